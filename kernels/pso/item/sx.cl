@@ -1,0 +1,197 @@
+// Equation 4:  X <- Sx(X + V),  one work-item per particle.
+//
+// Cells are ordered by value, then by their random tag (see swarm.cl), so no two are equal.
+//   GlobalMax     takes the highest free cell, n times (Algorithm 1).
+//   SecondTarget  does the same, with X's own cells barred for the first `barred` picks.
+//   PickColumn    visits the facilities in random order; each takes its highest free cell.
+
+FOLD(highest_value, float, LARGER)
+FOLD(highest_tag, int, LARGER)
+FOLD_ROWS(highest_values, float16, LARGER)
+FOLD_ROWS(highest_tags, int16, LARGER)
+
+typedef struct { float value; int tag; } Cell;
+
+// A list of cells in vector form: one for each facility, or one for each location.
+typedef struct {
+    union { float16 values[CAPACITY / 16]; float value[CAPACITY]; };
+    union { int16 tags[CAPACITY / 16]; int tag[CAPACITY]; };
+} Cells;
+
+typedef struct {
+    int n, bits;
+    global const float16 *V, *ahead;
+    global ushort *X;
+    union { int16 facility_tags[CAPACITY / 16]; int facility_tag[CAPACITY]; };
+    union { int16 location_tags[CAPACITY / 16]; int location_tag[CAPACITY]; };
+    Cells held;  // by location: -INFINITY while free, INFINITY once taken for good
+    Cells best;  // by facility: its best cell when last looked at, -INFINITY once placed
+} Particle;
+
+INLINE int beats(Cell a, Cell b) { return (a.value > b.value) | ((a.value == b.value) & (a.tag > b.tag)); }
+INLINE Cell get(const Cells *cells, int k) { return (Cell){cells->value[k], cells->tag[k]}; }
+INLINE void put(Cells *cells, int k, Cell cell) { cells->value[k] = cell.value, cells->tag[k] = cell.tag; }
+
+// The picks leave memory idle, so they fetch the next particle's V, a few cache lines at a time.
+INLINE void fetch_ahead(Particle *p, int lines) {
+#pragma unroll
+    for (int k = 0; k < lines; k++) FETCH_SOON(p->ahead++);
+}
+
+// Facility f's highest cell among those that beat their location's holder.
+// `own` is added to its present cell: 1 gives X + V, and -INFINITY bars the cell.
+INLINE Cell best_cell(Particle *p, int f, float own, bool contested) {
+    fetch_ahead(p, 2);
+    const int n = p->n, x = p->X[f], mine = p->facility_tag[f];
+    float16 row[CAPACITY / 16], top = -INFINITY;
+    EACH_VECTOR(k) {
+        float16 v = p->V[f * VECTORS + k];
+        v = LANE + 16 * k == x ? v + own : v;
+        int16 wins = v > p->held.values[k];
+        if (contested) wins |= (v == p->held.values[k]) & ((mine ^ p->location_tags[k]) > p->held.tags[k]);
+        row[k] = v = wins ? v : -INFINITY;
+        top = LARGER(top, v);
+    }
+    const float value = highest_value(top);
+    int16 tag = -1;
+    EACH_VECTOR(k) {
+        const int16 other = mine ^ p->location_tags[k];
+        tag = row[k] == value ? LARGER(tag, other) : tag;
+    }
+    return (Cell){value, highest_tag(tag)};
+}
+
+// Every facility's highest cell other than its present one, 16 facilities at a time.
+INLINE void best_moves(Particle *p) {
+    const int n = p->n;
+    for (int block = 0; block < VECTORS; block++) {
+        const int rows = min(16, n - 16 * block);
+        global const float16 *V = p->V + 16 * block * VECTORS;
+        float16 tops[16];
+        int16 tags[16];
+        for (int r = rows; r < 16; r++) tops[r] = -INFINITY, tags[r] = -1;
+        for (int r = 0; r < rows; r++) {
+            const int x = p->X[16 * block + r];
+            float16 top = -INFINITY;
+            EACH_VECTOR(k) {
+                const float16 v = V[r * VECTORS + k];
+                const int16 l = LANE + 16 * k, open = k + 1 < VECTORS ? l != x : (l != x) & (l < n);
+                top = open ? LARGER(top, v) : top;
+            }
+            tops[r] = top;
+        }
+        p->best.values[block] = highest_values(tops);
+        for (int r = 0; r < rows; r++) {
+            const int f = 16 * block + r, x = p->X[f], mine = p->facility_tag[f];
+            const float value = p->best.value[f];
+            int16 tag = -1;
+            EACH_VECTOR(k) {
+                const int16 l = LANE + 16 * k, open = k + 1 < VECTORS ? l != x : (l != x) & (l < n);
+                const int16 other = mine ^ p->location_tags[k];
+                tag = open & (V[r * VECTORS + k] == value) ? LARGER(tag, other) : tag;
+            }
+            tags[r] = tag;
+            fetch_ahead(p, 1);
+        }
+        p->best.tags[block] = highest_tags(tags);
+    }
+}
+
+INLINE void take(Particle *p, int tag) {
+    const int f = tag_facility(tag, p->bits), l = tag_location(tag, p->bits);
+    p->X[f] = l;
+    p->held.value[l] = INFINITY;
+    p->best.value[f] = -INFINITY;
+}
+
+INLINE void pick_column(Particle *p, uint key) {
+    ushort order[CAPACITY];
+    SHUFFLE(order, key, p->n)
+    for (int k = 0; k < p->n; k++) take(p, best_cell(p, order[k], 1.0f, false).tag);
+}
+
+// SecondTarget's barred picks. A facility whose best location has gone is looked at again
+// only when it reaches the top.
+INLINE void second_target(Particle *p, int picks) {
+    const int n = p->n;
+    while (picks > 0) {
+        fetch_ahead(p, 2);
+        float16 top = -INFINITY;
+        EACH_VECTOR(k) top = LARGER(top, p->best.values[k]);
+        const float value = highest_value(top);
+        int16 tags = -1;
+        EACH_VECTOR(k)
+            tags = p->best.values[k] == value ? LARGER(tags, p->best.tags[k]) : tags;
+        const int tag = highest_tag(tags), f = tag_facility(tag, p->bits);
+        if (p->held.value[tag_location(tag, p->bits)] == INFINITY) {
+            put(&p->best, f, best_cell(p, f, -INFINITY, false));
+        } else {
+            take(p, tag);
+            picks--;
+        }
+    }
+}
+
+// GlobalMax for the facilities still unplaced. Its result is the only stable matching under the
+// order of cells, so we may get there in any order: facilities bid for their best cell, a
+// location holds the highest bid, and the losers bid again. Bids of one round are independent,
+// which lets the CPU overlap them.
+INLINE void global_max(Particle *p) {
+    const int n = p->n, bits = p->bits;
+    ushort bidders[CAPACITY];
+    int count = 0;
+    for (int f = 0; f < n; f++) {
+        const int x = p->X[f];
+        const Cell other = get(&p->best, f);
+        const Cell own = {((global const float *)p->V)[f * WIDTH + x] + 1.0f,
+                          p->facility_tag[f] ^ p->location_tag[x]};
+        const int stays = beats(own, other);
+        put(&p->best, f, (Cell){LARGER(own.value, other.value), stays ? own.tag : other.tag});
+        bidders[count] = f;
+        count += other.value != -INFINITY;
+    }
+    while (count > 0) {
+        int losers = 0;
+        for (int k = 0; k < count; k++) {
+            const Cell bid = get(&p->best, bidders[k]);
+            const int l = tag_location(bid.tag, bits);
+            const Cell holder = get(&p->held, l);
+            const int swap = (bid.tag ^ holder.tag) & -beats(bid, holder);
+            put(&p->held, l, (Cell){LARGER(bid.value, holder.value), holder.tag ^ swap});
+            bidders[losers] = tag_facility(bid.tag ^ swap, bits);
+            losers += holder.value != -INFINITY;
+            fetch_ahead(p, 1);
+        }
+        count = losers;
+        for (int k = 0; k < count; k++) put(&p->best, bidders[k], best_cell(p, bidders[k], 1.0f, true));
+    }
+    for (int l = 0; l < n; l++)
+        if (p->held.value[l] != INFINITY) p->X[tag_facility(p->held.tag[l], bits)] = l;
+}
+
+KERNEL sx(int n, int first, uint seed, uint iteration, int procedure, global const int *barred,
+          global const float16 *V, global ushort *X) {
+    if (n < 2) return;
+    const size_t particle = first + get_group_id(0);
+    const uint key = stream(seed, particle, iteration);
+    const int bits = index_bits(n);
+    Particle p;
+    p.n = n, p.bits = bits;
+    p.V = V + get_group_id(0) * n * VECTORS, p.ahead = p.V + n * VECTORS;
+    p.X = X + particle * WIDTH;
+    EACH_VECTOR(k) {
+        const int16 i = LANE + 16 * k;
+        p.facility_tags[k] = as_int16(RANDOM_PART(draw16(key, DRAW_FACILITY + i), bits)) | i << bits | i;
+        p.location_tags[k] = as_int16(RANDOM_PART(draw16(key, DRAW_LOCATION + i), bits)) | i;
+        p.held.values[k] = i < n ? (float16)-INFINITY : (float16)INFINITY;
+        p.best.values[k] = -INFINITY;
+        p.held.tags[k] = p.best.tags[k] = -1;
+    }
+    if (procedure == SX_PICK_COLUMN) {
+        pick_column(&p, key);
+    } else {
+        best_moves(&p);
+        second_target(&p, barred[particle]);
+        global_max(&p);
+    }
+}

@@ -1,0 +1,68 @@
+"""Every driver workaround, so that the rest of the code can assume the specification."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from qapexp.errors import QapError
+
+# Limits that every device from the cheapest GPU up can meet. PoCL does not check the first.
+MAX_LOCAL_BYTES = 32 * 1024
+MAX_GROUP = 256
+
+_THREAD_VARIABLES = ("POCL_MAX_PTHREAD_COUNT", "POCL_CPU_MAX_CU_COUNT")  # PoCL 3, PoCL 4 and up
+_owner: int | None = None
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
+    return min(cores or 1, int(granted)) if granted.isdecimal() else cores or 1
+
+
+def limit_threads(count: int) -> None:
+    """Cap PoCL's threads in processes that load it from now on. The user's own cap stays."""
+    if not any(name in os.environ for name in _THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(count)))
+
+
+def load_driver() -> Any:
+    """Import PyOpenCL. PoCL would start a thread for every core, granted to us or not."""
+    if usable_cores() < (os.cpu_count() or 1):
+        limit_threads(usable_cores())
+    import pyopencl
+
+    return pyopencl
+
+
+def unusable_because(platform_name: str) -> str | None:
+    """Without a linker PoCL builds programs, then aborts the process at the first launch."""
+    if "Portable Computing Language" in platform_name and not shutil.which("ld"):
+        return "PoCL needs the linker `ld`: install binutils"
+    return None
+
+
+def refuse_forked() -> None:
+    """The driver's threads do not survive fork(), so a launch in the child would hang."""
+    global _owner
+    _owner = _owner or os.getpid()
+    if _owner != os.getpid():
+        raise QapError(
+            "OpenCL cannot be used after fork(). Start worker processes with "
+            "multiprocessing.get_context('spawn'), or use joblib."
+        )
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """PyOpenCL's errors cannot be pickled, so parallel launchers would lose their text."""
+    try:
+        yield
+    except Exception as error:
+        if not type(error).__module__.startswith("pyopencl"):
+            raise
+        raise QapError(
+            f"OpenCL failed: {error}\nTry another device, or device=sequential."
+        ) from None

@@ -1,0 +1,152 @@
+"""Programs, buffers and timed launches on one OpenCL device."""
+
+import functools
+import threading
+import warnings
+import weakref
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from qapexp.errors import QapError
+from qapexp.files import bundled
+from qapexp.opencl import quirks
+from qapexp.opencl.devices import Device
+
+LANES = 16  # the kernels' vector width; rows are padded to a multiple of it
+_per_thread = threading.local()  # a kernel holds its arguments, so threads cannot share one
+
+
+def padded(n: int) -> int:
+    return -(-n // LANES) * LANES
+
+
+def pad(array: np.ndarray, dtype: Any, axes: int = 1) -> np.ndarray:
+    """A copy with the last `axes` axes zero-padded to whole vectors."""
+    shape = array.shape[:-axes] + tuple(padded(size) for size in array.shape[-axes:])
+    result = np.zeros(shape, dtype)
+    result[tuple(slice(size) for size in array.shape)] = array
+    return result
+
+
+@functools.cache
+def _context(handle: Any) -> Any:
+    return quirks.load_driver().Context([handle])
+
+
+@functools.cache
+def build_program(handle: Any, files: tuple[str, ...], header: str) -> Any:
+    """Build once a process. PoCL, or else PyOpenCL, also keeps the binary on disk."""
+    # Sources are concatenated because -I fails on paths with spaces.
+    source = header + "".join(
+        f'\n#line 1 "{name}"\n' + (bundled("kernels") / name).read_text(encoding="utf-8")
+        for name in files
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # drivers chat in the build log
+        program = quirks.load_driver().Program(_context(handle), source)
+        return program.build(["-cl-std=CL1.2", "-w"])
+
+
+class Queue:
+    """One solver run's view of a device. It adds up device time by stage, and memory."""
+
+    def __init__(self, device: Device) -> None:
+        quirks.refuse_forked()
+        self._cl = quirks.load_driver()
+        self.device = device
+        self.group = 1
+        if device.layout == "group":
+            self.group = min(64, 1 << (device.max_group.bit_length() - 1))
+            if self.group < LANES:
+                raise QapError(f"{device.name} has too small work-groups: use device.layout=item.")
+        self._context = _context(device.handle)
+        profiled = self._cl.command_queue_properties.PROFILING_ENABLE
+        self._queue = self._cl.CommandQueue(self._context, properties=profiled)
+        self._events: list[tuple[str, Any]] = []
+        self._seconds: dict[str, float] = defaultdict(float)
+        self.bytes = 0
+        # After Ctrl-C, launches still in flight must not outlive the host memory they use.
+        self._lent: list[np.ndarray] = []
+        weakref.finalize(self, lambda queue, _: queue.finish(), self._queue, self._lent)
+
+    def kernels(
+        self, files: Sequence[str], defines: Mapping[str, object]
+    ) -> Callable[..., None]:
+        """Build a program, and return `launch(kernel_name, stage, count, *arguments)` for it.
+
+        A launch starts `count` work-items, or work-groups in the group layout. Python ints
+        and floats are passed as int and float; other scalars must be NumPy's.
+        """
+        defines = {**defines, "GROUP": self.group}
+        header = "".join(f"#define {name} {value}\n" for name, value in defines.items())
+        program = build_program(self.device.handle, ("common.cl", *files), header)
+        kernels = vars(_per_thread).setdefault(id(program), {})
+
+        def launch(name: str, stage: str, count: int, *arguments: Any) -> None:
+            if name not in kernels:
+                kernels[name] = self._cl.Kernel(program, name)
+                kernels[name].set_scalar_arg_dtypes([_scalar_type(value) for value in arguments])
+            # An explicit local size avoids a PoCL crash, and a compile for each global size.
+            event = kernels[name](self._queue, (count * self.group,), (self.group,), *arguments)
+            self._events.append((stage, event))
+
+        return launch
+
+    def empty(self, size: int) -> Any:
+        self.bytes += size
+        if self.device.kind == "cpu" and size >= 2**22:
+            # NumPy asks for huge pages, which saves page faults and TLB misses.
+            memory = np.empty(size + 4096, np.uint8)
+            memory = memory[-memory.ctypes.data % 4096 :][:size]
+            self._lent.append(memory)
+            flags = self._cl.mem_flags.READ_WRITE | self._cl.mem_flags.USE_HOST_PTR
+            return self._cl.Buffer(self._context, flags, hostbuf=memory)
+        return self._cl.Buffer(self._context, self._cl.mem_flags.READ_WRITE, size)
+
+    def upload(self, array: np.ndarray) -> Any:
+        flags = self._cl.mem_flags.READ_WRITE | self._cl.mem_flags.COPY_HOST_PTR
+        self.bytes += array.nbytes
+        return self._cl.Buffer(self._context, flags, hostbuf=np.ascontiguousarray(array))
+
+    def local(self, size: int) -> Any:
+        if size > quirks.MAX_LOCAL_BYTES - 2048:  # the kernels' own reductions use the rest
+            raise QapError("The problem needs too much local memory: use device.layout=item.")
+        return self._cl.LocalMemory(size)
+
+    def write(self, buffer: Any, array: np.ndarray) -> None:
+        self._cl.enqueue_copy(self._queue, buffer, np.ascontiguousarray(array))
+
+    def copy(self, target: Any, source: Any) -> None:
+        self._cl.enqueue_copy(self._queue, target, source)
+
+    def read(self, buffer: Any, shape: Any, dtype: Any, offset: int = 0) -> np.ndarray:
+        array = np.empty(shape, dtype)
+        self._cl.enqueue_copy(self._queue, array, buffer, src_offset=offset)
+        self._collect()
+        return array
+
+    def finish(self) -> None:
+        self._queue.finish()
+        self._collect()
+
+    def take_seconds(self) -> dict[str, float]:
+        """Device time by stage since the last call."""
+        self.finish()
+        seconds, self._seconds = dict(self._seconds), defaultdict(float)
+        return seconds
+
+    def _collect(self) -> None:
+        start, end = self._cl.profiling_info.START, self._cl.profiling_info.END
+        for stage, event in self._events:
+            elapsed = event.get_profiling_info(end) - event.get_profiling_info(start)
+            self._seconds[stage] += elapsed * 1e-9
+        self._events.clear()
+
+
+def _scalar_type(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.dtype
+    return np.int32 if isinstance(value, int) else np.float32 if isinstance(value, float) else None

@@ -1,0 +1,1 @@
+"""Problems: their exact cost, their readers, the QAPLIB catalogue and generators."""

@@ -1,0 +1,132 @@
+"""A checked matrix of numbers with optional row and column labels."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qapexp.errors import QapError, suggest
+
+MAX_SIZE = 4096
+Labels = tuple[str, ...]
+
+
+def check_size(size: int, origin: str) -> None:
+    if size > MAX_SIZE:
+        raise QapError(f"{origin}: a size of {size:,} is above the limit of n = {MAX_SIZE:,}.")
+
+
+def too_large(origin: str) -> QapError:
+    return QapError(
+        f"{origin}: the integers are too large for exact 64-bit goals. "
+        "Use larger units, so that the numbers are smaller."
+    )
+
+
+def unique_labels(labels: Sequence[object], origin: str, what: str) -> Labels:
+    names = tuple(str(label).strip() for label in labels)
+    for name, count in Counter(names).items():
+        if count > 1:
+            places = " and ".join(str(k + 1) for k, other in enumerate(names) if other == name)
+            raise QapError(
+                f"{origin}: duplicate label '{name}' on {what}s {places}. Give each its own name."
+            )
+    return names
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    values: np.ndarray  # int64 when every entry is whole, else float64
+    origin: str  # where it came from, for messages
+    rows: Labels | None = None
+    columns: Labels | None = None
+
+    def ordered(self, rows: Labels | None, columns: Labels | None) -> "Matrix":
+        """Bring rows and columns into the given order, wherever both sides have names."""
+        values = self.values
+        for axis, (have, want) in enumerate([(self.rows, rows), (self.columns, columns)]):
+            if have and want and have != want:
+                values = values.take(self._positions(have, want, ("row", "column")[axis]), axis)
+        return replace(self, values=values, rows=rows or self.rows, columns=columns or self.columns)
+
+    def square(self) -> "Matrix":
+        """The same matrix with its columns in the order of its rows."""
+        height, width = self.values.shape
+        if height != width:
+            raise QapError(
+                f"{self.origin}: the matrix must be square, "
+                f"but has {height} rows and {width} columns."
+            )
+        labels = self.rows or self.columns
+        return self.ordered(labels, labels)
+
+    def _positions(self, have: Labels, want: Labels, what: str) -> list[int]:
+        index = {name: k for k, name in enumerate(have)}
+        for name in want:
+            if name not in index:
+                raise QapError(
+                    f"{self.origin}: no {what} is labelled '{name}'. Use the same names "
+                    f"throughout.{suggest(name, sorted(set(have) - set(want)))}"
+                )
+        return [index[name] for name in want]
+
+
+def as_matrix(data: Any, origin: str) -> Matrix:
+    """Accept nested lists, NumPy arrays, pandas frames and SciPy sparse matrices."""
+    if isinstance(data, Matrix):
+        return data
+    check_size(max(getattr(data, "shape", None) or [0]), origin)
+    rows = columns = None
+    if hasattr(data, "columns") and hasattr(data, "index"):
+        rows = _frame_labels(data.index, origin, "row")
+        columns = _frame_labels(data.columns, origin, "column")
+        data = data.to_numpy()
+    elif hasattr(data, "toarray"):
+        data = data.toarray()
+    return Matrix(as_numbers(data, origin), origin, rows, columns)
+
+
+def _frame_labels(index: Any, origin: str, what: str) -> Labels | None:
+    numbered = list(index) == list(range(len(index)))
+    return None if numbered else unique_labels(list(index), origin, what)
+
+
+def as_numbers(data: Any, origin: str) -> np.ndarray:
+    """A fresh two-dimensional array: int64 if every entry is whole, else float64."""
+    try:
+        values = np.asarray(data)
+    except ValueError:
+        raise QapError(f"{origin}: the rows differ in length. Make them all equal.") from None
+    if values.ndim != 2 or values.size == 0:
+        raise QapError(f"{origin}: expected a matrix of numbers, found shape {values.shape}.")
+    check_size(max(values.shape), origin)
+    if values.dtype.kind == "f" and isinstance(data, list) and np.abs(values).max() >= 2**63:
+        values = np.array(data, dtype=object)  # NumPy turns some huge integers into floats
+    if values.dtype.kind not in "biuf":
+        values = _from_objects(np.array(data, dtype=object), origin)
+    if values.dtype.kind == "f":
+        for row, column in np.argwhere(~np.isfinite(values))[:1]:
+            raise QapError(
+                f"{origin}, row {row + 1}, column {column + 1}: {values[row, column]} is NaN or "
+                "infinite. Write a number there."
+            )
+        if np.abs(values).max() >= 2.0**53 or (values != np.rint(values)).any():
+            return np.array(values, dtype=np.float64, order="C")
+    elif int(values.max()) >= 2**63 or int(values.min()) <= -(2**63):
+        raise too_large(origin)
+    return np.array(values, dtype=np.int64, order="C")
+
+
+def _from_objects(cells: np.ndarray, origin: str) -> np.ndarray:
+    for (row, column), cell in np.ndenumerate(cells):
+        if isinstance(cell, str | complex | np.complexfloating) or not hasattr(cell, "__float__"):
+            raise QapError(
+                f"{origin}, row {row + 1}, column {column + 1}: {cell!r} is not a real number."
+            )
+    try:
+        whole = all(hasattr(cell, "__index__") for cell in cells.flat)
+        return cells.astype(np.int64 if whole else np.float64)
+    except OverflowError:
+        raise too_large(origin) from None

@@ -1,0 +1,137 @@
+"""The form solvers work on: square, unpinned, minimising and in 64-bit integers.
+
+Floats become fixed-point numbers. Sums then never drift, every device gives the same result,
+and no device needs fp64. The goal that users see is always recomputed from their own numbers.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from qapexp.errors import QapError
+from qapexp.problem.problem import Goal, Problem, goal_bound
+
+# Goals stay below 2^61, which leaves the searches room for differences and a flag.
+_GOAL_BITS = 61
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    problem: Problem
+    flow: np.ndarray
+    distance: np.ndarray
+    linear: np.ndarray  # zero where the problem has none
+    facilities: np.ndarray  # the problem's index of each facility here; dummies follow them
+    locations: np.ndarray
+    scale: Fraction  # goal = offset + scale × cost
+    offset: Fraction
+    rounded: bool
+
+    @property
+    def n(self) -> int:
+        return len(self.locations)
+
+    def cost(self, permutation: np.ndarray) -> int:
+        quadratic = (self.flow * self.distance[permutation][:, permutation]).sum()
+        return int(quadratic + self.linear[np.arange(self.n), permutation].sum())
+
+    def goal(self, cost: int) -> Goal:
+        value = self.offset + self.scale * cost
+        return round(value) if self.problem.is_integer else float(value)
+
+    def threshold(self, target: Goal) -> int:
+        """The highest cost that reaches `target`, allowing for the rounding of floats."""
+        cost = (Fraction(target) - self.offset) / self.scale
+        if self.rounded:
+            cost += abs(cost) / 10**8
+        return max(-(2**63) + 1, min(math.floor(cost), 2**63 - 2))
+
+    def expand(self, permutation: np.ndarray) -> np.ndarray:
+        """The problem's permutation for one of this model."""
+        places = np.empty(self.problem.n, np.int64)
+        places[list(self.problem.fixed)] = list(self.problem.fixed.values())
+        places[self.facilities] = self.locations[permutation[: len(self.facilities)]]
+        return places
+
+    def restrict(self, places: np.ndarray) -> np.ndarray:
+        """This model's permutation for one of the problem."""
+        for facility, location in self.problem.fixed.items():
+            if places[facility] != location:
+                raise QapError(
+                    f"The initial permutation moves facility {facility}, "
+                    f"which is pinned to location {location}."
+                )
+        used = np.searchsorted(self.locations, places[self.facilities])
+        return np.concatenate([used, np.setdiff1d(np.arange(self.n), used)])
+
+
+def build_model(problem: Problem) -> Model:
+    pinned = np.array(list(problem.fixed), dtype=np.int64)
+    pins = np.array(list(problem.fixed.values()), dtype=np.int64)
+    free = np.setdiff1d(np.arange(problem.n), pinned)
+    spots = np.setdiff1d(np.arange(problem.n_locations), pins)
+    kind = np.int64 if problem.is_integer else np.float64
+    f, d = problem.flow.astype(kind, copy=False), problem.distance.astype(kind, copy=False)
+
+    n, real = len(spots), len(free)
+    flow, linear = np.zeros((n, n), kind), np.zeros((n, n), kind)
+    flow[:real, :real] = f[free][:, free]
+    distance = d[spots][:, spots]
+    if problem.linear is not None:
+        linear[:real] = problem.linear[free][:, spots]
+    if problem.fixed:
+        linear[:real] += f[free][:, pinned] @ d[spots][:, pins].T
+        linear[:real] += f[pinned][:, free].T @ d[pins][:, spots]
+    sign = -1 if problem.maximize else 1
+    flow, linear = sign * flow, sign * linear
+
+    unit, rounded = Fraction(1), False
+    if n and problem.is_integer and goal_bound(flow, distance, linear) >= 2**_GOAL_BITS:
+        # Taking a constant off a matrix shifts every goal alike, and may avoid rounding.
+        flow, distance, linear = (m - max(m.min(), 0) for m in (flow, distance, linear))
+    if n and (not problem.is_integer or goal_bound(flow, distance, linear) >= 2**_GOAL_BITS):
+        flow, distance, linear, unit = _fixed_point(flow, distance, linear)
+        rounded = True
+    flow, distance, linear = (np.ascontiguousarray(m, np.int64) for m in (flow, distance, linear))
+
+    constant = (f[pinned][:, pinned] * d[pins][:, pins]).sum()
+    if problem.linear is not None:
+        constant += problem.linear[pinned, pins].sum()
+    parts = (problem, flow, distance, linear, free, spots, sign * unit)
+    model = Model(*parts, Fraction(constant.item()), rounded)
+    if problem.is_integer:
+        identity = np.arange(n)
+        offset = problem.cost(model.expand(identity)) - model.scale * model.cost(identity)
+        model = Model(*parts, offset, rounded)
+    return model
+
+
+def _fixed_point(
+    flow: np.ndarray, distance: np.ndarray, linear: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Fraction]:
+    """Scale by powers of two and round, sharing the available bits between the matrices."""
+    bits = _GOAL_BITS - 1 - math.frexp(goal_bound(flow, distance, linear) or 1.0)[1]
+    if not (flow.any() and distance.any()):
+        flow, distance, flow_bits = np.zeros_like(flow), np.zeros_like(distance), 0
+    else:
+        # Typical entries get equal precision, but whole numbers need no fraction bits.
+        flow_bits = (bits + _magnitude(distance) - _magnitude(flow)) // 2
+        if flow_bits > 0 and (flow == np.rint(flow)).all():
+            flow_bits = 0
+        elif flow_bits < bits and (distance == np.rint(distance)).all():
+            flow_bits = bits
+        # Neither matrix may overflow by itself.
+        flow_bits = min(flow_bits, _GOAL_BITS - math.frexp(np.abs(flow).max())[1])
+        flow_bits = max(flow_bits, bits - _GOAL_BITS + math.frexp(np.abs(distance).max())[1])
+
+    def scaled(matrix: np.ndarray, shift: int) -> np.ndarray:
+        return matrix if shift == 0 and matrix.dtype.kind == "i" else np.rint(np.ldexp(matrix, shift))
+
+    unit = Fraction(2) ** -bits
+    return scaled(flow, flow_bits), scaled(distance, bits - flow_bits), scaled(linear, bits), unit
+
+
+def _magnitude(matrix: np.ndarray) -> int:
+    return math.frexp(np.median(np.abs(matrix[matrix != 0])))[1]

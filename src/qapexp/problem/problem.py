@@ -1,0 +1,181 @@
+"""A quadratic assignment problem and its exact cost."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from qapexp.errors import QapError, require_range, suggest
+from qapexp.problem.matrix import Labels, as_matrix, too_large, unique_labels
+
+Goal = int | float
+Pins = Mapping[Any, Any] | Iterable[Sequence[Any]]
+
+
+class Problem:
+    """Place facilities at locations so that the sum of flow × distance, plus `linear`, is least.
+
+    `flow` is n × n, `distance` is m × m with m ≥ n, and `linear[i, l]` is the cost of facility
+    i at location l. `fixed` pins facilities to locations, by name or by index from 0.
+    The matrices are copied and taken as given.
+    """
+
+    def __init__(
+        self,
+        flow: Any,
+        distance: Any,
+        linear: Any = None,
+        *,
+        fixed: Pins | None = None,
+        maximize: bool = False,
+        name: str = "problem",
+        best_known: Goal | None = None,
+        facilities: Sequence[object] | None = None,
+        locations: Sequence[object] | None = None,
+        coordinates: Any = None,
+        notices: Sequence[str] = (),
+    ) -> None:
+        flows, distances = as_matrix(flow, "flow").square(), as_matrix(distance, "distance").square()
+        self.n, self.n_locations = len(flows.values), len(distances.values)
+        if self.n > self.n_locations:
+            raise QapError(
+                f"{flows.origin} has {self.n} facilities, but {distances.origin} has only "
+                f"{self.n_locations} locations. Add locations, or remove facilities."
+            )
+        self.flow, self.distance = flows.values, distances.values
+        self.facilities = _names(facilities, self.n, "facilities") or flows.rows
+        self.locations = _names(locations, self.n_locations, "locations") or distances.rows
+        self.linear = None if linear is None else self._linear(linear)
+        self.coordinates = None if coordinates is None else self._coordinates(coordinates)
+        self.fixed = {} if fixed is None else self._pins(fixed)
+        if best_known is not None:
+            require_range("best_known", best_known, -1e308)
+        self.maximize, self.name, self.best_known = bool(maximize), name, best_known
+        self.notices = tuple(notices)
+
+        self.is_integer = all(matrix.dtype.kind == "i" for matrix in self._matrices())
+        bound = goal_bound(self.flow, self.distance, self.linear)
+        if self.is_integer and bound >= 2.0**63:
+            raise too_large(f"{flows.origin} and {distances.origin}")
+        if not bound < 1e300:
+            raise QapError(f"{flows.origin}: goals would overflow. Scale the numbers down.")
+        for matrix in self._matrices():
+            matrix.setflags(write=False)
+
+    def __repr__(self) -> str:
+        return f"Problem({self.name!r}, {self.n} facilities, {self.n_locations} locations)"
+
+    def cost(self, permutation: Any) -> Goal:
+        """Equation 1, with facility i at location `permutation[i]`. Exact for integer data."""
+        places = self.checked(permutation)
+        kind = np.int64 if self.is_integer else np.float64
+        terms = np.multiply(self.flow, self.distance[places][:, places], dtype=kind).sum(axis=1)
+        if self.linear is not None:
+            terms += self.linear[np.arange(self.n), places]
+        return int(terms.sum()) if self.is_integer else math.fsum(terms)
+
+    def checked(self, permutation: Any) -> np.ndarray:
+        """The permutation as an array, if it gives every facility a location of its own."""
+        places = np.asarray(permutation)
+        if (
+            places.shape != (self.n,)
+            or places.dtype.kind not in "iuf"
+            or not np.isin(places, np.arange(self.n_locations)).all()
+            or len(np.unique(places)) != self.n
+        ):
+            raise QapError(
+                f"A permutation must list {self.n} different locations "
+                f"from 0 to {self.n_locations - 1}."
+            )
+        return places.astype(np.int64)
+
+    def gap_percent(self, goal: Goal) -> float | None:
+        """How much worse `goal` is than the best-known value; None where that is undefined."""
+        if not self.best_known:
+            return 0.0 if goal == self.best_known else None
+        excess = self.best_known - goal if self.maximize else goal - self.best_known
+        return 100 * excess / abs(self.best_known)
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with some constructor arguments changed.
+
+        Other matrices, pins or direction make another problem, so the best-known value goes.
+        """
+        keys = ["flow", "distance", "linear", "fixed", "maximize"]
+        if not any(key in changes for key in keys):
+            keys.append("best_known")
+        keys += ["name", "facilities", "locations", "coordinates", "notices"]
+        return Problem(**{key: getattr(self, key) for key in keys} | changes)
+
+    def fingerprint(self) -> str:
+        """A hash of everything that decides goals and answers."""
+        facts = (self.n, self.n_locations, self.facilities, self.locations, self.maximize)
+        digest = hashlib.sha256(repr((facts, sorted(self.fixed.items()))).encode())
+        for matrix in self._matrices():
+            digest.update(matrix.dtype.kind.encode() + matrix.tobytes())
+        return digest.hexdigest()
+
+    def _matrices(self) -> list[np.ndarray]:
+        return [self.flow, self.distance] + ([] if self.linear is None else [self.linear])
+
+    def _linear(self, data: Any) -> np.ndarray:
+        matrix = as_matrix(data, "linear cost")
+        if matrix.values.shape != (self.n, self.n_locations):
+            raise QapError(
+                f"{matrix.origin}: expected {self.n} rows (facilities) and {self.n_locations} "
+                f"columns (locations), found {' × '.join(map(str, matrix.values.shape))}."
+            )
+        matrix = matrix.ordered(self.facilities, self.locations)
+        self.facilities, self.locations = matrix.rows, matrix.columns
+        return matrix.values
+
+    def _coordinates(self, data: Any) -> np.ndarray:
+        matrix = as_matrix(data, "coordinates")
+        if len(matrix.values) != self.n_locations:
+            raise QapError(f"{matrix.origin}: expected one row for each of the locations.")
+        return matrix.ordered(self.locations, None).values
+
+    def _pins(self, pins: Pins) -> dict[int, int]:
+        found: dict[int, int] = {}
+        try:
+            pairs = [(a, b) for a, b in (pins.items() if isinstance(pins, Mapping) else pins)]
+        except (TypeError, ValueError):
+            raise QapError("fixed must map facilities to locations, as in {0: 3, 2: 1}.") from None
+        for facility, location in pairs:
+            i = _index(facility, self.facilities, self.n, "facility")
+            place = _index(location, self.locations, self.n_locations, "location")
+            if i in found or place in found.values():
+                what = f"Facility {facility}" if i in found else f"Location {location}"
+                raise QapError(f"{what} is pinned twice. Keep one of the pins.")
+            found[i] = place
+        return found
+
+
+def goal_bound(flow: np.ndarray, distance: np.ndarray, linear: np.ndarray | None) -> float:
+    """A bound on the absolute sum of the terms of any goal."""
+    f, d = np.abs(flow, dtype=np.float64), np.abs(distance, dtype=np.float64)
+    with np.errstate(over="ignore", invalid="ignore"):
+        bound = min(f.sum() * d.max(), f.max() * d.sum())
+        if linear is not None:
+            bound += np.abs(linear, dtype=np.float64).max(axis=1).sum()
+    return float(bound) * (1 + 1e-12)
+
+
+def _names(labels: Sequence[object] | None, count: int, what: str) -> Labels | None:
+    if labels is not None and len(labels) != count:
+        raise QapError(f"There are {count} {what}, but {len(labels)} names for them.")
+    return None if labels is None else unique_labels(labels, what, "name")
+
+
+def _index(key: Any, labels: Labels | None, count: int, what: str) -> int:
+    """A string is a name and an integer an index; digits that name nothing are an index too."""
+    if isinstance(key, str):
+        if labels and key in labels:
+            return labels.index(key)
+        if not key.isdecimal():
+            raise QapError(f"No {what} is named '{key}'.{suggest(key, labels or ())}")
+        key = int(key)
+    require_range(f"A pinned {what}'s index", key, 0, count - 1, whole=True)
+    return int(key)

@@ -1,0 +1,1 @@
+"""Stop rules, results and the solvers."""

@@ -1,0 +1,1 @@
+"""The particle swarm of Szwed, Chmiel and Kadłuczka, on OpenCL and sequentially."""

@@ -1,0 +1,1 @@
+"""Local searches on the device, and the solvers made of them."""

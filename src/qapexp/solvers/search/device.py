@@ -1,0 +1,124 @@
+"""The search kernels' buffers and launches."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qapexp.opencl.devices import Device
+from qapexp.opencl.runtime import Queue, pad, padded
+from qapexp.solvers.search.terms import NOISE, REPLICA, Terms
+
+_NUMBERS = {24: np.float32, 32: np.int32, 64: np.int64}
+_warm: set[object] = set()
+
+
+def search_bytes(n: int, replicas: int, bits: int = 32) -> int:
+    size = 8 if bits == 64 else 4
+    return padded(n) ** 2 * (6 * size + replicas * (2 * size + 4))
+
+
+class _Bank(NamedTuple):
+    """As many replicas as fit under the device's limit for one buffer."""
+
+    first: int
+    size: int
+    fields: Any
+    deltas: Any
+    tabu: Any
+
+
+class DeviceReplicas:
+    """Each method is one short launch. `Engine` strings them together."""
+
+    def __init__(self, terms: Terms, count: int, device: Device) -> None:
+        self._queue = queue = Queue(device)
+        self._n, self._count, self._width = terms.n, count, padded(terms.n)
+        self._grouped = device.layout == "group"
+        defines = {"NUMBER_BITS": terms.bits, "RANK": len(terms.a)}
+        files = [f"search/{device.layout}/{name}.cl" for name in ("tabu", "metropolis")]
+        self._launch = queue.kernels(["search/replica.cl", *files], defines)
+
+        number = np.dtype(_NUMBERS[terms.bits])
+        matrices = (terms.a, terms.b, np.stack([terms.c, terms.c.T]))
+        self._states = queue.empty(count * REPLICA.itemsize)
+        self._p, self._best = (queue.empty(2 * count * self._width) for _ in range(2))
+        self._data = (
+            *(queue.upload(pad(matrix, number, axes=2)) for matrix in matrices),
+            queue.upload(pad(terms.twin, np.int32)),
+            *(self._states, self._p, self._best),
+        )
+        self._noise = queue.upload(NOISE)
+        self._tickets, self._ticket = queue.upload(np.zeros(1, np.uint32)), 0
+        scratch = 5 * count * self._width * number.itemsize
+        self._scratch = [queue.empty(scratch)] if self._grouped else []
+        area, self._banks = self._width**2, []
+        step = max(1, min(device.max_buffer // (area * number.itemsize), 1000))
+        for first in range(0, count, step):
+            size = min(step, count - first)
+            tables = (queue.empty(size * area * each) for each in (*[number.itemsize] * 2, 4))
+            self._banks.append(_Bank(first, size, *tables))
+
+        build = (device, tuple(defines.items()))
+        if build not in _warm:
+            self._compile()
+            _warm.add(build)
+
+    def _compile(self) -> None:
+        """PoCL compiles a kernel at its first launch, so launch each with nothing to do."""
+        self.put_permutations(np.tile(np.arange(self._n), (self._count, 1)))
+        self.put_states(np.zeros(self._count, REPLICA))
+        self.fields(0, 0)
+        self.begin()
+        self.deltas(0, 0)
+        self.tabu(0)
+        self.metropolis(0)
+        self.take_seconds()
+
+    def put_permutations(self, permutations: np.ndarray) -> None:
+        rows = np.tile(np.arange(self._width, dtype=np.uint16), (self._count, 1))
+        rows[:, : self._n] = permutations
+        self._queue.write(self._p, rows)
+
+    def put_states(self, states: np.ndarray) -> None:
+        self._queue.write(self._states, states)
+
+    def states(self) -> np.ndarray:
+        return self._queue.read(self._states, self._count, REPLICA)
+
+    def permutations(self, best: bool) -> np.ndarray:
+        buffer = self._best if best else self._p
+        rows = self._queue.read(buffer, (self._count, self._width), np.uint16)
+        return rows[:, : self._n].astype(np.int64)
+
+    def fields(self, start: int, end: int) -> None:
+        for bank in self._banks:
+            self._run("fields", "prepare", bank, bank.fields, start, end)
+
+    def begin(self) -> None:
+        for bank in self._banks:
+            self._run("begin", "prepare", bank, bank.fields)
+
+    def deltas(self, start: int, end: int) -> None:
+        for bank in self._banks:
+            self._run("deltas", "prepare", bank, bank.fields, bank.deltas, bank.tabu, start, end)
+
+    def tabu(self, steps: int) -> None:
+        for bank in self._banks:
+            self._run("tabu", "tabu", bank, bank.deltas, bank.tabu, steps, *self._scratch)
+
+    def metropolis(self, work: int) -> None:
+        for bank in self._banks:
+            tickets = [] if self._grouped else [self._tickets, np.uint32(self._ticket)]
+            arguments = (bank.fields, self._noise, np.int64(work), *tickets)
+            self._run("metropolis", "metropolis", bank, *arguments)
+            # Each replica takes one ticket, and each work-item one more to learn that none is left.
+            self._ticket = (self._ticket + 2 * bank.size) % 2**32
+
+    def wait(self) -> None:
+        self._queue.finish()
+
+    def take_seconds(self) -> dict[str, float]:
+        return self._queue.take_seconds()
+
+    def _run(self, kernel: str, stage: str, bank: _Bank, *arguments: Any) -> None:
+        self._launch(kernel, stage, bank.size, self._n, bank.first, *self._data, *arguments)

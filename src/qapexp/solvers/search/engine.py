@@ -1,0 +1,135 @@
+"""Runs a set of replicas in short launches, and reports their best to the watch."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qapexp.opencl.devices import Device
+from qapexp.opencl.runtime import padded
+from qapexp.solvers.search.device import DeviceReplicas, search_bytes
+from qapexp.solvers.search.terms import REPLICA, Terms
+from qapexp.solvers.stop import Pace
+from qapexp.solvers.task import Task
+
+if TYPE_CHECKING:
+    from qapexp.solvers.search.sequential import SequentialReplicas
+
+MAX_TENURE = 4000  # the kernel's list of parked swaps holds this many
+NEVER = 2**31 - 1
+
+
+class Expired(Exception):
+    """Time ran out in the middle of a step. The watch already has the best solution."""
+
+
+def check_memory(n: int, replicas: int, device: Device, bits: int = 32) -> None:
+    what = f"Searching with {replicas:,} replicas at n = {n}"
+    device.require_memory(search_bytes(n, replicas, bits), what, "Lower search.replicas.")
+
+
+class Engine:
+    """Permutations and costs here are those of `terms`. How launches are cut changes no result."""
+
+    def __init__(self, task: Task, terms: Terms, count: int, rng: np.random.Generator) -> None:
+        check_memory(terms.n, count, task.device, terms.bits)
+        self.terms, self.count, self.n = terms, count, terms.n
+        self._watch, self._rng = task.watch, rng
+        self._replicas: DeviceReplicas | SequentialReplicas
+        if task.device.sequential:
+            from qapexp.solvers.search import sequential  # Numba is slow to import
+
+            self._replicas = sequential.SequentialReplicas(terms, count)
+        else:
+            self._replicas = DeviceReplicas(terms, count, task.device)
+        self.states = np.zeros(count, REPLICA)
+        self._earlier_moves = 0
+        cells = count * self.n**2
+        self._pace = {
+            "fields": Pace(task.watch, 4_000_000 // cells),
+            "deltas": Pace(task.watch, 100_000 // (count * self.n)),
+            "tabu": Pace(task.watch, 4_000_000 // cells),
+            "metropolis": Pace(task.watch, 1_000_000 // count),
+        }
+
+    @property
+    def moves(self) -> int:
+        return self._earlier_moves + int(self.states["moves"].sum())
+
+    def load(self, permutations: np.ndarray) -> None:
+        """Start every replica afresh."""
+        self._earlier_moves = self.moves
+        self.states = np.zeros(self.count, REPLICA)
+        self.states["key"] = self._rng.integers(2**32, size=self.count)
+        self.states["column"] = 1
+        self._replicas.put_permutations(permutations)
+        self._replicas.put_states(self.states)
+        self._by_rows("fields", self._replicas.fields)
+        self._replicas.begin()
+        self.states = self._replicas.states()
+
+    def start_tabu(self, shortest: Any, longest: Any, horizon: int = NEVER) -> None:
+        """After `load`: set the range of tenures, and how long a cell may go unvisited."""
+        low, high = (np.clip(tenure, 1, MAX_TENURE).astype(np.int32) for tenure in (shortest, longest))
+        self.states["tenure"], self.states["spread"] = low, high - low + 1
+        self.states["horizon"], self.states["step"] = min(horizon, NEVER), 0
+        self._by_rows("deltas", self._replicas.deltas)
+
+    def tabu(self, steps: int) -> None:
+        self.states["last"] = self.states["step"] + steps
+        self._replicas.put_states(self.states)
+        while steps:
+            done = self._pace["tabu"].next(steps)
+            self._replicas.tabu(done)
+            self._after_launch("tabu", done)
+            steps -= done
+            if steps:
+                self._check_time()
+
+    def metropolis(self, sweeps: int, temperature: Any, cooling: Any = 1.0) -> None:
+        """Sweep at each replica's temperature, which is multiplied by `cooling` after each sweep."""
+        self.states["last"] = self.states["step"] + sweeps
+        self.states["temperature"], self.states["cooling"] = temperature, cooling
+        self._replicas.put_states(self.states)
+        while True:
+            work = self._pace["metropolis"].next(2**40)
+            self._replicas.metropolis(work)
+            self.states = self._replicas.states()
+            busy = int((self.states["step"] < self.states["last"]).sum())
+            if not busy:
+                return
+            self._pace["metropolis"].done(max(1, work * busy // self.count))
+            self._check_time()
+
+    def permutations(self, best: bool = True) -> np.ndarray:
+        return self._replicas.permutations(best)
+
+    def report(self) -> None:
+        """Offer the watch the best that any replica has seen since `load`."""
+        winner = int(self.states["best"].argmin())
+        cost = int(self.states["best"][winner]) * self.terms.unit
+        if cost < self._watch.cost:
+            self._watch.offer(cost, self.terms.convert(self.permutations()[winner]))
+
+    def take_seconds(self) -> dict[str, float]:
+        return self._replicas.take_seconds()
+
+    def _by_rows(self, stage: str, launch: Callable[[int, int], None]) -> None:
+        row, end = 0, padded(self.n)
+        while row < end:
+            rows = -(-self._pace[stage].next(end - row) // 8) * 8
+            launch(row, row + rows)
+            self._replicas.wait()
+            self._pace[stage].done(rows)
+            row += rows
+            if row < end and self._watch.expired():
+                raise Expired
+
+    def _after_launch(self, stage: str, amount: int) -> None:
+        self.states = self._replicas.states()
+        self._pace[stage].done(amount)
+
+    def _check_time(self) -> None:
+        if self._watch.expired():
+            self.report()
+            raise Expired

@@ -1,0 +1,96 @@
+"""A model in the form that the searches update cheaply. kernels/search/replica.cl defines it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qapexp.problem.model import Model
+
+# One search's state, as the kernels' `Replica`.
+REPLICA = np.dtype(
+    [(name, np.int64) for name in ("cost", "best", "step", "last", "moves")]
+    + [("key", np.uint32)]
+    + [(name, np.int32) for name in ("tenure", "spread", "horizon", "row", "column")]
+    + [("temperature", np.float32), ("cooling", np.float32)]
+)
+
+
+def _noise() -> np.ndarray:
+    """Exponential variates for Metropolis: shuffled quantiles, twice over so reads need no wrap."""
+    quantiles = -np.log((np.arange(4096) + 0.5) / 4096)
+    return np.tile(np.random.RandomState(0).permutation(quantiles), 2).astype(np.float32)
+
+
+NOISE = _noise()
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    a: np.ndarray  # [rank, n, n]
+    b: np.ndarray
+    c: np.ndarray  # [n, n]: the linear term and the diagonals
+    twin: np.ndarray  # equal for facilities that can be exchanged at no cost, ever
+    bits: int  # 24 (float), 32 or 64: the narrowest arithmetic that is exact
+    exchanged: bool  # whether facilities and locations have changed roles
+    unit: int  # the model's cost is unit × the cost here
+
+    @property
+    def n(self) -> int:
+        return len(self.c)
+
+    def convert(self, permutation: np.ndarray) -> np.ndarray:
+        """A permutation of the model as one of these terms, or the other way round."""
+        return np.argsort(permutation) if self.exchanged else permutation
+
+
+def build_terms(model: Model) -> Terms:
+    flow, distance = model.flow.copy(), model.distance.copy()
+    c = model.linear + np.outer(flow.diagonal(), distance.diagonal())
+    np.fill_diagonal(flow, 0)
+    np.fill_diagonal(distance, 0)
+
+    if (distance == distance.T).all():
+        a, b = (flow + flow.T)[None], distance[None]
+    elif (flow == flow.T).all():
+        a, b = flow[None], (distance + distance.T)[None]
+    else:
+        a, b = np.stack([flow, flow.T]), np.stack([distance.T, distance])
+
+    # Common factors go, so that the numbers more often fit narrow arithmetic.
+    in_a, in_b, in_c = (int(np.gcd.reduce(matrix, axis=None)) for matrix in (a, b, c))
+    from_a = int(np.gcd(in_a, in_c)) or 1
+    from_b = int(np.gcd(in_b, in_c // from_a)) or 1
+    a, b, c = a // from_a, b // from_b, c // from_a // from_b
+
+    # Twins and zeros save work only on the facilities' side.
+    twins = _twins(a, c), _twins(b, c.T)
+    effort = [np.count_nonzero(m) * len(np.unique(t)) for m, t in zip((a, b), twins, strict=True)]
+    exchanged = bool(effort[1] < effort[0])
+    if exchanged:
+        a, b, c = b[::-1], a[::-1], c.T
+    return Terms(a, b, c, twins[exchanged], _bits(a, b, c), exchanged, from_a * from_b)
+
+
+def _twins(a: np.ndarray, c: np.ndarray) -> np.ndarray:
+    """Label each facility with the first that has the same flows to all others, by hashing."""
+    z = np.random.default_rng(0).integers(-(2**63), 2**63 - 1, len(c)) | 1
+    linear = c @ z
+    same = (linear[:, None] == linear) & (a[0] == a[-1])
+    for matrix in a:
+        without = (matrix @ z)[:, None] - matrix * z  # row i's hash without column j
+        same &= without == without.T
+    return same.argmax(axis=1).astype(np.int32)
+
+
+def _bits(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> int:
+    def envelope(matrix: np.ndarray) -> np.ndarray:
+        return np.sort(np.abs(matrix), axis=1).max(axis=0).astype(np.float64)
+
+    # By the rearrangement inequality no entry of M exceeds `field`, and no delta twice its span.
+    pairs = [(envelope(a[t]), envelope(b[-1 - t])) for t in range(len(a))]
+    field = sum(x @ y for x, y in pairs) + float(np.abs(c).max())
+    span = field * (2 if min(a.min(), b.min(), c.min()) < 0 else 1)
+    product = sum(max(x[-1], 1) * max(y[-1], 1) for x, y in pairs)
+    if 6 * span + 32 * product < 2**23:  # floats cannot wrap, so intermediate sums count too
+        return 24
+    return 32 if 2 * span < 2**30 else 64

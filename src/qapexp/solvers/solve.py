@@ -1,0 +1,108 @@
+"""`solve`: one entry to every solver."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qapexp.errors import QapError, require_choice, require_range
+from qapexp.opencl.devices import Device, choose_device
+from qapexp.opencl.quirks import plain_errors
+from qapexp.problem.model import build_model
+from qapexp.problem.problem import Goal, Problem
+from qapexp.solvers.pso import solver as pso
+from qapexp.solvers.pso.settings import Swarm
+from qapexp.solvers.result import Result
+from qapexp.solvers.search.settings import Search
+from qapexp.solvers.stop import Callback, Point, Stop, Watch
+from qapexp.solvers.task import Effort, Task
+
+
+class Solver(NamedTuple):
+    run: Callable[[Task], Effort]
+    default_iterations: Callable[[int], int]  # from n
+
+
+SOLVERS = {
+    "pso": Solver(pso.run_pso, lambda n: 250),
+}
+
+
+def check_memory(problem: Problem, solver: str, swarm: Swarm, search: Search, on: Device) -> None:
+    n = problem.n_locations - len(problem.fixed)
+    if solver == "pso":
+        pso.check_memory(n, swarm, on)
+
+
+def solve(
+    problem: Problem,
+    solver: str = "auto",
+    *,
+    seconds: float | None = None,
+    iterations: int | None = None,
+    target: Goal | None = None,
+    seed: int = 0,
+    initial: Any = None,
+    device: str | int | Device = "auto",
+    layout: str = "auto",
+    swarm: Swarm | None = None,
+    search: Search | None = None,
+    callback: Callback | None = None,
+) -> Result:
+    """Search until the first of `seconds`, `iterations` and `target` is reached.
+
+    With neither `seconds` nor `iterations`, the solver's default number of iterations applies.
+    Without `seconds`, a seed gives the same result every time. The result is never worse than
+    the permutation `initial`. `callback(point, progress)` may return True to end the run.
+    """
+    if not isinstance(problem, Problem):
+        raise QapError("solve needs a Problem: use qapexp.Problem(flow, distance) or qapexp.load.")
+    require_choice("solver", solver, SOLVERS)
+    require_range("seed", seed, 0, whole=True)
+    stop = Stop(iterations, seconds, target.item() if isinstance(target, np.generic) else target)
+    swarm, search, chosen = swarm or Swarm(), search or Search(), choose_device(device, layout)
+    check_memory(problem, solver, swarm, search, chosen)
+
+    began = time.perf_counter()
+    model = build_model(problem)
+    if iterations is None and seconds is None:
+        stop = replace(stop, iterations=SOLVERS[solver].default_iterations(model.n))
+    start = None if initial is None else problem.checked(initial)
+    watch = Watch(model, stop, callback)
+    key = int(np.random.SeedSequence(int(seed)).generate_state(1)[0])
+    warm = None if start is None else model.restrict(start)
+    trivial = model.n < (1 if solver == "pso" else 2)
+    if trivial:
+        watch.offer(model.cost(np.arange(model.n)), np.arange(model.n))
+        effort = Effort({})
+    else:
+        with plain_errors():
+            effort = SOLVERS[solver].run(Task(model, chosen, watch, key, warm, swarm, search))
+    searched = watch.seconds
+    prepared = time.perf_counter() - began - searched
+
+    permutation = model.expand(watch.permutation)
+    if model.rounded and start is not None:  # rounding must not make a warm start worse
+        permutation = (max if problem.maximize else min)(permutation, start, key=problem.cost)
+    goal, first_goal = problem.cost(permutation), problem.cost(model.expand(watch.first))
+    curve = [Point(step, at, model.goal(cost)) for step, at, cost in watch.curve]
+    curve[0], curve[-1] = curve[0]._replace(goal=first_goal), curve[-1]._replace(goal=goal)
+    return Result(
+        problem=problem,
+        solver=solver,
+        seed=int(seed),
+        device=chosen.name,
+        goal=goal,
+        permutation=permutation,
+        first_goal=first_goal,
+        iterations=watch.iteration,
+        best_iteration=curve[-1].iteration,
+        seconds=searched,
+        compile_seconds=max(prepared, 0.0),
+        stop_reason="trivial" if trivial else str(watch.reason()),
+        kernel_seconds=effort.kernel_seconds,
+        curve=tuple(curve),
+        details=effort.details,
+    )

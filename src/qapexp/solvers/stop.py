@@ -1,0 +1,133 @@
+"""When a run ends, and the record of its progress."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qapexp.errors import require_range
+from qapexp.problem.model import Model
+from qapexp.problem.problem import Goal
+
+# Solvers return to the host this often, so Ctrl-C answers and display GPUs are not reset.
+SLICE_SECONDS = 0.02
+
+
+@dataclass(frozen=True)
+class Stop:
+    """The first rule reached ends the run."""
+
+    iterations: int | None = None
+    seconds: float | None = None
+    target: Goal | None = None
+
+    def __post_init__(self) -> None:
+        if self.iterations is not None:
+            require_range("stop.iterations", self.iterations, 0, 2**31 - 1, whole=True)
+        if self.seconds is not None:
+            require_range("stop.seconds", self.seconds, 0)
+        if self.target is not None:
+            require_range("stop.target", self.target, -1e308)
+
+
+class Point(NamedTuple):
+    """The best goal so far, at some moment of a run."""
+
+    iteration: int
+    seconds: float
+    goal: Goal
+
+
+# Gets the run's state and the share of its budget used; returns True to end the run early.
+Callback = Callable[[Point, float], bool | None]
+
+
+class Watch:
+    """Keeps a run's clock, its best permutation and its curve, and applies the stop rules."""
+
+    def __init__(self, model: Model, stop: Stop, callback: Callback | None = None) -> None:
+        self.model, self.stop, self._callback = model, stop, callback
+        self.threshold = -(2**63) if stop.target is None else model.threshold(stop.target)
+        self.iteration = 0
+        self.cost = 2**63 - 1
+        self.permutation = self.first = np.arange(model.n)
+        self.curve: list[tuple[int, float, int]] = []
+        self._cancelled = False
+        self.start()
+
+    def start(self) -> None:
+        """Start the clock. Solvers call this when compilation is over."""
+        self._began = self._reported = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def iterations_left(self) -> int:
+        limit = 2**62 if self.stop.iterations is None else self.stop.iterations
+        return limit - self.iteration
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget used. It ignores the clock unless there is a time budget."""
+        by_time = self.seconds / self.stop.seconds if self.stop.seconds else 0.0
+        by_count = self.iteration / self.stop.iterations if self.stop.iterations else 0.0
+        return min(1.0, max(by_time, by_count))
+
+    def slice_seconds(self) -> float:
+        """How long the device may work before the host looks again."""
+        limit = math.inf if self.stop.seconds is None else self.stop.seconds
+        return max(0.0, min(SLICE_SECONDS, limit - self.seconds))
+
+    def note(self, cost: int, iteration: int, seconds: float) -> None:
+        """Record an improvement whose permutation follows in `permutation`."""
+        self.cost = cost
+        self.curve.append((iteration, seconds, cost))
+
+    def offer(self, cost: int, permutation: np.ndarray) -> None:
+        """Keep a solution found in the current iteration, if it is the best so far."""
+        if cost < self.cost:
+            self.permutation = np.array(permutation, np.int64)
+            if not self.curve:
+                self.first = self.permutation
+            self.note(cost, self.iteration, self.seconds)
+
+    def expired(self) -> bool:
+        """Whether to stop at once, even in the middle of an iteration."""
+        now = time.perf_counter()
+        if self._callback and self.curve and now - self._reported >= SLICE_SECONDS:
+            self._reported = now
+            point = Point(self.iteration, self.seconds, self.model.goal(self.cost))
+            self._cancelled = bool(self._callback(point, self.progress)) or self._cancelled
+        return self._cancelled or self.slice_seconds() == 0
+
+    def reason(self) -> str | None:
+        """Why the run is over, or None while it is not."""
+        if self.cost <= self.threshold:
+            return "target"
+        if self.iterations_left <= 0:
+            return "iterations"
+        if self.expired():
+            return "interrupted" if self._cancelled else "seconds"
+        return None
+
+
+class Pace:
+    """Sizes each launch from the speed of the one before, so that it lasts about one slice."""
+
+    def __init__(self, watch: Watch, first: int = 1) -> None:
+        self._watch, self._limit = watch, max(1, first)
+        self._rate = math.inf
+
+    def next(self, most: int) -> int:
+        self._began = time.perf_counter()
+        fits = self._rate * max(self._watch.slice_seconds(), 1e-4)
+        return max(1, int(min(most, self._limit, fits)))
+
+    def done(self, amount: int) -> None:
+        self._rate = amount / max(time.perf_counter() - self._began, 1e-6)
+        self._limit = max(self._limit, 8 * amount)
