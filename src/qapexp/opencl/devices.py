@@ -61,7 +61,9 @@ def list_devices() -> tuple[Device, ...]:
             return []
 
     def kind(bits: int) -> str:
-        return "gpu" if bits & cl.device_type.GPU else "cpu" if bits & cl.device_type.CPU else "other"
+        return (
+            "gpu" if bits & cl.device_type.GPU else "cpu" if bits & cl.device_type.CPU else "other"
+        )
 
     return tuple(
         Device(

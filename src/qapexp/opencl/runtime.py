@@ -72,9 +72,7 @@ class Queue:
         self._lent: list[np.ndarray] = []
         weakref.finalize(self, lambda queue, _: queue.finish(), self._queue, self._lent)
 
-    def kernels(
-        self, files: Sequence[str], defines: Mapping[str, object]
-    ) -> Callable[..., None]:
+    def kernels(self, files: Sequence[str], defines: Mapping[str, object]) -> Callable[..., None]:
         """Build a program, and return `launch(kernel_name, stage, count, *arguments)` for it.
 
         A launch starts `count` work-items, or work-groups in the group layout. Python ints

@@ -127,7 +127,9 @@ def _fixed_point(
         flow_bits = max(flow_bits, bits - _GOAL_BITS + math.frexp(np.abs(distance).max())[1])
 
     def scaled(matrix: np.ndarray, shift: int) -> np.ndarray:
-        return matrix if shift == 0 and matrix.dtype.kind == "i" else np.rint(np.ldexp(matrix, shift))
+        return (
+            matrix if shift == 0 and matrix.dtype.kind == "i" else np.rint(np.ldexp(matrix, shift))
+        )
 
     unit = Fraction(2) ** -bits
     return scaled(flow, flow_bits), scaled(distance, bits - flow_bits), scaled(linear, bits), unit

@@ -37,7 +37,10 @@ class Problem:
         coordinates: Any = None,
         notices: Sequence[str] = (),
     ) -> None:
-        flows, distances = as_matrix(flow, "flow").square(), as_matrix(distance, "distance").square()
+        flows, distances = (
+            as_matrix(flow, "flow").square(),
+            as_matrix(distance, "distance").square(),
+        )
         self.n, self.n_locations = len(flows.values), len(distances.values)
         if self.n > self.n_locations:
             raise QapError(

@@ -15,7 +15,12 @@ from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.pso import solver as pso
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.result import Result
+from qapexp.solvers.search import engine
+from qapexp.solvers.search.auto import run_auto
+from qapexp.solvers.search.hybrid import run_hybrid
 from qapexp.solvers.search.settings import Search
+from qapexp.solvers.search.tabu import run_tabu
+from qapexp.solvers.search.tempering import run_tempering
 from qapexp.solvers.stop import Callback, Point, Stop, Watch
 from qapexp.solvers.task import Effort, Task
 
@@ -25,8 +30,16 @@ class Solver(NamedTuple):
     default_iterations: Callable[[int], int]  # from n
 
 
+def _generations(n: int) -> int:
+    return max(2, min(n * n // 16, 40, 10**8 // n**3))
+
+
 SOLVERS = {
-    "pso": Solver(pso.run_pso, lambda n: 250),
+    "pso": Solver(pso.run_pso, lambda n: 100),
+    "tabu": Solver(run_tabu, lambda n: max(2 * n, min(200 * n, 10**9 // n**2))),
+    "tempering": Solver(run_tempering, lambda n: max(5, min(5 * n, 10**7 // n**2))),
+    "hybrid": Solver(run_hybrid, _generations),
+    "auto": Solver(run_auto, _generations),
 }
 
 
@@ -34,6 +47,8 @@ def check_memory(problem: Problem, solver: str, swarm: Swarm, search: Search, on
     n = problem.n_locations - len(problem.fixed)
     if solver == "pso":
         pso.check_memory(n, swarm, on)
+    else:
+        engine.check_memory(n, search.replicas or 2, on)
 
 
 def solve(

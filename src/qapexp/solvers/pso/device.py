@@ -99,7 +99,9 @@ class DeviceSwarm:
         if iteration == 1:
             launch("start_velocities", "start", count, *head, float(self._swarm.vmax), v)
         step = np.uint32(iteration & 0xFFFFFFFF)
-        launch("velocity", "velocity", count, *head, step, *self._sv, v, self._x, self._pl, self._pg)
+        launch(
+            "velocity", "velocity", count, *head, step, *self._sv, v, self._x, self._pl, self._pg
+        )
         sx = (SX_CODES[self._swarm.sx], self._barred, v, self._x, *self._sx_memory)
         launch("sx", "sx", count, *head, step, *sx)
 

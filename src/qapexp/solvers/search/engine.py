@@ -70,7 +70,9 @@ class Engine:
 
     def start_tabu(self, shortest: Any, longest: Any, horizon: int = NEVER) -> None:
         """After `load`: set the range of tenures, and how long a cell may go unvisited."""
-        low, high = (np.clip(tenure, 1, MAX_TENURE).astype(np.int32) for tenure in (shortest, longest))
+        low, high = (
+            np.clip(tenure, 1, MAX_TENURE).astype(np.int32) for tenure in (shortest, longest)
+        )
         self.states["tenure"], self.states["spread"] = low, high - low + 1
         self.states["horizon"], self.states["step"] = min(horizon, NEVER), 0
         self._by_rows("deltas", self._replicas.deltas)

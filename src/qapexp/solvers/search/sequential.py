@@ -137,7 +137,10 @@ class SequentialReplicas:
     def begin(self) -> None:
         self._best[:] = self._p
         rows = np.arange(len(self._c))
-        costs = [(m[rows, p] + self._c[rows, p]).sum() // 2 for m, p in zip(self._m, self._p, strict=True)]
+        costs = [
+            (m[rows, p] + self._c[rows, p]).sum() // 2
+            for m, p in zip(self._m, self._p, strict=True)
+        ]
         self._states["cost"] = self._states["best"] = costs
 
     def deltas(self, start: int, end: int) -> None:

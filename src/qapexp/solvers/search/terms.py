@@ -33,6 +33,7 @@ class Terms:
     bits: int  # 24 (float), 32 or 64: the narrowest arithmetic that is exact
     exchanged: bool  # whether facilities and locations have changed roles
     unit: int  # the model's cost is unit × the cost here
+    mean_cost: float  # over all permutations
 
     @property
     def n(self) -> int:
@@ -68,7 +69,12 @@ def build_terms(model: Model) -> Terms:
     exchanged = bool(effort[1] < effort[0])
     if exchanged:
         a, b, c = b[::-1], a[::-1], c.T
-    return Terms(a, b, c, twins[exchanged], _bits(a, b, c), exchanged, from_a * from_b)
+    n = len(c)
+    pairs = (
+        len(a) * a[0].sum(dtype=np.float64) * b[0].sum(dtype=np.float64) / (2 * n * max(n - 1, 1))
+    )
+    mean = float(pairs + c.sum(dtype=np.float64) / n)
+    return Terms(a, b, c, twins[exchanged], _bits(a, b, c), exchanged, from_a * from_b, mean)
 
 
 def _twins(a: np.ndarray, c: np.ndarray) -> np.ndarray:

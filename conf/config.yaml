@@ -1,0 +1,91 @@
+# Every key and its default. docs/configuration.md explains them.
+defaults:
+  - _self_
+  - instance: tai50a
+  - solver: pso
+  - coefficients: equal
+  - sv: norm
+  - sx: starget
+  - device: auto
+  - split: null
+  - table1: null
+  - table2: null
+  - experiment: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+instance:
+  name: ???
+  n: 50 # instance=random
+  seed: 0
+  path: null # instance=file
+  flow: null
+  distance: null
+  linear: null
+  coordinates: null
+  metric: null
+  decimal: null
+  encoding: null
+  best_known: null # any instance
+  fixed: null
+  maximize: false
+
+swarm:
+  size: 100
+  count: 1
+  migration: 0
+sv:
+  vmax: 4.0
+sx:
+  depth: 0.25
+search:
+  replicas: null
+  recombination: swarm
+device:
+  layout: auto
+
+stop:
+  iterations: null
+  seconds: null
+  target: null
+seed: 0
+initial: null
+baseline: true
+landscape:
+  steps: 0
+
+tracking:
+  enabled: true
+  uri: null
+  experiment: qapexp
+resume: false
+max_gap: null
+
+hydra:
+  sweep:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}
+  job:
+    name: qapexp
+    chdir: false
+  help:
+    template: |
+      qapexp: solvers and tracked experiments for the Quadratic Assignment Problem
+
+        python -m qapexp sx=starget swarm.size=100,1000 -m
+        python -m qapexp instance=tai60b solver=auto stop.seconds=10
+        python -m qapexp instance=file instance.flow=f.csv instance.distance=d.csv solver=auto
+
+      Subcommands, each with --help: devices, instances, check, report, ui, upload, repeat
+
+      Choices:
+        instance      a QAPLIB name, random, file
+        solver        pso, tabu, tempering, hybrid, auto
+        coefficients  equal, inertial, cognitive
+        sv            norm, raw
+        sx            starget, gmax, pcol
+        device        auto, cpu, gpu, sequential
+        experiment    smoke, table1, table2, figure1, swarms, recombination, tune
+
+      Keys, as set now (-m sweeps over values given as a,b,c):
+
+      $CONFIG

@@ -1,0 +1,2 @@
+# A GPU, else a CPU, else sequential.
+name: auto

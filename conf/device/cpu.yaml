@@ -1,0 +1,2 @@
+# An OpenCL CPU device.
+name: cpu

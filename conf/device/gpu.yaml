@@ -1,0 +1,2 @@
+# An OpenCL GPU.
+name: gpu

@@ -1,0 +1,2 @@
+# One thread, compiled with Numba. Needs no OpenCL.
+name: sequential

@@ -1,0 +1,1 @@
+name: bur26h

@@ -1,0 +1,1 @@
+name: chr22b

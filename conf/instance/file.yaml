@@ -1,0 +1,2 @@
+# Your own data: see docs/your-data.md.
+name: file

@@ -1,0 +1,1 @@
+name: lipa90a

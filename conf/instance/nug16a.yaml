@@ -1,0 +1,1 @@
+name: nug16a

@@ -1,0 +1,2 @@
+# Taillard's uniform generator: set instance.n and instance.seed.
+name: random

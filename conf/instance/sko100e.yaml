@@ -1,0 +1,1 @@
+name: sko100e

@@ -1,0 +1,1 @@
+name: tai80a

@@ -1,0 +1,2 @@
+# The best answer within the budget.
+name: auto

@@ -1,0 +1,2 @@
+# The swarm, with its particles improved by local search.
+name: hybrid

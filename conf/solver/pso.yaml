@@ -1,0 +1,2 @@
+# The paper's particle swarm, nothing added.
+name: pso

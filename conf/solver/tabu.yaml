@@ -1,0 +1,2 @@
+# Robust tabu search, many at once.
+name: tabu

@@ -1,0 +1,2 @@
+# Parallel tempering with a self-adjusting ladder.
+name: tempering

@@ -1,0 +1,2 @@
+# Clamp to ±vmax, then divide each facility's entries by their absolute sum.
+name: norm

@@ -1,0 +1,2 @@
+# Clamp to ±vmax.
+name: raw

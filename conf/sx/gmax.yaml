@@ -1,0 +1,2 @@
+# GlobalMax: Algorithm 1 of the paper.
+name: gmax

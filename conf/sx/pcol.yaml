@@ -1,0 +1,2 @@
+# PickColumn: each facility in random order takes its highest free cell.
+name: pcol

@@ -1,0 +1,7 @@
+# @package _global_
+swarm: {size: 500}
+stop: {iterations: 100}
+coefficients: {name: equal, c1: 0.5, c2: 0.5, c3: 0.5}
+sv: {name: raw}
+sx: {name: starget, depth: 0.5}
+published: {table: 2, row: 6, first_goal: 901977728, goal: 719012736, gain: 20.28, iteration: 50, gap: 15.41}

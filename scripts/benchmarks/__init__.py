@@ -1,0 +1,1 @@
+"""The benchmarks behind docs/benchmarks.md. Speeds are ratios within one run."""

@@ -1,0 +1,52 @@
+import argparse
+import sys
+
+from benchmarks import quality, speed
+from benchmarks.common import Bench
+from qapexp import QapError
+from qapexp.opencl.devices import choose_device
+
+SECTIONS = {
+    "pso": speed.pso,
+    "command": speed.command,
+    "table1": speed.table1,
+    "scaling": speed.scaling,
+    "tabu": speed.tabu,
+    "latency": speed.latency,
+    "pipeline": speed.pipeline,
+    "hard": quality.hard,
+    "extra": quality.extra,
+    "qaplib": quality.qaplib,
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        "scripts/benchmark", description="Exits 1 if a target is missed."
+    )
+    parser.add_argument("sections", nargs="*", help=f"default: all of {', '.join(SECTIONS)}")
+    parser.add_argument("--device", default="auto")
+    parser.add_argument("--layout", default="auto")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument(
+        "--no-scipy", action="store_true", help="skip SciPy's FAQ, to halve the time"
+    )
+    parser.add_argument("--disguise", action="store_true", help="relabel and exchange the matrices")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"unknown section {unknown.pop()}")
+    device = choose_device(options.device, options.layout)
+    print(f"{device.name}, {device.units} units, {device.layout} layout\n{device.driver}")
+    bench = Bench(device, options.seeds, not options.no_scipy, options.disguise)
+    for name in options.sections or SECTIONS:
+        print(f"\n## {name}", flush=True)
+        SECTIONS[name](bench)
+    print(f"\nMissed: {'; '.join(bench.missed)}" if bench.missed else "\nNo target missed.")
+    return bool(bench.missed)
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except QapError as error:
+        sys.exit(f"error: {error}")

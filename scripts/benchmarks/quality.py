@@ -1,0 +1,100 @@
+"""How good `solver=auto` is for its time. A run ends early once it has the best-known value."""
+
+import multiprocessing
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+import qapexp
+from benchmarks.common import Bench, show
+from benchmarks.peers import faq_restarts
+from qapexp.opencl.quirks import usable_cores
+from qapexp.problem.qaplib import NOT_IN_WHEEL, catalogue, local_file
+
+# The least gap in % among public robust tabu search, breakout local search and FAQ codes, after
+# 10 s on two AVX-512 cores. Measured once, on another machine.
+HARD_TEN = {"tai50a": 0.62, "tai60a": 0.98, "tai80a": 0.94, "tai100a": 1.17, "tai60b": 0.0}
+HARD_TEN |= {"tai100b": 0.37, "tai150b": 1.36, "sko100a": 0.08, "wil100": 0.06, "tho150": 0.35}
+# Drezner's and Taillard's families built against tabu search: the listed value, and our target gap.
+EXTRA = {"dre30": (508, 0), "tai45e01": (6412, 0), "tai75e01": (14488, 2), "dre56": (1086, 15)}
+
+
+@contextmanager
+def _workers(bench: Bench) -> Iterator[Any]:
+    """One process for each core, each with one BLAS thread."""
+    with mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1"):
+        pool = multiprocessing.get_context("spawn").Pool(usable_cores() if bench.scipy else 1)
+    with pool:
+        pool.starmap(faq_restarts, [(np.eye(2), np.eye(2), 0.5, 0, 0)] * usable_cores(), 1)
+        yield pool
+
+
+def _gaps(bench: Bench, problems: list[qapexp.Problem], seconds: float) -> tuple[np.ndarray, Any]:
+    """Ours by instance and seed, and FAQ's mean by instance."""
+    ours, faq = np.zeros((2, len(problems), bench.seeds))
+    with _workers(bench) as pool:
+        for row, original in enumerate(problems):
+            best, problem = original.best_known, original
+            assert best is not None
+            for seed in range(bench.seeds):
+                if bench.disguise:
+                    p, q = (np.random.default_rng([seed, k]).permutation(problem.n) for k in (0, 1))
+                    problem = qapexp.Problem(original.distance[p][:, p], original.flow[q][:, q])
+                goal = bench.solve(problem, "auto", seconds=seconds, target=best, seed=seed).goal
+                ours[row, seed] = 100 * (goal - best) / (best or 1)
+                if bench.scipy:
+                    shared = (problem.flow, problem.distance, seconds, best)
+                    jobs = [(*shared, 1000 * seed + k) for k in range(usable_cores())]
+                    faq[row, seed] = (
+                        100 * (min(pool.starmap(faq_restarts, jobs, 1)) - best) / (best or 1)
+                    )
+    return ours, faq.mean(axis=1) if bench.scipy else [None] * len(problems)
+
+
+def _show(names: Any, ours: np.ndarray, faq: Any) -> None:
+    columns = {"instance": "", "mean gap %": ".3f", "worst": ".3f", "SciPy FAQ": ".3f"}
+    rows = [
+        [name, gaps.mean(), gaps.max(), peer]
+        for name, gaps, peer in zip(names, ours, faq, strict=True)
+    ]
+    mean = ["mean", ours.mean(), None, None if faq[0] is None else np.mean(faq)]
+    show(columns, [*(row for row in rows if row[2] or len(rows) <= 10), mean])
+
+
+def hard(bench: Bench) -> None:
+    ours, faq = _gaps(bench, [qapexp.load(name) for name in HARD_TEN], 10)
+    _show(HARD_TEN, ours, faq)
+    bench.at_most("mean gap of the hard ten, %", ours.mean(), 0.28)
+    behind = (ours.mean(axis=1) > list(HARD_TEN.values())).sum()
+    bench.at_most("instances behind the best public peer", behind, 0)
+
+
+def extra(bench: Bench) -> None:
+    files = {name: local_file(name) for name in EXTRA}
+    if not all(files.values()):
+        print(
+            f"skipped: put {', '.join(f'{name}.dat' for name in EXTRA)} in a folder of QAPEXP_DATA"
+        )
+        return
+    ours, faq = _gaps(
+        bench, [qapexp.load(files[name], best_known=EXTRA[name][0]) for name in EXTRA], 10
+    )
+    _show(EXTRA, ours, faq)
+    for (name, (_, limit)), gaps in zip(EXTRA.items(), ours, strict=True):
+        bench.at_most(f"mean gap of {name}, %", gaps.mean(), limit)
+
+
+def qaplib(bench: Bench) -> None:
+    names = [name for name in catalogue() if name not in NOT_IN_WHEEL]
+    ours, faq = _gaps(bench, [qapexp.load(name) for name in names], 2)
+    _show(names, ours, faq)
+    small = ours[[catalogue()[name].n <= 30 for name in names]]
+    print(
+        f"{(ours.max(axis=1) <= 0).sum()} of {len(names)} reach the best-known value with every seed"
+    )
+    bench.at_least("runs with n ≤ 30 at the best-known value, %", 100 * (small <= 0).mean(), 95)
+    bench.at_most(f"mean gap of all {len(names)}, %", ours.mean(), 0.06)

@@ -1,0 +1,61 @@
+"""Turns arguments as typed in a shell into ones that Hydra's grammar accepts."""
+
+import os
+import re
+
+from hydra.core.override_parser.types import Quote, QuotedString
+
+from qapexp.experiment import secrets
+from qapexp.experiment.config import FILE_KEYS
+
+_FILES = {f"instance.{key}" for key in FILE_KEYS}
+_PATHS = _FILES | {"initial"}
+_TEXTS = {"tracking.uri", "tracking.experiment", "instance.fixed"}
+_FOLDERS = {"hydra.run.dir", "hydra.sweep.dir"}
+
+
+def quoted(text: str) -> str:
+    return QuotedString(text.replace("${", "\\${"), Quote.single).with_quotes()
+
+
+def prepare(overrides: list[str], sweep: bool) -> list[str]:
+    """Quote paths and names, take credentials out, and imply `instance=` from its keys."""
+    prepared = [_prepare(override, sweep) for override in overrides]
+    keys = {override.partition("=")[0] for override in prepared}
+    if not keys & {"instance", "instance.name"}:
+        if keys & _FILES:
+            prepared.insert(0, "instance=file")
+        elif "instance.n" in keys:
+            prepared.insert(0, "instance=random")
+    return prepared
+
+
+def _prepare(override: str, sweep: bool) -> str:
+    key, _, value = override.partition("=")
+    name = key.lstrip("+")
+    if name == "tracking.uri" and secrets.public(value) != value:
+        value = secrets.hide(value.strip("'\""))
+    if name in _PATHS and _exists(value):
+        return f"{key}={quoted(value)}"
+    if name not in _PATHS | _TEXTS | _FOLDERS | {"device.name"} or value in ("", "null"):
+        return override
+    if value[0] in "'\"[" or "${" in value or re.fullmatch(r"(choice|range)\(.*\)", value):
+        return f"{key}={value}"  # the user speaks Hydra
+    if name == "instance.fixed" and re.fullmatch(r"\{[\d\s:,]*\}", value):
+        return override
+    parts = _split_paths(value) if sweep and name in _PATHS | {"device.name"} else [value]
+    return f"{key}={','.join(map(quoted, parts))}"
+
+
+def _exists(path: str) -> bool:
+    return os.path.isfile(os.path.expanduser(path))
+
+
+def _split_paths(value: str) -> list[str]:
+    """Split at commas, except those inside the name of an existing file."""
+    pieces, paths = value.split(","), []
+    while pieces:
+        count = next((k for k in range(len(pieces), 1, -1) if _exists(",".join(pieces[:k]))), 1)
+        paths.append(",".join(pieces[:count]))
+        del pieces[:count]
+    return paths

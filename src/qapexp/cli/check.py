@@ -1,0 +1,87 @@
+"""`check`: recompute a solution's cost."""
+
+import argparse
+from pathlib import Path
+
+from qapexp.errors import QapError, suggest
+from qapexp.experiment import records
+from qapexp.experiment.config import complete, defaults, load_instance
+from qapexp.problem import qaplib
+from qapexp.problem.problem import Problem
+from qapexp.problem.solution import check_solution
+
+
+def check(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        "qapexp check",
+        usage="%(prog)s [INSTANCE] SOLUTION [instance.KEY=VALUE ...]",
+        description="Recompute the cost of a .sln file or result.json. INSTANCE is a QAPLIB name or "
+        "a file; separate files go in as instance.flow=… and so on. A solution that is still in "
+        "its run's folder needs neither.",
+    )
+    parser.add_argument("words", nargs="+", help=argparse.SUPPRESS)
+    words = parser.parse_args(argv).words
+    settings = [
+        word for word in words if word.startswith(("instance.", "instance=")) and "=" in word
+    ]
+    names = [word for word in words if word not in settings]
+    if len(names) not in (1, 2):
+        parser.error("give an instance and a solution")
+    solution = Path(names[-1])
+    problem = _problem(names[:-1], settings, solution)
+    for notice in problem.notices:
+        print(f"note: {notice}")
+
+    verdict = check_solution(problem, solution)
+    print(
+        f"{solution}: the permutation is {verdict.form}, and its goal on {problem.name} is {verdict.goal}."
+    )
+    if not verdict.matches:
+        raise QapError(
+            f"The stated cost {verdict.stated} is wrong: the permutation gives {verdict.goal}."
+        )
+    if verdict.moved_pins:
+        raise QapError(f"The permutation moves pinned facility {verdict.moved_pins[0]}.")
+    print("No cost is stated." if verdict.stated is None else "The stated cost is right.")
+    if (best := problem.best_known) is not None:
+        gap = problem.gap_percent(verdict.goal)
+        beaten = " New best! This beats it." if gap is not None and gap < -1e-7 else ""
+        print(f"Best known: {best}" + ("." if gap is None else f" (gap {gap:.3f}%).{beaten}"))
+    return 0
+
+
+def _problem(names: list[str], settings: list[str], solution: Path) -> Problem:
+    if not names and not settings:
+        if not (solution.parent / "job.json").exists():
+            raise QapError(f"Name the instance too: check INSTANCE {solution}")
+        return load_instance(
+            complete(records.read(solution.parent / "job.json")["config"])["instance"]
+        )
+    instance = defaults()["instance"] | {"name": "file"}
+    for name in names:
+        if name.lower() in qaplib.catalogue():
+            instance["name"] = name.lower()
+        elif name.isalnum() and not Path(name).exists():
+            raise QapError(
+                f"'{name}' is neither a QAPLIB instance nor a file.{suggest(name, qaplib.catalogue())}"
+            )
+        else:
+            instance["path"] = name
+    for setting in settings:
+        key, _, value = setting.removeprefix("instance").partition("=")
+        key = key.lstrip(".") or "name"
+        if key not in instance:
+            raise QapError(f"Unknown key 'instance.{key}'.{suggest(key, instance)}")
+        instance[key] = _typed(key, value)
+    return load_instance(instance)
+
+
+def _typed(key: str, value: str) -> object:
+    if key == "maximize":
+        return value.lower() == "true"
+    if key not in ("n", "seed", "best_known"):
+        return value
+    try:
+        return int(value) if value.lstrip("-").isdecimal() else float(value)
+    except ValueError:
+        raise QapError(f"instance.{key} must be a number, not '{value}'.") from None

@@ -1,0 +1,68 @@
+"""`devices` and `instances`."""
+
+import argparse
+import fnmatch
+
+from qapexp.opencl.devices import HOW_TO_GET_OPENCL, choose_device, list_devices, sequential_device
+from qapexp.problem import qaplib
+from qapexp.report.tables import Table
+
+
+def devices(argv: list[str]) -> int:
+    argparse.ArgumentParser(
+        "qapexp devices", description="List the devices that can run solvers."
+    ).parse_args(argv)
+    found = list_devices()
+    usable = any(not device.unusable for device in found)
+    auto = choose_device().handle if usable else None
+    rows = [
+        [
+            index,
+            d.kind,
+            d.name,
+            d.units,
+            d.memory / 2**30,
+            d.driver,
+            d.unusable or ("device=auto" if d.handle == auto else ""),
+        ]
+        for index, d in [*enumerate(found), (None, sequential_device())]
+    ]
+    columns = {
+        "index": "d",
+        "type": "",
+        "name": "",
+        "units": "d",
+        "GiB": ".1f",
+        "driver": "",
+        "note": "",
+    }
+    print(Table("", columns, rows).text())
+    print("\nChoose with device=cpu, gpu or sequential, or device.name=INDEX or part of a name.")
+    if not usable:
+        print(f"No usable OpenCL device. {HOW_TO_GET_OPENCL}")
+    return 0
+
+
+def instances(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser("qapexp instances", description="List the QAPLIB catalogue.")
+    parser.add_argument("pattern", nargs="?", default="*", help="such as 'tai*b'")
+    pattern = parser.parse_args(argv).pattern
+
+    def source(name: str) -> str:
+        if name in qaplib.GENERATED:
+            return "built in"
+        missing = "needs QAPEXP_DATA" if name in qaplib.NOT_IN_WHEEL else "fetched at first use"
+        return "on disk" if qaplib.local_file(name) else missing
+
+    rows = [
+        [name, entry.n, entry.best_known, "optimal" if entry.optimal else "", source(name)]
+        for name, entry in qaplib.catalogue().items()
+        if fnmatch.fnmatch(name, pattern)
+    ]
+    print(
+        Table(
+            "", {"instance": "", "n": "d", "best known": "d", "proven": "", "data": ""}, rows
+        ).text()
+    )
+    print("\nQAPLIB: Burkard, Karisch and Rendl, Journal of Global Optimization 10 (1997).")
+    return 0

@@ -1,0 +1,64 @@
+"""The entry point: a bare first word is a subcommand, and anything else is a Hydra command."""
+
+import importlib
+import os
+import sys
+import warnings
+
+from qapexp.errors import QapError, suggest
+from qapexp.experiment import secrets, signals
+
+# Each subcommand is the function of its name in one of these modules, imported only when used.
+SUBCOMMANDS = {
+    "devices": "listings",
+    "instances": "listings",
+    "check": "check",
+    "report": "recorded",
+    "upload": "recorded",
+    "repeat": "recorded",
+    "ui": "ui",
+}
+
+
+def dispatch(arguments: list[str]) -> int:
+    word = arguments[0] if arguments else "-"
+    if word.startswith(("-", "~")) or "=" in word:
+        from qapexp.cli.run import run
+
+        return run(arguments)
+    if word not in SUBCOMMANDS:
+        raise QapError(
+            f"Unknown subcommand '{word}'.{suggest(word, SUBCOMMANDS)} Settings are written as "
+            "key=value, such as instance=tai60b or instance.path=plant.xlsx."
+        )
+    module = importlib.import_module(f"qapexp.cli.{SUBCOMMANDS[word]}")
+    return int(getattr(module, word)(arguments[1:]))
+
+
+def main() -> None:
+    def fail(message: str, code: int = 1) -> int:
+        print(secrets.scrub(message), file=sys.stderr)
+        return code
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # names may not fit the terminal's encoding
+            stream.reconfigure(errors="replace", line_buffering=True)
+    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+    try:
+        with signals.handled_by(signals.raise_interrupted):
+            code = dispatch(sys.argv[1:])
+    except QapError as error:
+        code = fail(f"error: {error}")
+    except signals.Interrupted as interruption:
+        code = fail("Interrupted.", 128 + interruption.number)
+    except BrokenPipeError:  # as in `qapexp instances | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = 141
+    except OSError as error:
+        place = error.filename or "the output folder"
+        code = fail(
+            f"error: {error.strerror or error}: {place}. Make room or fix the path, then add resume=true."
+        )
+    except MemoryError:
+        code = fail("error: Out of memory. Use a smaller problem or swarm.")
+    sys.exit(code)

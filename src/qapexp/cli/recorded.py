@@ -1,0 +1,163 @@
+"""`report`, `upload` and `repeat`: the subcommands that start from recorded runs."""
+
+import argparse
+import re
+import tempfile
+from pathlib import Path
+
+from filelock import FileLock
+from omegaconf import OmegaConf
+
+from qapexp.cli.printing import shown
+from qapexp.errors import QapError
+from qapexp.experiment import records
+from qapexp.experiment.config import complete
+from qapexp.experiment.records import OUTPUTS, Index, Record
+from qapexp.experiment.store import resolve_uri
+from qapexp.experiment.tracking import tracker
+from qapexp.files import cache_folder
+from qapexp.report.runs import from_store, group_runs
+from qapexp.report.tables import summary
+
+_URI_HELP = "the MLflow store (default: MLFLOW_TRACKING_URI, else outputs/mlflow.db)"
+
+
+def _find(source: str, uri: str | None) -> list[Record]:
+    """Runs from a folder, or else from the store."""
+    path = Path(source).parent if Path(source).is_file() else Path(source)
+    if not path.is_dir():
+        if "/" in source and not uri:
+            raise QapError(f"{source}: no such folder.")
+        return from_store(resolve_uri(uri), source)
+    return [records.read_record(folder) for folder in records.sweep_folders(path)]
+
+
+def report(argv: list[str]) -> int:
+    from qapexp.report.page import write_report
+
+    parser = argparse.ArgumentParser(
+        "qapexp report", description="Write an HTML report, with CSV and LaTeX tables."
+    )
+    parser.add_argument(
+        "source",
+        nargs="?",
+        help="a sweep's folder or run id, or an experiment (default: the latest sweep)",
+    )
+    parser.add_argument("--experiment", help="an MLflow experiment, even if a folder has that name")
+    parser.add_argument("--uri", help=_URI_HELP)
+    parser.add_argument("-o", "--output", type=Path, help="the folder to write to")
+    options = parser.parse_args(argv)
+    source = options.experiment or options.source or Index.here().find("latest")
+    if source is None:
+        raise QapError(
+            "No sweep has run in this folder. Run one with -m, or name a folder or an experiment."
+        )
+    on_disk = not options.experiment and Path(source).is_dir()
+    found = (
+        _find(str(source), options.uri)
+        if on_disk or not options.experiment
+        else from_store(resolve_uri(options.uri), source)
+    )
+    if not found:
+        raise QapError(f"{source} holds no qapexp runs. Name a sweep's folder, or an experiment.")
+
+    about = Path(source) / "sweep.json"
+    title = records.read(about)["name"] if on_disk and about.exists() else str(source)
+    folder = Path(source) if on_disk else OUTPUTS / "reports" / re.sub(r"[^\w-]", "_", str(source))
+    files = write_report(found, title, (options.output or folder).absolute())
+    if groups := group_runs(found):
+        print(summary(groups, brief=True).text(), end="\n\n")
+    print(
+        f"Report: {shown(files[0])}\nTables beside it: {', '.join(file.name for file in files[1:])}"
+    )
+    return 0
+
+
+def upload(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        "qapexp upload", description="Track result folders that the store lacks, once each."
+    )
+    parser.add_argument("folders", nargs="*", type=Path, default=[OUTPUTS], help="default: outputs")
+    parser.add_argument("--uri", help="the MLflow store (default: the one each job was meant for)")
+    options = parser.parse_args(argv)
+    found = [
+        records.read_record(job)
+        for top in options.folders
+        for job in records.job_folders(top.resolve())
+    ]
+    if not found:
+        raise QapError(f"No result folders under {', '.join(map(str, options.folders))}.")
+    ended = [record for record in found if record.status != "RUNNING"]
+
+    cache_folder().mkdir(parents=True, exist_ok=True)
+    with FileLock(cache_folder() / "upload.lock"):  # two uploads at once would each add a run
+        count, sweeps = 0, {}
+        for record in ended:
+            tracking = record.job["config"]["tracking"]
+            store = tracker(
+                resolve_uri(options.uri or tracking["uri"]), str(tracking["experiment"])
+            )
+            count += store.upload(record)
+            if sweep := record.job["sweep"]:
+                folder = next(
+                    (p for p in record.folder.parents if (p / "sweep.json").exists()), None
+                )
+                if folder and sweep["started"] >= sweeps.get((store, sweep["id"]), (0,))[0]:
+                    sweeps[store, sweep["id"]] = (sweep["started"], folder)  # its last resumption
+        for (store, _), (_, folder) in sweeps.items():
+            sweep = records.read(folder / "sweep.json")
+            if "status" in sweep or not records.is_alive(sweep["process"]):
+                files = [
+                    file for file in folder.iterdir() if file.suffix in (".html", ".csv", ".tex")
+                ]
+                store.close_sweep(
+                    sweep, sweep.get("status", "KILLED"), sweep.get("jobs", {}), files
+                )
+    running = f", {len(found) - len(ended)} still running" if len(ended) < len(found) else ""
+    print(f"Uploaded {count} run(s); {len(ended) - count} were there already{running}.")
+    return 0
+
+
+def repeat(argv: list[str]) -> int:
+    from qapexp.cli.run import execute
+
+    parser = argparse.ArgumentParser(
+        "qapexp repeat", description="Run a recorded job again, and compare the results."
+    )
+    parser.add_argument("run", help="its folder, or its MLflow run id")
+    parser.add_argument("overrides", nargs="*", help="such as device.name=cpu")
+    parser.add_argument("--uri", help=_URI_HELP)
+    options = parser.parse_intermixed_args(argv)
+    found = _find(options.run, options.uri)
+    if len(found) != 1:
+        raise QapError(f"{options.run} holds {len(found)} jobs. Name one job's folder or run id.")
+    config, before = complete(found[0].job["config"]), found[0].result
+    config["resume"], config["tracking"]["uri"] = False, resolve_uri(options.uri)
+
+    with tempfile.TemporaryDirectory() as folder:
+        text = OmegaConf.to_yaml(config).replace("${", "\\${")
+        Path(folder, "config.yaml").write_text(text, encoding="utf-8")
+        quiet = [
+            "hydra/job_logging=none",
+            "hydra/hydra_logging=none",
+            "instance.name=" + config["instance"]["name"],
+        ]
+        code, outcome = execute(["--config-path", folder, *quiet, *options.overrides])
+    after = outcome.records[0].result if outcome.records else {}
+    if code or not before or not after:
+        return code
+    if after["fingerprint"] != before["fingerprint"]:
+        raise QapError("The instance's content has changed since the recorded run.")
+    if (after["goal"], after["permutation"]) == (before["goal"], before["permutation"]):
+        print("Same result as the recorded run.")
+    elif (
+        config["stop"]["seconds"] is not None or before["status"] != "FINISHED" or options.overrides
+    ):
+        print(
+            f"The recorded run ended at {before['goal']}. Only equal settings and iterations repeat exactly."
+        )
+    else:
+        raise QapError(
+            f"The recorded run ended at {before['goal']}. Compare the versions and devices in their job.json."
+        )
+    return 0

@@ -1,0 +1,89 @@
+"""The main job: one run, or with -m a sweep."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+import hydra
+from hydra.core.global_hydra import GlobalHydra
+
+from qapexp.cli import arguments, printing
+from qapexp.errors import QapError
+from qapexp.experiment import secrets
+from qapexp.experiment.command import Outcome, close_sweep, run_plan
+from qapexp.experiment.plan import Plan, hydra_errors, hydra_instance, make_plan
+from qapexp.files import bundled
+
+# Hydra answers these itself, and runs nothing.
+_INFORMATION = (
+    "-h",
+    "--help",
+    "--hydra-help",
+    "--version",
+    "-c",
+    "--cfg",
+    "-i",
+    "--info",
+    "-sc",
+    "--shell-completion",
+)
+
+
+def run(argv: list[str]) -> int:
+    if any(argument.partition("=")[0] in _INFORMATION for argument in argv):
+        sys.argv = ["qapexp", *(secrets.scrub(a) for a in argv if a not in ("-m", "--multirun"))]
+        hydra.main(str(bundled("conf")), "config", version_base="1.3")(lambda _: None)()
+        return 0
+    return execute(argv)[0]
+
+
+def execute(argv: list[str]) -> tuple[int, Outcome]:
+    parser = argparse.ArgumentParser(prog="qapexp", add_help=False, allow_abbrev=False)
+    parser.add_argument("overrides", nargs="*")
+    parser.add_argument("-m", "--multirun", action="store_true")
+    parser.add_argument("-r", "--run", action="store_true")
+    parser.add_argument("-cn", "--config-name", default="config")
+    parser.add_argument("-cp", "--config-path", default=str(bundled("conf")))
+    parser.add_argument("-cd", "--config-dir")
+    options = parser.parse_intermixed_args(argv)  # Hydra's own parser rejects `a=1 -m b=2`
+    overrides = arguments.prepare(options.overrides, options.multirun)
+
+    GlobalHydra.instance().clear()
+    folder = os.path.abspath(options.config_path)
+    with hydra_errors(), hydra.initialize_config_dir(folder, "qapexp", version_base="1.3"):
+        if options.config_dir:
+            if not os.path.isdir(options.config_dir):
+                raise QapError(f"--config-dir {options.config_dir}: no such folder.")
+            search_path = hydra_instance().config_loader.get_search_path()
+            search_path.prepend("command-line", f"file://{os.path.abspath(options.config_dir)}")
+            hydra_instance().config_loader.repository.initialize_sources(search_path)
+        plan = make_plan(options.config_name, overrides, options.multirun)
+        outcome = run_plan(plan, secrets.scrub(" ".join(options.overrides)))
+    return _conclude(plan, outcome), outcome
+
+
+def _conclude(plan: Plan, outcome: Outcome) -> int:
+    limit = plan.config["max_gap"]
+    over = [] if limit is None else printing.above_gap(outcome.records, limit)
+    status = "FAILED" if over and outcome.status == "FINISHED" else outcome.status
+    files: list[Path] = []
+    try:
+        if outcome.sweep:
+            printing.print_sweep(outcome)
+            if outcome.records and not outcome.signal:
+                from qapexp.report.page import write_report
+
+                files = write_report(outcome.records, outcome.sweep["name"], outcome.folder)
+                print(f"Report: {printing.shown(files[0])}")
+        else:
+            for record in outcome.records:
+                printing.print_run(record)
+    finally:
+        close_sweep(plan, outcome, status, files)
+    printing.print_problems(outcome, over, plan.config)
+    if plan.config["tracking"]["enabled"] and not outcome.untracked:
+        print(f"MLflow: {printing.ui_command(plan.config['tracking']['uri'])}")
+    if outcome.signal:
+        return 128 + outcome.signal
+    return 0 if status == "FINISHED" and not outcome.untracked else 1

@@ -1,0 +1,1 @@
+"""From a config to recorded runs: jobs, sweeps and MLflow tracking."""

@@ -1,0 +1,100 @@
+"""Hands a plan's jobs to Hydra's launcher."""
+
+import re
+import subprocess
+import time
+from pathlib import Path
+
+from hydra._internal.callbacks import Callbacks
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext, RunMode
+from omegaconf import OmegaConf
+
+from qapexp.experiment import records, secrets, signals
+from qapexp.experiment.job import Job
+from qapexp.experiment.plan import Plan, hydra_instance
+from qapexp.experiment.progress import say
+from qapexp.opencl.quirks import limit_threads, usable_cores
+
+# Launchers keep every job's config until their batch ends. Slurm's arrays hold 1,000 by default.
+_BATCH = {"BasicLauncher": 1, "JoblibLauncher": 200}
+_GRACE_SECONDS = 20
+
+
+def launch(plan: Plan, job: Job, todo: list[list[str]]) -> None:
+    """`todo` holds the overrides of a grid's jobs that are still to run."""
+    hydra = hydra_instance()
+    quoted = str(job.folder).replace("'", "\\'").replace("${", "\\${")
+    overrides = [*plan.overrides, f"hydra.{'sweep' if plan.sweep else 'run'}.dir='{quoted}'"]
+    if not plan.sweep:
+        _ = hydra.run(plan.name, job, overrides).return_value
+        return
+    if plan.launcher == "JoblibLauncher":
+        overrides.append(f"hydra.launcher.n_jobs={_share_cores(plan, len(todo))}")
+
+    def stop_everyone(number: int) -> None:
+        job.stop_file.touch()
+        with signals.handled_by(signals.raise_interrupted):
+            _wait_for_running_jobs(job.folder)  # a launcher that gives up kills its workers
+        raise signals.Interrupted(number)
+
+    with signals.handled_by(stop_everyone):
+        if plan.jobs is None:
+            hydra.multirun(plan.name, job, overrides)
+        else:
+            _launch_grid(plan, job, overrides, todo)
+
+
+def _launch_grid(plan: Plan, job: Job, overrides: list[str], todo: list[list[str]]) -> None:
+    """What Hydra's basic sweeper does, less composing the grid again and stopping at a failure."""
+    loader = hydra_instance().config_loader
+    master = loader.load_configuration(plan.name, overrides, RunMode.MULTIRUN)
+    OmegaConf.save(master, job.folder / "multirun.yaml")
+    callbacks = Callbacks(master)
+    context = HydraContext(config_loader=loader, callbacks=callbacks)
+    launcher = Plugins.instance().instantiate_launcher(context, job, master)
+    size = master.hydra.sweeper.max_batch_size or _BATCH.get(plan.launcher, 1000)
+    # A sweep resumed in a folder that the user chose must not write over its earlier jobs.
+    taken = [int(path.name) for path in job.folder.iterdir() if path.name.isdecimal()]
+    first = max(taken, default=-1) + 1 if plan.config["resume"] else 0
+    callbacks.on_multirun_start(config=master, config_name=plan.name)
+    for start in range(0, len(todo), size):
+        try:
+            for returned in launcher.launch(todo[start : start + size], first + start):
+                _ = returned.return_value
+        except OSError:
+            raise  # no later job could write either
+        except Exception as error:  # a worker died, or Slurm cancelled a job
+            say(f"warning: the launcher lost a job: {secrets.scrub(str(error)).strip()[:300]}")
+            if plan.launcher == "SlurmLauncher":
+                _wait_for_slurm(Path(master.hydra.launcher.submitit_folder.partition("%")[0]))
+    callbacks.on_multirun_end(config=master, config_name=plan.name)
+
+
+def _share_cores(plan: Plan, jobs: int) -> int:
+    """The number of workers, each with its share of the cores as its OpenCL device."""
+    cores, wanted = usable_cores(), int(plan.master.hydra.launcher.n_jobs)
+    workers = max(1, min(cores + 1 + wanted if wanted < 0 else wanted, jobs or cores))
+    limit_threads(max(1, cores // workers))
+    return workers
+
+
+def _wait_for_running_jobs(folder: Path) -> None:
+    def busy(job: Path) -> bool:
+        about = records.read(job / "job.json")
+        here = about["host"] == records.this_process()["host"]
+        return not (job / ".done").exists() and (not here or records.is_alive(about["process"]))
+
+    deadline, waiting = time.monotonic() + _GRACE_SECONDS, records.job_folders(folder)
+    while (waiting := list(filter(busy, waiting))) and time.monotonic() < deadline:
+        time.sleep(0.1)
+
+
+def _wait_for_slurm(logs: Path) -> None:
+    """Submitit raises at the first lost job, while the rest of its array still runs."""
+    arrays = {found[0] for path in logs.glob("*") if (found := re.match(r"\d+", path.name))}
+    while arrays:
+        listing = ["squeue", "--noheader", "--me", "--format=%F"]
+        queued = subprocess.run(listing, capture_output=True, text=True, check=False)
+        if arrays := arrays & set(queued.stdout.split()):
+            time.sleep(2)

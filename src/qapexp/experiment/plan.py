@@ -1,0 +1,139 @@
+"""Composes a command's configs with Hydra, and checks every job before any starts."""
+
+import copy
+import functools
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
+
+from qapexp.errors import QapError, suggest
+from qapexp.experiment import secrets
+from qapexp.experiment.config import Config, defaults, flatten, read_settings
+from qapexp.experiment.job import resolved, tell_once
+
+_EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str  # of the primary config
+    overrides: list[str]
+    master: DictConfig  # with Hydra's own section
+    config: Config  # the first job's
+    sweep: bool
+    varied: tuple[str, ...]
+    jobs: list[tuple[list[str], str]] | None  # overrides and identity; None when a tuner decides
+
+    @property
+    def launcher(self) -> str:
+        return str(self.master.hydra.launcher._target_).rpartition(".")[2]
+
+
+def hydra_instance() -> Any:
+    return GlobalHydra.instance().hydra
+
+
+@contextmanager
+def hydra_errors() -> Iterator[None]:
+    """Hydra's errors as short ones, with a suggestion for a mistyped name or key."""
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException) as error:
+        raise QapError(secrets.scrub(_explain(error))) from None
+
+
+def _explain(error: Exception) -> str:
+    text = str(error)
+    missing = re.search(r"Could not find '(.+)/([^/]+)'", text)
+    if isinstance(error, MissingConfigException) and missing:
+        group, choice = missing.groups()
+        for word, extra in _EXTRAS.items():
+            if (
+                group.startswith("hydra")
+                and choice.startswith(word)
+                and choice not in (error.options or [])
+            ):
+                return (
+                    f"{group}={choice} is not installed. In the checkout: pip install '.[{extra}]'"
+                )
+        hint = " `python -m qapexp instances` lists them." if group == "instance" else ""
+        hint += " Pick a device by name or index with device.name=…" if group == "device" else ""
+        return f"Unknown {group} '{choice}'.{suggest(choice, error.options or [])}{hint}"
+    if key := re.search(r"Could not override '([^']+)'", text):
+        known = [name.removesuffix(".name") for name in flatten(defaults())] + ["experiment"]
+        endings = [name for name in known if name.endswith("." + key[1])]
+        hint = f" Did you mean {' or '.join(endings)}?" if endings else suggest(key[1], known)
+        return f"Unknown key '{key[1]}'.{hint or ' --help lists the keys.'}"
+    if value := re.search(r"Ambiguous value for argument '(.+)'", text):
+        return f"{value[1]} gives several values. Add -m to run them all."
+    if override := getattr(error, "override", None):
+        return f"Cannot read '{override}'. Write settings as key=value; --help lists the keys."
+    return " ".join(text.split("\n\n")[0].split("\n")[:3])
+
+
+def make_plan(name: str, overrides: list[str], multirun: bool) -> Plan:
+    loader = hydra_instance().config_loader
+    parser = OverridesParser.create(config_loader=loader)
+    master = loader.load_configuration(name, overrides, RunMode.MULTIRUN)
+    sweep = multirun or master.hydra.mode == RunMode.MULTIRUN
+    uri = OmegaConf.select(master, "tracking.uri")
+    if uri and secrets.public(str(uri)) != str(uri):  # from a config file or an interpolation
+        overrides = [*overrides, f"tracking.uri='{secrets.hide(uri)}'"]
+    overrides = [*overrides, f"hydra.mode={'MULTIRUN' if sweep else 'RUN'}"]
+    master = loader.load_configuration(name, overrides, RunMode.MULTIRUN if sweep else RunMode.RUN)
+
+    params = (master.hydra.sweeper.get("params") or {}) if sweep else {}
+    asked = [f"{key}={value}" for key, value in params.items()] + list(master.hydra.overrides.task)
+    parsed = {override.key_or_group: override for override in parser.parse_overrides(asked)}
+    varied = tuple(key for key, override in parsed.items() if override.is_sweep_override())
+    gridded = not sweep or master.hydra.sweeper._target_.endswith("BasicSweeper")
+    grid = BasicSweeper.split_arguments(
+        [o for o in parsed.values() if gridded or not o.is_sweep_override()], None
+    )[0]
+    if not grid:
+        raise QapError(f"The sweep over {', '.join(varied)} has no jobs: a glob or range is empty.")
+
+    # Composing takes a tenth of a second, so plain values are set on a shared composition.
+    values = {key for key in varied if key in flatten(defaults()) and not key.endswith(".name")}
+
+    @functools.lru_cache(maxsize=256)
+    def composed(choices: tuple[str, ...]) -> DictConfig:
+        config = loader.load_configuration(name, list(choices), RunMode.RUN)
+        with open_dict(config):
+            del config["hydra"]
+        return config
+
+    parse = functools.cache(parser.parse_override)
+    remote = "Slurm" in master.hydra.launcher._target_ and sweep
+    jobs, faults, first = [], {}, None
+    for job in grid:
+        config = copy.deepcopy(
+            composed(tuple(o for o in job if parse(o).key_or_group not in values))
+        )
+        for override in map(parse, job):
+            if override.key_or_group in values:
+                OmegaConf.update(config, override.key_or_group, override.value())
+        try:
+            settings = read_settings(resolved(config))
+            if not remote:
+                settings.device()
+        except QapError as error:
+            faults[str(error)] = None
+            continue
+        for notice in settings.problem.notices:
+            tell_once(f"note: {notice}")
+        first = first or settings.config
+        jobs.append((list(job), settings.identity))
+    if faults or first is None:
+        raise QapError("\n".join([*list(faults)[:10], *(["No job was started."] if sweep else [])]))
+    return Plan(name, overrides, master, first, sweep, varied, jobs if gridded else None)

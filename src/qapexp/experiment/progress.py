@@ -1,0 +1,50 @@
+"""Progress of a long run: a bar on a terminal, plain lines elsewhere."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from qapexp.solvers.stop import Callback, Point
+
+_BAR_AFTER, _LINE_EVERY = 0.5, 5.0
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(title: str, cancelled: Callable[[], bool], alone: bool) -> Iterator[Callback]:
+    """`alone` is false when other processes write to the same terminal."""
+    on_terminal = alone and sys.stderr.isatty()
+    due = time.monotonic() + (_BAR_AFTER if on_terminal else _LINE_EVERY)
+    bar: Any = None
+
+    with ExitStack() as stack:
+
+        def show(point: Point, share: float) -> bool:
+            nonlocal due, bar
+            if time.monotonic() >= due:
+                state = f"iteration {point.iteration:,}, goal {point.goal}"
+                if on_terminal:
+                    bar = bar or stack.enter_context(_bar(title))
+                    bar.update(bar.task_ids[0], completed=share, state=state, refresh=True)
+                else:
+                    say(f"{title}: {share:.0%}, {state}")
+                due = time.monotonic() + (0.2 if on_terminal else _LINE_EVERY)
+            return cancelled()
+
+        yield show
+
+
+def _bar(title: str) -> Any:
+    from rich import progress as rich
+    from rich.console import Console
+
+    columns = [rich.TextColumn("{task.description}", markup=False), rich.BarColumn()]
+    columns += [rich.TaskProgressColumn(), rich.TextColumn("{task.fields[state]}")]
+    bar = rich.Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False)
+    bar.add_task(title, total=1, state="")
+    return bar

@@ -1,0 +1,1 @@
+"""Readers for problems as people keep them. `problem.load` puts them together."""

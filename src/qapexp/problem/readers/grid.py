@@ -1,0 +1,200 @@
+"""Rows of cells from a delimited text file or a worksheet, without titles and margins."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qapexp.errors import QapError
+from qapexp.problem.matrix import as_numbers, check_size
+from qapexp.problem.readers.numbers import is_number, is_text, parse_numbers
+from qapexp.problem.readers.source import Reading
+
+COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]+[!?A]\b|[A-Z/0]+[!?])|%|//|!)")
+
+
+def column_letters(index: int) -> str:
+    return (column_letters(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
+
+
+def label(cell: Any) -> str:
+    """A cell as a name. Workbooks hold the label 101 as 101.0."""
+    return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}"
+
+
+@dataclass(frozen=True)
+class Grid:
+    origin: str
+    rows: list[list[Any]]  # trimmed strings, "" when blank, and in a worksheet numbers
+    lines: list[int]  # where each row is, from 1
+    delimiter: str  # "" for a worksheet
+    left: int = 0  # columns cut off before the first
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0])
+
+    def place(self, row: int, column: int | None = None) -> str:
+        if column is None:
+            return f"{self.origin}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
+        if self.delimiter:
+            return f"{self.place(row)}, column {self.left + column + 1}"
+        return f"{self.origin}, cell {column_letters(self.left + column)}{self.lines[row]}"
+
+    def column(self, index: int) -> list[Any]:
+        return [row[index] for row in self.rows]
+
+    def keep(self, indices: Any) -> "Grid":
+        rows, lines = [self.rows[k] for k in indices], [self.lines[k] for k in indices]
+        return replace(self, rows=rows, lines=lines)
+
+    def cut(self, top: int = 0, left: int = 0, right: int | None = None) -> "Grid":
+        rows = [row[left:right] for row in self.rows[top:]]
+        return replace(self, rows=rows, lines=self.lines[top:], left=self.left + left)
+
+    def numbers(self, reading: Reading, columns: list[int] | None = None) -> np.ndarray:
+        if not self.rows or not self.width:
+            raise QapError(f"{self.origin} holds no numbers.")
+        picked = columns or list(range(self.width))
+        cells: list[Any] = []
+        for row in self.rows:
+            cells += [row[k] for k in columns] if columns else row
+
+        def place(index: int) -> str:
+            return self.place(index // len(picked), picked[index % len(picked)])
+
+        values = parse_numbers(cells, place, self.delimiter, reading)
+        return values.reshape(len(self.rows), len(picked))
+
+    def matrix(self, reading: Reading) -> np.ndarray:
+        check_size(len(self.rows), self.origin)
+        return as_numbers(self.numbers(reading), self.origin)
+
+    def without_blanks(self) -> "Grid":
+        """Without empty rows, and without empty columns at either side."""
+        grid = self.keep([k for k, row in enumerate(self.rows) if filled(row)])
+        used = (k for k in range(self.width) if filled(grid.column(k)))
+        left = next(used)
+        right = next(k for k in range(self.width, 0, -1) if filled(grid.column(k - 1)))
+        return grid if (left, right) == (0, self.width) else grid.cut(0, left, right)
+
+
+def filled(cells: list[Any]) -> int:
+    return len(cells) - cells.count("")
+
+
+def commas_inside_numbers(lines: list[str]) -> bool:
+    """Whether spaces separate the cells, so that commas mark decimals or thousands."""
+    rows = [line.split()[-3:] for line in lines if re.search(r"\d,\d", line)]
+    if not rows or any(re.search(r",(\s|$)", line) for line in lines):
+        return False
+    return all(len(row) > 1 and all(map(is_number, row[1:])) for row in rows)
+
+
+def _delimiter(text: str) -> str:
+    unquoted = re.sub(r'"[^"]*"', "x", text[:200_000])
+    lines = [line for line in unquoted.split("\n")[:200] if line.strip(" ")]
+    lines = [line for line in lines if not COMMENT.match(line)] or lines
+    lines = [line for line in lines if re.search(r"\d", line)] or lines
+    for mark in ";\t|,":
+        common = 2 * sum(mark in line.strip() for line in lines) > len(lines)
+        if mark == "\t":  # blank cells leave tabs at the ends of lines
+            common = 2 * sum(mark in line for line in lines) > len(lines)
+            common &= any(mark in line.strip() for line in lines) or not re.search("[ ,]", unquoted)
+        if common and not (mark == "," and commas_inside_numbers(lines)):
+            return mark
+    return " "
+
+
+def read_grid(text: str, origin: str) -> Grid:
+    """Split a text file into cells."""
+    declared = re.match(r'"?sep=(.)"?.*\n', text)
+    if declared:  # Excel's way to name the delimiter
+        text = text[declared.end() - 1 :]
+    delimiter = declared[1] if declared else _delimiter(text)
+    if delimiter == " ":
+        text = re.sub(r"[\t\u00a0]", " ", text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows, lines = [], []
+    try:
+        for row in reader:
+            row = list(map(str.strip, row))
+            if delimiter == " ":
+                row = list(filter(None, row))
+            if row:
+                check_size(len(row) - 64, f"{origin}, line {reader.line_num}")
+                rows.append(row)
+                lines.append(reader.line_num)
+    except csv.Error:
+        raise QapError(f"{origin}, line {reader.line_num}: a quote is never closed.") from None
+    return Grid(origin, rows, lines, delimiter)
+
+
+def tidy(grid: Grid) -> Grid:
+    """Drop titles, comments and a size line, and refuse rows of unequal length."""
+    lengths = Counter(len(row) for row in grid.rows if filled(row))
+    if not lengths:
+        raise QapError(f"{grid.origin} is empty.")
+    width = max(lengths, key=lambda length: (lengths[length] * length, length))
+
+    def remark(row: list[Any]) -> bool:
+        marked = isinstance(row[0], str) and COMMENT.match(row[0]) is not None
+        return (marked and (len(row) != width or filled(row) == 1)) or row == [""]
+
+    grid = grid.keep([k for k, row in enumerate(grid.rows) if not remark(row)])
+    grid = grid.keep(range(_titles(grid, width), len(grid.rows)))
+    if not any(map(filled, grid.rows)):
+        raise QapError(f"{grid.origin} holds no table.")
+    rows = list(grid.rows)
+    spare = all(row[-1] == "" for row in rows if len(row) == width)  # a delimiter ends each line
+    for k, row in enumerate(rows):
+        if (
+            k == 0
+            and len(row) == width - 1
+            and row[0] != ""
+            and not spare
+            and (all(map(is_text, row)) or all(is_text(other[0]) for other in rows[1:]))
+            and len(row) != len(rows)
+        ):
+            row = ["", *row]  # a header without its corner cell
+        elif (
+            not filled(row)
+            or (not filled(row[width:])
+            and (len(row) > width or (spare and len(row) == width - 1)))
+        ):
+            row = (row + [""] * width)[:width]
+        if len(row) != width:
+            raise QapError(
+                f"{grid.place(k)}: {len(row)} cells where other rows have {width}. The file is "
+                "ragged or truncated: complete the row."
+            )
+        rows[k] = row
+    return replace(grid, rows=rows)
+
+
+def _titles(grid: Grid, width: int) -> int:
+    """How many rows at the top are not part of the table."""
+    used = [k for k, row in enumerate(grid.rows) if filled(row)]
+    count = 0
+    for k, after in zip(used[:20], used[1:], strict=False):
+        row, following = grid.rows[k], grid.rows[after]
+        cells = [cell for cell in row if cell != ""]
+        words = sum(map(is_text, cells[:50]))
+        if len(row) == 1 and not words and width > 1 and str(cells[0]).isdecimal():
+            size = int(cells[0])
+            check_size(size, grid.place(k))
+            title = size == len(used) - used.index(k) - 1
+        elif len(row) not in (width, width - 1):
+            title = 2 * words >= len(cells[:50])
+        else:  # a lone text, or any text above a row of names
+            names = [cell for cell in following if cell != ""][:50]
+            above_names = len(names) > 1 and all(map(is_text, names))
+            title = words > 0 and (len(cells) == 1 or (above_names and len(cells) <= len(names)))
+        if not title:
+            break
+        count = after
+    return count

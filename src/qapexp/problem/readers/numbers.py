@@ -1,0 +1,111 @@
+"""Numbers as people write them: blanks, dashes, decimal commas and thousands separators."""
+
+import contextlib
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from qapexp.errors import QapError
+from qapexp.problem.matrix import too_large
+from qapexp.problem.readers.source import Reading
+
+DASHES = frozenset(["-", "--", "---", "–", "—", "−"])
+_GAPS = " '’\u00a0\u202f\u2009"  # thousands separators that are never decimal marks
+_NAMES = {".": "point", ",": "comma"}
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|n/?a|null|none)|#.*[!?Aa]", re.IGNORECASE)
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    gap = f"[{thousands}{_GAPS}]"
+    whole = rf"(\d+|[1-9]\d{{0,2}}({gap}\d{{3}})+|[1-9]\d?({gap}\d\d)+{gap}\d{{3}})"
+    return re.compile(rf"[+\-−]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eEdD][+-]?\d+)?")
+
+
+_STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}  # by decimal mark
+
+
+def is_number(cell: Any) -> bool:
+    return not isinstance(cell, str) or any(style.fullmatch(cell) for style in _STYLES.values())
+
+
+def is_text(cell: Any) -> bool:
+    """Whether a cell is a label or a title, rather than a good, missing or broken number."""
+    return not (cell == "" or cell in DASHES or is_number(cell) or _NOT_FINITE.fullmatch(cell))
+
+
+def parse_numbers(
+    cells: Sequence[Any], place: Callable[[int], str], delimiter: str, reading: Reading
+) -> np.ndarray:
+    """`cells` are strings, or a workbook's numbers. `place(k)` says where cell k is."""
+    if delimiter and not reading.decimal:  # plain integers in a text file: the common case
+        with contextlib.suppress(ValueError, OverflowError):
+            return np.array(cells, dtype=np.int64)
+    distinct = dict.fromkeys(cells)
+    words = [c for c in distinct if isinstance(c, str) and c and c not in DASHES]
+    if len(words) > 1000 and len(words) == len(distinct) and reading.decimal != "comma":
+        with contextlib.suppress(ValueError):  # plain floats, as programs write them
+            values = np.array(cells, dtype=np.float64)
+            certain = any("." in word and not _STYLES[","].fullmatch(word) for word in words)
+            if certain and np.isfinite(values).all():
+                return values
+
+    def where(word: str) -> str:
+        return place(cells.index(word))
+
+    for word in words:
+        if not is_number(word):
+            raise QapError(f"{where(word)}: '{word[:40]}' is not a number. Write a number there.")
+    decimal = _decimal_mark(words, where, delimiter, reading)
+    plain = str.maketrans(f"{decimal}−dD", ".-ee", _GAPS + ".,".replace(decimal, ""))
+    value: dict[Any, Any] = {c: 0 if isinstance(c, str) else c for c in distinct}
+    for word in words:
+        text = word.translate(plain)
+        whole = text.lstrip("+-").isdecimal()
+        if whole and (len(text) > 400 or abs(int(text)) >= 2**63):
+            raise too_large(where(word))
+        value[word] = int(text) if whole else float(text)
+        if not np.isfinite(value[word]):
+            raise QapError(f"{where(word)}: {word} is too large. Use larger units.")
+    return np.array(list(map(value.__getitem__, cells)))
+
+
+def _decimal_mark(
+    words: list[str], where: Callable[[str], str], delimiter: str, reading: Reading
+) -> str:
+    marked = [word for word in words if "." in word or "," in word]
+    marks = [mark for mark, name in _NAMES.items() if reading.decimal in (None, name)]
+    misfit = {m: next((w for w in marked if not _STYLES[m].fullmatch(w)), "") for m in marks}
+    possible = [mark for mark in marks if not misfit[mark]]
+    if not possible:
+        word = misfit[marks[0]]
+        other = f", unlike '{misfit[',']}'" if len(marks) > 1 else ""
+        raise QapError(
+            f"{where(word)}: '{word}' is not written with a decimal {_NAMES[marks[0]]}{other}. "
+            "Use one decimal mark throughout."
+        )
+    if len(possible) == 1 or not marked:
+        return possible[0]
+
+    # Every marked number looks like 1,234 or 1.234. The rest of the file may settle it.
+    word = marked[0]
+    mark, other = (".", ",") if "." in word else (",", ".")
+    usual = "," if delimiter == ";" else "."
+    bare = [w.lstrip("+-") for w in words if w.lstrip("+-").isdecimal()]
+    # 1.200 beside 35 is not how decimals are written, and 1200 would have had its separator.
+    grouped = any(w.strip("0") for w in bare) and any(w.endswith("0") for w in marked)
+    if all(mark in w for w in marked):
+        if any(len(w) > 3 for w in bare) or (mark == "." and delimiter in (",", " ")):
+            return mark
+        if (mark == usual and not grouped) or (mark != usual and (grouped or delimiter == ",")):
+            role = "decimal mark" if mark == usual else "thousands separator"
+            reading.notices.append(
+                f"{where(word)}: the {_NAMES[mark]} in '{word}' was read as a {role}. "
+                f"If it is not, set instance.decimal={_NAMES[other if mark == usual else mark]}."
+            )
+            return usual
+    raise QapError(
+        f"{where(word)}: '{word}' is ambiguous, as its {_NAMES[mark]} may mark decimals or "
+        "thousands. Set instance.decimal=point or instance.decimal=comma."
+    )

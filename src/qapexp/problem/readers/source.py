@@ -1,0 +1,111 @@
+"""From a path to bytes and text: compression, encodings and size limits."""
+
+import codecs
+import gzip
+import io
+import re
+import unicodedata
+import zipfile
+import zlib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from qapexp.errors import QapError, suggest
+from qapexp.problem.matrix import MAX_SIZE, check_size
+
+MAX_BYTES = 2**30  # three matrices of the largest size, at 20 characters a number
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+@dataclass
+class Reading:
+    """The user's answers to what files leave open, and what we tell them in return."""
+
+    decimal: str | None = None  # "point" or "comma"
+    encoding: str | None = None
+    notices: list[str] = field(default_factory=list)
+
+
+def check_bytes(size: int, origin: str) -> None:
+    if size > MAX_BYTES:
+        raise QapError(
+            f"{origin} holds over {MAX_BYTES >> 30} GiB, "
+            f"more than a problem within the limit of n = {MAX_SIZE:,} needs."
+        )
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        check_bytes(path.stat().st_size, str(path))
+        with path.open("rb") as file:
+            head = file.read(4096)
+            _check_header(head, path)
+            data = head + file.read(MAX_BYTES)
+        return _unpack(data, path) if data.startswith(b"\x1f\x8b") else data
+    except FileNotFoundError:
+        siblings = [p.name for p in path.parent.glob("*")] if path.parent.is_dir() else []
+        hint = suggest(path.name, siblings)
+        raise QapError(f"{path}: no such file.{hint if 'mean' in hint else ''}") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise QapError(f"{path}: the gzip data is truncated or damaged. Copy it again.") from None
+    except OSError as error:
+        raise QapError(f"{path}: {error.strerror or error}.") from None
+
+
+def _check_header(head: bytes, path: Path) -> None:
+    if size := re.match(rb"\s*(\d{1,30})[ \t]*\r?\n\s*\S+[ \t]+\S", head):
+        check_size(int(size[1]), f"{path}, header")
+
+
+def _unpack(data: bytes, path: Path) -> bytes:
+    check_bytes(int.from_bytes(data[-4:], "little") if _whole(data) else 0, str(path))
+    with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+        _check_header(file.read(4096), path)
+        while file.read(2**20):  # measure first, keeping nothing
+            check_bytes(file.tell(), str(path))
+    return gzip.decompress(data)
+
+
+def _whole(data: bytes) -> bool:
+    """Whether gzip's size field is believable: in a truncated file it is noise."""
+    return int.from_bytes(data[-4:], "little") <= 1100 * len(data) < 2**32
+
+
+def open_archive(data: bytes, origin: str) -> zipfile.ZipFile:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except zipfile.BadZipFile:
+        raise QapError(f"{origin}: the archive is truncated or damaged. Save it again.") from None
+    for member in archive.infolist():
+        check_bytes(member.file_size, f"{origin}: {member.filename}")
+    return archive
+
+
+def decode(data: bytes, origin: str, reading: Reading) -> str:
+    """Text with \\n line ends and no byte-order mark."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), reading.encoding)
+    if not encoding and data[:200].count(0) > len(data[:200]) // 4:
+        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise QapError(f"Unknown encoding '{encoding}'. Try cp1250, cp1252 or utf-8.") from None
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise QapError(f"{origin}, byte {error.start}: this is not {encoding} text.") from None
+        text = data.decode("cp1252", errors="replace")
+        reading.notices.append(
+            f"{origin} is not UTF-8, and was read as Windows-1252. "
+            "If names look wrong, set instance.encoding, for example to cp1250."
+        )
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise QapError(f"{origin} is not a format that qapexp reads. Save it as .csv or .xlsx.")
+    if not text.strip():
+        raise QapError(f"{origin} is empty.")
+    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))

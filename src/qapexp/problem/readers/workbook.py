@@ -1,0 +1,119 @@
+"""Sheets and cell ranges of an .xlsx workbook."""
+
+import io
+import posixpath
+import re
+import unicodedata
+import zipfile
+from typing import Any
+from xml.etree import ElementTree
+
+from qapexp.errors import QapError, suggest
+from qapexp.problem.matrix import MAX_SIZE
+from qapexp.problem.readers.grid import Grid, column_letters
+
+_MARGIN = 64  # rows and columns for titles and labels
+_LIST_WIDTH = 32  # a from,to,amount list is narrow, and may be long
+_RANGE = re.compile(r"(.*?)!?\$?([A-Z]{1,3})\$?(\d+):\$?([A-Z]{1,3})\$?(\d+)", re.IGNORECASE)
+_REFERENCE = re.compile(rb"""r=["']([A-Z]+)(\d+)""")
+# Both would read as blank, and so as zero.
+_BROKEN = {
+    "holds an error value. Correct it": re.compile(rb"""t=["']e["']"""),
+    "holds a formula without a saved result. Open and save the workbook in a spreadsheet program": (
+        re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
+    ),
+}
+Window = tuple[int, int, int, int]  # top, left, bottom and right, from 0, the last two exclusive
+
+
+def _column(letters: str) -> int:
+    return sum((ord(c) - 64) * 26**k for k, c in enumerate(reversed(letters.upper()))) - 1
+
+
+class Workbook:
+    def __init__(self, data: bytes, archive: zipfile.ZipFile, origin: str) -> None:
+        self._data, self._archive, self.origin = data, archive, origin
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        targets = {link.get("Id"): link.get("Target", "") for link in links}
+        self._members = {}
+        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(
+            ".//{*}sheet"
+        ):
+            link = next(value for key, value in sheet.attrib.items() if key.endswith("}id"))
+            self._members[sheet.get("name", "")] = posixpath.join("xl", targets[link]).lstrip("/")
+        self.names = list(self._members)
+
+    def get(self, selector: str) -> Grid:
+        """`selector` is a sheet's name, or a range such as Flows!B3:H9."""
+        from python_calamine import CalamineError, CalamineWorkbook
+
+        name, window = self._select(selector)
+        origin = f"{self.origin}, sheet '{name}'"
+        self._inspect(name, window, origin)
+        try:
+            sheet = CalamineWorkbook.from_filelike(io.BytesIO(self._data)).get_sheet_by_name(name)
+        except CalamineError as error:
+            raise QapError(f"{origin} is damaged ({error}). Save it again.") from None
+        rows = sheet.to_python(skip_empty_area=False) if sheet.height else []
+        top, left, bottom, right = window or (0, 0, len(rows), len(rows[0]) if rows else 0)
+        rows = (rows[top:bottom] + [[]] * (bottom - len(rows)))[: bottom - top]
+        rows = [_cells(row[left:right], right - left) for row in rows]
+        return Grid(origin, rows, list(range(top + 1, bottom + 1)), "", left)
+
+    def _select(self, selector: str) -> tuple[str, Window | None]:
+        name, window = selector, None
+        if selector not in self.names and (found := _RANGE.fullmatch(selector)):
+            name = found[1] or (self.names[0] if len(self.names) == 1 else "")
+            top, bottom = sorted([int(found[3]), int(found[5])])
+            left, right = sorted([_column(found[2]), _column(found[4])])
+            window = (max(top - 1, 0), left, bottom, right + 1)
+            _check_extent(bottom - top, right - left, f"{self.origin}, range {selector}")
+        known = {known.strip().lower(): known for known in self.names}
+        if name.strip("' ").lower() not in known:
+            raise QapError(f"{self.origin} has no sheet '{name}'.{suggest(name, self.names)}")
+        return known[name.strip("' ").lower()], window
+
+    def _inspect(self, name: str, window: Window | None, origin: str) -> None:
+        """Refuse a sheet that is too large, or has cells without values, before reading it."""
+        with self._archive.open(self._members[name]) as file:
+            xml = file.read(4096)
+            claim = re.search(rb"dimension ref=.(?:\w+:)?([A-Z]+)(\d+)", xml)
+            if claim:
+                _check_extent(int(claim[2]), _column(claim[1].decode()), origin)
+            xml += file.read()
+        # The claim may be false, so look at the last cell of every row too.
+        ends = [xml.rfind(b"<c ", 0, row.start()) for row in re.finditer(b"</row>", xml)]
+        cells = [cell for end in ends if (cell := _REFERENCE.search(xml, max(end, 0), end + 99))]
+        if cells:
+            widest = max(_column(cell[1].decode()) for cell in cells)
+            _check_extent(max(int(cell[2]) for cell in cells), widest, origin)
+        for cause, pattern in _BROKEN.items():
+            for match in pattern.finditer(xml):
+                start = xml.rfind(b"<c ", 0, match.start())
+                cell = _REFERENCE.search(xml, max(start, 0))
+                if cell is None or b't="str"' in xml[start : match.start()]:
+                    continue  # a formula may give empty text on purpose
+                row, column = int(cell[2]) - 1, _column(cell[1].decode())
+                if not window or (window[0] <= row < window[2] and window[1] <= column < window[3]):
+                    raise QapError(f"{origin}, cell {column_letters(column)}{row + 1} {cause}.")
+
+
+def _check_extent(rows: int, columns: int, origin: str) -> None:
+    limit = MAX_SIZE + _MARGIN
+    if columns > limit or rows > (limit if columns > _LIST_WIDTH else 2**20):
+        raise QapError(
+            f"{origin} spans {rows:,} rows and {columns + 1:,} columns, above the limit of "
+            f"n = {MAX_SIZE:,}. Delete the cells that are not part of the table."
+        )
+
+
+def _cells(row: list[Any], width: int) -> list[Any]:
+    if set(map(type, row[1:])) <= {float}:  # spares most of a large matrix the loop below
+        head, rest = row[:1], row[1:]
+    else:
+        head, rest = row, []
+    head = [
+        cell if type(cell) in (int, float) else unicodedata.normalize("NFC", str(cell).strip())
+        for cell in head
+    ]
+    return head + rest + [""] * (width - len(row))

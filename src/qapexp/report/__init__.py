@@ -1,0 +1,1 @@
+"""Tables, plots and pages from recorded runs. Nothing here runs a solver."""

@@ -1,0 +1,136 @@
+"""Runs of the paper's experiments beside its figures, which their configs carry as `published`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from qapexp.experiment.artifacts import new_figure
+from qapexp.report.runs import Group
+from qapexp.report.tables import Table
+
+
+def rows_of(table: int, groups: list[Group]) -> list[Group]:
+    chosen = [group for group in groups if group.config.get("published", {}).get("table") == table]
+    return sorted(chosen, key=lambda group: group.config["published"]["row"])
+
+
+def _microseconds(group: Group, seconds: Callable[[Any], float | None]) -> float | None:
+    """For one particle and iteration."""
+    particles = group.config["swarm"]["size"] * group.config["swarm"]["count"]
+    times = [(seconds(r), max(r["iterations"], 1)) for r in group.results]
+    each = [1e6 * total / steps / particles for total, steps in times if total is not None]
+    return float(np.median(each)) if each else None
+
+
+def table1(groups: list[Group]) -> Table:
+    stages = ("sx", "goal", "best", "velocity")
+    columns = {"instance": "", "n": "d", "particles": "d", "iterations": "d"}
+    columns |= {"parallel µs": ".2f", "sequential µs": ".2f", "gain": ".1f"}
+    columns |= {f"{stage} %": ".0f" for stage in stages}
+    columns |= {"paper parallel ms": ".2f", "paper sequential ms": ".2f", "paper gain": ".2f"}
+    columns |= {f"paper {stage} %": ".0f" for stage in stages}
+    rows = []
+    for group in groups:
+        first, paper, times = group.results[0], group.config["published"], group.kernel_seconds()
+        row = [group.instance, first["n"], group.config["swarm"]["size"], first["iterations"]]
+        row.append(_microseconds(group, lambda r: r["seconds"]))
+        row.append(_microseconds(group, lambda r: r.get("baseline", {}).get("seconds")))
+        row += [
+            group.median("speedup"),
+            *(100 * times.get(s, 0) / (sum(times.values()) or 1) for s in stages),
+        ]
+        rows.append(row + [paper[key] for key in ("parallel_ms", "sequential_ms", "gain", *stages)])
+    return Table("table1", columns, rows)
+
+
+def figure5(table: Table) -> Any:
+    figure = new_figure(12, 3.8, layout="constrained")
+    panels = {
+        4: "µs a particle and iteration, here",
+        11: "ms, in the paper",
+        6: "gain over sequential",
+    }
+    for axes, (column, name) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+        for index, size in enumerate(sorted({row[2] for row in table.rows})):
+            rows = [row for row in table.rows if row[2] == size]
+            n, colour = [row[1] for row in rows], f"C{index}"
+            axes.plot(
+                n,
+                [row[column] for row in rows],
+                "o-",
+                color=colour,
+                label=f"{size:,} particles" if column == 4 else None,
+            )
+            if column == 6:
+                axes.plot(n, [row[13] for row in rows], "x:", color=colour)
+        axes.set(
+            xlabel="problem size",
+            ylabel=name + (" (dotted: paper)" if column == 6 else ""),
+            yscale="log",
+        )
+        axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def table2(groups: list[Group]) -> Table:
+    columns = {"row": "d", "particles": "d", "iterations": "d", "c1 c2 c3": "", "Sv": "", "Sx": ""}
+    columns |= {"first goal": ".0f", "reached goal": ".0f", "gain %": ".2f", "iteration": ".0f"}
+    columns |= {"gap %": ".2f", "gap % of reached": ".2f", "paper first": "d", "paper reached": "d"}
+    columns |= {"paper gain %": ".2f", "paper iteration": "d", "paper gap % of reached": ".2f"}
+    rows = []
+    for group in groups:
+        config, paper, best = (
+            group.config,
+            group.config["published"],
+            group.results[0]["best_known"],
+        )
+        first, goals = group.values("first_goal"), group.values("goal")
+        sx = config["sx"]["name"] + (
+            f" {config['sx']['depth']}" if config["sx"]["name"] == "starget" else ""
+        )
+        row = [paper["row"], config["swarm"]["size"], group.results[0]["iterations"]]
+        row += [
+            " ".join(str(config["coefficients"][c]) for c in ("c1", "c2", "c3")),
+            config["sv"]["name"],
+            sx,
+        ]
+        row += [
+            group.median("first_goal"),
+            group.median("goal"),
+            float(np.median(100 * (1 - goals / first))),
+        ]
+        row += [group.median("best_iteration"), group.median("gap_percent")]
+        row.append(float(np.median(100 * (1 - best / goals))) if best else None)
+        rows.append(
+            row + [paper[key] for key in ("first_goal", "goal", "gain", "iteration", "gap")]
+        )
+    return Table("table2", columns, rows)
+
+
+def conclusions(groups: list[Group]) -> Table:
+    """The paper's claims, judged by the mean over rows of each row's median gap."""
+    claims: dict[str, Callable[[Any], bool]] = {
+        "SecondTarget is best": lambda config: config["sx"]["name"] == "starget",
+        "norm beats raw (SecondTarget rows)": lambda config: config["sv"]["name"] == "norm",
+        "c2 should not dominate": lambda config: (
+            config["coefficients"]["c2"]
+            <= max(config["coefficients"]["c1"], config["coefficients"]["c3"])
+        ),
+    }
+    rows = []
+    for claim, favoured in claims.items():
+        pool = [g for g in groups if g.median("gap_percent") is not None]
+        if "norm" in claim:  # the paper ran norm with SecondTarget only
+            pool = [group for group in pool if group.config["sx"]["name"] == "starget"]
+        sides = [
+            [g.median("gap_percent") for g in pool if favoured(g.config) == side]
+            for side in (True, False)
+        ]
+        if all(sides):
+            ours, others = (float(np.mean(np.array(side, float))) for side in sides)
+            rows.append([claim, ours, others, "holds" if ours < others else "does not hold"])
+    return Table(
+        "conclusions", {"claim": "", "gap % with": ".2f", "gap % without": ".2f", "here": ""}, rows
+    )

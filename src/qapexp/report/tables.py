@@ -1,0 +1,126 @@
+"""A table, and its forms as CSV, LaTeX and terminal text."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qapexp.experiment.artifacts import spreadsheet_csv
+from qapexp.report.runs import Group
+
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "×": r"$\times$",
+    "µ": r"$\mu$",
+    "–": "--",
+    "\n": " ",
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # of its files
+    columns: dict[str, str]  # heading and number format; "" for text
+    rows: list[list[Any]]
+
+    def without_empty_columns(self) -> "Table":
+        used = [k for k in range(len(self.columns)) if any(row[k] is not None for row in self.rows)]
+        columns = dict(list(self.columns.items())[k] for k in used)
+        return Table(self.name, columns, [[row[k] for k in used] for row in self.rows])
+
+    def cells(self) -> list[list[str]]:
+        styles = list(self.columns.values())
+        return [
+            [_cell(value, style) for value, style in zip(row, styles, strict=True)]
+            for row in self.rows
+        ]
+
+    def csv(self) -> str:
+        return spreadsheet_csv([list(self.columns), *self.rows])
+
+    def latex(self) -> str:
+        def line(cells: Any) -> str:
+            return " & ".join("".join(_LATEX.get(c, c) for c in cell) for cell in cells) + r" \\"
+
+        alignment = "".join("r" if style else "l" for style in self.columns.values())
+        lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", line(self.columns), r"\hline"]
+        return "\n".join([*lines, *map(line, self.cells()), r"\hline", r"\end{tabular}", ""])
+
+    def text(self) -> str:
+        rows = [list(self.columns), *([printable(cell) for cell in row] for row in self.cells())]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        rows.insert(1, ["-" * width for width in widths])
+        sides = [">" if style else "<" for style in self.columns.values()]
+        return "\n".join(
+            "  ".join(f"{c:{s}{w}}" for c, s, w in zip(row, sides, widths, strict=True)).rstrip()
+            for row in rows
+        )
+
+
+def printable(text: object) -> str:
+    """Users' text without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text))
+
+
+def _cell(value: Any, style: str) -> str:
+    if value is None:
+        return "–"
+    if style == "goal":
+        return str(value) if isinstance(value, int) else f"{value:.12g}"
+    return format(value, style)
+
+
+def summary(groups: list[Group], brief: bool = False) -> Table:
+    """One row for each instance and configuration. Times are medians."""
+    columns = {"instance": "", "configuration": "", "runs": "d", "best goal": "goal"}
+    columns |= {"median goal": "goal", "best gap %": ".3f", "median gap %": ".3f"}
+    columns |= {"gap IQR": ".3f", "worst gap %": ".3f", "success %": ".0f", "seconds": ".3f"}
+    columns |= {"baseline s": ".3f", "speed-up": ".1f"}
+    rows = []
+    for group in groups:
+        gaps, success = group.values("gap_percent"), group.success
+        spread: list[Any] = [None] * 4
+        if len(gaps):
+            low, quarter, middle, upper, high = np.percentile(gaps, [0, 25, 50, 75, 100]).tolist()
+            spread = [low, middle, upper - quarter, high]
+        baselines = [r["baseline"]["seconds"] for r in group.results if "baseline" in r]
+        row = [
+            group.instance,
+            group.label,
+            len(group.results),
+            group.best_goal,
+            group.median("goal"),
+        ]
+        row += [*spread, None if success is None else 100 * success, group.median("seconds")]
+        row += [float(np.median(baselines)) if baselines else None, group.median("speedup")]
+        if brief:  # to fit a terminal
+            row[7:10] = [None] * 3
+            row[4] = None if len(gaps) or len(group.results) == 1 else row[4]
+            row[5] = None if max(len(g.results) for g in groups) == 1 else row[5]
+        rows.append(row)
+    table = Table("summary", columns, rows)
+    return table.without_empty_columns() if brief else table
+
+
+def kernels(groups: list[Group]) -> Table:
+    times = [group.kernel_seconds() for group in groups]
+    stages = list(dict.fromkeys(stage for each in times for stage in each))
+    columns = {"instance": "", "configuration": ""} | {f"{stage} s": ".4f" for stage in stages}
+    rows = [
+        [
+            group.instance,
+            group.label,
+            *(each.get(stage) for stage in stages),
+            group.median("speedup"),
+        ]
+        for group, each in zip(groups, times, strict=True)
+    ]
+    return Table("kernels", columns | {"speed-up": ".1f"}, rows).without_empty_columns()

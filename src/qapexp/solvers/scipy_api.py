@@ -1,0 +1,99 @@
+"""A stand-in for `scipy.optimize.quadratic_assignment`."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qapexp.errors import QapError, require_choice, suggest
+from qapexp.problem.matrix import as_matrix
+from qapexp.problem.problem import Problem
+from qapexp.solvers.solve import SOLVERS, solve
+
+_SCIPY_METHODS = ("faq", "2opt")
+_PASSED_ON = ("seconds", "iterations", "target", "device", "layout", "swarm", "search")
+_IGNORED = ("maxiter", "tol", "shuffle_input", "disp")  # they steer FAQ's own iteration
+_OPTIONS = ("maximize", "partial_match", "partial_guess", "P0", "rng", *_PASSED_ON, *_IGNORED)
+
+
+def quadratic_assignment(
+    A: Any, B: Any, method: str = "auto", options: Mapping[str, Any] | None = None
+) -> Any:
+    """Minimise `sum(A * B[p][:, p])`. Returns SciPy's result type with `col_ind`, `fun`, `nit`.
+
+    `method` is any qapexp solver; SciPy's `faq` and `2opt` both run `auto`. `options` takes
+    SciPy's, and `solve`'s `seconds`, `iterations`, `target` and `device`.
+    """
+    from scipy.optimize import OptimizeResult, OptimizeWarning  # slow to import
+
+    method, options = str(method).lower(), dict(options or {})
+    require_choice("method", method, [*SOLVERS, *_SCIPY_METHODS])
+    for name in options.keys() - set(_OPTIONS):
+        warnings.warn(f"Unknown option '{name}'.{suggest(name, _OPTIONS)}", OptimizeWarning, 2)
+    if np.shape(A) == np.shape(B) == (0, 0):
+        return OptimizeResult(col_ind=np.empty(0, int), fun=0, nit=0)
+    # SciPy goes by position, so a frame's labels play no part.
+    a, b = (
+        as_matrix(np.asarray(m) if hasattr(m, "iloc") else m, k) for k, m in [("A", A), ("B", B)]
+    )
+    if len(a.square().values) != len(b.square().values):
+        raise QapError("A and B must be square matrices of equal size.")
+    n = len(a.values)
+    pins = _pairs(options, "partial_match", n)
+    problem = Problem(a, b, fixed=pins, maximize=bool(options.get("maximize", False)))
+
+    rng = _generator(options.get("rng"))
+    result = solve(
+        problem,
+        "auto" if method in _SCIPY_METHODS else method,
+        seed=int(rng.integers(2**63)),
+        initial=_start(pins, _pairs(options, "partial_guess", n), options.get("P0"), n, rng),
+        **{name: options[name] for name in _PASSED_ON if name in options},
+    )
+    return OptimizeResult(col_ind=result.permutation, fun=result.goal, nit=result.iterations)
+
+
+def _generator(rng: Any) -> np.random.Generator:
+    if isinstance(rng, np.random.RandomState):
+        rng = rng.randint(2**31)
+    return np.random.default_rng(np.random.randint(2**31) if rng is None else rng)
+
+
+def _pairs(options: dict[str, Any], name: str, n: int) -> dict[int, int]:
+    if options.get(name) is None or not np.size(options[name]):
+        return {}
+    pairs = np.atleast_2d(options[name])
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not np.isin(pairs, np.arange(n)).all():
+        raise QapError(f"{name} must have two columns of indices from 0 to {n - 1}.")
+    if any(len(np.unique(column)) != len(pairs) for column in pairs.T):
+        raise QapError(f"{name} uses an index twice in one column.")
+    return dict(pairs.astype(int).tolist())
+
+
+def _start(
+    pins: dict[int, int], guess: dict[int, int], p0: Any, n: int, rng: np.random.Generator
+) -> np.ndarray | None:
+    """The pins, then the guesses that fit them, then the permutation nearest to P0."""
+    from scipy.optimize import linear_sum_assignment
+
+    if isinstance(p0, str):
+        require_choice("P0", p0, ["barycenter", "randomized"])
+        p0 = None
+    if p0 is None and not guess:
+        return None
+    rows, columns = (np.setdiff1d(np.arange(n), list(used)) for used in (pins, pins.values()))
+    shape = (len(rows), len(rows))
+    weights = rng.random(shape) if p0 is None else np.atleast_2d(np.array(p0, float))
+    if p0 is not None and (
+        weights.shape != shape
+        or (weights < 0).any()
+        or not all(np.allclose(weights.sum(axis), 1) for axis in (0, 1))
+    ):
+        raise QapError(f"P0 must be a doubly stochastic matrix of shape {shape}.")
+    for row, column in guess.items():
+        weights[np.ix_(rows == row, columns == column)] += n + 1
+    start = np.empty(n, np.int64)
+    start[list(pins)] = list(pins.values())
+    start[rows] = columns[linear_sum_assignment(weights, maximize=True)[1]]
+    return start

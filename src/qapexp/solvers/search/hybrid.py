@@ -1,0 +1,118 @@
+"""The paper's swarm, with every move followed by a local search. An iteration is a generation.
+
+Each particle restarts from a member of the elite and takes another as its PG. Sv and Sx then give
+its new position, annealing and tabu search improve that, and the result applies to the elite.
+The elite must keep a distance that shrinks to nothing as the budget runs out.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qapexp.solvers.pso.settings import Swarm
+from qapexp.solvers.pso.solver import open_swarm
+from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks
+from qapexp.solvers.search.elite import Elite
+from qapexp.solvers.search.engine import Engine
+from qapexp.solvers.search.session import effort, random_permutations, replica_count, searching
+from qapexp.solvers.search.structure import Likeness, compare_rows
+from qapexp.solvers.search.terms import Terms, build_terms
+from qapexp.solvers.task import Effort, Task
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a generation is made. Lengths and tenures are multiples of n."""
+
+    particles: int
+    tabu: float  # moves
+    tenure: tuple[float, float]
+    sweeps: int = 0  # of annealing, before the tabu search
+    heat: tuple[float, float] = (0.02, 0.004)  # its first and last temperature; see `quench`
+    elite: float = 0.8  # × the square root of the searches that the budget affords
+    apart: float = 0.7  # the elite's least distance at the start
+    cohesive: float = 0.0  # shares of the particles that move clusters instead
+    blocks: float = 0.0
+
+
+OVERRIDE: dict = {}
+
+
+def choose_plan(facilities: Likeness, locations: Likeness) -> Plan:
+    """Tuned on QAPLIB's families and the dre and tai*e ones; docs/method.md has the reasons."""
+    ordered = max(facilities.order, locations.order) > 3
+    uneven = max(facilities.spread, locations.spread)
+    if not ordered:
+        plan = Plan(8, 100, (0.08, 0.35), elite=0.3, apart=0.4) if uneven < 1.5 else Plan(32, 10, (0.3, 1))
+    elif uneven > 2:
+        plan = Plan(32, 0.25, (0.3, 1), sweeps=6, cohesive=0.3, blocks=0.1)
+    elif min(facilities.order, locations.order) > len(facilities.nearest) / 4:
+        plan = Plan(32, 1, (0.3, 1), cohesive=0.3, blocks=0.4)
+    else:
+        plan = Plan(32, 4, (0.3, 1), cohesive=0.4)
+    return replace(plan, **{k: v for k, v in OVERRIDE.items() if k != "swarm"})
+
+
+def run_hybrid(task: Task) -> Effort:
+    terms = build_terms(task.model)
+    rows = compare_rows(terms.a[0]), compare_rows(terms.b[0])
+    plan = replace(choose_plan(*rows), cohesive=0, blocks=0)
+    return evolve(task, terms, rows, plan, task.swarm)
+
+
+def evolve(
+    task: Task, terms: Terms, rows: tuple[Likeness, Likeness], plan: Plan, settings: Swarm
+) -> Effort:
+    watch, n, rng = task.watch, terms.n, np.random.default_rng(task.seed)
+    engine = Engine(task, terms, replica_count(task, plan.particles), rng)
+    count, elite = engine.count, Elite(terms.twin)
+    settings = replace(settings, size=1, count=count)  # so that each particle has its own PG
+    swarm = open_swarm(task.model, settings, task.seed, task.device, tuned=False)
+    flights, size = 0, count
+
+    def offspring() -> np.ndarray:
+        nonlocal flights
+        flights += 1
+        own, guide = elite.pairs(count, rng)
+        # SecondTarget's depth counts only the places where the two differ.
+        depth = (own != guide).sum(axis=1) * settings.barred_picks(1000) / 1000
+        barred = np.clip(depth * rng.uniform(1, 3, count), settings.sx == "starget", n - 1)
+        swarm.place(own, own, guide, barred.astype(np.int64))
+        for part in swarm.parts:
+            swarm.move(part, flights)
+        starts = swarm.positions()
+        lot = rng.random(count)
+        if (crossed := lot < plan.cohesive).any():
+            starts[crossed] = cohesive_cross(own[crossed], guide[crossed], rows[0], rng)
+        if (exchanged := 1 - lot < plan.blocks).any():
+            starts[exchanged] = exchange_blocks(own[exchanged], rows[1], rng)
+        return starts
+
+    with searching(task, engine, rng) as starts:
+        while not watch.reason():
+            if watch.iteration:
+                fresh = len(elite) < 0.75 * size or task.search.recombination == "restart"
+                starts = random_permutations(rng, count, n) if fresh else offspring()
+            watch.iteration += 1
+            _improve(engine, starts, plan, watch.cost // terms.unit)
+            affordable = watch.iteration * count / max(watch.progress, 1e-6)
+            size = int(np.clip(plan.elite * affordable**0.5, 2, 128))
+            apart = plan.apart * n * (1 - watch.progress)
+            elite.admit(engine.permutations(), engine.states["best"], size, apart)
+    spent, moved = effort(engine, elite=size), swarm.take_seconds()
+    spent.kernel_seconds.update(velocity=moved["velocity"], sx=moved["sx"])
+    return spent
+
+
+def _improve(engine: Engine, starts: np.ndarray, plan: Plan, best: int) -> None:
+    n = engine.n
+    engine.load(starts)
+    if plan.sweeps:
+        first, last = plan.heat
+        scale = max(0.0, engine.terms.mean_cost - best) / n
+        engine.metropolis(plan.sweeps, first * scale, (last / first) ** (1 / plan.sweeps))
+        engine.report()
+        engine.load(engine.permutations())
+    engine.start_tabu(plan.tenure[0] * n, max(plan.tenure[1] * n, 5))
+    engine.tabu(max(int(plan.tabu * n), 30))
+    engine.report()

@@ -1,0 +1,39 @@
+"""What the matrices say about a problem: which rows are alike, and how alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_SAMPLE = 512  # columns compared; more would only cost time
+
+
+@dataclass(frozen=True, eq=False)
+class Likeness:
+    """Facilities, or locations, compared by their rows of one matrix."""
+
+    nearest: np.ndarray  # each row's neighbours, itself first
+    cuts: np.ndarray  # cumulative odds that its cluster ends after 2, 3, … of them
+    order: float  # about 1 for independent random entries; larger with geometry or clusters
+    spread: float  # the entries' standard deviation over their mean distance from the least
+
+
+def compare_rows(matrix: np.ndarray) -> Likeness:
+    n = len(matrix)
+    values = matrix.astype(np.float32)
+    apart = values[~np.eye(n, dtype=bool)]
+    spread = float(
+        apart.std(dtype=np.float64) / max(apart.mean(dtype=np.float64) - apart.min(), 1e-9)
+    )
+    np.fill_diagonal(values, apart.mean())
+    rows = values[:, :: -(-n // _SAMPLE)].astype(np.float64)
+    rows -= rows.mean(axis=1, keepdims=True)
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-30
+    # Rounded, so that the order does not depend on how a BLAS library adds.
+    alike = np.round(rows @ rows.T, 6).astype(np.float32)
+    np.fill_diagonal(alike, 0)
+    order = float((alike**2).sum() / (n * (n - 1)) * rows.shape[1])
+    np.fill_diagonal(alike, 2)
+    nearest = np.argsort(-alike, axis=1, kind="stable")
+    drops = np.diff(np.take_along_axis(alike, nearest[:, : max(3, n // 2 + 1)], 1))[:, 1:] ** 2
+    cuts = np.cumsum(drops + 1e-9, axis=1)
+    return Likeness(nearest.astype(np.int16), cuts / cuts[:, -1:], order, spread)

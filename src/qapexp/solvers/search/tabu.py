@@ -1,0 +1,30 @@
+"""Taillard's robust tabu search, many times at once. An iteration is one move of each search."""
+
+import numpy as np
+
+from qapexp.solvers.search.engine import Engine
+from qapexp.solvers.search.session import effort, replica_count, searching
+from qapexp.solvers.search.terms import build_terms
+from qapexp.solvers.task import Effort, Task
+
+
+def run_tabu(task: Task) -> Effort:
+    watch, n, rng = task.watch, task.model.n, np.random.default_rng(task.seed)
+    engine = Engine(task, build_terms(task.model), replica_count(task, 8), rng)
+    with searching(task, engine, rng) as starts:
+        if not watch.reason():
+            engine.load(starts)
+            # Taillard's tenure of about n suits structured problems, and shorter ones uniform
+            # problems, so the searches spread over that range.
+            longest = np.geomspace(1.1 * n, max(0.3 * n, 4), engine.count)
+            engine.start_tabu(longest / 3, longest, horizon=5 * n * n)
+        longest_round = max(1, 2**28 // (n * n + 2000) // engine.count)
+        while not watch.reason():
+            # Short rounds at first resolve the curve, and stop soon after an easy target.
+            steps = min(watch.iterations_left, longest_round, n // 4 + 1 + watch.iteration // 4)
+            try:
+                engine.tabu(steps)
+            finally:
+                watch.iteration = int(engine.states["step"][0])
+                engine.report()
+    return effort(engine)

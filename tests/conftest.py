@@ -1,0 +1,47 @@
+import os
+import shutil
+
+import pytest
+from helpers import Workspace
+
+from qapexp.experiment import store
+
+store.quiet_mlflow()
+for name in ("MLFLOW_TRACKING_URI", "QAPEXP_DATA"):
+    os.environ.pop(name, None)
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    path = tmp_path_factory.mktemp("store") / "mlflow.db"
+    store.open_client(f"sqlite:///{path}")
+    return path
+
+
+@pytest.fixture
+def work(tmp_path, empty_store):
+    """A folder to run commands in. Copying a store saves the seconds that making one takes."""
+    (tmp_path / "outputs").mkdir()
+    shutil.copy(empty_store, tmp_path / "outputs")
+    workspace = Workspace(tmp_path)
+    yield workspace
+    workspace.close()
+
+
+@pytest.fixture
+def cli(work, monkeypatch, capsys):
+    """Runs a command in this process, which is quicker. Gives its exit code and its output."""
+    from qapexp.cli.main import main
+    from qapexp.experiment import job
+
+    monkeypatch.chdir(work.folder)
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+
+    def run(*arguments):
+        job._told.clear()
+        monkeypatch.setattr("sys.argv", ["qapexp", *map(str, arguments)])
+        with pytest.raises(SystemExit) as exit:
+            main()
+        return exit.value.code, "".join(capsys.readouterr())
+
+    return run

@@ -1,0 +1,98 @@
+import base64
+import shutil
+import socket
+import sqlite3
+import threading
+from contextlib import closing
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+from helpers import ROOT, TINY
+
+from qapexp.experiment import secrets, store
+
+
+def test_with_the_server_down_results_are_kept_and_uploaded_later_once_each(cli, work):
+    with socket.socket() as closed:  # bound, but not listening
+        closed.bind(("127.0.0.1", 0))
+        uri = f"http://127.0.0.1:{closed.getsockname()[1]}"
+        code, output = cli(*TINY, "seed=0,1", f"tracking.uri={uri}", "-m")
+    assert code == 1 and output.index("does not answer") < output.index("seed=0: goal")
+    assert "upload" in output and len(work.results()) == 2
+
+    assert "Uploaded 2 run(s)" in cli("upload", "--uri", "outputs/mlflow.db")[1]
+    assert "Uploaded 0 run(s); 2 were there" in cli("upload", "--uri", "outputs/mlflow.db")[1]
+    (parent,), runs = work.runs("sweep"), work.runs()
+    assert sorted(run.data.metrics["goal"] for run in runs) == sorted(
+        r["goal"] for r in work.results()
+    )
+    assert parent.info.status == "FINISHED" and work.client().list_artifacts(parent.info.run_id)
+
+
+def test_credentials_reach_the_server_and_nothing_else(work):
+    class Refuser(BaseHTTPRequestHandler):
+        def do_GET(self):
+            seen.append(self.headers["Authorization"])
+            self.send_error(403)
+
+        def log_message(self, *_):
+            pass
+
+    seen = []
+    with HTTPServer(("127.0.0.1", 0), Refuser) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        uri = f"http://ada:hunter%402@127.0.0.1:{server.server_port}"
+        output = work.run(*TINY, "seed=0,1", f"tracking.uri={uri}", "-m", code=1)
+        server.shutdown()
+    assert seen[0] == "Basic " + base64.b64encode(b"ada:hunter@2").decode()
+    written = [path.read_bytes() for path in work.folder.rglob("*") if path.is_file()]
+    assert len(written) > 20 and not any(b"hunter" in text for text in [output.encode(), *written])
+
+
+def test_database_passwords_are_hidden_and_restored(monkeypatch):
+    monkeypatch.setenv("QAPEXP_TRACKING_URI", "")
+    uri = "postgresql://ada:p@ss/w@db.example/runs?sslmode=require&password=two"
+    assert secrets.hide(uri) == "postgresql://db.example/runs?sslmode=require"
+    assert secrets.reveal(secrets.public(uri)) == uri
+
+
+def test_a_store_path_with_url_characters_is_the_file_that_is_used(cli, work):
+    path = work.folder / "a?b%20c d" / "runs.db"
+    assert cli(*TINY, f"tracking.uri=sqlite:///{path}")[0] == 0
+    with closing(sqlite3.connect(path)) as database:
+        assert database.execute("select status from runs").fetchall() == [("FINISHED",)]
+    assert len(list(path.parent.glob("mlartifacts/*/artifacts/result.json"))) == 1
+    assert {child.name for child in work.folder.iterdir()} == {"outputs", path.parent.name}
+
+
+def test_unusable_stores_say_how_to_mend_them(cli, work):
+    client = work.client()
+    client.delete_experiment(client.create_experiment("gone"))
+    assert "was deleted" in cli(*TINY, "tracking.experiment=gone")[1]
+    assert "sqlite:///" in cli(*TINY, "tracking.uri=./mlruns")[1]
+    shutil.copy(work.folder / "outputs/mlflow.db", old := work.folder / "old.db")
+    with closing(sqlite3.connect(old)) as database, database:
+        database.execute("update alembic_version set version_num = '451aebb31d03'")
+    with (
+        pytest.raises(store.TrackingError, match="mlflow db upgrade"),
+        store.tracking_errors("old"),
+    ):
+        store.open_client(f"sqlite:///{old}")
+
+
+def test_a_run_repeats_from_its_folder_its_run_id_and_its_config(cli, work):
+    assert cli("instance.n=15", "solver=tempering", "stop.iterations=4", "seed=9")[0] == 0
+    folder, run_id = work.files("result.json")[0].parent, work.runs()[0].info.run_id
+    assert "Same result" in cli("repeat", folder)[1]
+    assert cli("--config-path", folder)[0] == 0
+    assert len({str(result["permutation"]) for result in work.results()}) == 1
+    shutil.rmtree(folder)
+    assert "Same result" in cli("repeat", run_id)[1]
+
+
+def test_folders_of_format_1_still_open(cli, work):
+    shutil.copytree(ROOT / "tests/experiment/format1", folder := work.folder / "old")
+    assert "random6-0" in cli("report", folder)[1]
+    assert "Uploaded 1" in cli("upload", folder, "--uri", "outputs/mlflow.db")[1]
+    assert "stated cost is right" in cli("check", folder / "result.json")[1]
+    assert "Same result" in cli("repeat", folder)[1]

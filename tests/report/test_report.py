@@ -1,0 +1,98 @@
+import csv
+import re
+
+import pytest
+from helpers import DATA, TINY, needs_data
+
+from qapexp.report.ranks import holm, rank_tests, seeds_needed
+from qapexp.report.runs import Group
+from qapexp.report.tables import Table, summary
+
+
+def group(label, goals, instance="x"):
+    results = [
+        {"goal": g, "gap_percent": g - 100, "best_known": 100, "maximize": False} for g in goals
+    ]
+    return Group(instance, label, {"stop": {"target": None}}, results)
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
+
+
+def test_the_summary_is_over_seeds():
+    table = summary([group("a", [100, 101, 102, 104, 110])])
+    row = dict(zip(table.columns, table.rows[0], strict=True))
+    assert [
+        row[key] for key in ("best gap %", "median gap %", "gap IQR", "worst gap %", "success %")
+    ] == [0, 2, 3, 10, 20]
+
+
+def test_rank_tests_are_corrected_and_say_when_seeds_are_too_few():
+    assert holm([0.01, 0.04, 0.03]) == pytest.approx([0.03, 0.06, 0.06])
+    assert (seeds_needed(1), seeds_needed(3)) == (4, 5)
+    (row,) = rank_tests([group("a", range(110, 115)), group("b", range(100, 105))]).rows
+    assert row[3] == pytest.approx(2 / 252) and row[5] == "second is better"
+    assert "too few seeds" in rank_tests([group("a", [1, 2, 3]), group("b", [4, 5, 6])]).rows[0][5]
+    assert (
+        rank_tests([group("a", [1] * 9), group("b", [1] * 9)]).rows[0][5] == "no difference shown"
+    )
+    across = [
+        group(label, [100 + k + extra], f"i{k}")
+        for k in range(7)
+        for label, extra in [("a", 0), ("b", 5)]
+    ]
+    assert rank_tests(across).rows[-1][::5] == ["all instances", "first is better"]
+
+
+def test_latex_and_csv_escape_users_text():
+    table = Table("t", {"name": "", "gap %": ".1f"}, [[r"=a_b & \c{$}", -1.0]])
+    assert (
+        r"=a\_b \& \textbackslash{}c\{\$\} & -1.0 \\" in table.latex()
+        and r"gap \%" in table.latex()
+    )
+    assert table.csv().splitlines()[1] == r"'=a_b & \c{$},-1.0"
+
+
+def test_a_report_of_the_latest_sweep_and_of_its_experiment(cli, work):
+    (work.folder / "<img src=x> $_$.dat").write_text("2\n0 1\n1 0\n0 2\n2 0\n")
+    cli(
+        "instance.path=<img src=x> $_$.dat",
+        *TINY[1:],
+        "sx=gmax,pcol",
+        "sx.depth=0.5",
+        "seed=0,1",
+        "-m",
+    )
+    assert cli("report", "-o", "latest")[0] == cli("report", "qapexp", "-o", "all")[0] == 0
+    for folder in (work.folder / "latest", work.folder / "all"):
+        page = (folder / "report.html").read_text()
+        assert "&lt;img src=x&gt;" in page and "<img src=x>" not in page and "too few seeds" in page
+        assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
+        assert [(r["configuration"], r["runs"]) for r in rows(folder / "summary.csv")] == [
+            ("sx=gmax", "2"),
+            ("sx=pcol", "2"),
+        ]
+
+
+@needs_data
+def test_the_papers_experiments_are_set_beside_its_figures(cli, work, monkeypatch):
+    monkeypatch.setenv("QAPEXP_DATA", str(DATA))
+    quick = ["tracking.enabled=false", "stop.iterations=2", "-m"]
+    assert cli("experiment=table2", "table2=1,4,11,16", "seed=0", *quick)[0] == 0
+    first = rows(work.files("table2.csv")[0])[0]
+    assert (first["paper reached"], first["paper gap % of reached"]) == ("659155648", "7.73")
+    assert float(first["gap % of reached"]) == pytest.approx(
+        100 * (1 - 608215054 / float(first["reached goal"]))
+    )
+    assert len(rows(work.files("conclusions.csv")[0])) == 3
+    assert cli("experiment=table1", "table1=1,2", *quick)[0] == 0
+    assert [(r["n"], r["paper gain"]) for r in rows(work.files("table1.csv")[0])] == [
+        ("12", "0.05"),
+        ("26", "0.12"),
+    ]
+    assert cli("experiment=figure1", "landscape.steps=500", *quick)[0] == 0
+    assert (
+        work.files("landscape.png")
+        and "landscape of lipa60b" in work.files("report.html")[-1].read_text()
+    )

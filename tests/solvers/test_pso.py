@@ -1,0 +1,142 @@
+import itertools
+from collections import Counter
+from dataclasses import replace
+
+import literal_pso
+import numpy as np
+import pytest
+from helpers import KINDS, literal_cost, random_problem
+
+import qapexp
+from qapexp import Swarm
+from qapexp.opencl.devices import choose_device
+from qapexp.problem.model import build_model
+from qapexp.solvers.pso import steps
+from qapexp.solvers.pso.solver import open_swarm
+
+PAIRS = list(itertools.product(["raw", "norm"], ["gmax", "pcol", "starget"]))
+DEVICES = [("sequential", "auto"), ("cpu", "item"), ("cpu", "group")]
+
+
+def positions(problem, swarm, device, iterations, seed=0):
+    """Every particle's position at the end: a far stricter comparison than the best one."""
+    key = int(np.random.SeedSequence(seed).generate_state(1)[0])
+    state = open_swarm(build_model(problem), swarm, key, device, threshold=-(2**63))
+    state.start(None)
+    for iteration in range(iterations + 1):
+        for part in state.parts:
+            if iteration:
+                state.move(part, iteration)
+            state.evaluate(part)
+        state.update_bests(0)
+    return state.positions().tolist(), state.history(1).tolist()
+
+
+@pytest.mark.parametrize(("sv", "sx"), PAIRS)
+@pytest.mark.parametrize("c1", [0.5, 0])  # without inertia nearly every cell ties
+def test_every_implementation_follows_the_literal_algorithm(sv, sx, c1):
+    problem, swarm = random_problem("asymmetric", 9), Swarm(size=5, sv=sv, sx=sx, c1=c1, depth=0.4)
+    leaders, last = literal_pso.run(problem, swarm, 3, 25)
+    for device in itertools.starmap(choose_device, DEVICES):
+        result = qapexp.solve(problem, "pso", swarm=swarm, iterations=25, seed=3, device=device)
+        goals = [literal_cost(problem, leader) for leader in leaders]
+        assert result.permutation.tolist() == leaders[-1].tolist()
+        assert (result.first_goal, result.best_iteration) == (goals[0], goals.index(goals[-1]))
+        assert positions(problem, swarm, device, 25, seed=3)[0] == np.array(last).tolist()
+
+
+def one_sx(device, x, v, sx, barred, copies=1):
+    """Sx(X + V) for the paper's matrices. Raw Sv with c1 = 1 and no pull leaves V as it is."""
+    n, swarm = len(x), Swarm(size=copies, sv="raw", vmax=100, c1=1, c2=0, c3=0, sx=sx)
+    state = open_swarm(
+        build_model(random_problem("symmetric", n)), swarm, 1, choose_device(*device)
+    )
+    rows = np.tile(np.argmax(x, axis=0), (copies, 1))
+    state.place(rows, rows, rows[:1], np.full(copies, barred))
+    if device[0] == "sequential":
+        state._v[:] = v.T
+    else:
+        state._queue.write(state._v[0], np.tile(np.pad(v.T, ((0, 0), (0, 16 - n))), (copies, 1, 1)))
+    state.move((0, copies), 2)
+    return state.positions()
+
+
+@pytest.mark.parametrize("device", DEVICES)
+def test_the_papers_example(device):
+    x = np.array([[1, 0, 0], [0, 0, 1], [0, 1, 0]], np.float32)
+    v = np.array([[7, 1, 3], [0, 4, 5], [2, 3, 2]], np.float32)
+    circled = [[0, 0, 1], [0, 1, 0], [1, 0, 0]]
+    assert (literal_pso.matrix(one_sx(device, x, v, "gmax", 0)[0]) == x).all()
+    barred = Swarm(depth=1).barred_picks(3)
+    assert (literal_pso.matrix(one_sx(device, x, v, "starget", barred)[0]) == circled).all()
+    assert (literal_pso.sx(x, v, 0, "starget", 3) == circled).all()
+
+
+@pytest.mark.parametrize("sx", ["gmax", "pcol"])
+def test_ties_are_broken_evenly(sx):
+    x = np.eye(3, dtype=np.float32)
+    counts = Counter(map(tuple, one_sx(DEVICES[1], x, -x, sx, 0, copies=6000)))
+    assert len(counts) == 6 and all(880 < count < 1120 for count in counts.values())
+
+
+@pytest.mark.parametrize("n", [1, 2, 17, 33, 60, 257])
+def test_layouts_and_baseline_agree_at_awkward_sizes(n):
+    problem = random_problem("asymmetric", n)
+    for sv, sx in PAIRS:
+        swarm, iterations = Swarm(size=3, count=2, sv=sv, sx=sx, c1=0.05), 20 if n < 99 else 3
+        first, *others = (positions(problem, swarm, choose_device(*d), iterations) for d in DEVICES)
+        assert others == [first, first]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_device_goals_are_exact(kind):
+    problem = random_problem(kind, 11)
+    for device in DEVICES[1:]:
+        (x,), ((cost,),) = positions(problem, Swarm(size=1), choose_device(*device), 0)
+        goal, expected = build_model(problem).goal(cost), literal_cost(problem, x)
+        assert goal == (pytest.approx(expected, abs=1e-3) if kind == "float" else expected)
+
+
+def test_splitting_v_over_buffers_changes_nothing():
+    problem, whole = random_problem("symmetric", 12), choose_device("cpu")
+    split = replace(whole, max_buffer=3000)
+    assert len(open_swarm(build_model(problem), Swarm(size=10), 0, split).parts) == 4
+    assert positions(problem, Swarm(size=10), split, 9) == positions(
+        problem, Swarm(size=10), whole, 9
+    )
+
+
+def test_swarms_are_independent_unless_they_migrate():
+    problem, device = random_problem("symmetric", 14), choose_device("cpu")
+    alone = positions(problem, Swarm(size=4), device, 15)[0]
+    assert positions(problem, Swarm(size=4, count=5), device, 15)[0][:4] == alone
+
+    def curve(migration, device):
+        swarm = Swarm(size=4, count=5, migration=migration)
+        result = qapexp.solve(
+            problem, "pso", swarm=swarm, iterations=60, device=choose_device(*device)
+        )
+        return [
+            (point.iteration, point.goal) for point in result.curve
+        ], result.permutation.tolist()
+
+    assert (
+        curve(3, DEVICES[0]) == curve(3, DEVICES[1]) == curve(3, DEVICES[2]) != curve(0, DEVICES[1])
+    )
+
+
+def test_a_target_stops_at_the_iteration_that_reaches_it():
+    problem = random_problem("symmetric", 14)
+    point = qapexp.solve(problem, "pso", iterations=200).curve[-3]
+    result = qapexp.solve(problem, "pso", iterations=200, target=point.goal)
+    assert (result.stop_reason, result.iterations, result.goal) == (
+        "target",
+        point.iteration,
+        point.goal,
+    )
+
+
+def test_norm_gives_unit_sums_and_leaves_zero_alone():
+    v, x = np.array([[3, -9], [0, 0]], np.float32), np.arange(2, dtype=np.uint16)
+    steps.velocity(v, x, x, x, 0, np.ones(3, np.float32), np.float32(4), True)
+    assert v == pytest.approx(np.array([[3 / 7, -4 / 7], [0, 0]]))

@@ -1,0 +1,134 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import KINDS, random_problem
+
+import qapexp
+from qapexp.opencl.devices import choose_device
+from qapexp.problem.model import build_model
+from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks
+from qapexp.solvers.search.elite import Elite
+from qapexp.solvers.search.engine import Engine
+from qapexp.solvers.search.session import random_permutations
+from qapexp.solvers.search.structure import compare_rows
+from qapexp.solvers.search.terms import build_terms
+from qapexp.solvers.stop import Stop, Watch
+from qapexp.solvers.task import Task
+
+DEVICES = [("sequential", "auto"), ("cpu", "item"), ("cpu", "group")]
+
+
+def started(problem, device, count=3):
+    model, rng = build_model(problem), np.random.default_rng(5)
+    task = Task(model, device, Watch(model, Stop()), 0, None, qapexp.Swarm(), qapexp.Search())
+    engine = Engine(task, build_terms(model), count, rng)
+    engine.load(random_permutations(rng, count, model.n))
+    return model, engine
+
+
+def trace(problem, device, steps):
+    """Tabu search, then annealing. Each incremental cost is checked against a full one."""
+    model, engine = started(problem, device)
+    seen = []
+
+    def check():
+        for field, best in [("cost", False), ("best", True)]:
+            found = engine.permutations(best)
+            costs = [model.cost(engine.terms.convert(p)) for p in found]
+            assert costs == (engine.states[field] * engine.terms.unit).tolist()
+            seen.append(found.tolist())
+
+    engine.start_tabu(model.n / 2, model.n, horizon=steps // 2)
+    for _ in range(4):
+        engine.tabu(steps // 4)
+        check()
+    fall = abs(engine.terms.mean_cost - engine.states["best"].min())
+    engine.load(engine.permutations())
+    engine.metropolis(max(1, steps // 20), 0.3 * fall / model.n, 0.95)
+    check()
+    return seen, engine.moves
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_incremental_costs_are_exact_and_equal_everywhere(kind):
+    for n, seed in [(2, 0), (3, 1), (7, 2), (17, 3), (33, 4)]:
+        first, *others = (
+            trace(random_problem(kind, n, seed), choose_device(*d), 400) for d in DEVICES
+        )
+        assert others == [first, first] and first[1] > 0
+
+
+def test_layouts_agree_at_n_257():
+    first, *others = (
+        trace(random_problem("symmetric", 257), choose_device(*d), 12) for d in DEVICES
+    )
+    assert others == [first, first]
+
+
+@pytest.mark.parametrize("kind", ["asymmetric", "one-sided", "large"])
+def test_each_tabu_move_downhill_is_the_best_of_all_swaps(kind):
+    model, engine = started(random_problem(kind, 10), choose_device("cpu"), 2)
+    engine.start_tabu(3, 5)
+    for _ in range(3):
+        p, costs = engine.permutations(False)[0], []
+        for r, s in itertools.combinations(range(10), 2):
+            q = p.copy()
+            q[[r, s]] = p[[s, r]]
+            costs.append(model.cost(engine.terms.convert(q)))
+        engine.tabu(1)
+        assert engine.states["cost"][0] * engine.terms.unit == min(costs)
+
+
+def test_arithmetic_is_exact_at_the_edge_of_each_width():
+    rng, widths = np.random.default_rng(0), set()
+    shape = np.triu(rng.integers(0, 2, (2, 12, 12)), 1)
+    for top in [2**k for k in (7, 8, 9, 12, 13, 14)]:
+        flow, distance = shape * (top - rng.integers(0, 3, shape.shape))
+        problem = qapexp.Problem(flow + flow.T, distance + distance.T)
+        widths.add(build_terms(build_model(problem)).bits)
+        trace(problem, choose_device("cpu"), 200)
+    assert widths == {24, 32, 64}
+
+
+def test_splitting_replicas_over_buffers_changes_nothing():
+    problem, whole = random_problem("symmetric", 12), choose_device("cpu")
+    assert trace(problem, replace(whole, max_buffer=2100), 80) == trace(problem, whole, 80)
+
+
+def test_metropolis_samples_the_boltzmann_distribution():
+    model, engine = started(random_problem("symmetric", 5), choose_device("cpu"), 4000)
+    costs = (
+        np.array([model.cost(np.array(p)) for p in itertools.permutations(range(5))])
+        / engine.terms.unit
+    )
+    assert engine.terms.mean_cost == pytest.approx(costs.mean())
+    weights = np.exp(-(costs - costs.min()) / (0.7 * costs.std()))
+    engine.metropolis(40, 0.7 * costs.std())
+    expected = costs @ weights / weights.sum()
+    assert engine.states["cost"].mean() == pytest.approx(expected, abs=0.06 * costs.std())
+
+
+def test_twins_are_found_and_nothing_else():
+    flow = np.zeros((7, 7), int)
+    flow[:3, :3], flow[3, 4], flow[4, 0:3] = 5, 2, 1
+    terms = build_terms(build_model(qapexp.Problem(flow, random_problem("symmetric", 7).distance)))
+    assert terms.twin.tolist() == [0, 0, 0, 3, 4, 5, 5]
+
+
+@pytest.mark.parametrize("n", [2, 3, 5, 24])
+def test_cluster_moves_give_permutations(n):
+    rng, rows = np.random.default_rng(n), compare_rows(random_problem("symmetric", n).flow)
+    first, second = random_permutations(rng, 100, n).reshape(2, 50, n)
+    children = [cohesive_cross(first, second, rows, rng), exchange_blocks(first, rows, rng)]
+    assert (np.sort(children) == np.arange(n)).all()
+    assert (cohesive_cross(first, first, rows, rng) == first).all()
+
+
+def test_the_elite_prefers_a_distant_solution_to_a_better_near_copy():
+    elite, pool = Elite(np.arange(4)), np.array([[0, 1, 2, 3], [1, 0, 2, 3], [3, 2, 1, 0]])
+    elite.admit(pool, np.array([1, 2, 3]), size=2, apart=3)
+    assert elite.costs.tolist() == [1, 3]
+    elite.admit(pool, np.array([1, 2, 3]), size=2, apart=0)
+    assert elite.costs.tolist() == [1, 2]

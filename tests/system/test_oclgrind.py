@@ -1,0 +1,63 @@
+"""Every kernel, in both layouts, under Oclgrind's checks for races and bad accesses."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+pytestmark = pytest.mark.system
+
+PROGRAM = """
+import sys, qapexp
+from helpers import random_problem
+from qapexp.opencl import runtime
+from qapexp.opencl.devices import choose_device
+from qapexp.solvers.search import engine
+
+# The simulator is slow, so searches are cut short.
+tabu, metropolis = engine.Engine.tabu, engine.Engine.metropolis
+engine.Engine.tabu = lambda self, steps: tabu(self, min(steps, 12))
+engine.Engine.metropolis = lambda self, sweeps, *heat: metropolis(self, 1, *heat)
+kernels = runtime.Queue.kernels
+
+def naming(self, *program):
+    launch = kernels(self, *program)
+    return lambda name, *rest: (print("ran", name), launch(name, *rest))
+
+runtime.Queue.kernels = naming
+device = choose_device("Oclgrind", sys.argv[1])
+for kind, n in [("symmetric", 2), ("negative", 17), ("large", 5), ("twins", 9), ("symmetric", 67)]:
+    problem = random_problem(kind, n)
+    runs = [("pso", {"swarm": qapexp.Swarm(2, 2, 1, sx=sx)}) for sx in ("starget", "gmax", "pcol")]
+    runs += [(name, {"search": qapexp.Search(2)}) for name in ("tabu", "tempering", "hybrid")]
+    for solver, options in runs[::3] if n > 64 else runs:
+        simulated, sequential = (
+            qapexp.solve(problem, solver, iterations=2, device=on, **options).permutation.tolist()
+            for on in (device, "sequential")
+        )
+        assert simulated == sequential, (kind, n, solver)
+"""
+
+
+@pytest.mark.parametrize("layout", ["item", "group"])
+def test_kernels_run_clean_within_a_small_gpus_limits(layout, tmp_path):
+    log = tmp_path / "oclgrind.log"
+    command = ["oclgrind", "--data-races", "--uniform-writes", "--log", log]
+    command += [
+        "--local-mem-size",
+        "32768",
+        "--max-wgsize",
+        "256",
+        sys.executable,
+        "-c",
+        PROGRAM,
+        layout,
+    ]
+    done = subprocess.run(command, cwd=ROOT / "tests", capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert log.read_text()[:3000] == ""
+    sources = "".join(path.read_text() for path in (ROOT / "kernels").glob("*/**/*.cl"))
+    assert set(re.findall(r"ran (\w+)", done.stdout)) == set(re.findall(r"KERNEL (\w+)", sources))
+    assert not re.search(r"\bdouble\b", sources)
