@@ -1,5 +1,6 @@
 import os
 import shutil
+from unittest import mock
 
 import pytest
 from helpers import Workspace
@@ -35,7 +36,6 @@ def cli(work, monkeypatch, capsys):
     from qapexp.experiment import job
 
     monkeypatch.chdir(work.folder)
-    monkeypatch.setattr(os, "environ", os.environ.copy())
 
     def run(*arguments):
         job._told.clear()
@@ -44,4 +44,5 @@ def cli(work, monkeypatch, capsys):
             main()
         return exit.value.code, "".join(capsys.readouterr())
 
-    return run
+    with mock.patch.dict(os.environ):
+        yield run

@@ -6,4 +6,4 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      table1: range(1,23)
+      table1: glob(*)

@@ -10,5 +10,5 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      table2: range(1,17)
+      table2: glob(*)
       seed: range(5)

@@ -72,8 +72,7 @@ def pso(bench: Bench) -> None:
 
 def table1(bench: Bench) -> None:
     rows = []
-    for number in range(1, 23):
-        row = OmegaConf.load(bundled("conf") / "table1" / f"{number}.yaml")
+    for row in map(OmegaConf.load, sorted((bundled("conf") / "table1").glob("*.yaml"))):
         problem = qapexp.load(row.instance.name)
         options = {"swarm": Swarm(size=row.swarm.size), "iterations": row.stop.iterations}
         ours = bench.solve(problem, "pso", **options).seconds

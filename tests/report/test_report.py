@@ -79,14 +79,14 @@ def test_a_report_of_the_latest_sweep_and_of_its_experiment(cli, work):
 def test_the_papers_experiments_are_set_beside_its_figures(cli, work, monkeypatch):
     monkeypatch.setenv("QAPEXP_DATA", str(DATA))
     quick = ["tracking.enabled=false", "stop.iterations=2", "-m"]
-    assert cli("experiment=table2", "table2=1,4,11,16", "seed=0", *quick)[0] == 0
+    assert cli("experiment=table2", "table2=row01,row04,row11,row16", "seed=0", *quick)[0] == 0
     first = rows(work.files("table2.csv")[0])[0]
     assert (first["paper reached"], first["paper gap % of reached"]) == ("659155648", "7.73")
     assert float(first["gap % of reached"]) == pytest.approx(
         100 * (1 - 608215054 / float(first["reached goal"]))
     )
     assert len(rows(work.files("conclusions.csv")[0])) == 3
-    assert cli("experiment=table1", "table1=1,2", *quick)[0] == 0
+    assert cli("experiment=table1", "table1=row01,row02", *quick)[0] == 0
     assert [(r["n"], r["paper gain"]) for r in rows(work.files("table1.csv")[0])] == [
         ("12", "0.05"),
         ("26", "0.12"),

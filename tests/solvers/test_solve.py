@@ -142,7 +142,7 @@ def test_the_library_is_silent_and_imports_neither_hydra_nor_mlflow(tmp_path):
 def test_published_optima_are_reached(solver):
     for name, best in [("nug20", 2570), ("bur26a", 5426670), ("tai15b", 51765268), ("esc16f", 0)]:
         problem = qapexp.load(DATA / f"qaplib/{name}.dat")
-        assert qapexp.solve(problem, solver, iterations=10**6, target=best).goal == best
+        assert qapexp.solve(problem, solver, iterations=50_000, target=best).goal == best
 
 
 def test_quadratic_assignment_stands_in_for_scipys():

@@ -35,8 +35,8 @@ def _prepare(override: str, sweep: bool) -> str:
     name = key.lstrip("+")
     if name == "tracking.uri" and secrets.public(value) != value:
         value = secrets.hide(value.strip("'\""))
-    if name in _PATHS and _exists(value):
-        return f"{key}={quoted(value)}"
+    if name in _PATHS and all(map(_exists, paths := _split_paths(value))):
+        return f"{key}={','.join(map(quoted, paths))}"
     if name not in _PATHS | _TEXTS | _FOLDERS | {"device.name"} or value in ("", "null"):
         return override
     if value[0] in "'\"[" or "${" in value or re.fullmatch(r"(choice|range)\(.*\)", value):

@@ -1,5 +1,6 @@
 """The entry point: a bare first word is a subcommand, and anything else is a Hydra command."""
 
+import gc
 import importlib
 import os
 import sys
@@ -40,6 +41,7 @@ def main() -> None:
         print(secrets.scrub(message), file=sys.stderr)
         return code
 
+    gc.set_threshold(100_000, 5, 5)  # MLflow's many objects make each collection slow
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # names may not fit the terminal's encoding
             stream.reconfigure(errors="replace", line_buffering=True)

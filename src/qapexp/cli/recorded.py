@@ -6,12 +6,12 @@ import tempfile
 from pathlib import Path
 
 from filelock import FileLock
-from omegaconf import OmegaConf
 
 from qapexp.cli.printing import shown
 from qapexp.errors import QapError
 from qapexp.experiment import records
 from qapexp.experiment.config import complete
+from qapexp.experiment.job import save_config
 from qapexp.experiment.records import OUTPUTS, Index, Record
 from qapexp.experiment.store import resolve_uri
 from qapexp.experiment.tracking import tracker
@@ -135,8 +135,7 @@ def repeat(argv: list[str]) -> int:
     config["resume"], config["tracking"]["uri"] = False, resolve_uri(options.uri)
 
     with tempfile.TemporaryDirectory() as folder:
-        text = OmegaConf.to_yaml(config).replace("${", "\\${")
-        Path(folder, "config.yaml").write_text(text, encoding="utf-8")
+        save_config(config, Path(folder))
         quiet = [
             "hydra/job_logging=none",
             "hydra/hydra_logging=none",

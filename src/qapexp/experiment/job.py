@@ -43,6 +43,16 @@ def resolved(config: DictConfig) -> Config:
     return whole
 
 
+def save_config(config: Config, folder: Path) -> None:
+    """As a config.yaml that Hydra can run. Its text must not be taken for interpolations."""
+    write_atomically(folder / "config.yaml", OmegaConf.to_yaml(config).replace("${", "\\${"))
+
+
+def task_overrides(hydra: Any) -> list[str]:
+    """The command's overrides as typed, with interpolations and escapes left alone."""
+    return list(OmegaConf.to_container(hydra.overrides.task, resolve=False))  # type: ignore[arg-type]
+
+
 def tracked(action: Callable[[], Any]) -> Any:
     """A failing store is reported at once, and stops no work."""
     try:
@@ -82,7 +92,7 @@ class Job:
     def _run(self, config: Config, cancelled: Callable[[], bool]) -> Json:
         hydra = HydraConfig.get()
         folder = Path(hydra.runtime.output_dir)
-        job = self._describe(config, folder, list(hydra.overrides.task))
+        job = self._describe(config, folder, task_overrides(hydra))
         settings = None
         try:
             settings = read_settings(config)
@@ -96,8 +106,7 @@ class Job:
         for name in ARTIFACTS:  # from an earlier run in a folder that the user chose
             (folder / name).unlink(missing_ok=True)
         records.save(folder / "job.json", job)
-        # Stored text must not be taken for an interpolation when the run is repeated.
-        write_atomically(folder / "config.yaml", OmegaConf.to_yaml(config).replace("${", "\\${"))
+        save_config(config, folder)
         tracker = tracker_for(config)
         run_id = tracker and tracked(lambda: tracker.open_job(job, self.parent))
         result = self._solve(settings, job, folder, cancelled) if settings else {}

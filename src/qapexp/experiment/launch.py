@@ -4,6 +4,7 @@ import re
 import subprocess
 import time
 from pathlib import Path
+from typing import Any
 
 from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
@@ -11,6 +12,7 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import OmegaConf
 
 from qapexp.experiment import records, secrets, signals
+from qapexp.experiment.composer import Composer
 from qapexp.experiment.job import Job
 from qapexp.experiment.plan import Plan, hydra_instance
 from qapexp.experiment.progress import say
@@ -51,7 +53,8 @@ def _launch_grid(plan: Plan, job: Job, overrides: list[str], todo: list[list[str
     master = loader.load_configuration(plan.name, overrides, RunMode.MULTIRUN)
     OmegaConf.save(master, job.folder / "multirun.yaml")
     callbacks = Callbacks(master)
-    context = HydraContext(config_loader=loader, callbacks=callbacks)
+    composer: Any = Composer(loader, plan.name, plan.varied)
+    context = HydraContext(config_loader=composer, callbacks=callbacks)
     launcher = Plugins.instance().instantiate_launcher(context, job, master)
     size = master.hydra.sweeper.max_batch_size or _BATCH.get(plan.launcher, 1000)
     # A sweep resumed in a folder that the user chose must not write over its earlier jobs.

@@ -1,7 +1,5 @@
 """Composes a command's configs with Hydra, and checks every job before any starts."""
 
-import copy
-import functools
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,13 +11,14 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from qapexp.errors import QapError, suggest
 from qapexp.experiment import secrets
+from qapexp.experiment.composer import Composer
 from qapexp.experiment.config import Config, defaults, flatten, read_settings
-from qapexp.experiment.job import resolved, tell_once
+from qapexp.experiment.job import resolved, task_overrides, tell_once
 
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
 
@@ -50,11 +49,18 @@ def hydra_errors() -> Iterator[None]:
         yield
     except (HydraException, OmegaConfBaseException) as error:
         raise QapError(secrets.scrub(_explain(error))) from None
+    except ValueError as error:
+        if not str(error).startswith("Config group override"):
+            raise
+        raise QapError(
+            "Choices such as instance, solver and device take a name; --help lists them. "
+            "Pick a device by index with device.name=0."
+        ) from None
 
 
 def _explain(error: Exception) -> str:
     text = str(error)
-    missing = re.search(r"Could not find '(.+)/([^/]+)'", text)
+    missing = re.search(r"Could not find '([^']+)/([^/']+)'", text)
     if isinstance(error, MissingConfigException) and missing:
         group, choice = missing.groups()
         for word, extra in _EXTRAS.items():
@@ -74,8 +80,6 @@ def _explain(error: Exception) -> str:
         endings = [name for name in known if name.endswith("." + key[1])]
         hint = f" Did you mean {' or '.join(endings)}?" if endings else suggest(key[1], known)
         return f"Unknown key '{key[1]}'.{hint or ' --help lists the keys.'}"
-    if value := re.search(r"Ambiguous value for argument '(.+)'", text):
-        return f"{value[1]} gives several values. Add -m to run them all."
     if override := getattr(error, "override", None):
         return f"Cannot read '{override}'. Write settings as key=value; --help lists the keys."
     return " ".join(text.split("\n\n")[0].split("\n")[:3])
@@ -89,13 +93,15 @@ def make_plan(name: str, overrides: list[str], multirun: bool) -> Plan:
     uri = OmegaConf.select(master, "tracking.uri")
     if uri and secrets.public(str(uri)) != str(uri):  # from a config file or an interpolation
         overrides = [*overrides, f"tracking.uri='{secrets.hide(uri)}'"]
+        master = loader.load_configuration(name, overrides, RunMode.MULTIRUN)
     overrides = [*overrides, f"hydra.mode={'MULTIRUN' if sweep else 'RUN'}"]
-    master = loader.load_configuration(name, overrides, RunMode.MULTIRUN if sweep else RunMode.RUN)
 
     params = (master.hydra.sweeper.get("params") or {}) if sweep else {}
-    asked = [f"{key}={value}" for key, value in params.items()] + list(master.hydra.overrides.task)
+    asked = [f"{key}={value}" for key, value in params.items()] + task_overrides(master.hydra)
     parsed = {override.key_or_group: override for override in parser.parse_overrides(asked)}
     varied = tuple(key for key, override in parsed.items() if override.is_sweep_override())
+    if varied and not sweep:
+        raise QapError(f"{varied[0]} is given several values. Add -m to run them all.")
     gridded = not sweep or master.hydra.sweeper._target_.endswith("BasicSweeper")
     grid = BasicSweeper.split_arguments(
         [o for o in parsed.values() if gridded or not o.is_sweep_override()], None
@@ -103,28 +109,12 @@ def make_plan(name: str, overrides: list[str], multirun: bool) -> Plan:
     if not grid:
         raise QapError(f"The sweep over {', '.join(varied)} has no jobs: a glob or range is empty.")
 
-    # Composing takes a tenth of a second, so plain values are set on a shared composition.
-    values = {key for key in varied if key in flatten(defaults()) and not key.endswith(".name")}
-
-    @functools.lru_cache(maxsize=256)
-    def composed(choices: tuple[str, ...]) -> DictConfig:
-        config = loader.load_configuration(name, list(choices), RunMode.RUN)
-        with open_dict(config):
-            del config["hydra"]
-        return config
-
-    parse = functools.cache(parser.parse_override)
+    composer = Composer(loader, name, varied)
     remote = "Slurm" in master.hydra.launcher._target_ and sweep
     jobs, faults, first = [], {}, None
     for job in grid:
-        config = copy.deepcopy(
-            composed(tuple(o for o in job if parse(o).key_or_group not in values))
-        )
-        for override in map(parse, job):
-            if override.key_or_group in values:
-                OmegaConf.update(config, override.key_or_group, override.value())
         try:
-            settings = read_settings(resolved(config))
+            settings = read_settings(resolved(composer.compose(job)))
             if not remote:
                 settings.device()
         except QapError as error:

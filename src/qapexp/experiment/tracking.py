@@ -2,7 +2,9 @@
 
 import functools
 import re
+import shutil
 import socket
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -77,8 +79,7 @@ class Tracker:
         with self._store() as client:
             now = int(time.time() * 1000)
             client.log_batch(run_id, [Metric(f"jobs.{k}", v, now, 0) for k, v in counts.items()])
-            for file in files:
-                client.log_artifact(run_id, str(file))
+            _attach(client, run_id, files)
             client.set_terminated(run_id, status)
 
     def open_job(self, job: Json, parent: str | None = None) -> str:
@@ -109,9 +110,7 @@ class Tracker:
                 RunTag(key, str(value)[:4000]) for key, value in tags.items() if value is not None
             ]
             client.log_batch(run_id, _metrics(result, job["started"]), tags=labels)
-            for name in ARTIFACTS:
-                if (record.folder / name).exists():
-                    client.log_artifact(run_id, str(record.folder / name))
+            _attach(client, run_id, [record.folder / name for name in ARTIFACTS])
             ended = job.get("ended") or job["started"] + result.get("seconds", 0)
             client.set_terminated(run_id, record.status, int(ended * 1000))
 
@@ -159,6 +158,14 @@ def tracker(uri: str, experiment: str) -> Tracker:
 def tracker_for(config: Json) -> Tracker | None:
     tracking = config["tracking"]
     return tracker(tracking["uri"], str(tracking["experiment"])) if tracking["enabled"] else None
+
+
+def _attach(client: Any, run_id: str, files: list[Path]) -> None:
+    """In one call, because each call reads the whole run back."""
+    with tempfile.TemporaryDirectory() as folder:
+        for file in filter(Path.exists, files):
+            shutil.copy(file, folder)
+        client.log_artifacts(run_id, folder)
 
 
 def _key(name: str) -> str:

@@ -83,7 +83,7 @@ def solve(
     began = time.perf_counter()
     model = build_model(problem)
     if iterations is None and seconds is None:
-        stop = replace(stop, iterations=SOLVERS[solver].default_iterations(model.n))
+        stop = replace(stop, iterations=SOLVERS[solver].default_iterations(model.n or 1))
     start = None if initial is None else problem.checked(initial)
     watch = Watch(model, stop, callback)
     key = int(np.random.SeedSequence(int(seed)).generate_state(1)[0])

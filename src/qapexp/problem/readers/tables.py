@@ -118,22 +118,22 @@ def _unlabelled(
     sparse = any("" in row for row in core.rows) or len(core.rows) == 1
     if not sparse and (len(core.rows), core.width) == (shape or (core.width, core.width)):
         return core.matrix(reading)
-    for rows in (grid, grid.keep([k for k, row in enumerate(grid.rows) if filled(row)])):
-        if (len(rows.rows), rows.width) == (height, width):
-            return rows.matrix(reading)
+    if (len(grid.rows), grid.width) == (height, width):
+        return grid.matrix(reading)
     values = core.matrix(reading)
-    if sparse and not shape and len(values) == core.width > 1:
+    square = sparse and not shape and len(values) == core.width > 1
+    if square and values.diagonal().any():
         blank = np.array([[cell == "" for cell in row] for row in core.rows])
         below = np.tri(core.width, k=-1, dtype=bool)
         for empty, margins in [(below, ((0, 1), (1, 0))), (below.T, ((1, 0), (0, 1)))]:
-            if blank[empty].all() and values.diagonal().any():
-                reading.notices.append(
-                    f"{grid.origin} was read as a triangle without its diagonal."
-                )
+            if blank[empty].all():
+                reading.notices.append(f"{grid.origin} was read as a triangle with no diagonal.")
                 return np.pad(values, margins)
-        if core.width != grid.width:
-            reading.notices.append(
-                f"{grid.origin}: blank columns at the edge were left out, which leaves n = "
-                f"{core.width}. If they belong to the matrix, add labels or write zeros."
-            )
+    if (len(core.rows), grid.width) == (height, width):
+        return grid.keep([k for k, row in enumerate(grid.rows) if filled(row)]).matrix(reading)
+    if square:
+        reading.notices.append(
+            f"{grid.origin}: blank columns at the edge were left out, which leaves n = "
+            f"{core.width}. If they belong to the matrix, add labels or write zeros."
+        )
     return values

@@ -43,11 +43,11 @@ def choose_plan(facilities: Likeness, locations: Likeness) -> Plan:
     ordered = max(facilities.order, locations.order) > 3
     uneven = max(facilities.spread, locations.spread)
     if not ordered:
-        plan = Plan(8, 100, (0.08, 0.35), elite=0.3, apart=0.4) if uneven < 1.5 else Plan(32, 10, (0.3, 1))
+        plan = Plan(8, 100, (0.08, 0.35), elite=0.3, apart=0.4) if uneven < 1.5 else Plan(16, 30, (1, 3), elite=1.5, apart=0.9)
     elif uneven > 2:
         plan = Plan(32, 0.25, (0.3, 1), sweeps=6, cohesive=0.3, blocks=0.1)
     elif min(facilities.order, locations.order) > len(facilities.nearest) / 4:
-        plan = Plan(32, 1, (0.3, 1), cohesive=0.3, blocks=0.4)
+        plan = Plan(32, 1, (0.3, 1), elite=1.2, apart=0.5, cohesive=0.2, blocks=0.2)
     else:
         plan = Plan(32, 4, (0.3, 1), cohesive=0.4)
     return replace(plan, **{k: v for k, v in OVERRIDE.items() if k != "swarm"})

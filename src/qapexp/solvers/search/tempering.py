@@ -12,6 +12,9 @@ from qapexp.solvers.task import Effort, Task
 
 MELT = 0.25  # the hottest rung sits this far from the best cost toward a random one
 STIR = 0.07  # the coldest accepts this many swaps a sweep, for each facility
+# A few very heavy flows can stay frozen even on the hottest rung, so that replica starts afresh
+# after this many iterations.
+RENEWAL = 16
 
 
 def quench(engine: Engine, starts: np.ndarray) -> float:
@@ -45,7 +48,7 @@ class Ladder:
         self._hot = np.clip(self._hot + step * np.clip(1 - melt / MELT, -1, 1), -2, 44)
         self._cold += step * np.clip(1 - stir / STIR, -1, 1)
         # Swaps that cost nothing keep some problems stirring at any temperature.
-        self._cold = np.clip(self._cold, max(self._hot - np.log(300), -2.3), self._hot - 0.3)
+        self._cold = np.clip(self._cold, max(self._hot - np.log(1e5), -2.3), self._hot - 0.3)
         self._gaps *= np.exp(step / 2 * (exchange_odds - exchange_odds.mean()))
         self._gaps = np.clip(self._gaps / self._gaps.mean(), 0.3, 3)
 
@@ -61,12 +64,16 @@ def run_tempering(task: Task) -> Effort:
             ladder = Ladder(quench(engine, starts), engine.count)
         while not watch.reason():
             watch.iteration += 1
+            if watch.iteration % RENEWAL == 0:
+                current = engine.permutations(best=False)
+                current[on_rung[-1]] = rng.permutation(n)
+                engine.load(current)
             heat, coldest = ladder.temperatures, on_rung[0]
             before = int(engine.states["moves"][coldest])
             engine.metropolis(sweeps, heat[np.argsort(on_rung)])
             engine.report()
 
-            costs, best = engine.states["cost"][on_rung], engine.states["best"].min()
+            costs, best = engine.states["cost"][on_rung], watch.cost // engine.terms.unit
             odds = np.exp(np.minimum(0, np.diff(1 / heat) * np.diff(costs)))
             melt = (costs[-1] - best) / max(1.0, engine.terms.mean_cost - best)
             ladder.adjust(melt, (engine.states["moves"][coldest] - before) / (sweeps * n), odds)
