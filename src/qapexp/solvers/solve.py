@@ -16,8 +16,7 @@ from qapexp.solvers.pso import solver as pso
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.result import Result
 from qapexp.solvers.search import engine
-from qapexp.solvers.search.auto import run_auto
-from qapexp.solvers.search.hybrid import run_hybrid
+from qapexp.solvers.search.hybrid import run_auto, run_hybrid
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.search.tabu import run_tabu
 from qapexp.solvers.search.tempering import run_tempering

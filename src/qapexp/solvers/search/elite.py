@@ -16,12 +16,8 @@ class Elite:
 
     def admit(
         self, permutations: np.ndarray, costs: np.ndarray, size: int, apart: float
-    ) -> np.ndarray:
-        """Keep the best `size` that differ in at least `apart` places, else the most different.
-
-        Returns which of the newcomers were kept.
-        """
-        before = len(self)
+    ) -> None:
+        """Keep the best `size` that differ in at least `apart` places, else the most different."""
         costs = np.concatenate([self.costs, costs])
         order = np.argsort(costs, kind="stable")
         pool = np.concatenate([self.permutations, permutations])[order]
@@ -37,7 +33,6 @@ class Elite:
             np.minimum(nearest, distances[chosen[-1]], out=nearest)
         chosen.sort()
         self.permutations, self.costs = pool[chosen], costs[order[chosen]]
-        return np.isin(np.arange(before, len(pool)), order[chosen])
 
     def pairs(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Two different members for each offspring, each the better of two drawn."""

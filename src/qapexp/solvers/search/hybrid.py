@@ -5,7 +5,7 @@ its new position, annealing and tabu search improve that, and the result applies
 The elite must keep a distance that shrinks to nothing as the budget runs out.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,55 +14,29 @@ from qapexp.solvers.pso.solver import open_swarm
 from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks
 from qapexp.solvers.search.elite import Elite
 from qapexp.solvers.search.engine import Engine
+from qapexp.solvers.search.plans import Plan, choose_plan
 from qapexp.solvers.search.session import effort, random_permutations, replica_count, searching
-from qapexp.solvers.search.structure import Likeness, compare_rows
-from qapexp.solvers.search.terms import Terms, build_terms
+from qapexp.solvers.search.structure import compare_rows
+from qapexp.solvers.search.terms import build_terms
 from qapexp.solvers.task import Effort, Task
 
 
-@dataclass(frozen=True)
-class Plan:
-    """How a generation is made. Lengths and tenures are multiples of n."""
-
-    particles: int
-    tabu: float  # moves
-    tenure: tuple[float, float]
-    sweeps: int = 0  # of annealing, before the tabu search
-    heat: tuple[float, float] = (0.02, 0.004)  # its first and last temperature; see `quench`
-    elite: float = 0.8  # × the square root of the searches that the budget affords
-    apart: float = 0.7  # the elite's least distance at the start
-    cohesive: float = 0.0  # shares of the particles that move clusters instead
-    blocks: float = 0.0
-
-
-OVERRIDE: dict = {}
-
-
-def choose_plan(facilities: Likeness, locations: Likeness) -> Plan:
-    """Tuned on QAPLIB's families and the dre and tai*e ones; docs/method.md has the reasons."""
-    ordered = max(facilities.order, locations.order) > 3
-    uneven = max(facilities.spread, locations.spread)
-    if not ordered:
-        plan = Plan(8, 100, (0.08, 0.35), elite=0.3, apart=0.4) if uneven < 1.5 else Plan(16, 30, (1, 3), elite=1.5, apart=0.9)
-    elif uneven > 2:
-        plan = Plan(32, 0.25, (0.3, 1), sweeps=6, cohesive=0.3, blocks=0.1)
-    elif min(facilities.order, locations.order) > len(facilities.nearest) / 4:
-        plan = Plan(32, 1, (0.3, 1), elite=1.2, apart=0.5, cohesive=0.2, blocks=0.2)
-    else:
-        plan = Plan(32, 4, (0.3, 1), cohesive=0.4)
-    return replace(plan, **{k: v for k, v in OVERRIDE.items() if k != "swarm"})
-
-
 def run_hybrid(task: Task) -> Effort:
+    """The swarm as the user set it, and no other way to make new starts."""
+    return _evolve(task, task.swarm, move_clusters=False)
+
+
+def run_auto(task: Task) -> Effort:
+    """No settings: a swarm without inertia, and cluster moves where the matrices have clusters."""
+    return _evolve(task, Swarm(c1=0), move_clusters=True)
+
+
+def _evolve(task: Task, settings: Swarm, move_clusters: bool) -> Effort:
     terms = build_terms(task.model)
     rows = compare_rows(terms.a[0]), compare_rows(terms.b[0])
-    plan = replace(choose_plan(*rows), cohesive=0, blocks=0)
-    return evolve(task, terms, rows, plan, task.swarm)
-
-
-def evolve(
-    task: Task, terms: Terms, rows: tuple[Likeness, Likeness], plan: Plan, settings: Swarm
-) -> Effort:
+    plan = choose_plan(terms, *rows)
+    if not move_clusters:
+        plan = replace(plan, cohesive=0, blocks=0)
     watch, n, rng = task.watch, terms.n, np.random.default_rng(task.seed)
     engine = Engine(task, terms, replica_count(task, plan.particles), rng)
     count, elite = engine.count, Elite(terms.twin)
@@ -74,8 +48,8 @@ def evolve(
         nonlocal flights
         flights += 1
         own, guide = elite.pairs(count, rng)
-        # SecondTarget's depth counts only the places where the two differ.
-        depth = (own != guide).sum(axis=1) * settings.barred_picks(1000) / 1000
+        # SecondTarget bars one to three times its depth of the places where the two differ.
+        depth = (own != guide).sum(axis=1) * settings.depth * (settings.sx == "starget")
         barred = np.clip(depth * rng.uniform(1, 3, count), settings.sx == "starget", n - 1)
         swarm.place(own, own, guide, barred.astype(np.int64))
         for part in swarm.parts:

@@ -1,0 +1,46 @@
+"""How the hybrid spends a generation, chosen from the matrices' statistics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qapexp.solvers.search.structure import Likeness
+from qapexp.solvers.search.terms import Terms
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Lengths, tenures and distances are multiples of n."""
+
+    particles: int
+    tabu: float  # moves of each search
+    tenure: tuple[float, float]
+    elite: float  # its size, over the square root of the searches that the budget affords
+    apart: float  # the elite's least distance at the start
+    sweeps: int = 0  # of annealing, before the tabu search
+    heat: tuple[float, float] = (0.02, 0.004)  # from, to; in falls from a random cost per facility
+    cohesive: float = 0.0  # shares of the particles that move clusters instead of flying
+    blocks: float = 0.0
+
+
+# Good solutions have little in common, so long searches pay and recombination barely does.
+UNIFORM = Plan(8, 100, (0.08, 0.35), elite=0.3, apart=0.4)
+# Many swaps cost nothing, and only long tenures lead off those plateaus.
+SPARSE = Plan(16, 30, (1, 3), elite=1.5, apart=0.9)
+# Good solutions share regions, so many short searches with recombination win.
+GEOMETRIC = Plan(32, 4, (0.3, 1), elite=0.8, apart=0.7, cohesive=0.4)
+# A few flows dominate. Annealing settles them first, where tabu search would shuffle light ones.
+UNEVEN = Plan(32, 0.4, (0.3, 1), elite=1.3, apart=0.7, sweeps=4, cohesive=0.2, blocks=0.3)
+# Whole clusters must change places, and their insides are quickly put in order.
+CLUSTERED = Plan(32, 1, (0.3, 1), elite=1.2, apart=0.5, cohesive=0.2, blocks=0.2)
+
+
+def choose_plan(terms: Terms, facilities: Likeness, locations: Likeness) -> Plan:
+    orders, spread = (facilities.order, locations.order), max(facilities.spread, locations.spread)
+    if len(np.unique(terms.twin)) <= terms.n / 16:  # a choice of subsets more than an assignment
+        return UNIFORM
+    if max(orders) <= 3:
+        return SPARSE if spread > 1.5 else UNIFORM
+    if spread > 2:
+        return UNEVEN
+    return CLUSTERED if min(orders) > terms.n / 4 else GEOMETRIC
