@@ -25,6 +25,7 @@ typedef struct {
     union { int16 facility_tags[CAPACITY / 16]; int facility_tag[CAPACITY]; };
     union { int16 location_tags[CAPACITY / 16]; int location_tag[CAPACITY]; };
     Cells held;  // by location: -INFINITY while free, INFINITY once taken for good
+    Cells own;   // by facility: its present cell of X + V
     Cells best;  // by facility: its best cell when last looked at, -INFINITY once placed
 } Particle;
 
@@ -74,9 +75,9 @@ INLINE void best_moves(Particle *p) {
             const int x = p->X[16 * block + r];
             float16 top = -INFINITY;
             EACH_VECTOR(k) {
-                const float16 v = V[r * VECTORS + k];
                 const int16 l = LANE + 16 * k, open = k + 1 < VECTORS ? l != x : (l != x) & (l < n);
-                top = open ? LARGER(top, v) : top;
+                const float16 v = open ? V[r * VECTORS + k] : -INFINITY;
+                top = k == 0 ? v : LARGER(top, v);
             }
             tops[r] = top;
         }
@@ -91,6 +92,7 @@ INLINE void best_moves(Particle *p) {
                 tag = open & (V[r * VECTORS + k] == value) ? LARGER(tag, other) : tag;
             }
             tags[r] = tag;
+            put(&p->own, f, (Cell){((global const float *)V)[r * WIDTH + x] + 1.0f, mine ^ p->location_tag[x]});
             fetch_ahead(p, 1);
         }
         p->best.tags[block] = highest_tags(tags);
@@ -99,8 +101,7 @@ INLINE void best_moves(Particle *p) {
 
 INLINE void take(Particle *p, int tag) {
     const int f = tag_facility(tag, p->bits), l = tag_location(tag, p->bits);
-    p->X[f] = l;
-    p->held.value[l] = INFINITY;
+    put(&p->held, l, (Cell){INFINITY, tag});
     p->best.value[f] = -INFINITY;
 }
 
@@ -140,15 +141,16 @@ INLINE void global_max(Particle *p) {
     const int n = p->n, bits = p->bits;
     ushort bidders[CAPACITY];
     int count = 0;
+    EACH_VECTOR(k) {
+        const float16 own = p->own.values[k], other = p->best.values[k];
+        const int16 stays = (other != -INFINITY) &
+                            ((own > other) | ((own == other) & (p->own.tags[k] > p->best.tags[k])));
+        p->best.values[k] = stays ? own : other;
+        p->best.tags[k] = stays ? p->own.tags[k] : p->best.tags[k];
+    }
     for (int f = 0; f < n; f++) {
-        const int x = p->X[f];
-        const Cell other = get(&p->best, f);
-        const Cell own = {((global const float *)p->V)[f * WIDTH + x] + 1.0f,
-                          p->facility_tag[f] ^ p->location_tag[x]};
-        const int stays = beats(own, other);
-        put(&p->best, f, (Cell){LARGER(own.value, other.value), stays ? own.tag : other.tag});
         bidders[count] = f;
-        count += other.value != -INFINITY;
+        count += as_int(p->best.value[f]) != as_int(-INFINITY);
     }
     while (count > 0) {
         int losers = 0;
@@ -165,8 +167,6 @@ INLINE void global_max(Particle *p) {
         count = losers;
         for (int k = 0; k < count; k++) put(&p->best, bidders[k], best_cell(p, bidders[k], 1.0f, true));
     }
-    for (int l = 0; l < n; l++)
-        if (p->held.value[l] != INFINITY) p->X[tag_facility(p->held.tag[l], bits)] = l;
 }
 
 KERNEL sx(int n, int first, uint seed, uint iteration, int procedure, global const int *barred,
@@ -184,8 +184,8 @@ KERNEL sx(int n, int first, uint seed, uint iteration, int procedure, global con
         p.facility_tags[k] = as_int16(RANDOM_PART(draw16(key, DRAW_FACILITY + i), bits)) | i << bits | i;
         p.location_tags[k] = as_int16(RANDOM_PART(draw16(key, DRAW_LOCATION + i), bits)) | i;
         p.held.values[k] = i < n ? (float16)-INFINITY : (float16)INFINITY;
-        p.best.values[k] = -INFINITY;
-        p.held.tags[k] = p.best.tags[k] = -1;
+        p.best.values[k] = p.own.values[k] = -INFINITY;
+        p.held.tags[k] = p.best.tags[k] = p.own.tags[k] = -1;
     }
     if (procedure == SX_PICK_COLUMN) {
         pick_column(&p, key);
@@ -194,4 +194,5 @@ KERNEL sx(int n, int first, uint seed, uint iteration, int procedure, global con
         second_target(&p, barred[particle]);
         global_max(&p);
     }
+    for (int l = 0; l < n; l++) p.X[tag_facility(p.held.tag[l], bits)] = l;
 }

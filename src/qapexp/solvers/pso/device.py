@@ -32,8 +32,9 @@ class DeviceSwarm:
         grouped = device.layout == "group"
 
         largest = [max(1, int(np.abs(matrix).max())) for matrix in (model.flow, model.distance)]
-        narrow = tuned and 16 * largest[0] * largest[1] < 2**31
+        narrow = tuned and 32 * largest[0] * largest[1] < 2**31
         defines: dict[str, object] = {"ENTRY": "int" if narrow else "long"}
+        defines["PAIRED"] = paired = int(narrow and not grouped and max(largest) < 2**15)
         if tuned and not grouped and width <= _COMPILED_WIDTH:
             defines["WIDTH"] = width
         files = [f"pso/{device.layout}/{stage}.cl" for stage in ("velocity", "sx", "goal")]
@@ -41,11 +42,17 @@ class DeviceSwarm:
         self._sx_memory = [queue.local(7 * width)] if grouped else []
 
         entry = np.int32 if narrow else np.int64
+        flow = pad(model.flow.T, entry, axes=2)
+        distance = pad(model.distance.T if grouped else model.distance, entry, axes=2)
+        if paired:  # see kernels/pso/item/goal.cl
+            halves = np.pad(flow.astype(np.int16), ((0, 0), (0, width)))
+            flow = np.ascontiguousarray(halves).view(np.int32)
+            distance = np.stack([distance & 0xFFFF, distance << 16])
         has_linear = bool(model.linear.any())
         self._matrices = (
             int(has_linear),
-            queue.upload(pad(model.flow.T, entry, axes=2)),
-            queue.upload(pad(model.distance.T if grouped else model.distance, entry, axes=2)),
+            queue.upload(flow),
+            queue.upload(distance),
             queue.upload(model.linear if has_linear else model.linear[:1]),
         )
         count, each = swarm.particles, 4 * n * width
