@@ -105,7 +105,7 @@ def scaling(bench: Bench) -> None:
 
 def tabu(bench: Bench) -> None:
     problem, rates = qapexp.load("tai100a"), []
-    a, b, p = problem.flow.copy(), problem.distance.copy(), np.arange(100)
+    a, b, p = problem.flow.copy(), problem.distance.copy(), np.arange(100, dtype=np.uint32)
     before = problem.cost(p)
     assert before + robust_tabu(a, b, p, 50) == problem.cost(p)
     for seed in range(5):

@@ -116,7 +116,7 @@ INLINE void pick_column(Particle *p, uint key) {
 INLINE void second_target(Particle *p, int picks) {
     const int n = p->n;
     while (picks > 0) {
-        fetch_ahead(p, 2);
+        fetch_ahead(p, 4);
         float16 top = -INFINITY;
         EACH_VECTOR(k) top = LARGER(top, p->best.values[k]);
         const float value = highest_value(top);

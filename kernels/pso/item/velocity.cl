@@ -9,9 +9,9 @@ FOLD_ROWS(sum_rows, float16, PLUS)
 // Each of the four passes fetches a quarter of a later row, so that memory never idles.
 INLINE void fetch_quarter(global const float16 *row, int quarter, int n) {
 #if CAPACITY <= 64
-    if (quarter < VECTORS) FETCH_SOON(row + quarter);
+    if (quarter < VECTORS) FETCH_NOW(row + quarter);
 #else
-    for (int k = quarter; k < VECTORS; k += 4) FETCH_SOON(row + k);
+    for (int k = quarter; k < VECTORS; k += 4) FETCH_NOW(row + k);
 #endif
 }
 
@@ -24,12 +24,14 @@ KERNEL velocity(int n, int first, uint seed, uint iteration, int size, int sv, f
     X += particle * WIDTH, PL += particle * WIDTH, PG += particle / size * WIDTH;
     V += get_group_id(0) * n * VECTORS;
     const float pulls[2][2] = {{0.0f, own}, {0.0f, social}};
+    // A normalised entry is at most 1, and each pull adds at most 1.
+    const bool clamping = sv == SV_RAW || iteration == 1 || vmax < 3.01f;
 
     for (int base = 0; base < n; base += 16, V += 16 * VECTORS) {
         const int rows = min(16, n - base);
         for (int r = 0; r < rows; r++) {
             EACH_VECTOR(k) V[r * VECTORS + k] *= c1;
-            fetch_quarter(V + (32 + r) * VECTORS, 0, n);
+            fetch_quarter(V + (16 + r) * VECTORS, 0, n);
         }
         for (int r = 0; r < rows; r++) {
             global float *row = (global float *)(V + r * VECTORS);
@@ -38,19 +40,21 @@ KERNEL velocity(int n, int first, uint seed, uint iteration, int size, int sv, f
             row[pl] += to_pl;
             row[pg] += to_pg;
             row[x] -= to_pl + to_pg;
-            fetch_quarter(V + (32 + r) * VECTORS, 1, n);
+            fetch_quarter(V + (16 + r) * VECTORS, 1, n);
+        }
+        for (int k = 0; clamping && k < rows * VECTORS; k++) {
+            const float16 v = SMALLER(V[k], vmax);
+            V[k] = LARGER(v, -vmax);
         }
         float16 sums[16];
         for (int r = 0; r < rows; r++) {
             float16 sum = 0.0f;
             EACH_VECTOR(k) {
-                float16 v = V[r * VECTORS + k];
-                v = SMALLER(v, vmax);
-                V[r * VECTORS + k] = v = LARGER(v, -vmax);
+                const float16 v = V[r * VECTORS + k];
                 sum = k == 0 ? fabs(v) : sum + fabs(v);
             }
             sums[r] = sum;
-            fetch_quarter(V + (32 + r) * VECTORS, 2, n);
+            fetch_quarter(V + (16 + r) * VECTORS, 2, n);
         }
         for (int r = rows; r < 16; r++) sums[r] = 0.0f;
         const float16 totals = sum_rows(sums);
@@ -58,7 +62,7 @@ KERNEL velocity(int n, int first, uint seed, uint iteration, int size, int sv, f
         factor.all = sv == SV_NORM ? 1.0f / (totals >= TINY ? totals : 1.0f) : (float16)1.0f;
         for (int r = 0; r < rows; r++) {
             const float scale = factor.of[r];
-            fetch_quarter(V + (32 + r) * VECTORS, 3, n);
+            fetch_quarter(V + (16 + r) * VECTORS, 3, n);
             EACH_VECTOR(k) {
                 const float16 v = V[r * VECTORS + k] * scale;
                 V[r * VECTORS + k] = fabs(v) < TINY ? 0.0f : v;
