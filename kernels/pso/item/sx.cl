@@ -25,23 +25,24 @@ typedef struct {
     union { int16 facility_tags[CAPACITY / 16]; int facility_tag[CAPACITY]; };
     union { int16 location_tags[CAPACITY / 16]; int location_tag[CAPACITY]; };
     Cells held;  // by location: -INFINITY while free, INFINITY once taken for good
-    Cells own;   // by facility: its present cell of X + V
+    Cells own;   // by facility: its present cell of V
     Cells best;  // by facility: its best cell when last looked at, -INFINITY once placed
 } Particle;
 
 INLINE int beats(Cell a, Cell b) { return (a.value > b.value) | ((a.value == b.value) & (a.tag > b.tag)); }
-INLINE Cell get(const Cells *cells, int k) { return (Cell){cells->value[k], cells->tag[k]}; }
-INLINE void put(Cells *cells, int k, Cell cell) { cells->value[k] = cell.value, cells->tag[k] = cell.tag; }
+INLINE Cell get(const Cells *cells, size_t k) { return (Cell){cells->value[k], cells->tag[k]}; }
+INLINE void put(Cells *cells, size_t k, Cell cell) { cells->value[k] = cell.value, cells->tag[k] = cell.tag; }
 
 // The picks leave memory idle, so they fetch the next particle's V, a few cache lines at a time.
 INLINE void fetch_ahead(Particle *p, int lines) {
 #pragma unroll
-    for (int k = 0; k < lines; k++) FETCH_SOON(p->ahead++);
+    for (int k = 0; k < lines; k++)
+        if (CAPACITY <= 64) FETCH_SOON(p->ahead++);  // a large V would not stay in cache
 }
 
 // Facility f's highest cell among those that beat their location's holder.
 // `own` is added to its present cell: 1 gives X + V, and -INFINITY bars the cell.
-INLINE Cell best_cell(Particle *p, int f, float own, bool contested) {
+INLINE Cell best_cell(Particle *p, size_t f, float own, bool contested) {
     fetch_ahead(p, 2);
     const int n = p->n, x = p->X[f], mine = p->facility_tag[f];
     float16 row[CAPACITY / 16], top = -INFINITY;
@@ -62,41 +63,48 @@ INLINE Cell best_cell(Particle *p, int f, float own, bool contested) {
     return (Cell){value, highest_tag(tag)};
 }
 
-// Every facility's highest cell other than its present one, 16 facilities at a time.
-INLINE void best_moves(Particle *p) {
+// Every facility's present cell, and its highest other one. Small rows go 16 at a time, and share
+// their reductions.
+INLINE void look_at_all(Particle *p) {
     const int n = p->n;
-    for (int block = 0; block < VECTORS; block++) {
-        const int rows = min(16, n - 16 * block);
-        global const float16 *V = p->V + 16 * block * VECTORS;
-        float16 tops[16];
+    for (size_t f = 0; f < n; f++) p->own.tag[f] = p->facility_tag[f] ^ p->location_tag[p->X[f]];
+#if CAPACITY > 64
+    for (size_t f = 0; f < n; f++) {
+        EACH_VECTOR(k) FETCH_SOON(p->V + (f + 2) * VECTORS + k);
+        put(&p->best, f, best_cell(p, f, -INFINITY, false));
+        p->own.value[f] = ((global const float *)p->V)[f * WIDTH + p->X[f]];
+    }
+#else
+    for (size_t block = 0; block < VECTORS; block++) {
+        const size_t base = 16 * block, rows = min(16, n - (int)base);
+        global const float16 *V = p->V + base * VECTORS;
+        float16 open[16][VECTORS], tops[16];
         int16 tags[16];
-        for (int r = rows; r < 16; r++) tops[r] = -INFINITY, tags[r] = -1;
-        for (int r = 0; r < rows; r++) {
-            const int x = p->X[16 * block + r];
-            float16 top = -INFINITY;
+        for (size_t r = rows; r < 16; r++) tops[r] = -INFINITY, tags[r] = -1;
+        for (size_t r = 0; r < rows; r++) {
+            const int x = p->X[base + r];
+            float16 top;
             EACH_VECTOR(k) {
-                const int16 l = LANE + 16 * k, open = k + 1 < VECTORS ? l != x : (l != x) & (l < n);
-                const float16 v = open ? V[r * VECTORS + k] : -INFINITY;
+                const int16 l = LANE + 16 * k, other = k + 1 < VECTORS ? l != x : (l != x) & (l < n);
+                const float16 v = open[r][k] = other ? V[r * VECTORS + k] : -INFINITY;
                 top = k == 0 ? v : LARGER(top, v);
             }
             tops[r] = top;
+            p->own.value[base + r] = ((global const float *)V)[r * WIDTH + x];
         }
         p->best.values[block] = highest_values(tops);
-        for (int r = 0; r < rows; r++) {
-            const int f = 16 * block + r, x = p->X[f], mine = p->facility_tag[f];
-            const float value = p->best.value[f];
+        for (size_t r = 0; r < rows; r++) {
             int16 tag = -1;
             EACH_VECTOR(k) {
-                const int16 l = LANE + 16 * k, open = k + 1 < VECTORS ? l != x : (l != x) & (l < n);
-                const int16 other = mine ^ p->location_tags[k];
-                tag = open & (V[r * VECTORS + k] == value) ? LARGER(tag, other) : tag;
+                const int16 other = p->facility_tag[base + r] ^ p->location_tags[k];
+                tag = open[r][k] == p->best.value[base + r] ? (k ? LARGER(tag, other) : other) : tag;
             }
             tags[r] = tag;
-            put(&p->own, f, (Cell){((global const float *)V)[r * WIDTH + x] + 1.0f, mine ^ p->location_tag[x]});
             fetch_ahead(p, 1);
         }
         p->best.tags[block] = highest_tags(tags);
     }
+#endif
 }
 
 INLINE void take(Particle *p, int tag) {
@@ -140,9 +148,9 @@ INLINE void second_target(Particle *p, int picks) {
 INLINE void global_max(Particle *p) {
     const int n = p->n, bits = p->bits;
     ushort bidders[CAPACITY];
-    int count = 0;
+    size_t count = 0;
     EACH_VECTOR(k) {
-        const float16 own = p->own.values[k], other = p->best.values[k];
+        const float16 own = p->own.values[k] + 1.0f, other = p->best.values[k];
         const int16 stays = (other != -INFINITY) &
                             ((own > other) | ((own == other) & (p->own.tags[k] > p->best.tags[k])));
         p->best.values[k] = stays ? own : other;
@@ -153,19 +161,24 @@ INLINE void global_max(Particle *p) {
         count += as_int(p->best.value[f]) != as_int(-INFINITY);
     }
     while (count > 0) {
-        int losers = 0;
-        for (int k = 0; k < count; k++) {
-            const Cell bid = get(&p->best, bidders[k]);
-            const int l = tag_location(bid.tag, bits);
+        size_t losers = 0;
+        for (size_t k = 0; k < count; k++) {
+            const size_t f = bidders[k];
+            Cell bid = get(&p->best, f);
+            const size_t l = (bid.tag ^ f) & ((1 << bits) - 1);
             const Cell holder = get(&p->held, l);
+            fetch_ahead(p, 1);
+            if (as_int(holder.value) == as_int(-INFINITY)) {
+                put(&p->held, l, bid);
+                continue;
+            }
             const int swap = (bid.tag ^ holder.tag) & -beats(bid, holder);
             put(&p->held, l, (Cell){LARGER(bid.value, holder.value), holder.tag ^ swap});
-            bidders[losers] = tag_facility(bid.tag ^ swap, bits);
-            losers += holder.value != -INFINITY;
-            fetch_ahead(p, 1);
+            bidders[losers++] = tag_facility(bid.tag ^ swap, bits);
         }
         count = losers;
-        for (int k = 0; k < count; k++) put(&p->best, bidders[k], best_cell(p, bidders[k], 1.0f, true));
+        for (size_t k = 0; k < count; k++)
+            put(&p->best, bidders[k], best_cell(p, bidders[k], 1.0f, true));
     }
 }
 
@@ -190,7 +203,7 @@ KERNEL sx(int n, int first, uint seed, uint iteration, int procedure, global con
     if (procedure == SX_PICK_COLUMN) {
         pick_column(&p, key);
     } else {
-        best_moves(&p);
+        look_at_all(&p);
         second_target(&p, barred[particle]);
         global_max(&p);
     }

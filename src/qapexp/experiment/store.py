@@ -26,7 +26,11 @@ class TrackingError(QapError):
 def resolve_uri(configured: str | None) -> str:
     """The store's URI, absolute and without credentials."""
     uri = secrets.hide(str(configured or os.environ.get("MLFLOW_TRACKING_URI") or ""))
-    if not uri or uri.startswith(_SQLITE) or (uri.endswith((".db", ".sqlite")) and "://" not in uri):
+    if (
+        not uri
+        or uri.startswith(_SQLITE)
+        or (uri.endswith((".db", ".sqlite")) and "://" not in uri)
+    ):
         path = Path(uri.removeprefix(_SQLITE) or OUTPUTS / "mlflow.db").expanduser()
         return _SQLITE + str(path.absolute())
     if uri.startswith("file:") or ("://" not in uri and not uri.startswith("databricks")):

@@ -161,10 +161,8 @@ def tidy(grid: Grid) -> Grid:
             and len(row) != len(rows)
         ):
             row = ["", *row]  # a header without its corner cell
-        elif (
-            not filled(row)
-            or (not filled(row[width:])
-            and (len(row) > width or (spare and len(row) == width - 1)))
+        elif not filled(row) or (
+            not filled(row[width:]) and (len(row) > width or (spare and len(row) == width - 1))
         ):
             row = (row + [""] * width)[:width]
         if len(row) != width:

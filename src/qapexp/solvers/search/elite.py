@@ -14,9 +14,7 @@ class Elite:
     def __len__(self) -> int:
         return len(self.costs)
 
-    def admit(
-        self, permutations: np.ndarray, costs: np.ndarray, size: int, apart: float
-    ) -> None:
+    def admit(self, permutations: np.ndarray, costs: np.ndarray, size: int, apart: float) -> None:
         """Keep the best `size` that differ in at least `apart` places, else the most different."""
         costs = np.concatenate([self.costs, costs])
         order = np.argsort(costs, kind="stable")
