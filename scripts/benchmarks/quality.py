@@ -94,7 +94,8 @@ def qaplib(bench: Bench) -> None:
     _show(names, ours, faq)
     small = ours[[catalogue()[name].n <= 30 for name in names]]
     print(
-        f"{(ours.max(axis=1) <= 0).sum()} of {len(names)} reach the best-known value with every seed"
+        f"{(ours.max(axis=1) <= 0).sum()} of {len(names)} reach the best-known value with every "
+        "seed"
     )
     bench.at_least("runs with n ≤ 30 at the best-known value, %", 100 * (small <= 0).mean(), 95)
     bench.at_most(f"mean gap of all {len(names)}, %", ours.mean(), 0.06)

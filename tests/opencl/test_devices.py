@@ -45,7 +45,10 @@ def test_without_a_linker_pocl_is_avoided_and_the_run_is_recorded_as_sequential(
 
 def test_sequential_needs_no_opencl():
     code = "import sys; sys.modules['pyopencl'] = None; import qapexp;"
-    code += "print(qapexp.solve(qapexp.load('tai50a'), 'pso', iterations=1, device='sequential').device)"
+    code += (
+        "print(qapexp.solve(qapexp.load('tai50a'), 'pso', iterations=1, "
+        "device='sequential').device)"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "sequential\n"
 
 

@@ -48,9 +48,18 @@ SAME = {
     "header only": "Café,Paint shop,Weld\n0,5.5,0\n4,0,3\n0,1200,0\n",
     "row labels only": CLEAN.split("\n", 1)[1],
     "spaces": CLEAN.replace("Paint shop", '"Paint shop"').replace(",", "   "),
-    "totals": ",Café,Paint shop,Weld,Total\nCafé,0,5.5,0,5.5\nPaint shop,4,0,3,7\nWeld,0,1200,0,1200\nTotal,4,1205.5,3,\n",
-    "list": "from,to,amount\nCafé,Paint shop,5.5\nPaint shop,Café,4\nPaint shop,Weld,3\nWeld,Paint shop,1200\n",
-    "list, reordered": "Trips;To;From\n5,5;Paint shop;Café\n4;Café;Paint shop\n3;Weld;Paint shop\n1200;Paint shop;Weld\n",
+    "totals": (
+        ",Café,Paint shop,Weld,Total\nCafé,0,5.5,0,5.5\nPaint shop,4,0,3,7\nWeld,0,1200,0,1200\n"
+        "Total,4,1205.5,3,\n"
+    ),
+    "list": (
+        "from,to,amount\nCafé,Paint shop,5.5\nPaint shop,Café,4\nPaint shop,Weld,3\nWeld,Paint "
+        "shop,1200\n"
+    ),
+    "list, reordered": (
+        "Trips;To;From\n5,5;Paint shop;Café\n4;Café;Paint shop\n3;Weld;Paint shop\n1200;Paint "
+        "shop;Weld\n"
+    ),
     "list, bare and repeated": "Café,Paint shop,5.5\nPaint shop,Café,4\nPaint shop,Weld,3\n"
     + "Weld,Paint shop,600\n" * 2,
 }

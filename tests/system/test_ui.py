@@ -6,9 +6,23 @@ import shutil
 from pathlib import Path
 
 import pytest
+from helpers import wait_for
 from playwright.sync_api import expect, sync_playwright
 
 pytestmark = pytest.mark.system
+
+
+def scroll_to(page, text):
+    """Compare's tables draw only the rows in view."""
+    row = page.get_by_role("row").filter(has_text=text).first
+    step = "e => { if (e.scrollHeight > e.clientHeight + 50) e.scrollTop += 120 }"
+
+    def found():
+        if not (visible := row.is_visible()):
+            page.locator("table, table *").evaluate_all(f"all => all.forEach({step})")
+        return visible
+
+    wait_for(found, 60)
 
 
 def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
@@ -24,18 +38,22 @@ def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
             executable_path=shutil.which("google-chrome") or shutil.which("chromium"),
             args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
         )
-        page = browser.new_page(viewport={"width": 1400, "height": 900})
+        page = browser.new_page(viewport={"width": 1400, "height": 1100})
         page.goto(address)
         expect(page.get_by_role("link", name=re.compile("sx=gmax,starget"))).to_be_visible()
-        page.locator(".ag-row [id^=expander-]").first.click()
+        page.locator(".ag-row [col-id*='Run Name'] .anticon").first.click()  # shows the children
         for name in ("sx=gmax", "sx=starget"):
             row = page.locator(".ag-row").filter(
                 has=page.get_by_role("link", name=name, exact=True)
             )
-            row.locator("input[type=checkbox]").check()
+            row.locator(".ag-checkbox-input").check()
         page.get_by_role("button", name="Compare").click()
+        page.get_by_role("button", name="Close", exact=True).click()  # the assistant's panel
+        for section in ("Visualizations", "Run details"):
+            page.get_by_text(section, exact=True).click()
+        page.get_by_role("switch").first.click()  # only the params that differ
         for text in ("sx.name", "gap_percent", "kernel_seconds.sx", "kernel_seconds.velocity"):
-            expect(page.get_by_role("row").filter(has_text=text).first).to_be_visible()
+            scroll_to(page, text)
         if folder := os.environ.get("QAPEXP_SCREENSHOTS"):
             page.screenshot(path=Path(folder, "mlflow-compare.png"))
 

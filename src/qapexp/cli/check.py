@@ -15,7 +15,8 @@ def check(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         "qapexp check",
         usage="%(prog)s [INSTANCE] SOLUTION [instance.KEY=VALUE ...]",
-        description="Recompute the cost of a .sln file or result.json. INSTANCE is a QAPLIB name or "
+        description="Recompute the cost of a .sln file or result.json. INSTANCE is a QAPLIB name "
+        "or "
         "a file; separate files go in as instance.flow=… and so on. A solution that is still in "
         "its run's folder needs neither.",
     )
@@ -34,7 +35,8 @@ def check(argv: list[str]) -> int:
 
     verdict = check_solution(problem, solution)
     print(
-        f"{solution}: the permutation is {verdict.form}, and its goal on {problem.name} is {verdict.goal}."
+        f"{solution}: the permutation is {verdict.form}, and its goal on {problem.name} is "
+        f"{verdict.goal}."
     )
     if not verdict.matches:
         raise QapError(
@@ -63,7 +65,8 @@ def _problem(names: list[str], settings: list[str], solution: Path) -> Problem:
             instance["name"] = name.lower()
         elif name.isalnum() and not Path(name).exists():
             raise QapError(
-                f"'{name}' is neither a QAPLIB instance nor a file.{suggest(name, qaplib.catalogue())}"
+                f"'{name}' is neither a QAPLIB instance nor a "
+                f"file.{suggest(name, qaplib.catalogue())}"
             )
         else:
             instance["path"] = name

@@ -59,7 +59,8 @@ def main() -> None:
     except OSError as error:
         place = error.filename or "the output folder"
         code = fail(
-            f"error: {error.strerror or error}: {place}. Make room or fix the path, then add resume=true."
+            f"error: {error.strerror or error}: {place}. Make room or fix the path, then add "
+            "resume=true."
         )
     except MemoryError:
         code = fail("error: Out of memory. Use a smaller problem or swarm.")

@@ -54,7 +54,8 @@ def print_run(record: Record) -> None:
     if not (result := record.result):
         return
     print(
-        f"{printable(result['instance'])} (n = {result['n']}), solver {result['solver']}, on {result['device']}"
+        f"{printable(result['instance'])} (n = {result['n']}), solver {result['solver']}, on "
+        f"{result['device']}"
     )
     if "assignment" in result:
         rows = [[name, str(place)] for name, place in result["assignment"].items()]
@@ -76,7 +77,8 @@ def print_run(record: Record) -> None:
             )
             print(f"{side} bound  {bound:.15g} (Gilmore–Lawler: {meaning})")
     print(
-        f"search       {result['iterations']:,} iterations in {result['seconds']:.3f} s, ended by: {result['stop_reason']}"
+        f"search       {result['iterations']:,} iterations in {result['seconds']:.3f} s, ended by: "
+        f"{result['stop_reason']}"
     )
     stages = result["kernel_seconds"]
     if baseline := result.get("baseline"):
@@ -131,7 +133,8 @@ def print_problems(outcome: Outcome, over: list[Record], config: Json) -> None:
             )
     for record in over:
         say(
-            f"error: {record.job['name']} ended at {record.result['goal']}, above max_gap={config['max_gap']}%."
+            f"error: {record.job['name']} ended at {record.result['goal']}, above "
+            f"max_gap={config['max_gap']}%."
         )
     if outcome.sweep and outcome.status != "FINISHED":
         unstarted = f"{outcome.missing} job(s) did not start. " if outcome.missing else ""

@@ -14,7 +14,7 @@ from qapexp.experiment.config import complete
 from qapexp.experiment.job import save_config
 from qapexp.experiment.records import OUTPUTS, Index, Record
 from qapexp.experiment.store import resolve_uri
-from qapexp.experiment.tracking import tracker
+from qapexp.experiment.tracking import Tracker, tracker
 from qapexp.files import cache_folder
 from qapexp.report.runs import from_store, group_runs
 from qapexp.report.tables import summary
@@ -53,11 +53,10 @@ def report(argv: list[str]) -> int:
             "No sweep has run in this folder. Run one with -m, or name a folder or an experiment."
         )
     on_disk = not options.experiment and Path(source).is_dir()
-    found = (
-        _find(str(source), options.uri)
-        if on_disk or not options.experiment
-        else from_store(resolve_uri(options.uri), source)
-    )
+    if options.experiment:
+        found = from_store(resolve_uri(options.uri), options.experiment)
+    else:
+        found = _find(str(source), options.uri)
     if not found:
         raise QapError(f"{source} holds no qapexp runs. Name a sweep's folder, or an experiment.")
 
@@ -91,7 +90,8 @@ def upload(argv: list[str]) -> int:
 
     cache_folder().mkdir(parents=True, exist_ok=True)
     with FileLock(cache_folder() / "upload.lock"):  # two uploads at once would each add a run
-        count, sweeps = 0, {}
+        count = 0
+        sweeps: dict[tuple[Tracker, str], tuple[float, Path]] = {}
         for record in ended:
             tracking = record.job["config"]["tracking"]
             store = tracker(
@@ -153,10 +153,12 @@ def repeat(argv: list[str]) -> int:
         config["stop"]["seconds"] is not None or before["status"] != "FINISHED" or options.overrides
     ):
         print(
-            f"The recorded run ended at {before['goal']}. Only equal settings and iterations repeat exactly."
+            f"The recorded run ended at {before['goal']}. Only equal settings and iterations "
+            "repeat exactly."
         )
     else:
         raise QapError(
-            f"The recorded run ended at {before['goal']}. Compare the versions and devices in their job.json."
+            f"The recorded run ended at {before['goal']}. Compare the versions and devices in "
+            "their job.json."
         )
     return 0

@@ -32,7 +32,8 @@ def ui(argv: list[str]) -> int:
         experiments = {e.name: e.experiment_id for e in client.search_experiments()}
         if options.experiment and options.experiment not in experiments:
             raise QapError(
-                f"There is no experiment '{options.experiment}'. Choose from: {', '.join(experiments)}."
+                f"There is no experiment '{options.experiment}'. Choose from: "
+                f"{', '.join(experiments)}."
             )
         latest = client.search_runs(list(experiments.values()), max_results=1)
     number = experiments.get(options.experiment) or (
@@ -68,6 +69,7 @@ def ui(argv: list[str]) -> int:
     settings = {
         "MLFLOW_BACKEND_STORE_URI": store.usable_uri(uri),
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "PYTHONWARNINGS": "ignore",
     }
     command += ["--uvicorn-opts", "--log-level warning"]
     server = subprocess.Popen(

@@ -165,7 +165,7 @@ def load_instance(instance: Config) -> Problem:
 def _load(text: str, stamps: object) -> Problem:
     instance = json.loads(text)
     name, best_known = str(instance["name"]), instance["best_known"]
-    files = {key: str(instance[key]) for key in FILE_KEYS if instance[key] is not None}
+    files: Config = {key: str(instance[key]) for key in FILE_KEYS if instance[key] is not None}
     shared = {"fixed": _pins(instance["fixed"]), "maximize": instance["maximize"]}
     if name == "file":
         hints = {key: instance[key] for key in ("metric", "decimal", "encoding")}

@@ -111,19 +111,23 @@ def make_plan(name: str, overrides: list[str], multirun: bool) -> Plan:
 
     composer = Composer(loader, name, varied)
     remote = "Slurm" in master.hydra.launcher._target_ and sweep
-    jobs, faults, first = [], {}, None
+    jobs, faults, first = [], [], None
     for job in grid:
         try:
             settings = read_settings(resolved(composer.compose(job)))
             if not remote:
                 settings.device()
         except QapError as error:
-            faults[str(error)] = None
+            faults.append(str(error))
             continue
         for notice in settings.problem.notices:
             tell_once(f"note: {notice}")
         first = first or settings.config
         jobs.append((list(job), settings.identity))
     if faults or first is None:
-        raise QapError("\n".join([*list(faults)[:10], *(["No job was started."] if sweep else [])]))
+        raise QapError(
+            "\n".join(
+                [*list(dict.fromkeys(faults))[:10], *(["No job was started."] if sweep else [])]
+            )
+        )
     return Plan(name, overrides, master, first, sweep, varied, jobs if gridded else None)

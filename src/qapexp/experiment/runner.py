@@ -22,7 +22,7 @@ def run_solver(
 
     def run(on: Device | str, stop: Stop, name: str) -> Result:
         with progress(name, cancelled, alone) as callback:
-            parts = {
+            parts: Json = {
                 "swarm": settings.swarm,
                 "search": settings.search,
                 "initial": settings.initial,

@@ -176,6 +176,8 @@ def _metrics(result: Json, started: float) -> list[Any]:
     from mlflow.entities import Metric
 
     began = int(started * 1000)
+    # The UI plots the metric that was logged first.
+    result = {key: result[key] for key in ("gap_percent", "goal") if result} | result
     metrics = [
         Metric(_key(key), float(value), began, 0)
         for key, value in flatten(result).items()

@@ -81,7 +81,7 @@ class Queue:
         defines = {**defines, "GROUP": self.group}
         header = "".join(f"#define {name} {value}\n" for name, value in defines.items())
         program = build_program(self.device.handle, ("common.cl", *files), header)
-        kernels = vars(_per_thread).setdefault(id(program), {})
+        kernels = vars(_per_thread).setdefault(str(id(program)), {})
 
         def launch(name: str, stage: str, count: int, *arguments: Any) -> None:
             if name not in kernels:

@@ -178,7 +178,8 @@ def _from_memory(data: Any, origin: str) -> Matrix | Grid:
 
 
 def _assemble(parts: Parts, metric: str | None, reading: Reading) -> dict[str, Matrix | None]:
-    distance, points = parts.get("distance"), parts.get("coordinates")
+    distance: Any = parts.get("distance")
+    points: Any = parts.get("coordinates")
     if (
         isinstance(distance, Grid)
         and not points
@@ -239,7 +240,8 @@ def _measured(points: Matrix, metric: str | None, reading: Reading) -> Matrix:
         raise QapError(f"{points.origin}: expected a row of x, y and perhaps z for each location.")
     if metric is None:
         reading.notices.append(
-            "Distances are straight lines. For travel along aisles, set instance.metric=rectilinear."
+            "Distances are straight lines. For travel along aisles, set "
+            "instance.metric=rectilinear."
         )
     steps = (np.abs(axis[:, None] - axis) for axis in points.values.T.astype(np.float64))
     straight = metric in (None, "euclidean")

@@ -7,6 +7,7 @@ and no device needs fp64. The goal that users see is always recomputed from thei
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,7 @@ def build_model(problem: Problem) -> Model:
     pins = np.array(list(problem.fixed.values()), dtype=np.int64)
     free = np.setdiff1d(np.arange(problem.n), pinned)
     spots = np.setdiff1d(np.arange(problem.n_locations), pins)
-    kind = np.int64 if problem.is_integer else np.float64
+    kind: Any = np.int64 if problem.is_integer else np.float64
     f, d = problem.flow.astype(kind, copy=False), problem.distance.astype(kind, copy=False)
 
     n, real = len(spots), len(free)
@@ -104,7 +105,7 @@ def build_model(problem: Problem) -> Model:
     if problem.is_integer:
         identity = np.arange(n)
         offset = problem.cost(model.expand(identity)) - model.scale * model.cost(identity)
-        model = Model(*parts, offset, rounded)
+        model = Model(*parts, Fraction(offset), rounded)
     return model
 
 

@@ -94,7 +94,8 @@ def _comparison(groups: list[Group]) -> Iterator[Section]:
     )
     tests = rank_tests(groups)
     note = (
-        "Two-sided Mann–Whitney tests on the goals of each instance, and Wilcoxon signed-rank tests "
+        "Two-sided Mann–Whitney tests on the goals of each instance, and Wilcoxon signed-rank "
+        "tests "
         f"over instances. Holm's correction keeps each family's error rate at {LEVEL:.0%}."
     )
     yield Section("Rank tests", note if tests.rows else "There is nothing to compare.", tests)
@@ -103,12 +104,21 @@ def _comparison(groups: list[Group]) -> Iterator[Section]:
 def _paper(groups: list[Group]) -> Iterator[Section]:
     if rows := paper.rows_of(1, groups):
         table = paper.table1(rows)
-        note = "Times are for one particle and iteration. The paper's come from other hardware, so compare gains only."
+        note = (
+            "Times are for one particle and iteration. The paper's come from other hardware, so "
+            "compare gains only."
+        )
         yield Section("The paper's Table 1 and Figure 5", note, table, paper.figure5(table))
     if rows := paper.rows_of(2, groups):
-        note = "Medians over seeds, beside the paper's single runs. Its gap divides by the reached goal, not by the best known."
+        note = (
+            "Medians over seeds, beside the paper's single runs. Its gap divides by the reached "
+            "goal, not by the best known."
+        )
         yield Section("The paper's Table 2", note, paper.table2(rows))
-        note = "Mean gaps of the rows that follow the advice, and of those that do not. Rows also differ in their budgets."
+        note = (
+            "Mean gaps of the rows that follow the advice, and of those that do not. Rows also "
+            "differ in their budgets."
+        )
         yield Section("The paper's conclusions", note, paper.conclusions(rows))
     for result in [r for group in groups for r in group.results[:1] if "landscape" in r][
         :_MOST_INSTANCES

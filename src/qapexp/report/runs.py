@@ -123,7 +123,8 @@ def from_store(uri: str, name: str) -> list[Record]:
             runs = list(store.search(client, [run.info.experiment_id], children)) or [run]
         else:
             raise QapError(
-                f"'{name}' is not a folder, nor an experiment or run in {uri}.{suggest(name, experiments)}"
+                f"'{name}' is not a folder, nor an experiment or run in "
+                f"{uri}.{suggest(name, experiments)}"
             )
         found = [record for run in reversed(runs) if (record := _download(client, run))]
     # A job that ran twice counts once: by its last finished run, if it has one.
@@ -138,6 +139,8 @@ def _download(client: Any, run: Any) -> Record | None:
         if record.job["id"] == run.data.tags["qapexp.id"]:
             return record
     present = {artifact.path for artifact in client.list_artifacts(run.info.run_id)}
+    job: Json
+    result: Json
     with tempfile.TemporaryDirectory() as scratch:
         job, result = (
             json.loads(Path(client.download_artifacts(run.info.run_id, name, scratch)).read_bytes())

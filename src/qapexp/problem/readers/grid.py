@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -178,7 +179,7 @@ def _titles(grid: Grid, width: int) -> int:
     """How many rows at the top are not part of the table."""
     used = [k for k, row in enumerate(grid.rows) if filled(row)]
     count = 0
-    for k, after in zip(used[:20], used[1:], strict=False):
+    for k, after in itertools.pairwise(used[:21]):
         row, following = grid.rows[k], grid.rows[after]
         cells = [cell for cell in row if cell != ""]
         words = sum(map(is_text, cells[:50]))

@@ -68,8 +68,8 @@ class DeviceSwarm:
         self._history = queue.empty(8 * self.batch * swarm.count)
         self.bytes = queue.bytes
 
-        self._sv = (int(swarm.size), SV_CODES[swarm.sv])
-        self._sv += tuple(float(c) for c in (swarm.c1, swarm.c2, swarm.c3, swarm.vmax))
+        coefficients = map(float, (swarm.c1, swarm.c2, swarm.c3, swarm.vmax))
+        self._sv = (int(swarm.size), SV_CODES[swarm.sv], *coefficients)
         build = (device, tuple(defines.items()), tuned, swarm.count > 1)
         if build not in _warm:
             self._compile(tuned)

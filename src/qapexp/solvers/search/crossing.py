@@ -31,7 +31,8 @@ def exchange_blocks(
     """Two clusters of locations, of equal size, exchange their facilities."""
     count, n = parents.shape
     children = np.empty_like(parents)
-    for k, pivot in enumerate(rng.integers(n, size=count)):
+    for k in range(count):
+        pivot = rng.integers(n)
         size = 2 + int(locations.cuts[pivot].searchsorted(rng.random()))
         here, outside = np.split(locations.nearest[pivot], [min(size, n // 2)])
         moved = np.arange(n)

@@ -89,7 +89,7 @@ class Engine:
                 self._check_time()
 
     def metropolis(self, sweeps: int, temperature: Any, cooling: Any = 1.0) -> None:
-        """Sweep at each replica's temperature, which is multiplied by `cooling` after each sweep."""
+        """Sweep at each replica's temperature, which `cooling` multiplies after each sweep."""
         self.states["last"] = self.states["step"] + sweeps
         self.states["temperature"], self.states["cooling"] = temperature, cooling
         self._replicas.put_states(self.states)

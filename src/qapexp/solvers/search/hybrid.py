@@ -88,5 +88,5 @@ def _improve(engine: Engine, starts: np.ndarray, plan: Plan, best: int) -> None:
         engine.report()
         engine.load(engine.permutations())
     engine.start_tabu(plan.tenure[0] * n, max(plan.tenure[1] * n, 5))
-    engine.tabu(max(int(plan.tabu * n), 30))
+    engine.tabu(max(int(plan.tabu * n), min(3000 // n, 200)))  # less would be mostly overhead
     engine.report()
