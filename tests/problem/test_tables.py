@@ -45,6 +45,10 @@ SAME = {
     "named corner": "from/to" + CLEAN,
     "no corner": CLEAN[1:],
     "column order": ",Weld,Café,Paint shop\nCafé,0,0,5.5\nPaint shop,3,4,0\nWeld,0,0,1200\n",
+    "header case": CLEAN.replace(",Café,Paint shop,Weld", ",CAFÉ,PAINT SHOP,WELD"),
+    "names last": "Café,Paint shop,Weld,\n0,5.5,0,Café\n4,0,3,Paint shop\n0,1200,0,Weld\n",
+    "notes": CLEAN.replace("\n", ",,checked\n").replace("checked", "Note", 1),
+    "stray byte": b"\xa7 title \xc3\xa9\n" + CLEAN.encode(),
     "header only": "Café,Paint shop,Weld\n0,5.5,0\n4,0,3\n0,1200,0\n",
     "row labels only": CLEAN.split("\n", 1)[1],
     "spaces": CLEAN.replace("Paint shop", '"Paint shop"').replace(",", "   "),
@@ -102,6 +106,7 @@ def test_tables_of_numbers_alone(flow, text, expected):
         ("0;1.234\n2.345;0\n", "line 1, column 2.*ambiguous"),
         ("from,to,amount\nPaint,Weld,1\nweld,Paint,2\n", "line 3: 'weld' is also spelt 'Weld'"),
         ("from,to,amount\nA,B,1\nB\n", "line 3"),
+        ("from,to,amount\nA,B,about 5\nB,A,1\n", "line 2, column 3"),
     ],
 )
 def test_faults_are_named_with_their_file_and_place(flow, text, message):
@@ -115,6 +120,8 @@ def test_options_settle_what_a_file_leaves_open(flow):
     polish = CLEAN.replace("Weld", "Łódź").encode("cp1250")
     assert "instance.encoding" in flow(polish).notices[0]
     assert flow(polish, encoding="cp1250").facilities[2] == "Łódź"
+    russian = "from,to,amount\nСклад,Сварка,1\nСварка,Покраска,2\n".encode("cp1251")
+    assert flow(russian).facilities == ("Склад", "Сварка", "Покраска")
 
 
 def test_triangular_distances_are_mirrored_with_a_notice_and_flows_are_not(file):

@@ -12,14 +12,13 @@ from playwright.sync_api import expect, sync_playwright
 pytestmark = pytest.mark.system
 
 
-def scroll_to(page, text):
-    """Compare's tables draw only the rows in view."""
-    row = page.get_by_role("row").filter(has_text=text).first
-    step = "e => { if (e.scrollHeight > e.clientHeight + 50) e.scrollTop += 120 }"
+def scroll_to(page, metric):
+    """Compare's table of metrics draws only the rows in view."""
 
     def found():
-        if not (visible := row.is_visible()):
-            page.locator("table, table *").evaluate_all(f"all => all.forEach({step})")
+        if not (visible := page.get_by_role("link", name=metric, exact=True).is_visible()):
+            page.get_by_role("grid").last.evaluate("grid => grid.scrollTop += 45")
+            page.wait_for_timeout(200)
         return visible
 
     wait_for(found, 60)
@@ -38,7 +37,7 @@ def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
             executable_path=shutil.which("google-chrome") or shutil.which("chromium"),
             args=["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
         )
-        page = browser.new_page(viewport={"width": 1400, "height": 1100})
+        page = browser.new_page(viewport={"width": 1400, "height": 800})
         page.goto(address)
         expect(page.get_by_role("link", name=re.compile("sx=gmax,starget"))).to_be_visible()
         page.locator(".ag-row [col-id*='Run Name'] .anticon").first.click()  # shows the children
@@ -47,18 +46,22 @@ def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
                 has=page.get_by_role("link", name=name, exact=True)
             )
             row.locator(".ag-checkbox-input").check()
-        page.get_by_role("button", name="Compare").click()
+        page.get_by_role("button", name="Compare", exact=True).click()
         page.get_by_role("button", name="Close", exact=True).click()  # the assistant's panel
         for section in ("Visualizations", "Run details"):
             page.get_by_text(section, exact=True).click()
         page.get_by_role("switch").first.click()  # only the params that differ
-        for text in ("sx.name", "gap_percent", "kernel_seconds.sx", "kernel_seconds.velocity"):
-            scroll_to(page, text)
+        expect(page.get_by_role("row").filter(has_text="sx.name")).to_contain_text("starget")
+        scroll_to(page, "gap_percent")
+        gap = f"{run.data.metrics['gap_percent']:.4g}"
+        expect(page.get_by_role("grid").last).to_contain_text(gap)
+        scroll_to(page, "kernel_seconds.sx")
         if folder := os.environ.get("QAPEXP_SCREENSHOTS"):
             page.screenshot(path=Path(folder, "mlflow-compare.png"))
 
         page.goto(f"{base}/#/experiments/{run.info.experiment_id}/runs/{run.info.run_id}/artifacts")
-        page.get_by_text("solution.sln").first.click()
+        expect(page.get_by_text("solution.sln").first).to_be_visible()
+        page.get_by_text("result.json").first.click()
         expect(page.get_by_text(run.data.tags["goal_exact"]).first).to_be_visible()
         page.get_by_text("convergence.png").first.click()
         expect(page.locator("img[src^='blob:']").first).to_be_visible()

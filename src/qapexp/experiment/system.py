@@ -40,6 +40,8 @@ def describe(device: Device) -> dict[str, str]:
     for name in ("SLURM_JOB_ID", "SLURMD_NODENAME"):
         if name in os.environ:
             facts[name.lower()] = os.environ[name]
+    if task := os.environ.get("SLURM_ARRAY_TASK_ID"):  # the form that squeue and scancel use
+        facts["slurm_job_id"] = f"{os.environ.get('SLURM_ARRAY_JOB_ID')}_{task}"
     return facts
 
 

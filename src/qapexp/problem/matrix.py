@@ -1,5 +1,6 @@
 """A checked matrix of numbers with optional row and column labels."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +24,11 @@ def too_large(origin: str) -> QapError:
         f"{origin}: the integers are too large for exact 64-bit goals. "
         "Use larger units, so that the numbers are smaller."
     )
+
+
+def fold(name: str) -> str:
+    """Equal for spellings that differ only in case, letter width or a closing full stop."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 def unique_labels(labels: Sequence[object], origin: str, what: str) -> Labels:
@@ -64,6 +70,9 @@ class Matrix:
 
     def _positions(self, have: Labels, want: Labels, what: str) -> list[int]:
         index = {name: k for k, name in enumerate(have)}
+        loose = {fold(name): k for name, k in index.items()}
+        if len(loose) == len(have) and loose.keys() == set(map(fold, want)):
+            return [loose[fold(name)] for name in want]
         for name in want:
             if name not in index:
                 raise QapError(

@@ -5,17 +5,21 @@ import io
 import itertools
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import as_numbers, check_size
+from qapexp.problem.matrix import MAX_SIZE, as_numbers, check_size
 from qapexp.problem.readers.numbers import is_number, is_text, parse_numbers
 from qapexp.problem.readers.source import Reading
 
 COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]+[!?A]\b|[A-Z/0]+[!?])|%|//|!)")
+
+
+_TOTALS = {"total", "totals", "sum", "grand total"}
 
 
 def column_letters(index: int) -> str:
@@ -33,18 +37,22 @@ class Grid:
     rows: list[list[Any]]  # trimmed strings, "" when blank, and in a worksheet numbers
     lines: list[int]  # where each row is, from 1
     delimiter: str  # "" for a worksheet
-    left: int = 0  # columns cut off before the first
+    places: Sequence[int] = range(2**20)  # where each column is, from 0
 
     @property
     def width(self) -> int:
         return len(self.rows[0])
 
+    @property
+    def left(self) -> int:
+        return self.places[0]
+
     def place(self, row: int, column: int | None = None) -> str:
         if column is None:
             return f"{self.origin}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
         if self.delimiter:
-            return f"{self.place(row)}, column {self.left + column + 1}"
-        return f"{self.origin}, cell {column_letters(self.left + column)}{self.lines[row]}"
+            return f"{self.place(row)}, column {self.places[column] + 1}"
+        return f"{self.origin}, cell {column_letters(self.places[column])}{self.lines[row]}"
 
     def column(self, index: int) -> list[Any]:
         return [row[index] for row in self.rows]
@@ -55,7 +63,11 @@ class Grid:
 
     def cut(self, top: int = 0, left: int = 0, right: int | None = None) -> "Grid":
         rows = [row[left:right] for row in self.rows[top:]]
-        return replace(self, rows=rows, lines=self.lines[top:], left=self.left + left)
+        return replace(self, rows=rows, lines=self.lines[top:], places=self.places[left:])
+
+    def pick(self, columns: list[int]) -> "Grid":
+        rows = [[row[k] for k in columns] for row in self.rows]
+        return replace(self, rows=rows, places=[self.places[k] for k in columns])
 
     def numbers(self, reading: Reading, columns: list[int] | None = None) -> np.ndarray:
         if not self.rows or not self.width:
@@ -77,11 +89,25 @@ class Grid:
 
     def without_blanks(self) -> "Grid":
         """Without empty rows, and without empty columns at either side."""
-        grid = self.keep([k for k, row in enumerate(self.rows) if filled(row)])
-        used = (k for k in range(self.width) if filled(grid.column(k)))
-        left = next(used)
-        right = next(k for k in range(self.width, 0, -1) if filled(grid.column(k - 1)))
+        grid = self.keep([k for k, row in enumerate(self.rows) if used(row)])
+        left = next(k for k in range(self.width) if used(grid.column(k)))
+        right = next(k for k in range(self.width, 0, -1) if used(grid.column(k - 1)))
         return grid if (left, right) == (0, self.width) else grid.cut(0, left, right)
+
+
+def is_total(cell: Any) -> bool:
+    return label(cell).lower() in _TOTALS
+
+
+def without_total_row(grid: Grid, reading: Reading) -> Grid:
+    if len(grid.rows) < 2 or not is_total(next((c for c in grid.rows[-1] if c != ""), "")):
+        return grid
+    reading.notices.append(f"{grid.place(-1)}: the totals were left out.")
+    return grid.keep(range(len(grid.rows) - 1))
+
+
+def used(cells: list[Any]) -> bool:
+    return (bool(cells) and cells[0] != "") or filled(cells) > 0
 
 
 def filled(cells: list[Any]) -> int:
@@ -120,14 +146,17 @@ def read_grid(text: str, origin: str) -> Grid:
     if delimiter == " ":
         text = re.sub(r"[\t\u00a0]", " ", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    padded = any(space in text for space in set(' \t\u00a0\u202f\u3000"') - {delimiter})
     rows, lines = [], []
     try:
         for row in reader:
-            row = list(map(str.strip, row))
+            if padded:
+                row = list(map(str.strip, row))
             if delimiter == " ":
                 row = list(filter(None, row))
+            if len(row) > MAX_SIZE + 64:  # with room for labels and notes
+                check_size(len(row), f"{origin}, line {reader.line_num}")
             if row:
-                check_size(len(row) - 64, f"{origin}, line {reader.line_num}")
                 rows.append(row)
                 lines.append(reader.line_num)
     except csv.Error:
@@ -137,22 +166,24 @@ def read_grid(text: str, origin: str) -> Grid:
 
 def tidy(grid: Grid) -> Grid:
     """Drop titles, comments and a size line, and refuse rows of unequal length."""
-    lengths = Counter(len(row) for row in grid.rows if filled(row))
+    lengths = Counter(len(row) for row in grid.rows if used(row))
     if not lengths:
         raise QapError(f"{grid.origin} is empty.")
     width = max(lengths, key=lambda length: (lengths[length] * length, length))
 
     def remark(row: list[Any]) -> bool:
-        marked = isinstance(row[0], str) and COMMENT.match(row[0]) is not None
+        marked = str(row[0])[:1] in "#%/!" and COMMENT.match(str(row[0])) is not None
         return (marked and (len(row) != width or filled(row) == 1)) or row == [""]
 
     grid = grid.keep([k for k, row in enumerate(grid.rows) if not remark(row)])
     grid = grid.keep(range(_titles(grid, width), len(grid.rows)))
-    if not any(map(filled, grid.rows)):
+    if not any(map(used, grid.rows)):
         raise QapError(f"{grid.origin} holds no table.")
     rows = list(grid.rows)
     spare = all(row[-1] == "" for row in rows if len(row) == width)  # a delimiter ends each line
     for k, row in enumerate(rows):
+        if len(row) == width:
+            continue
         if (
             k == 0
             and len(row) == width - 1
@@ -162,7 +193,7 @@ def tidy(grid: Grid) -> Grid:
             and len(row) != len(rows)
         ):
             row = ["", *row]  # a header without its corner cell
-        elif not filled(row) or (
+        elif not used(row) or (
             not filled(row[width:]) and (len(row) > width or (spare and len(row) == width - 1))
         ):
             row = (row + [""] * width)[:width]
@@ -177,22 +208,22 @@ def tidy(grid: Grid) -> Grid:
 
 def _titles(grid: Grid, width: int) -> int:
     """How many rows at the top are not part of the table."""
-    used = [k for k, row in enumerate(grid.rows) if filled(row)]
+    table = [k for k, row in enumerate(grid.rows) if used(row)]
     count = 0
-    for k, after in itertools.pairwise(used[:21]):
+    for k, after in itertools.pairwise(table[:21]):
         row, following = grid.rows[k], grid.rows[after]
         cells = [cell for cell in row if cell != ""]
         words = sum(map(is_text, cells[:50]))
         if len(row) == 1 and not words and width > 1 and str(cells[0]).isdecimal():
             size = int(cells[0])
             check_size(size, grid.place(k))
-            title = size == len(used) - used.index(k) - 1
+            title = size == len(table) - table.index(k) - 1
         elif len(row) not in (width, width - 1):
             title = 2 * words >= len(cells[:50])
         else:  # a lone text, or any text above a row of names
             names = [cell for cell in following if cell != ""][:50]
             above_names = len(names) > 1 and all(map(is_text, names))
-            title = words > 0 and (len(cells) == 1 or (above_names and len(cells) <= len(names)))
+            title = words > 0 and (len(cells) == 1 or (above_names and len(cells) < len(names)))
         if not title:
             break
         count = after

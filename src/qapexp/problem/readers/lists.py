@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import Matrix, as_numbers, check_size, too_large, unique_labels
-from qapexp.problem.readers.grid import Grid, label
+from qapexp.problem.matrix import Matrix, as_numbers, check_size, fold, too_large, unique_labels
+from qapexp.problem.readers.grid import Grid, label, without_total_row
 from qapexp.problem.readers.numbers import is_text
 from qapexp.problem.readers.source import Reading
 
@@ -39,18 +39,18 @@ def read_pairs(grid: Grid, reading: Reading, distances: bool) -> Matrix:
     if amount is None:
         raise QapError(f"{grid.place(0)}: no column holds the amounts. Head one 'amount'.")
     body = grid.cut(1 if headed or is_text(grid.rows[0][amount]) else 0)
+    body = without_total_row(body, reading)
     amounts = body.numbers(reading, [amount])[:, 0]
 
-    ends = [label(row[k]) for row in body.rows for k in (start, end)]
+    cells = [row[k] for row in body.rows for k in (start, end)]
+    ends = list(map({cell: label(cell) for cell in set(cells)}.__getitem__, cells))
     names = list(dict.fromkeys(ends))
     check_size(len(names), grid.origin)
     spelling: dict[str, str] = {}
     for name in names:
-        if not name or spelling.setdefault(name.lower(), name) != name:
+        if not name or spelling.setdefault(fold(name), name) != name:
             cause = (
-                f"'{name}' is also spelt '{spelling[name.lower()]}'"
-                if name
-                else "a name is missing"
+                f"'{name}' is also spelt '{spelling[fold(name)]}'" if name else "a name is missing"
             )
             raise QapError(f"{body.place(ends.index(name) // 2)}: {cause}. Correct the name.")
     if all(name.isdecimal() for name in names):
@@ -91,6 +91,7 @@ def read_coordinates(grid: Grid, reading: Reading) -> Matrix:
     axes = [k for k in (_find(grid, axis) for axis in "xyz") if k is not None]
     headed = len(axes) >= 2
     body = grid.cut(1 if headed or is_text(grid.rows[0][-1]) else 0)
+    body = without_total_row(body, reading)
     if not headed:
         named = any(map(is_text, body.column(0)))
         axes = list(range(named, grid.width))

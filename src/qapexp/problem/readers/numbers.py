@@ -39,17 +39,10 @@ def parse_numbers(
     cells: Sequence[Any], place: Callable[[int], str], delimiter: str, reading: Reading
 ) -> np.ndarray:
     """`cells` are strings, or a workbook's numbers. `place(k)` says where cell k is."""
-    if delimiter and not reading.decimal:  # plain integers in a text file: the common case
-        with contextlib.suppress(ValueError, OverflowError):
-            return np.array(cells, dtype=np.int64)
+    with contextlib.suppress(ValueError, OverflowError):
+        return _plain_numbers(cells, delimiter, reading)
     distinct = dict.fromkeys(cells)
     words = [c for c in distinct if isinstance(c, str) and c and c not in DASHES]
-    if len(words) > 1000 and len(words) == len(distinct) and reading.decimal != "comma":
-        with contextlib.suppress(ValueError):  # plain floats, as programs write them
-            values = np.array(cells, dtype=np.float64)
-            certain = any("." in word and not _STYLES[","].fullmatch(word) for word in words)
-            if certain and np.isfinite(values).all():
-                return values
 
     def where(word: str) -> str:
         return place(cells.index(word))
@@ -69,6 +62,28 @@ def parse_numbers(
         if not np.isfinite(value[word]):
             raise QapError(f"{where(word)}: {word} is too large. Use larger units.")
     return np.array(list(map(value.__getitem__, cells)))
+
+
+def _plain_numbers(cells: Sequence[Any], delimiter: str, reading: Reading) -> np.ndarray:
+    """Numbers as programs write them, at C speed. Raises ValueError for anything else."""
+    if not delimiter:
+        if not set(map(type, cells)) <= {int, float}:
+            raise ValueError
+        return np.array(cells)
+    text = " ".join(cells)
+    marks = [mark for mark in _NAMES if mark in text]
+    # A mark is certainly decimal where anything but three digits follows it.
+    if len(marks) > 1 or (marks and not re.search(rf"[{marks[0]}](?!\d{{3}}\b)", text)):
+        raise ValueError
+    if marks and reading.decimal not in (None, _NAMES[marks[0]]):
+        raise ValueError
+    if "" in cells:
+        text = " ".join([cell or "0" for cell in cells])
+    line = [text.replace(",", ".")]
+    values = np.loadtxt(line, np.float64 if marks else np.int64, comments=None, ndmin=1)
+    if len(values) != len(cells) or not np.isfinite(values).all():
+        raise ValueError
+    return values
 
 
 def _decimal_mark(
@@ -94,7 +109,9 @@ def _decimal_mark(
     usual = "," if delimiter == ";" else "."
     bare = [w.lstrip("+-") for w in words if w.lstrip("+-").isdecimal()]
     # 1.200 beside 35 is not how decimals are written, and 1200 would have had its separator.
-    grouped = any(w.strip("0") for w in bare) and any(w.endswith("0") for w in marked)
+    grouped = (not delimiter or any(w.strip("0") for w in bare)) and any(
+        w.endswith("0") for w in marked
+    )
     if all(mark in w for w in marked):
         if any(len(w) > 3 for w in bare) or (mark == "." and delimiter in (",", " ")):
             return mark

@@ -98,9 +98,9 @@ def decode(data: bytes, origin: str, reading: Reading) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise QapError(f"{origin}, byte {error.start}: this is not {encoding} text.") from None
-        text = data.decode("cp1252", errors="replace")
+        text, guess = _legacy(data)
         reading.notices.append(
-            f"{origin} is not UTF-8, and was read as Windows-1252. "
+            f"{origin} is not UTF-8, and was read as {guess}. "
             "If names look wrong, set instance.encoding, for example to cp1250."
         )
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
@@ -109,3 +109,19 @@ def decode(data: bytes, origin: str, reading: Reading) -> str:
     if not text.strip():
         raise QapError(f"{origin} is empty.")
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _legacy(data: bytes) -> tuple[str, str]:
+    """The likeliest reading of text that is not UTF-8, and its name. Numbers read alike in all."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if 2 * len(stray.findall(text)) < len(re.findall(r"[^\x00-\x7f]", text)):
+        mended = stray.sub(lambda c: bytes([ord(c[0]) & 0xFF]).decode("cp1252", "replace"), text)
+        return mended, "UTF-8 with stray Windows-1252 characters"
+    if re.search(rb"[\x80-\xff]{4}", data):  # whole words, so not a Latin alphabet
+        from charset_normalizer import from_bytes
+
+        words = b" ".join(re.findall(rb"[\x80-\xff][^,;\t\r\n]*", data)[:2000])
+        if match := from_bytes(words, cp_isolation=["cp1251", "gbk", "cp932", "cp949"]).best():
+            return data.decode(match.encoding, errors="replace"), match.encoding
+    return data.decode("cp1252", errors="replace"), "Windows-1252"

@@ -75,8 +75,9 @@ def _scan(text: str, origin: str, reading: Reading) -> _Numbers:
     ends, lines, remarks = [], [], {}
     for number, line in enumerate(text.split("\n"), 1):
         words = line.split()
-        if _LETTER.search(line):
-            words = COMMENT.split(line, maxsplit=1)[0].split()
+        if not line.isdecimal() and _LETTER.search(line):
+            if any(mark in line for mark in "#%/!"):
+                words = COMMENT.split(line, maxsplit=1)[0].split()
             texts = [is_text(word) for word in words[:20]]
             if not words or 2 * sum(texts) >= len(texts):
                 remarks[len(cells)], words = line, []

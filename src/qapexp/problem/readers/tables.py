@@ -5,22 +5,18 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import Labels, Matrix, unique_labels
-from qapexp.problem.readers.grid import Grid, filled, label
+from qapexp.problem.matrix import Labels, Matrix, fold, unique_labels
+from qapexp.problem.readers.grid import Grid, filled, is_total, label, used, without_total_row
 from qapexp.problem.readers.numbers import is_text
 from qapexp.problem.readers.source import Reading
-
-_TOTALS = {"total", "totals", "sum", "grand total"}
 
 
 def read_table(grid: Grid, reading: Reading, shape: tuple[int, int] | None = None) -> Matrix:
     """A square matrix, or a linear cost of the given shape."""
-    core = grid.without_blanks()
+    core = _labels_first(without_total_row(grid.without_blanks(), reading), reading)
     top, side = _has_labels(core, reading, shape)
     if not (top or side):
         return Matrix(_unlabelled(grid, core, reading, shape), grid.origin)
-    if top and side:
-        core = _without_totals(core, reading)
     if top and not side and len(core.rows) - 1 < (shape[0] if shape else core.width):
         # Without row labels, a row of blank cells is a row of zeros.
         rest = grid.keep([k for k, line in enumerate(grid.lines) if line >= core.lines[0]])
@@ -29,7 +25,7 @@ def read_table(grid: Grid, reading: Reading, shape: tuple[int, int] | None = Non
     columns = _labels(core, [(0, k) for k in range(side, core.width)], "column") if top else None
     body = core.cut(top, side)
     if not top and grid.width - (body.left - grid.left) == (shape[1] if shape else len(body.rows)):
-        body = grid.keep([k for k, row in enumerate(grid.rows) if filled(row)])
+        body = grid.keep([k for k, row in enumerate(grid.rows) if used(row)])
         body = body.cut(0, core.left - grid.left + 1)
     return Matrix(body.matrix(reading), grid.origin, rows, columns)
 
@@ -103,11 +99,30 @@ def _numbered(grid: Grid, reading: Reading) -> bool:
     )
 
 
-def _without_totals(grid: Grid, reading: Reading) -> Grid:
-    column, row = (label(cell).lower() in _TOTALS for cell in (grid.rows[0][-1], grid.rows[-1][0]))
-    if row or column:
-        reading.notices.append(f"{grid.origin}: the totals were left out.")
-    return grid.keep(range(len(grid.rows) - row)).cut(0, 0, grid.width - column)
+def _labels_first(grid: Grid, reading: Reading) -> Grid:
+    """Under a header, bring the column of names to the front and drop notes, spacers and totals."""
+    header, body = grid.rows[0], grid.rows[1:]
+    if len(body) < 2 or not _mostly_text(header):
+        return grid
+
+    def wordy(k: int) -> bool:
+        cells = (row[k] for row in body if row[k] != "")
+        first = next(cells, None)
+        return header[k] == "" if first is None else is_text(first) and all(map(is_text, cells))
+
+    texts = [k for k in range(grid.width) if wordy(k)]
+    names = next((k for k in texts if filled([row[k] for row in body]) == len(body)), None)
+    if names is None:
+        return grid
+    rows = {fold(label(row[names])) for row in body}
+    extra = [k for k in texts if k != names and fold(label(header[k])) not in rows]
+    extra += [k for k in range(grid.width) if k != names and is_total(header[k])]
+    for k in extra:
+        if header[k] != "":
+            reading.notices.append(f"{grid.place(0, k)}: column '{header[k]}' was left out.")
+    if not names and not extra:
+        return grid
+    return grid.pick([names, *(k for k in range(grid.width) if k != names and k not in extra)])
 
 
 def _unlabelled(
@@ -130,7 +145,7 @@ def _unlabelled(
                 reading.notices.append(f"{grid.origin} was read as a triangle with no diagonal.")
                 return np.pad(values, margins)
     if (len(core.rows), grid.width) == (height, width):
-        return grid.keep([k for k, row in enumerate(grid.rows) if filled(row)]).matrix(reading)
+        return grid.keep([k for k, row in enumerate(grid.rows) if used(row)]).matrix(reading)
     if square:
         reading.notices.append(
             f"{grid.origin}: blank columns at the edge were left out, which leaves n = "

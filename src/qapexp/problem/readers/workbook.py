@@ -58,7 +58,7 @@ class Workbook:
         top, left, bottom, right = window or (0, 0, len(rows), len(rows[0]) if rows else 0)
         rows = (rows[top:bottom] + [[]] * (bottom - len(rows)))[: bottom - top]
         rows = [_cells(row[left:right], right - left) for row in rows]
-        return Grid(origin, rows, list(range(top + 1, bottom + 1)), "", left)
+        return Grid(origin, rows, list(range(top + 1, bottom + 1)), "", range(left, right + 1))
 
     def _select(self, selector: str) -> tuple[str, Window | None]:
         name, window = selector, None
