@@ -1,9 +1,7 @@
 """The real MLflow UI, in headless Chromium."""
 
-import os
 import re
 import shutil
-from pathlib import Path
 
 import pytest
 from helpers import wait_for
@@ -17,7 +15,8 @@ def scroll_to(page, metric):
 
     def found():
         if not (visible := page.get_by_role("link", name=metric, exact=True).is_visible()):
-            page.get_by_role("grid").last.evaluate("grid => grid.scrollTop += 45")
+            page.get_by_role("grid").last.hover()
+            page.mouse.wheel(0, 45)
             page.wait_for_timeout(200)
         return visible
 
@@ -56,8 +55,6 @@ def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
         gap = f"{run.data.metrics['gap_percent']:.4g}"
         expect(page.get_by_role("grid").last).to_contain_text(gap)
         scroll_to(page, "kernel_seconds.sx")
-        if folder := os.environ.get("QAPEXP_SCREENSHOTS"):
-            page.screenshot(path=Path(folder, "mlflow-compare.png"))
 
         page.goto(f"{base}/#/experiments/{run.info.experiment_id}/runs/{run.info.run_id}/artifacts")
         expect(page.get_by_text("solution.sln").first).to_be_visible()

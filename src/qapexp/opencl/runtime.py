@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from qapexp.compiling import compiling
 from qapexp.errors import QapError
 from qapexp.files import bundled
 from qapexp.opencl import quirks
@@ -32,11 +33,13 @@ def pad(array: np.ndarray, dtype: Any, axes: int = 1) -> np.ndarray:
 
 
 @functools.cache
+@compiling()
 def _context(handle: Any) -> Any:
     return quirks.load_driver().Context([handle])
 
 
 @functools.cache
+@compiling()
 def build_program(handle: Any, files: tuple[str, ...], header: str) -> Any:
     """Build once a process. PoCL, or else PyOpenCL, also keeps the binary on disk."""
     # Sources are concatenated because -I fails on paths with spaces.

@@ -35,7 +35,7 @@ class Model:
         return len(self.locations)
 
     def cost(self, permutation: np.ndarray) -> int:
-        quadratic = (self.flow * self.distance[permutation][:, permutation]).sum()
+        quadratic = np.vdot(self.flow, self.distance.take(permutation, 0).take(permutation, 1))
         return int(quadratic + self.linear[np.arange(self.n), permutation].sum())
 
     def goal(self, cost: int) -> Goal:
@@ -78,23 +78,25 @@ def build_model(problem: Problem) -> Model:
 
     n, real = len(spots), len(free)
     flow, linear = np.zeros((n, n), kind), np.zeros((n, n), kind)
-    flow[:real, :real] = f[free][:, free]
-    distance = d[spots][:, spots]
+    flow[:real, :real] = f.take(free, 0).take(free, 1)
+    distance = d.take(spots, 0).take(spots, 1)
     if problem.linear is not None:
         linear[:real] = problem.linear[free][:, spots]
     if problem.fixed:
         linear[:real] += f[free][:, pinned] @ d[spots][:, pins].T
         linear[:real] += f[pinned][:, free].T @ d[pins][:, spots]
     sign = -1 if problem.maximize else 1
-    flow, linear = sign * flow, sign * linear
+    flow *= sign
+    linear *= sign
 
-    unit, rounded = Fraction(1), False
-    if n and problem.is_integer and goal_bound(flow, distance, linear) >= 2**_GOAL_BITS:
+    unit, rounded = Fraction(1), bool(n) and not problem.is_integer
+    shifted = bool(n) and problem.is_integer and goal_bound(flow, distance, linear) >= 2**_GOAL_BITS
+    if shifted:
         # Taking a constant off a matrix shifts every goal alike, and may avoid rounding.
-        flow, distance, linear = (m - max(m.min(), 0) for m in (flow, distance, linear))
-    if n and (not problem.is_integer or goal_bound(flow, distance, linear) >= 2**_GOAL_BITS):
+        flow, distance, linear = (m - _least(m) for m in (flow, distance, linear))
+        rounded = goal_bound(flow, distance, linear) >= 2**_GOAL_BITS
+    if rounded:
         flow, distance, linear, unit = _fixed_point(flow, distance, linear)
-        rounded = True
     flow, distance, linear = (np.ascontiguousarray(m, np.int64) for m in (flow, distance, linear))
 
     constant = (f[pinned][:, pinned] * d[pins][:, pins]).sum()
@@ -102,11 +104,16 @@ def build_model(problem: Problem) -> Model:
         constant += problem.linear[pinned, pins].sum()
     parts = (problem, flow, distance, linear, free, spots, sign * unit)
     model = Model(*parts, Fraction(constant.item()), rounded)
-    if problem.is_integer:
+    if shifted:
         identity = np.arange(n)
         offset = problem.cost(model.expand(identity)) - model.scale * model.cost(identity)
         model = Model(*parts, Fraction(offset), rounded)
     return model
+
+
+def _least(matrix: np.ndarray) -> int:
+    """The entry nearest to zero, if all have one sign."""
+    return int(np.clip(0, matrix.min(), matrix.max()))
 
 
 def _fixed_point(

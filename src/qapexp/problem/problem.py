@@ -74,7 +74,9 @@ class Problem:
         """Equation 1, with facility i at location `permutation[i]`. Exact for integer data."""
         places = self.checked(permutation)
         kind = np.int64 if self.is_integer else np.float64
-        terms = np.multiply(self.flow, self.distance[places][:, places], dtype=kind).sum(axis=1)
+        terms = np.multiply(
+            self.flow, self.distance.take(places, 0).take(places, 1), dtype=kind
+        ).sum(axis=1)
         if self.linear is not None:
             terms += self.linear[np.arange(self.n), places]
         return int(terms.sum()) if self.is_integer else math.fsum(terms)

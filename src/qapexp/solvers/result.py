@@ -21,8 +21,8 @@ class Result:
     first_goal: Goal
     iterations: int
     best_iteration: int
-    seconds: float  # search time
-    compile_seconds: float  # everything before the search: building, loading and copying
+    seconds: float  # everything but compilation
+    compile_seconds: float
     stop_reason: str  # iterations, seconds, target, interrupted or trivial
     kernel_seconds: dict[str, float]
     curve: tuple[Point, ...] = field(repr=False)  # one point for each improvement

@@ -1,12 +1,12 @@
 """`solve`: one entry to every solver."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qapexp.compiling import compile_seconds
 from qapexp.errors import QapError, require_choice, require_range
 from qapexp.opencl.devices import Device, choose_device
 from qapexp.opencl.quirks import plain_errors
@@ -20,7 +20,7 @@ from qapexp.solvers.search.hybrid import run_auto, run_hybrid
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.search.tabu import run_tabu
 from qapexp.solvers.search.tempering import run_tempering
-from qapexp.solvers.stop import Callback, Point, Stop, Watch
+from qapexp.solvers.stop import Callback, Point, Stop, Watch, search_clock
 from qapexp.solvers.task import Effort, Task
 
 
@@ -79,12 +79,12 @@ def solve(
     swarm, search, chosen = swarm or Swarm(), search or Search(), choose_device(device, layout)
     check_memory(problem, solver, swarm, search, chosen)
 
-    began = time.perf_counter()
+    began, compiled = search_clock(), compile_seconds()
     model = build_model(problem)
     if iterations is None and seconds is None:
         stop = replace(stop, iterations=SOLVERS[solver].default_iterations(model.n or 1))
     start = None if initial is None else problem.checked(initial)
-    watch = Watch(model, stop, callback)
+    watch = Watch(model, stop, callback, began)
     key = int(np.random.SeedSequence(int(seed)).generate_state(1)[0])
     warm = None if start is None else model.restrict(start)
     trivial = model.n < (1 if solver == "pso" else 2)
@@ -95,12 +95,14 @@ def solve(
         with plain_errors():
             effort = SOLVERS[solver].run(Task(model, chosen, watch, key, warm, swarm, search))
     searched = watch.seconds
-    prepared = time.perf_counter() - began - searched
 
     permutation = model.expand(watch.permutation)
     if model.rounded and start is not None:  # rounding must not make a warm start worse
         permutation = (max if problem.maximize else min)(permutation, start, key=problem.cost)
-    goal, first_goal = problem.cost(permutation), problem.cost(model.expand(watch.first))
+    goal = problem.cost(permutation)
+    first_goal = (
+        problem.cost(model.expand(watch.first)) if model.rounded else model.goal(watch.curve[0][2])
+    )
     curve = [Point(step, at, model.goal(cost)) for step, at, cost in watch.curve]
     curve[0], curve[-1] = curve[0]._replace(goal=first_goal), curve[-1]._replace(goal=goal)
     return Result(
@@ -114,7 +116,7 @@ def solve(
         iterations=watch.iteration,
         best_iteration=curve[-1].iteration,
         seconds=searched,
-        compile_seconds=max(prepared, 0.0),
+        compile_seconds=compile_seconds() - compiled,
         stop_reason="trivial" if trivial else str(watch.reason()),
         kernel_seconds=effort.kernel_seconds,
         curve=tuple(curve),

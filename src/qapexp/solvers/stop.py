@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qapexp.compiling import compile_seconds
 from qapexp.errors import require_range
 from qapexp.problem.model import Model
 from qapexp.problem.problem import Goal
@@ -45,10 +46,17 @@ class Point(NamedTuple):
 Callback = Callable[[Point, float], bool | None]
 
 
+def search_clock() -> float:
+    """A clock that stands still during compilation."""
+    return time.perf_counter() - compile_seconds()
+
+
 class Watch:
     """Keeps a run's clock, its best permutation and its curve, and applies the stop rules."""
 
-    def __init__(self, model: Model, stop: Stop, callback: Callback | None = None) -> None:
+    def __init__(
+        self, model: Model, stop: Stop, callback: Callback | None = None, began: float | None = None
+    ) -> None:
         self.model, self.stop, self._callback = model, stop, callback
         self.threshold = -(2**63) if stop.target is None else model.threshold(stop.target)
         self.iteration = 0
@@ -56,15 +64,11 @@ class Watch:
         self.permutation = self.first = np.arange(model.n)
         self.curve: list[tuple[int, float, int]] = []
         self._cancelled = False
-        self.start()
-
-    def start(self) -> None:
-        """Start the clock. Solvers call this when compilation is over."""
-        self._began = self._reported = time.perf_counter()
+        self._began, self._reported = search_clock() if began is None else began, 0.0
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._began
+        return search_clock() - self._began
 
     @property
     def iterations_left(self) -> int:
@@ -98,7 +102,7 @@ class Watch:
 
     def expired(self) -> bool:
         """Whether to stop at once, even in the middle of an iteration."""
-        now = time.perf_counter()
+        now = self.seconds
         if self._callback and self.curve and now - self._reported >= SLICE_SECONDS:
             self._reported = now
             point = Point(self.iteration, self.seconds, self.model.goal(self.cost))

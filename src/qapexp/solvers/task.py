@@ -13,7 +13,7 @@ from qapexp.solvers.stop import Watch
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A solver prepares its kernels, calls `watch.start()`, and offers `watch` what it finds."""
+    """A solver offers `watch` what it finds, until `watch.reason()` says to stop."""
 
     model: Model
     device: Device

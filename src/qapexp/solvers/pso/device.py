@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qapexp.compiling import compiling
 from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import Queue, pad, padded
 from qapexp.problem.model import Model
@@ -75,6 +76,7 @@ class DeviceSwarm:
             self._compile(tuned)
             _warm.add(build)
 
+    @compiling()
     def _compile(self, whole: bool) -> None:
         """PoCL compiles a kernel at its first launch, so move one particle outside the timings."""
         self.start(None)

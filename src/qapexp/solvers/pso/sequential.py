@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qapexp.compiling import compiling
 from qapexp.problem.model import Model
 from qapexp.solvers.pso import steps
 from qapexp.solvers.pso.settings import STAGES, Swarm
@@ -33,9 +34,12 @@ class SequentialSwarm:
         self.parts = [(first, min(first + step, count)) for first in range(0, count, step)]
         self.bytes = self._v.nbytes + self._x.nbytes + self._pl.nbytes
         self._seconds = dict.fromkeys(STAGES, 0.0)
+        self._compile()
 
-        # Calls over no particles compile the steps now, outside the timings.
-        steps.start_positions(self._x[:0], seed)
+    @compiling()
+    def _compile(self) -> None:
+        """Calls over no particles compile the steps."""
+        steps.start_positions(self._x[:0], self._seed)
         self.move((0, 0), 1)
         self.evaluate((0, 0))
         self.update_bests(0)

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from qapexp.compiling import compiling
 from qapexp.opencl.devices import Device
 from qapexp.problem.model import Model
 from qapexp.solvers.pso.device import DeviceSwarm, swarm_bytes
@@ -24,8 +25,8 @@ def open_swarm(
     model: Model, swarm: Swarm, seed: int, device: Device, threshold: int = 0, tuned: bool = True
 ) -> "AnySwarm":
     if device.sequential:
-        from qapexp.solvers.pso.sequential import SequentialSwarm  # Numba is slow to import
-
+        with compiling():  # Numba is slow to import
+            from qapexp.solvers.pso.sequential import SequentialSwarm
         return SequentialSwarm(model, swarm, seed)
     return DeviceSwarm(model, swarm, seed, threshold, device, tuned)
 
@@ -33,7 +34,6 @@ def open_swarm(
 def run_pso(task: Task) -> Effort:
     watch, migration = task.watch, task.swarm.migration if task.swarm.count > 1 else 0
     swarm = open_swarm(task.model, task.swarm, task.seed, task.device, watch.threshold)
-    watch.start()
     swarm.start(task.initial)
     for part in swarm.parts:
         swarm.evaluate(part)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qapexp.compiling import compiling
 from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import Queue, pad, padded
 from qapexp.solvers.search.terms import NOISE, REPLICA, Terms
@@ -63,6 +64,7 @@ class DeviceReplicas:
             self._compile()
             _warm.add(build)
 
+    @compiling()
     def _compile(self) -> None:
         """PoCL compiles a kernel at its first launch, so launch each with nothing to do."""
         self.put_permutations(np.tile(np.arange(self._n), (self._count, 1)))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qapexp.compiling import compiling
 from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import padded
 from qapexp.solvers.search.device import DeviceReplicas, search_bytes
@@ -37,8 +38,8 @@ class Engine:
         self._watch, self._rng = task.watch, rng
         self._replicas: DeviceReplicas | SequentialReplicas
         if task.device.sequential:
-            from qapexp.solvers.search import sequential  # Numba is slow to import
-
+            with compiling():  # Numba is slow to import
+                from qapexp.solvers.search import sequential
             self._replicas = sequential.SequentialReplicas(terms, count)
         else:
             self._replicas = DeviceReplicas(terms, count, task.device)

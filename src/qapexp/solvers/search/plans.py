@@ -43,4 +43,4 @@ def choose_plan(terms: Terms, facilities: Likeness, locations: Likeness) -> Plan
         return SPARSE if spread > 1.5 else UNIFORM
     if spread > 2:
         return UNEVEN
-    return CLUSTERED if min(orders) > terms.n / 4 else GEOMETRIC
+    return CLUSTERED if min(orders) > facilities.compared / 4 else GEOMETRIC

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from qapexp.compiling import compiling
 from qapexp.solvers.draws import below, draw
 from qapexp.solvers.search.terms import NOISE, REPLICA, Terms
 
@@ -112,7 +113,11 @@ class SequentialReplicas:
         self._p, self._best = np.zeros((2, count, n), np.int64)
         self._m, self._free = np.zeros((2, count, n, n), np.int64)
         self._seconds: dict[str, float] = defaultdict(float)
-        # Calls with nothing to do compile the steps now, outside the timings.
+        self._compile()
+
+    @compiling()
+    def _compile(self) -> None:
+        """Calls with nothing to do compile the steps."""
         self.fields(0, 0)
         self.tabu(0)
         self.metropolis(0)

@@ -27,8 +27,7 @@ def random_permutations(rng: np.random.Generator, count: int, n: int) -> np.ndar
 
 @contextmanager
 def searching(task: Task, engine: Engine, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Start the clock and give the starting permutations. Running out of time leaves the block."""
-    task.watch.start()
+    """Give the starting permutations. Running out of time leaves the block."""
     starts = random_permutations(rng, engine.count, engine.n)
     if task.initial is not None:
         starts[0] = engine.terms.convert(task.initial)

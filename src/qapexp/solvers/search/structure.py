@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_SAMPLE = 512  # columns compared; more would only cost time
+_SAMPLE = 256  # columns compared; more would only cost time
+_ONE = 10_000  # correlations are kept as 16-bit integers, which sort fast
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +15,7 @@ class Likeness:
     nearest: np.ndarray  # each row's neighbours, itself first
     cuts: np.ndarray  # cumulative odds that its cluster ends after 2, 3, … of them
     order: float  # about 1 for independent random entries; larger with geometry or clusters
+    compared: int  # how many columns were compared, which is the most that `order` can be
     spread: float  # the entries' standard deviation over their mean distance from the least
 
 
@@ -29,11 +31,12 @@ def compare_rows(matrix: np.ndarray) -> Likeness:
     rows -= rows.mean(axis=1, keepdims=True)
     rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-30
     # Rounded, so that the order does not depend on how a BLAS library adds.
-    alike = np.round(rows @ rows.T, 6).astype(np.float32)
+    alike = np.rint(rows @ rows.T * _ONE).astype(np.int16)
     np.fill_diagonal(alike, 0)
-    order = float((alike**2).sum() / (n * (n - 1)) * rows.shape[1])
-    np.fill_diagonal(alike, 2)
+    order = float(np.square(alike, dtype=np.int32).sum() / _ONE**2 / (n * (n - 1)) * rows.shape[1])
+    np.fill_diagonal(alike, 2 * _ONE)
     nearest = np.argsort(-alike, axis=1, kind="stable")
-    drops = np.diff(np.take_along_axis(alike, nearest[:, : max(3, n // 2 + 1)], 1))[:, 1:] ** 2
+    ranked = np.take_along_axis(alike, nearest[:, : max(3, n // 2 + 1)], 1)
+    drops = np.diff(ranked[:, 1:] / _ONE) ** 2
     cuts = np.cumsum(drops + 1e-9, axis=1)
-    return Likeness(nearest.astype(np.int16), cuts / cuts[:, -1:], order, spread)
+    return Likeness(nearest.astype(np.int16), cuts / cuts[:, -1:], order, rows.shape[1], spread)

@@ -58,7 +58,7 @@ def build_terms(model: Model) -> Terms:
         a, b = np.stack([flow, flow.T]), np.stack([distance.T, distance])
 
     # Common factors go, so that the numbers more often fit narrow arithmetic.
-    in_a, in_b, in_c = (int(np.gcd.reduce(matrix, axis=None)) for matrix in (a, b, c))
+    in_a, in_b, in_c = map(_common_factor, (a, b, c))
     from_a = int(np.gcd(in_a, in_c)) or 1
     from_b = int(np.gcd(in_b, in_c // from_a)) or 1
     a, b, c = a // from_a, b // from_b, c // from_a // from_b
@@ -75,6 +75,15 @@ def build_terms(model: Model) -> Terms:
     )
     mean = float(pairs + c.sum(dtype=np.float64) / n)
     return Terms(a, b, c, twins[exchanged], _bits(a, b, c), exchanged, from_a * from_b, mean)
+
+
+def _common_factor(matrix: np.ndarray) -> int:
+    """Euclid's algorithm is slow, so it runs on a sample and then only on what that leaves."""
+    factor = int(np.gcd.reduce(matrix.flat[:1000]))
+    if factor == 1:
+        return 1
+    odd = matrix[matrix // factor * factor != matrix] if factor else matrix[matrix != 0]
+    return int(np.gcd.reduce(odd, initial=factor))
 
 
 def _twins(a: np.ndarray, c: np.ndarray) -> np.ndarray:
