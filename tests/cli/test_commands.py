@@ -114,6 +114,7 @@ def test_a_best_known_value_of_zero_divides_nothing(cli, work):
         ("3 {goal}\n2,3,\n1\n", 0, "comma-separated"),
         ("3 {goal}\n3 1 2\n", 0, "inverse"),
         ("2 3 1\n", 0, "No cost is stated"),
+        ("99999\n2 3 1\n", 1, "stated cost 99999 is wrong"),
         ("3 1\n2 3 1\n", 1, "stated cost 1 is wrong"),
         ("3 {goal}\n2 2 1\n", 1, "not a permutation"),
         ("4 9\n1 2 3 4\n", 1, "another instance"),

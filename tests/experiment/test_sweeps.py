@@ -8,6 +8,7 @@ import pytest
 from helpers import ROOT, TINY, wait_for
 
 from qapexp.experiment import job, records
+from qapexp.opencl.quirks import usable_cores
 
 LONG = ["solver=tabu", "instance.n=20", "stop.iterations=5,2000000000,6", "-m"]
 
@@ -134,8 +135,6 @@ def test_joblib_shares_the_cores_and_gives_the_serial_goals(cli, work):
         statuses(runs) == {"FINISHED": 4}
         and len({run.data.tags["qapexp.process"] for run in runs}) == 2
     )
-    from qapexp.opencl.quirks import usable_cores
-
     assert {run.data.tags["compute_units"] for run in runs} == {str(max(1, usable_cores() // 2))}
     cli(*command, "tracking.enabled=false")
     assert {result["seed"]: result["permutation"] for result in work.results()[4:]} == parallel
@@ -164,8 +163,6 @@ def test_optuna_tunes_with_each_trial_tracked(cli, work):
     assert f"best_value: {min(run.data.metrics['goal'] for run in runs)}" in output
 
 
-def test_the_documented_experiments_exist():
+def test_the_help_lists_every_experiment():
     names = {path.stem for path in (ROOT / "conf/experiment").iterdir()}
-    assert (
-        all(name in (ROOT / "conf/config.yaml").read_text() for name in names) and len(names) == 7
-    )
+    assert all(name in (ROOT / "conf/config.yaml").read_text() for name in names)

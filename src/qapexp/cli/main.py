@@ -3,6 +3,7 @@
 import gc
 import importlib
 import os
+import re
 import sys
 import warnings
 
@@ -33,7 +34,8 @@ def dispatch(arguments: list[str]) -> int:
             "key=value, such as instance=tai60b or instance.path=plant.xlsx."
         )
     module = importlib.import_module(f"qapexp.cli.{SUBCOMMANDS[word]}")
-    return int(getattr(module, word)(arguments[1:]))
+    options = [re.sub(r"^tracking\.uri=", "--uri=", argument) for argument in arguments[1:]]
+    return int(getattr(module, word)(options))
 
 
 def main() -> None:

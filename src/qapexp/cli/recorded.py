@@ -1,6 +1,7 @@
 """`report`, `upload` and `repeat`: the subcommands that start from recorded runs."""
 
 import argparse
+import os
 import re
 import tempfile
 from pathlib import Path
@@ -77,7 +78,9 @@ def upload(argv: list[str]) -> int:
         "qapexp upload", description="Track result folders that the store lacks, once each."
     )
     parser.add_argument("folders", nargs="*", type=Path, default=[OUTPUTS], help="default: outputs")
-    parser.add_argument("--uri", help="the MLflow store (default: the one each job was meant for)")
+    parser.add_argument(
+        "--uri", help="default: MLFLOW_TRACKING_URI, else the store each job was meant for"
+    )
     options = parser.parse_args(argv)
     found = [
         records.read_record(job)
@@ -88,15 +91,14 @@ def upload(argv: list[str]) -> int:
         raise QapError(f"No result folders under {', '.join(map(str, options.folders))}.")
     ended = [record for record in found if record.status != "RUNNING"]
 
+    wanted = options.uri or os.environ.get("MLFLOW_TRACKING_URI")
     cache_folder().mkdir(parents=True, exist_ok=True)
     with FileLock(cache_folder() / "upload.lock"):  # two uploads at once would each add a run
         count = 0
         sweeps: dict[tuple[Tracker, str], tuple[float, Path]] = {}
         for record in ended:
             tracking = record.job["config"]["tracking"]
-            store = tracker(
-                resolve_uri(options.uri or tracking["uri"]), str(tracking["experiment"])
-            )
+            store = tracker(resolve_uri(wanted or tracking["uri"]), str(tracking["experiment"]))
             count += store.upload(record)
             if sweep := record.job["sweep"]:
                 folder = next(

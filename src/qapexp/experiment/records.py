@@ -5,6 +5,7 @@ result.json  written once, atomically, when it has an answer
 sweep.json   in a sweep's folder, above its jobs' folders
 """
 
+import functools
 import json
 import os
 import socket
@@ -39,7 +40,7 @@ def read(path: Path) -> Json:
 
 def this_process() -> dict[str, str]:
     """Enough to tell later whether the process is alive, even if its id is used again."""
-    return {"host": socket.gethostname(), "process": _process_tag(os.getpid())}
+    return {"host": socket.gethostname(), "process": _own_tag(os.getpid())}
 
 
 def _process_tag(pid: int) -> str:
@@ -48,6 +49,9 @@ def _process_tag(pid: int) -> str:
         raise psutil.ZombieProcess(pid)
     # Counted from boot, so that setting the clock does not change it.
     return f"{pid}@{process.create_time() - psutil.boot_time():.0f}"
+
+
+_own_tag = functools.cache(_process_tag)  # a second reading may differ by a second
 
 
 def is_alive(tag: str) -> bool:

@@ -13,8 +13,9 @@ from qapexp.problem.generators import taillard
 from qapexp.problem.matrix import Matrix, as_matrix, as_numbers
 from qapexp.problem.problem import Goal, Pins, Problem
 from qapexp.problem.readers import lists
+from qapexp.problem.readers.delimited import read_grid
 from qapexp.problem.readers.documents import Bundle, damage_explained, find_parts, open_document
-from qapexp.problem.readers.grid import Grid, read_grid, tidy
+from qapexp.problem.readers.grid import Grid, tidy
 from qapexp.problem.readers.source import Reading
 from qapexp.problem.readers.stacked import read_stacked
 from qapexp.problem.readers.tables import read_table
@@ -51,13 +52,11 @@ def load(
     given = dict(zip(_MATRICES, (flow, distance, linear, coordinates), strict=True))
     given = {role: value for role, value in given.items() if value is not None}
     parts: Parts = {}
+    as_published = False
     if isinstance(source, str) and source.lower() in qaplib.catalogue():
         name = source.lower()
         parts = _from_qaplib(name)
-        if best_known is None and not (
-            given or maximize or (fixed is not None and len(list(fixed)))
-        ):
-            best_known = qaplib.catalogue()[name].best_known
+        as_published = not (given or maximize)
     else:
         named = source or given.get("flow")
         name = Path(named).name.split(".")[0] if isinstance(named, str | os.PathLike) else "problem"
@@ -69,7 +68,7 @@ def load(
             parts[role] = _from_own_source(role, value, reading)
 
     matrices = _assemble(parts, metric, reading)
-    return Problem(
+    problem = Problem(
         **matrices,
         fixed=fixed,
         maximize=maximize,
@@ -79,6 +78,9 @@ def load(
         locations=parts.get("locations"),
         notices=reading.notices,
     )
+    if as_published and not problem.fixed and best_known is None:
+        problem.best_known = qaplib.catalogue()[name].best_known
+    return problem
 
 
 def _from_qaplib(name: str) -> Parts:

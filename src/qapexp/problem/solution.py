@@ -30,7 +30,7 @@ class Verdict:
 
 def check_solution(problem: Problem, path: Path) -> Verdict:
     """Try every usual way to write a permutation, and keep the first that has the stated cost."""
-    text = decode(read_bytes(path), str(path), Reading())
+    text = decode(read_bytes(path, sized=False), str(path), Reading())
     is_json = text.lstrip().startswith("{")
     stated, listed = (_from_json if is_json else _from_sln)(text, str(path), problem.n)
     commas = ", comma-separated" if not is_json and re.search(r"\d\s*,\s*\d", text) else ""

@@ -1,6 +1,5 @@
 """NumPy's .npy and .npz, and JSON."""
 
-import io
 import json
 import math
 import zipfile
@@ -9,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from qapexp.errors import QapError, suggest
-from qapexp.problem.matrix import check_size
+from qapexp.problem.matrix import check_size, too_large
 from qapexp.problem.readers.source import check_bytes
 
 NPY_MARK = b"\x93NUMPY"
@@ -71,11 +70,15 @@ def parse_json(text: str, origin: str) -> Any:
         return found
 
     try:
-        return json.load(io.StringIO(text), object_pairs_hook=unique)
+        return json.loads(text, object_pairs_hook=unique)
     except json.JSONDecodeError as error:
         raise QapError(
             f"{origin}, line {error.lineno}, column {error.colno}: this is not valid JSON, or is "
             f"truncated ({error.msg})."
         ) from None
+    except QapError:
+        raise
+    except ValueError:  # thousands of digits
+        raise too_large(origin) from None
     except RecursionError:
         raise QapError(f"{origin}: the JSON is nested too deeply to be matrices.") from None

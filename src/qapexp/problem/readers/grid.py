@@ -1,7 +1,5 @@
 """Rows of cells from a delimited text file or a worksheet, without titles and margins."""
 
-import csv
-import io
 import itertools
 import re
 from collections import Counter
@@ -12,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import MAX_SIZE, as_numbers, check_size
-from qapexp.problem.readers.numbers import is_number, is_text, parse_numbers
+from qapexp.problem.matrix import as_numbers, check_size
+from qapexp.problem.readers.numbers import is_text, parse_numbers
 from qapexp.problem.readers.source import Reading
 
 COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]+[!?A]\b|[A-Z/0]+[!?])|%|//|!)")
@@ -114,56 +112,6 @@ def filled(cells: list[Any]) -> int:
     return len(cells) - cells.count("")
 
 
-def commas_inside_numbers(lines: list[str]) -> bool:
-    """Whether spaces separate the cells, so that commas mark decimals or thousands."""
-    rows = [line.split()[-3:] for line in lines if re.search(r"\d,\d", line)]
-    if not rows or any(re.search(r",(\s|$)", line) for line in lines):
-        return False
-    return all(len(row) > 1 and all(map(is_number, row[1:])) for row in rows)
-
-
-def _delimiter(text: str) -> str:
-    unquoted = re.sub(r'"[^"]*"', "x", text[:200_000])
-    lines = [line for line in unquoted.split("\n")[:200] if line.strip(" ")]
-    lines = [line for line in lines if not COMMENT.match(line)] or lines
-    lines = [line for line in lines if re.search(r"\d", line)] or lines
-    for mark in ";\t|,":
-        common = 2 * sum(mark in line.strip() for line in lines) > len(lines)
-        if mark == "\t":  # blank cells leave tabs at the ends of lines
-            common = 2 * sum(mark in line for line in lines) > len(lines)
-            common &= any(mark in line.strip() for line in lines) or not re.search("[ ,]", unquoted)
-        if common and not (mark == "," and commas_inside_numbers(lines)):
-            return mark
-    return " "
-
-
-def read_grid(text: str, origin: str) -> Grid:
-    """Split a text file into cells."""
-    declared = re.match(r'"?sep=(.)"?.*\n', text)
-    if declared:  # Excel's way to name the delimiter
-        text = text[declared.end() - 1 :]
-    delimiter = declared[1] if declared else _delimiter(text)
-    if delimiter == " ":
-        text = re.sub(r"[\t\u00a0]", " ", text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    padded = any(space in text for space in set(' \t\u00a0\u202f\u3000"') - {delimiter})
-    rows, lines = [], []
-    try:
-        for row in reader:
-            if padded:
-                row = list(map(str.strip, row))
-            if delimiter == " ":
-                row = list(filter(None, row))
-            if len(row) > MAX_SIZE + 64:  # with room for labels and notes
-                check_size(len(row), f"{origin}, line {reader.line_num}")
-            if row:
-                rows.append(row)
-                lines.append(reader.line_num)
-    except csv.Error:
-        raise QapError(f"{origin}, line {reader.line_num}: a quote is never closed.") from None
-    return Grid(origin, rows, lines, delimiter)
-
-
 def tidy(grid: Grid) -> Grid:
     """Drop titles, comments and a size line, and refuse rows of unequal length."""
     lengths = Counter(len(row) for row in grid.rows if used(row))
@@ -184,15 +132,8 @@ def tidy(grid: Grid) -> Grid:
     for k, row in enumerate(rows):
         if len(row) == width:
             continue
-        if (
-            k == 0
-            and len(row) == width - 1
-            and row[0] != ""
-            and not spare
-            and (all(map(is_text, row)) or all(is_text(other[0]) for other in rows[1:]))
-            and len(row) != len(rows)
-        ):
-            row = ["", *row]  # a header without its corner cell
+        if k == 0 and not spare and _lacks_corner(rows, width):
+            row = ["", *row]
         elif not used(row) or (
             not filled(row[width:]) and (len(row) > width or (spare and len(row) == width - 1))
         ):
@@ -204,6 +145,13 @@ def tidy(grid: Grid) -> Grid:
             )
         rows[k] = row
     return replace(grid, rows=rows)
+
+
+def _lacks_corner(rows: list[list[Any]], width: int) -> bool:
+    """Whether the first row is a header that starts above the second column."""
+    header = rows[0]
+    labelled = all(map(is_text, header)) or all(is_text(row[0]) for row in rows[1:])
+    return len(header) == width - 1 != len(rows) and header[0] != "" and labelled
 
 
 def _titles(grid: Grid, width: int) -> int:

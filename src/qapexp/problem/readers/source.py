@@ -39,12 +39,14 @@ def check_bytes(size: int, origin: str) -> None:
         )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, sized: bool = True) -> bytes:
+    """`sized` says that a lone number on the first line is n."""
     try:
         check_bytes(path.stat().st_size, str(path))
         with path.open("rb") as file:
             head = file.read(4096)
-            _check_header(head, path)
+            if sized:
+                _check_header(head, path)
             data = head + file.read(MAX_BYTES)
         return _unpack(data, path) if data.startswith(b"\x1f\x8b") else data
     except FileNotFoundError:

@@ -8,7 +8,8 @@ import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.problem.matrix import Matrix, as_numbers, check_size
-from qapexp.problem.readers.grid import COMMENT, commas_inside_numbers
+from qapexp.problem.readers.delimited import commas_inside_numbers
+from qapexp.problem.readers.grid import COMMENT
 from qapexp.problem.readers.numbers import is_text, parse_numbers
 from qapexp.problem.readers.source import Reading
 
