@@ -4,23 +4,9 @@ import re
 import shutil
 
 import pytest
-from helpers import wait_for
 from playwright.sync_api import expect, sync_playwright
 
 pytestmark = pytest.mark.system
-
-
-def scroll_to(page, metric):
-    """Compare's table of metrics draws only the rows in view."""
-
-    def found():
-        if not (visible := page.get_by_role("link", name=metric, exact=True).is_visible()):
-            page.get_by_role("grid").last.hover()
-            page.mouse.wheel(0, 45)
-            page.wait_for_timeout(200)
-        return visible
-
-    wait_for(found, 60)
 
 
 def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
@@ -51,10 +37,11 @@ def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
             page.get_by_text(section, exact=True).click()
         page.get_by_role("switch").first.click()  # only the params that differ
         expect(page.get_by_role("row").filter(has_text="sx.name")).to_contain_text("starget")
-        scroll_to(page, "gap_percent")
-        gap = f"{run.data.metrics['gap_percent']:.4g}"
-        expect(page.get_by_role("grid").last).to_contain_text(gap)
-        scroll_to(page, "kernel_seconds.sx")
+        for metric in ("gap_percent", "kernel_seconds.sx"):
+            expect(page.get_by_role("link", name=metric, exact=True)).to_be_attached()
+        headline, metrics = page.get_by_role("row").filter(has_text="headline"), run.data.metrics
+        expect(headline).to_contain_text(f"gap {metrics['gap_percent']:.3f}%")
+        expect(headline).to_contain_text(f"sx {metrics['kernel_seconds.sx']:.4f} s")
 
         page.goto(f"{base}/#/experiments/{run.info.experiment_id}/runs/{run.info.run_id}/artifacts")
         expect(page.get_by_text("solution.sln").first).to_be_visible()

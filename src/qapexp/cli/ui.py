@@ -69,6 +69,7 @@ def ui(argv: list[str]) -> int:
     settings = {
         "MLFLOW_BACKEND_STORE_URI": store.usable_uri(uri),
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "MLFLOW_LOGGING_LEVEL": "ERROR",
         "PYTHONWARNINGS": "ignore",
     }
     command += ["--uvicorn-opts", "--log-level warning"]

@@ -67,7 +67,7 @@ def quiet_mlflow() -> None:
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "8")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
-    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "ERROR")
+    os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "CRITICAL")  # it logs errors that it raises too
     logging.getLogger("alembic").setLevel(logging.ERROR)
 
 
@@ -81,6 +81,8 @@ def tracking_errors(uri: str) -> Iterator[None]:
         text = secrets.scrub(" ".join(str(error).split()))
         if "db upgrade" in text:
             text = f"it is from another MLflow version. Copy it, then run `mlflow db upgrade {uri}`"
+        elif "disk is full" in text or "No space left" in text:
+            text = "the disk is full"
         elif "Max retries" in text or "timed out" in text or "timeout" in text:
             text = "the server does not answer"
         raise TrackingError(f"The MLflow store {uri} failed: {text[:300].rstrip('.')}.") from None

@@ -104,6 +104,7 @@ class Tracker:
         tags = job.get("system", {}) | {"failure": job.get("failure")}
         tags |= {key: result.get(key) for key in ("stop_reason", "shared_device")}
         tags["goal_exact"] = result.get("goal")  # metrics are float64
+        tags["headline"] = _headline(result) if result else None
         tags["mlflow.source.git.commit"] = tags.get("git_commit")
         with self._store() as client:
             labels = [
@@ -166,6 +167,13 @@ def _attach(client: Any, run_id: str, files: list[Path]) -> None:
         for file in filter(Path.exists, files):
             shutil.copy(file, folder)
         client.log_artifacts(run_id, folder)
+
+
+def _headline(result: Json) -> str:
+    """For the Compare page, whose metrics lose their names when scrolled in MLflow 3.18."""
+    gap = [] if result["gap_percent"] is None else [f"gap {result['gap_percent']:.3f}%"]
+    times = [f"{stage} {seconds:.4f} s" for stage, seconds in result["kernel_seconds"].items()]
+    return ", ".join([f"goal {result['goal']}", *gap, *times])
 
 
 def _key(name: str) -> str:
