@@ -4,9 +4,21 @@ import re
 import shutil
 
 import pytest
+from helpers import wait_for
 from playwright.sync_api import expect, sync_playwright
 
 pytestmark = pytest.mark.system
+
+
+def scroll_to(page, metric):
+    """Compare's table of metrics draws only the rows near those in view."""
+
+    def found():
+        page.get_by_role("grid").last.evaluate("grid => grid.scrollTop += 45")
+        page.wait_for_timeout(200)
+        return page.get_by_role("link", name=metric, exact=True).count()
+
+    wait_for(found, 60)
 
 
 def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
@@ -38,7 +50,7 @@ def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
         page.get_by_role("switch").first.click()  # only the params that differ
         expect(page.get_by_role("row").filter(has_text="sx.name")).to_contain_text("starget")
         for metric in ("gap_percent", "kernel_seconds.sx"):
-            expect(page.get_by_role("link", name=metric, exact=True)).to_be_attached()
+            scroll_to(page, metric)
         headline, metrics = page.get_by_role("row").filter(has_text="headline"), run.data.metrics
         expect(headline).to_contain_text(f"gap {metrics['gap_percent']:.3f}%")
         expect(headline).to_contain_text(f"sx {metrics['kernel_seconds.sx']:.4f} s")

@@ -170,7 +170,7 @@ def _attach(client: Any, run_id: str, files: list[Path]) -> None:
 
 
 def _headline(result: Json) -> str:
-    """For the Compare page, whose metrics lose their names when scrolled in MLflow 3.18."""
+    """For the Compare page, where MLflow 3.18 misaligns metrics and names when scrolled."""
     gap = [] if result["gap_percent"] is None else [f"gap {result['gap_percent']:.3f}%"]
     times = [f"{stage} {seconds:.4f} s" for stage, seconds in result["kernel_seconds"].items()]
     return ", ".join([f"goal {result['goal']}", *gap, *times])
