@@ -44,7 +44,8 @@ def run_solver(
             baseline = run("sequential", Stop(result.iterations), f"{title}, baseline")
             if whole := baseline.stop_reason != "interrupted":
                 keys = ("goal", "permutation", "seconds", "kernel_seconds")
-                record["baseline"] = {key: _describe(baseline)[key] for key in keys}
+                described = _describe(baseline)
+                record["baseline"] = {key: described[key] for key in keys}
                 record["speedup"] = baseline.seconds / result.seconds
         record["shared_device"] = shared()
 

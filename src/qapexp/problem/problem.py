@@ -103,17 +103,6 @@ class Problem:
         excess = self.best_known - goal if self.maximize else goal - self.best_known
         return 100 * excess / abs(self.best_known)
 
-    def replace(self, **changes: Any) -> "Problem":
-        """A copy with some constructor arguments changed.
-
-        Other matrices, pins or direction make another problem, so the best-known value goes.
-        """
-        keys = ["flow", "distance", "linear", "fixed", "maximize"]
-        if not any(key in changes for key in keys):
-            keys.append("best_known")
-        keys += ["name", "facilities", "locations", "coordinates", "notices"]
-        return Problem(**{key: getattr(self, key) for key in keys} | changes)
-
     def fingerprint(self) -> str:
         """A hash of everything that decides goals and answers."""
         facts = (self.n, self.n_locations, self.facilities, self.locations, self.maximize)

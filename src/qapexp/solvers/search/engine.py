@@ -84,7 +84,8 @@ class Engine:
         while steps:
             done = self._pace["tabu"].next(steps)
             self._replicas.tabu(done)
-            self._after_launch("tabu", done)
+            self.states = self._replicas.states()
+            self._pace["tabu"].done(done)
             steps -= done
             if steps:
                 self._check_time()
@@ -127,10 +128,6 @@ class Engine:
             row += rows
             if row < end and self._watch.expired():
                 raise Expired
-
-    def _after_launch(self, stage: str, amount: int) -> None:
-        self.states = self._replicas.states()
-        self._pace[stage].done(amount)
 
     def _check_time(self) -> None:
         if self._watch.expired():
