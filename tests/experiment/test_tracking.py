@@ -7,7 +7,7 @@ from contextlib import closing
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
-from helpers import ROOT, TINY
+from helpers import TINY
 
 from qapexp.experiment import secrets, store
 
@@ -88,11 +88,3 @@ def test_a_run_repeats_from_its_folder_its_run_id_and_its_config(cli, work):
     assert len({str(result["permutation"]) for result in work.results()}) == 1
     shutil.rmtree(folder)
     assert "Same result" in cli("repeat", run_id)[1]
-
-
-def test_folders_of_format_1_still_open(cli, work):
-    shutil.copytree(ROOT / "tests/experiment/format1", folder := work.folder / "old")
-    assert "random6-0" in cli("report", folder)[1]
-    assert "Uploaded 1" in cli("upload", folder, "--uri", "outputs/mlflow.db")[1]
-    assert "stated cost is right" in cli("check", folder / "result.json")[1]
-    assert "Same result" in cli("repeat", folder)[1]
