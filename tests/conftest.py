@@ -5,7 +5,7 @@ from unittest import mock
 import pytest
 from helpers import Workspace
 
-from qapexp.experiment import store
+from qapexp.tracking import store
 
 store.quiet_mlflow()
 for name in ("MLFLOW_TRACKING_URI", "QAPEXP_DATA"):

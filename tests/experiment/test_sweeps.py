@@ -7,8 +7,9 @@ from collections import Counter
 import pytest
 from helpers import ROOT, TINY, wait_for
 
-from qapexp.experiment import job, records
+from qapexp.experiment import job
 from qapexp.opencl.quirks import usable_cores
+from qapexp.records import folders
 
 LONG = ["solver=tabu", "instance.n=20", "stop.iterations=5,2000000000,6", "-m"]
 
@@ -112,8 +113,8 @@ def test_a_full_disk_is_reported_with_the_answer(cli, work, monkeypatch):
             raise OSError(errno.ENOSPC, "No space left on device")
         real(path, content)
 
-    real = records.write_atomically
-    monkeypatch.setattr(records, "write_atomically", full)
+    real = folders.write_atomically
+    monkeypatch.setattr(folders, "write_atomically", full)
     code, output = cli(*TINY)
     assert code == 1 and "No space left" in output and "Not saved: goal" in output
     assert not work.results() and statuses(work.runs()) == {"FAILED": 1}

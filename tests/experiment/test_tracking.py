@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 from helpers import TINY
 
-from qapexp.experiment import secrets, store
+from qapexp.tracking import credentials, store
 
 
 def test_with_the_server_down_results_are_kept_and_uploaded_later_once_each(cli, work):
@@ -52,8 +52,8 @@ def test_credentials_reach_the_server_and_nothing_else(work):
 def test_database_passwords_are_hidden_and_restored(monkeypatch):
     monkeypatch.setenv("QAPEXP_TRACKING_URI", "")
     uri = "postgresql://ada:p@ss/w@db.example/runs?sslmode=require&password=two"
-    assert secrets.hide(uri) == "postgresql://db.example/runs?sslmode=require"
-    assert secrets.reveal(secrets.public(uri)) == uri
+    assert credentials.hide(uri) == "postgresql://db.example/runs?sslmode=require"
+    assert credentials.reveal(credentials.public(uri)) == uri
 
 
 def test_a_store_path_with_url_characters_is_the_file_that_is_used(cli, work):

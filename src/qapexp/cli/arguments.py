@@ -5,8 +5,8 @@ import re
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
-from qapexp.experiment import secrets
-from qapexp.experiment.config import FILE_KEYS
+from qapexp.experiment.settings import FILE_KEYS
+from qapexp.tracking import credentials
 
 _FILES = {f"instance.{key}" for key in FILE_KEYS}
 _PATHS = _FILES | {"initial"}
@@ -33,8 +33,8 @@ def prepare(overrides: list[str], sweep: bool) -> list[str]:
 def _prepare(override: str, sweep: bool) -> str:
     key, _, value = override.partition("=")
     name = key.lstrip("+")
-    if name == "tracking.uri" and secrets.public(value) != value:
-        value = secrets.hide(value.strip("'\""))
+    if name == "tracking.uri" and credentials.public(value) != value:
+        value = credentials.hide(value.strip("'\""))
     if name in _PATHS and all(map(_exists, paths := _split_paths(value))):
         return f"{key}={','.join(map(quoted, paths))}"
     if name not in _PATHS | _TEXTS | _FOLDERS | {"device.name"} or value in ("", "null"):

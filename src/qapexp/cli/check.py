@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 
 from qapexp.errors import QapError, suggest
-from qapexp.experiment import records
-from qapexp.experiment.config import complete, defaults, load_instance
+from qapexp.experiment.settings import complete, defaults, load_instance
 from qapexp.problem import qaplib
 from qapexp.problem.problem import Problem
 from qapexp.problem.solution import check_solution
+from qapexp.records import folders
 
 
 def check(argv: list[str]) -> int:
@@ -57,7 +57,7 @@ def _problem(names: list[str], settings: list[str], solution: Path) -> Problem:
         if not (solution.parent / "job.json").exists():
             raise QapError(f"Name the instance too: check INSTANCE {solution}")
         return load_instance(
-            complete(records.read(solution.parent / "job.json")["config"])["instance"]
+            complete(folders.read(solution.parent / "job.json")["config"])["instance"]
         )
     instance = defaults()["instance"] | {"name": "file"}
     for name in names:

@@ -7,8 +7,9 @@ import re
 import sys
 import warnings
 
+from qapexp import signals
 from qapexp.errors import QapError, suggest
-from qapexp.experiment import secrets, signals
+from qapexp.tracking import credentials
 
 # Each subcommand is the function of its name in one of these modules, imported only when used.
 SUBCOMMANDS = {
@@ -40,7 +41,7 @@ def dispatch(arguments: list[str]) -> int:
 
 def main() -> None:
     def fail(message: str, code: int = 1) -> int:
-        print(secrets.scrub(message), file=sys.stderr)
+        print(credentials.scrub(message), file=sys.stderr)
         return code
 
     gc.set_threshold(100_000, 5, 5)  # MLflow's many objects make each collection slow

@@ -6,12 +6,12 @@ import shutil
 import sys
 from pathlib import Path
 
-from qapexp.experiment.command import Outcome
-from qapexp.experiment.progress import say
-from qapexp.experiment.records import OUTPUTS, Json, Record
-from qapexp.experiment.store import sqlite_path
+from qapexp.experiment.sweep import Outcome
+from qapexp.records.folders import OUTPUTS, Json, Record
 from qapexp.report.runs import group_runs, reaches
 from qapexp.report.tables import Table, printable, summary
+from qapexp.terminal import say
+from qapexp.tracking.store import sqlite_path
 
 
 def shown(path: Path) -> str:

@@ -10,15 +10,15 @@ from filelock import FileLock
 
 from qapexp.cli.printing import shown
 from qapexp.errors import QapError
-from qapexp.experiment import records
-from qapexp.experiment.config import complete
 from qapexp.experiment.job import save_config
-from qapexp.experiment.records import OUTPUTS, Index, Record
-from qapexp.experiment.store import resolve_uri
-from qapexp.experiment.tracking import Tracker, tracker
+from qapexp.experiment.settings import complete
 from qapexp.files import cache_folder
+from qapexp.records import folders
+from qapexp.records.folders import OUTPUTS, Index, Record
 from qapexp.report.runs import from_store, group_runs
 from qapexp.report.tables import summary
+from qapexp.tracking.store import resolve_uri
+from qapexp.tracking.tracker import Tracker, tracker
 
 _URI_HELP = "the MLflow store (default: MLFLOW_TRACKING_URI, else outputs/mlflow.db)"
 
@@ -30,7 +30,7 @@ def _find(source: str, uri: str | None) -> list[Record]:
         if "/" in source and not uri:
             raise QapError(f"{source}: no such folder.")
         return from_store(resolve_uri(uri), source)
-    return [records.read_record(folder) for folder in records.sweep_folders(path)]
+    return [folders.read_record(folder) for folder in folders.sweep_folders(path)]
 
 
 def report(argv: list[str]) -> int:
@@ -62,7 +62,7 @@ def report(argv: list[str]) -> int:
         raise QapError(f"{source} holds no qapexp runs. Name a sweep's folder, or an experiment.")
 
     about = Path(source) / "sweep.json"
-    title = records.read(about)["name"] if on_disk and about.exists() else str(source)
+    title = folders.read(about)["name"] if on_disk and about.exists() else str(source)
     folder = Path(source) if on_disk else OUTPUTS / "reports" / re.sub(r"[^\w-]", "_", str(source))
     files = write_report(found, title, (options.output or folder).absolute())
     if groups := group_runs(found):
@@ -83,9 +83,9 @@ def upload(argv: list[str]) -> int:
     )
     options = parser.parse_args(argv)
     found = [
-        records.read_record(job)
+        folders.read_record(job)
         for top in options.folders
-        for job in records.job_folders(top.resolve())
+        for job in folders.job_folders(top.resolve())
     ]
     if not found:
         raise QapError(f"No result folders under {', '.join(map(str, options.folders))}.")
@@ -107,8 +107,8 @@ def upload(argv: list[str]) -> int:
                 if folder and sweep["started"] >= sweeps.get((store, sweep["id"]), (0,))[0]:
                     sweeps[store, sweep["id"]] = (sweep["started"], folder)  # its last resumption
         for (store, _), (_, folder) in sweeps.items():
-            sweep = records.read(folder / "sweep.json")
-            if "status" in sweep or not records.is_alive(sweep["process"]):
+            sweep = folders.read(folder / "sweep.json")
+            if "status" in sweep or not folders.is_alive(sweep["process"]):
                 files = [
                     file for file in folder.iterdir() if file.suffix in (".html", ".csv", ".tex")
                 ]

@@ -10,10 +10,10 @@ from hydra.core.global_hydra import GlobalHydra
 
 from qapexp.cli import arguments, printing
 from qapexp.errors import QapError
-from qapexp.experiment import secrets
-from qapexp.experiment.command import Outcome, close_sweep, run_plan
-from qapexp.experiment.plan import Plan, hydra_errors, hydra_instance, make_plan
+from qapexp.experiment.grid import Plan, hydra_errors, hydra_instance, make_plan
+from qapexp.experiment.sweep import Outcome, close_sweep, run_plan
 from qapexp.files import bundled
+from qapexp.tracking import credentials
 
 # Hydra answers these itself, and runs nothing.
 _INFORMATION = (
@@ -32,7 +32,10 @@ _INFORMATION = (
 
 def run(argv: list[str]) -> int:
     if any(argument.partition("=")[0] in _INFORMATION for argument in argv):
-        sys.argv = ["qapexp", *(secrets.scrub(a) for a in argv if a not in ("-m", "--multirun"))]
+        sys.argv = [
+            "qapexp",
+            *(credentials.scrub(a) for a in argv if a not in ("-m", "--multirun")),
+        ]
         hydra.main(str(bundled("conf")), "config", version_base="1.3")(lambda _: None)()
         return 0
     return execute(argv)[0]
@@ -59,7 +62,7 @@ def execute(argv: list[str]) -> tuple[int, Outcome]:
             search_path.prepend("command-line", f"file://{os.path.abspath(options.config_dir)}")
             hydra_instance().config_loader.repository.initialize_sources(search_path)
         plan = make_plan(options.config_name, overrides, options.multirun)
-        outcome = run_plan(plan, secrets.scrub(" ".join(options.overrides)))
+        outcome = run_plan(plan, credentials.scrub(" ".join(options.overrides)))
     return _conclude(plan, outcome), outcome
 
 

@@ -12,7 +12,7 @@ import webbrowser
 from contextlib import suppress
 
 from qapexp.errors import QapError, require_range
-from qapexp.experiment import store
+from qapexp.tracking import store
 
 _HOST = "127.0.0.1"
 

@@ -1,1 +1,1 @@
-"""From a config to recorded runs: jobs, sweeps and MLflow tracking."""
+"""Hydra: from a command line to checked jobs, and from a job to its folder."""

@@ -11,7 +11,7 @@ from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from qapexp.experiment.config import defaults, flatten
+from qapexp.experiment.settings import defaults, flatten
 
 
 @functools.cache

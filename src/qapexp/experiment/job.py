@@ -14,16 +14,18 @@ from typing import Any
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
+from qapexp import signals
 from qapexp.errors import QapError
-from qapexp.experiment import records, secrets, signals, system
-from qapexp.experiment.artifacts import write_artifacts
-from qapexp.experiment.config import Config, Settings, complete, read_settings
-from qapexp.experiment.progress import say
-from qapexp.experiment.records import Index, Json, Record
-from qapexp.experiment.runner import run_solver
-from qapexp.experiment.store import TrackingError, resolve_uri
-from qapexp.experiment.tracking import ARTIFACTS, tracker_for
+from qapexp.experiment.measure import run_solver
+from qapexp.experiment.settings import Config, Settings, complete, read_settings
 from qapexp.files import write_atomically
+from qapexp.records import folders, provenance
+from qapexp.records.artifacts import write_artifacts
+from qapexp.records.folders import Index, Json, Record
+from qapexp.terminal import say
+from qapexp.tracking import credentials
+from qapexp.tracking.store import TrackingError, resolve_uri
+from qapexp.tracking.tracker import ARTIFACTS, tracker_for
 
 _told: set[str] = set()
 
@@ -100,12 +102,12 @@ class Job:
         except (QapError, OSError, MemoryError) as error:
             job["failure"] = _reason(error)
         if config["resume"] and (earlier := self.index.finished(job["identity"])):
-            records.point(self.folder / "reused" / job["identity"], earlier.folder)
+            folders.point(self.folder / "reused" / job["identity"], earlier.folder)
             return earlier.result
 
         for name in ARTIFACTS:  # from an earlier run in a folder that the user chose
             (folder / name).unlink(missing_ok=True)
-        records.save(folder / "job.json", job)
+        folders.save(folder / "job.json", job)
         save_config(config, folder)
         tracker = tracker_for(config)
         run_id = tracker and tracked(lambda: tracker.open_job(job, self.parent))
@@ -113,7 +115,7 @@ class Job:
 
         job["ended"] = time.time()
         self._announce(job, result)
-        records.save(folder / "job.json", job)
+        folders.save(folder / "job.json", job)
         if tracker and run_id:
             tracked(lambda: tracker.close_job(run_id, Record(folder, job, result)))
         (folder / ".done").touch()
@@ -126,13 +128,13 @@ class Job:
         record: Json = {}
         try:
             device = settings.device()
-            job["system"] = system.describe(device)
-            records.save(folder / "job.json", job)
+            job["system"] = provenance.describe(device)
+            folders.save(folder / "job.json", job)
             if not self.index.finished(job["identity"]):
                 self.index.note(job["identity"], folder)
             alone = os.getpid() == self.launcher_pid
             result, record = run_solver(settings, device, job["name"], cancelled, alone)
-            records.save(folder / "result.json", record)
+            folders.save(folder / "result.json", record)
             saved = record
             if record["status"] == "FINISHED":
                 self.index.note(job["identity"], folder)
@@ -142,7 +144,7 @@ class Job:
             if record and not saved:
                 say(f"Not saved: goal {record['goal']} with permutation {record['permutation']}")
             if not isinstance(error, QapError | OSError | MemoryError):
-                job["traceback"] = secrets.scrub(traceback.format_exc())
+                job["traceback"] = credentials.scrub(traceback.format_exc())
         return saved
 
     def _describe(self, config: Config, folder: Path, overrides: list[str]) -> Json:
@@ -150,14 +152,14 @@ class Job:
         varied = {key: _short(given[key]) for key in self.varied if key in given}
         name = " ".join(f"{key}={value}" for key, value in varied.items())
         return {
-            "format_version": records.FORMAT_VERSION,
+            "format_version": folders.FORMAT_VERSION,
             "id": uuid.uuid4().hex,
             "identity": "unknown",
             "name": name or f"{config['instance']['name']} {config['solver']['name']}",
             "varied": varied,
             "folder": str(folder),
             "started": time.time(),
-            **records.this_process(),
+            **folders.this_process(),
             "sweep": self.sweep,
             "config": config,
         }
@@ -186,6 +188,6 @@ def _reason(error: Exception) -> str:
         return f"{error.strerror or error}: {error.filename or 'the output folder'}."
     if isinstance(error, MemoryError):
         return "Out of memory. Lower swarm.size or search.replicas."
-    return secrets.scrub(
+    return credentials.scrub(
         str(error) if isinstance(error, QapError) else f"{type(error).__name__}: {error}"
     )

@@ -11,12 +11,14 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
 from omegaconf import OmegaConf
 
-from qapexp.experiment import records, secrets, signals
+from qapexp import signals
 from qapexp.experiment.composer import Composer
+from qapexp.experiment.grid import Plan, hydra_instance
 from qapexp.experiment.job import Job
-from qapexp.experiment.plan import Plan, hydra_instance
-from qapexp.experiment.progress import say
 from qapexp.opencl.quirks import limit_threads, usable_cores
+from qapexp.records import folders
+from qapexp.terminal import say
+from qapexp.tracking import credentials
 
 # Launchers keep every job's config until their batch ends. Slurm's arrays hold 1,000 by default.
 _BATCH = {"BasicLauncher": 1, "JoblibLauncher": 200}
@@ -68,7 +70,7 @@ def _launch_grid(plan: Plan, job: Job, overrides: list[str], todo: list[list[str
         except OSError:
             raise  # no later job could write either
         except Exception as error:  # a worker died, or Slurm cancelled a job
-            say(f"warning: the launcher lost a job: {secrets.scrub(str(error)).strip()[:300]}")
+            say(f"warning: the launcher lost a job: {credentials.scrub(str(error)).strip()[:300]}")
             if plan.launcher == "SlurmLauncher":
                 _wait_for_slurm(Path(master.hydra.launcher.submitit_folder.partition("%")[0]))
     callbacks.on_multirun_end(config=master, config_name=plan.name)
@@ -84,11 +86,11 @@ def _share_cores(plan: Plan, jobs: int) -> int:
 
 def _wait_for_running_jobs(folder: Path) -> None:
     def busy(job: Path) -> bool:
-        about = records.read(job / "job.json")
-        here = about["host"] == records.this_process()["host"]
-        return not (job / ".done").exists() and (not here or records.is_alive(about["process"]))
+        about = folders.read(job / "job.json")
+        here = about["host"] == folders.this_process()["host"]
+        return not (job / ".done").exists() and (not here or folders.is_alive(about["process"]))
 
-    deadline, waiting = time.monotonic() + _GRACE_SECONDS, records.job_folders(folder)
+    deadline, waiting = time.monotonic() + _GRACE_SECONDS, folders.job_folders(folder)
     while (waiting := list(filter(busy, waiting))) and time.monotonic() < deadline:
         time.sleep(0.1)
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import jinja2
 
-from qapexp.experiment.artifacts import landscape_figure
-from qapexp.experiment.records import Record
 from qapexp.files import write_atomically
+from qapexp.records.artifacts import landscape_figure
+from qapexp.records.folders import Record
 from qapexp.report import paper, plots, tables
 from qapexp.report.ranks import LEVEL, rank_tests
 from qapexp.report.runs import Group, group_runs

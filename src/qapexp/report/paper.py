@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.experiment.artifacts import new_figure
+from qapexp.records.artifacts import new_figure
 from qapexp.report.runs import Group
 from qapexp.report.tables import Table
 

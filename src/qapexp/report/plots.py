@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.experiment.artifacts import new_figure, plain
-from qapexp.experiment.records import Json
+from qapexp.records.artifacts import new_figure, plain
+from qapexp.records.folders import Json
 from qapexp.report.runs import Group, reaches
 
 MOST_CURVES = 20

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError, suggest
-from qapexp.experiment import records, store
-from qapexp.experiment.config import flatten
-from qapexp.experiment.records import Json, Record
+from qapexp.experiment.settings import flatten
+from qapexp.records import folders
+from qapexp.records.folders import Json, Record
+from qapexp.tracking import store
 
 _NOT_CONFIGURATION = ("seed", "instance", "tracking", "resume", "max_gap")
 
@@ -135,7 +136,7 @@ def from_store(uri: str, name: str) -> list[Record]:
 def _download(client: Any, run: Any) -> Record | None:
     folder = Path(run.data.tags.get("qapexp.folder", ""))
     if (folder / "job.json").exists():
-        record = records.read_record(folder)
+        record = folders.read_record(folder)
         if record.job["id"] == run.data.tags["qapexp.id"]:
             return record
     present = {artifact.path for artifact in client.list_artifacts(run.info.run_id)}

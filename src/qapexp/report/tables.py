@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.experiment.artifacts import spreadsheet_csv
+from qapexp.records.artifacts import spreadsheet_csv
 from qapexp.report.runs import Group
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {

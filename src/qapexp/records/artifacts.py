@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.experiment.records import Json
 from qapexp.files import write_atomically
 from qapexp.problem.solution import format_sln
+from qapexp.records.folders import Json
 from qapexp.solvers.result import Result
 
 

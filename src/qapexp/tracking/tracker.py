@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.experiment import records, store
-from qapexp.experiment.config import flatten
-from qapexp.experiment.records import Json, Record
+from qapexp.experiment.settings import flatten
+from qapexp.records import folders
+from qapexp.records.folders import Json, Record
+from qapexp.tracking import store
 
 ARTIFACTS = ["result.json", "job.json", "config.yaml", "solution.sln", "assignment.csv"]
 ARTIFACTS += ["convergence.png", "layout.png", "landscape.png"]
@@ -137,11 +138,11 @@ class Tracker:
             run
             for run in running
             if run.data.tags.get("qapexp.host") == socket.gethostname()
-            and not records.is_alive(run.data.tags["qapexp.process"])
+            and not folders.is_alive(run.data.tags["qapexp.process"])
         ]
         for run in orphans:
             folder = Path(run.data.tags["qapexp.folder"])
-            record = records.read_record(folder) if (folder / "job.json").exists() else None
+            record = folders.read_record(folder) if (folder / "job.json").exists() else None
             if record and record.job["id"] == run.data.tags["qapexp.id"]:
                 self.close_job(run.info.run_id, record)  # it may have finished just before
             else:

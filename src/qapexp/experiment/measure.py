@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from dataclasses import asdict
 
-from qapexp.experiment.config import Settings
-from qapexp.experiment.progress import progress
-from qapexp.experiment.records import FORMAT_VERSION, Json
-from qapexp.experiment.system import watching_device
+from qapexp.experiment.settings import Settings
 from qapexp.opencl.devices import Device
 from qapexp.problem.bound import gilmore_lawler
 from qapexp.problem.landscape import measure_landscape
+from qapexp.records.folders import FORMAT_VERSION, Json
+from qapexp.records.provenance import watching_device
 from qapexp.solvers.result import Result
 from qapexp.solvers.solve import solve
 from qapexp.solvers.stop import Stop
+from qapexp.terminal import progress
 
 
 def run_solver(

@@ -14,9 +14,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from qapexp.experiment import records
 from qapexp.files import bundled
 from qapexp.opencl.devices import Device
+from qapexp.records import folders
 
 _PACKAGES = ("qapexp", "numpy", "pyopencl", "numba", "hydra-core", "mlflow")
 
@@ -71,12 +71,12 @@ def watching_device(device: Device) -> Iterator[Callable[[], bool]]:
     owner.append(str(os.getuid()) if hasattr(os, "getuid") else getpass.getuser())
     name = hashlib.sha256(repr(owner).encode()).hexdigest()[:16]
     folder = Path(tempfile.gettempdir()) / f"qapexp-{name}"
-    mine = folder / records.this_process()["process"]
+    mine = folder / folders.this_process()["process"]
     with suppress(OSError):  # a job must not fail for want of this note
         folder.mkdir(mode=0o700, exist_ok=True)
         mine.write_text("")
         for other in set(folder.iterdir()) - {mine}:
-            if records.is_alive(other.name):
+            if folders.is_alive(other.name):
                 mine.write_text("shared")
                 with suppress(FileNotFoundError), other.open("r+") as file:
                     file.write("shared")

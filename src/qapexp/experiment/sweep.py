@@ -9,14 +9,15 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from qapexp.experiment import records, signals
+from qapexp import signals
+from qapexp.experiment.grid import Plan
 from qapexp.experiment.job import Job, tracked
 from qapexp.experiment.launch import launch
-from qapexp.experiment.plan import Plan
-from qapexp.experiment.progress import say
-from qapexp.experiment.records import Index, Json, Record
-from qapexp.experiment.store import TrackingError
-from qapexp.experiment.tracking import Tracker, tracker_for
+from qapexp.records import folders
+from qapexp.records.folders import Index, Json, Record
+from qapexp.terminal import say
+from qapexp.tracking.store import TrackingError
+from qapexp.tracking.tracker import Tracker, tracker_for
 
 
 @dataclass
@@ -45,7 +46,7 @@ def run_plan(plan: Plan, command: str) -> Outcome:
     outcome, todo = Outcome(job.folder, job.sweep), []
     for overrides, identity in plan.jobs or []:
         if plan.config["resume"] and (earlier := index.finished(identity)):
-            records.point(job.folder / "reused" / identity, earlier.folder)
+            folders.point(job.folder / "reused" / identity, earlier.folder)
         else:
             todo.append(overrides)
     if plan.jobs and plan.config["resume"]:
@@ -62,13 +63,13 @@ def run_plan(plan: Plan, command: str) -> Outcome:
     except signals.Interrupted as interruption:
         outcome.signal = interruption.number
 
-    found = [records.read_record(folder) for folder in records.sweep_folders(job.folder)]
-    reused = {records.follow(link) for link in (job.folder / "reused").glob("*")}
+    found = [folders.read_record(folder) for folder in folders.sweep_folders(job.folder)]
+    reused = {folders.follow(link) for link in (job.folder / "reused").glob("*")}
     # A folder that the user chose may hold other commands' jobs.
     ours = [
         r
         for r in found
-        if (r.job["sweep"] or {}).get("process") == records.this_process()["process"]
+        if (r.job["sweep"] or {}).get("process") == folders.this_process()["process"]
     ]
     if not plan.sweep:
         ours = [record for record in found if record.job["started"] >= began]
@@ -85,7 +86,7 @@ def close_sweep(plan: Plan, outcome: Outcome, status: str, files: list[Path]) ->
     if outcome.sweep is None:
         return
     counts = Counter(record.status.lower() for record in outcome.records)
-    records.save(outcome.folder / "sweep.json", outcome.sweep | {"status": status, "jobs": counts})
+    folders.save(outcome.folder / "sweep.json", outcome.sweep | {"status": status, "jobs": counts})
     if (tracker := tracker_for(plan.config)) and not outcome.untracked:
         try:
             tracker.close_sweep(outcome.sweep, status, dict(counts), files)
@@ -120,22 +121,22 @@ def _start_sweep(plan: Plan, job: Job, command: str) -> Json:
     key = "sweep-" + hashlib.sha256(repr(jobs).encode()).hexdigest()[:32]
     earlier = job.index.find(key) if plan.config["resume"] else None
     known = (
-        records.read(earlier / "sweep.json")
+        folders.read(earlier / "sweep.json")
         if earlier and (earlier / "sweep.json").exists()
         else {}
     )
     for link in (job.folder / "reused").glob("*"):
         link.unlink()
     sweep = {
-        "format_version": records.FORMAT_VERSION,
+        "format_version": folders.FORMAT_VERSION,
         "id": known.get("id", uuid.uuid4().hex),
         "name": known.get("name", command or "sweep"),
         "command": f"python -m qapexp {command} -m",
         "folder": str(job.folder),
         "started": time.time(),
-        **records.this_process(),
+        **folders.this_process(),
     }
-    records.save(job.folder / "sweep.json", sweep)
+    folders.save(job.folder / "sweep.json", sweep)
     job.index.note(key, job.folder)
     job.index.note("latest", job.folder)
     return sweep

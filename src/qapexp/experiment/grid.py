@@ -15,10 +15,10 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from qapexp.errors import QapError, suggest
-from qapexp.experiment import secrets
 from qapexp.experiment.composer import Composer
-from qapexp.experiment.config import Config, defaults, flatten, read_settings
 from qapexp.experiment.job import resolved, task_overrides, tell_once
+from qapexp.experiment.settings import Config, defaults, flatten, read_settings
+from qapexp.tracking import credentials
 
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
 
@@ -48,7 +48,7 @@ def hydra_errors() -> Iterator[None]:
     try:
         yield
     except (HydraException, OmegaConfBaseException) as error:
-        raise QapError(secrets.scrub(_explain(error))) from None
+        raise QapError(credentials.scrub(_explain(error))) from None
     except ValueError as error:
         if not str(error).startswith("Config group override"):
             raise
@@ -91,8 +91,8 @@ def make_plan(name: str, overrides: list[str], multirun: bool) -> Plan:
     master = loader.load_configuration(name, overrides, RunMode.MULTIRUN)
     sweep = multirun or master.hydra.mode == RunMode.MULTIRUN
     uri = OmegaConf.select(master, "tracking.uri")
-    if uri and secrets.public(str(uri)) != str(uri):  # from a config file or an interpolation
-        overrides = [*overrides, f"tracking.uri='{secrets.hide(uri)}'"]
+    if uri and credentials.public(str(uri)) != str(uri):  # from a config file or an interpolation
+        overrides = [*overrides, f"tracking.uri='{credentials.hide(uri)}'"]
         master = loader.load_configuration(name, overrides, RunMode.MULTIRUN)
     overrides = [*overrides, f"hydra.mode={'MULTIRUN' if sweep else 'RUN'}"]
 

@@ -12,9 +12,9 @@ from typing import Any
 from filelock import FileLock
 
 from qapexp.errors import QapError
-from qapexp.experiment import secrets
-from qapexp.experiment.records import OUTPUTS
 from qapexp.files import cache_folder
+from qapexp.records.folders import OUTPUTS
+from qapexp.tracking import credentials
 
 _SQLITE = "sqlite:///"
 
@@ -25,7 +25,7 @@ class TrackingError(QapError):
 
 def resolve_uri(configured: str | None) -> str:
     """The store's URI, absolute and without credentials."""
-    uri = secrets.hide(str(configured or os.environ.get("MLFLOW_TRACKING_URI") or ""))
+    uri = credentials.hide(str(configured or os.environ.get("MLFLOW_TRACKING_URI") or ""))
     if (
         not uri
         or uri.startswith(_SQLITE)
@@ -49,7 +49,7 @@ def usable_uri(uri: str) -> str:
     """What to hand MLflow. SQLAlchemy would misread ? and % in a path, so those go by a link."""
     path = sqlite_path(uri)
     if path is None:
-        return secrets.reveal(uri)
+        return credentials.reveal(uri)
     if not set("?%#") & set(str(path)):
         return uri
     link = cache_folder() / "stores" / f"{hashlib.sha256(bytes(path)).hexdigest()[:16]}.db"
@@ -78,7 +78,7 @@ def tracking_errors(uri: str) -> Iterator[None]:
     except QapError:
         raise
     except Exception as error:  # MLflow passes on those of requests, SQLAlchemy and the disk
-        text = secrets.scrub(" ".join(str(error).split()))
+        text = credentials.scrub(" ".join(str(error).split()))
         if "db upgrade" in text:
             text = f"it is from another MLflow version. Copy it, then run `mlflow db upgrade {uri}`"
         elif "disk is full" in text or "No space left" in text:

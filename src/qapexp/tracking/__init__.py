@@ -1,0 +1,1 @@
+"""Copies records into MLflow, and reads them back."""
