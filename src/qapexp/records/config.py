@@ -1,0 +1,182 @@
+"""A job's resolved config, as it is stored.
+
+Values are kept as the user gave them, so that a job that failed on one can be recorded too.
+`experiment/settings.py` checks them. The defaults are those of conf/config.yaml, and fill in
+the keys that a config from an earlier release lacks.
+"""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
+from typing import Any
+
+from qapexp.errors import QapError, suggest
+from qapexp.problem.problem import Goal
+
+FILE_KEYS = ("path", "flow", "distance", "linear", "coordinates")
+Flat = dict[str, Any]  # by dotted key, for code that treats all keys alike
+
+
+@dataclass(frozen=True)
+class InstanceConfig:
+    name: str = "tai50a"
+    n: int = 50
+    seed: int = 0
+    path: str | None = None
+    flow: str | None = None
+    distance: str | None = None
+    linear: str | None = None
+    coordinates: str | None = None
+    metric: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    best_known: Goal | None = None
+    fixed: Any = None  # text, pairs or a mapping
+    maximize: bool = False
+
+    @property
+    def files(self) -> dict[str, str]:
+        """The file keys that are set. A value may also name a sheet."""
+        return {key: str(value) for key in FILE_KEYS if (value := getattr(self, key)) is not None}
+
+
+@dataclass(frozen=True)
+class SwarmConfig:
+    size: int = 100
+    count: int = 1
+    migration: int = 0
+
+
+@dataclass(frozen=True)
+class SvConfig:
+    vmax: float = 4.0
+    name: str = "norm"
+
+
+@dataclass(frozen=True)
+class SxConfig:
+    depth: float = 0.25
+    name: str = "starget"
+
+
+@dataclass(frozen=True)
+class SearchConfig:
+    replicas: int | None = None
+    recombination: str = "swarm"
+
+
+@dataclass(frozen=True)
+class DeviceConfig:
+    layout: str = "auto"
+    name: str | int = "auto"
+
+
+@dataclass(frozen=True)
+class StopConfig:
+    iterations: int | None = None
+    seconds: float | None = None
+    target: Goal | None = None
+
+
+@dataclass(frozen=True)
+class LandscapeConfig:
+    steps: int = 0
+
+
+@dataclass(frozen=True)
+class TrackingConfig:
+    enabled: bool = True
+    uri: str | None = None
+    experiment: str = "qapexp"
+
+
+@dataclass(frozen=True)
+class SolverConfig:
+    name: str = "pso"
+
+
+@dataclass(frozen=True)
+class CoefficientsConfig:
+    name: str = "equal"
+    c1: float = 0.5
+    c2: float = 0.5
+    c3: float = 0.5
+
+
+@dataclass(frozen=True)
+class Config:
+    instance: InstanceConfig = field(default_factory=InstanceConfig)
+    swarm: SwarmConfig = field(default_factory=SwarmConfig)
+    sv: SvConfig = field(default_factory=SvConfig)
+    sx: SxConfig = field(default_factory=SxConfig)
+    search: SearchConfig = field(default_factory=SearchConfig)
+    device: DeviceConfig = field(default_factory=DeviceConfig)
+    stop: StopConfig = field(default_factory=StopConfig)
+    seed: int = 0
+    initial: str | list[int] | None = None
+    baseline: bool = True
+    landscape: LandscapeConfig = field(default_factory=LandscapeConfig)
+    tracking: TrackingConfig = field(default_factory=TrackingConfig)
+    resume: bool = False
+    max_gap: float | None = None
+    solver: SolverConfig = field(default_factory=SolverConfig)
+    coefficients: CoefficientsConfig = field(default_factory=CoefficientsConfig)
+    labels: dict[str, Any] = field(default_factory=dict)  # top-level keys of the user's own
+
+    @classmethod
+    def from_plain(cls, plain: Mapping[str, Any]) -> "Config":
+        usual = cls()
+        known = {each.name for each in fields(cls)} - {"labels"}
+        given = {key: _filled(key, getattr(usual, key), plain[key]) for key in known & set(plain)}
+        return cls(**given, labels={key: plain[key] for key in plain if key not in known})
+
+    def plain(self) -> dict[str, Any]:
+        plain = asdict(self)
+        labels = plain.pop("labels")
+        return plain | dict(labels)
+
+    def flat(self) -> Flat:
+        return flatten(self.plain())
+
+    def chosen(self) -> Flat:
+        """What differs from the defaults. A key added in a later release changes nothing here."""
+        usual = Config().flat()
+        return {key: value for key, value in self.flat().items() if value != usual.get(key)}
+
+    def with_files(self, change: Callable[[str], str]) -> "Config":
+        """With `change` applied to whatever may name an input file."""
+        values = {key: getattr(self.instance, key) for key in FILE_KEYS}
+        files: Flat = {key: change(v) for key, v in values.items() if isinstance(v, str)}
+        initial = change(self.initial) if isinstance(self.initial, str) else self.initial
+        return replace(self, instance=replace(self.instance, **files), initial=initial)
+
+    def with_absolute_files(self) -> "Config":
+        def absolute(name: str) -> str:
+            path = os.path.expanduser(name)
+            return os.path.abspath(path) if os.path.isfile(path) else name
+
+        return self.with_files(absolute)
+
+    def with_store(self, uri: str) -> "Config":
+        return replace(self, tracking=replace(self.tracking, uri=uri))
+
+
+def _filled(key: str, default: Any, value: Any) -> Any:
+    """`value`, over the defaults if `key` is a section."""
+    if not is_dataclass(default) or isinstance(default, type):
+        return value
+    names = [each.name for each in fields(default)]
+    if not isinstance(value, dict):
+        choices = ", ".join(f"{key}.{name}" for name in names)
+        raise QapError(f"{key} is a section. Set one of: {choices}.")
+    for name in value.keys() - set(names):
+        raise QapError(f"Unknown key '{key}.{name}'.{suggest(name, names)}")
+    return replace(default, **value)
+
+
+def flatten(plain: Mapping[str, Any], prefix: str = "") -> Flat:
+    flat: Flat = {}
+    for key, value in plain.items():
+        nested = isinstance(value, dict) and f"{prefix}{key}" != "instance.fixed"
+        flat |= flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+    return flat
