@@ -32,13 +32,13 @@ def work(tmp_path, empty_store):
 @pytest.fixture
 def cli(work, monkeypatch, capsys):
     """Runs a command in this process, which is quicker. Gives its exit code and its output."""
+    from qapexp import terminal
     from qapexp.cli.main import main
-    from qapexp.experiment import job
 
     monkeypatch.chdir(work.folder)
 
     def run(*arguments):
-        job._told.clear()
+        terminal._told.clear()
         monkeypatch.setattr("sys.argv", ["qapexp", *map(str, arguments)])
         with pytest.raises(SystemExit) as exit:
             main()

@@ -1,4 +1,4 @@
-"""Progress of a long run: a bar on a terminal, plain lines elsewhere."""
+"""What commands say while they work: notes, and progress as a bar or as plain lines."""
 
 import sys
 import time
@@ -9,10 +9,17 @@ from typing import Any
 from qapexp.solvers.stop import Callback, Point
 
 _BAR_AFTER, _LINE_EVERY = 0.5, 5.0
+_told: set[str] = set()
 
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def tell_once(message: str) -> None:
+    if message not in _told:
+        _told.add(message)
+        say(message)
 
 
 @contextmanager

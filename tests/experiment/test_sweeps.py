@@ -34,8 +34,8 @@ def test_the_whole_grid_is_checked_before_any_job(cli, work):
 
 def test_failed_jobs_are_listed_the_others_go_on_and_resume_runs_only_those(cli, work, monkeypatch):
     def flaky(settings, *rest):
-        if settings.config["seed"] % 2:
-            raise RuntimeError(f"bad luck {settings.config['seed']}")
+        if settings.config.seed % 2:
+            raise RuntimeError(f"bad luck {settings.config.seed}")
         return real(settings, *rest)
 
     real, command = job.run_solver, [*TINY, "-m", "seed=range(4)"]

@@ -95,11 +95,11 @@ def test_taillards_generator_follows_its_recurrence():
 
 def test_the_landscape_holds_true_swap_costs_and_the_known_correlation():
     problem, p = random_problem("asymmetric", 12), np.random.default_rng(0).permutation(12)
-    around = measure_landscape(problem, p, 10, 0)["neighbours"]
+    around = measure_landscape(problem, p, 10, 0).neighbours
     for r, s in itertools.product(range(12), repeat=2):
         q = p.copy()
         q[[r, s]] = p[[s, r]]
         assert around[r][s] == literal_cost(problem, q) - literal_cost(problem, p)
     # A swap redraws about 4/n of the terms of a uniform problem.
     walk = measure_landscape(Problem(*taillard(40)), np.arange(40), 30_000, 0)
-    assert walk["autocorrelation"][1] == pytest.approx(1 - 4 / 40, abs=0.015)
+    assert walk.autocorrelation[1] == pytest.approx(1 - 4 / 40, abs=0.015)

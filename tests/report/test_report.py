@@ -2,18 +2,21 @@ import csv
 import re
 
 import pytest
-from helpers import DATA, TINY, needs_data
+from helpers import DATA, ROOT, TINY, needs_data
+from msgspec.structs import replace
 
+from qapexp.records.config import Config
+from qapexp.records.folders import read
+from qapexp.records.schema import ResultRecord
+from qapexp.report.groups import Group
 from qapexp.report.ranks import holm, rank_tests, seeds_needed
-from qapexp.report.runs import Group
 from qapexp.report.tables import Table, summary
 
 
 def group(label, goals, instance="x"):
-    results = [
-        {"goal": g, "gap_percent": g - 100, "best_known": 100, "maximize": False} for g in goals
-    ]
-    return Group(instance, label, {"stop": {"target": None}}, results)
+    template = read(ROOT / "tests/compatibility/format1-job", ResultRecord)
+    results = [replace(template, goal=g, gap_percent=g - 100, best_known=100) for g in goals]
+    return Group(instance, label, Config(), results)
 
 
 def rows(path):

@@ -5,7 +5,7 @@ import re
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
-from qapexp.experiment.settings import FILE_KEYS
+from qapexp.records.config import FILE_KEYS
 from qapexp.tracking import credentials
 
 _FILES = {f"instance.{key}" for key in FILE_KEYS}

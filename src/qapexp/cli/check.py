@@ -1,14 +1,17 @@
 """`check`: recompute a solution's cost."""
 
 import argparse
+from dataclasses import asdict
 from pathlib import Path
 
 from qapexp.errors import QapError, suggest
-from qapexp.experiment.settings import complete, defaults, load_instance
+from qapexp.experiment.instances import load_instance
 from qapexp.problem import qaplib
 from qapexp.problem.problem import Problem
 from qapexp.problem.solution import check_solution
 from qapexp.records import folders
+from qapexp.records.config import InstanceConfig
+from qapexp.records.schema import JobRecord
 
 
 def check(argv: list[str]) -> int:
@@ -56,10 +59,8 @@ def _problem(names: list[str], settings: list[str], solution: Path) -> Problem:
     if not names and not settings:
         if not (solution.parent / "job.json").exists():
             raise QapError(f"Name the instance too: check INSTANCE {solution}")
-        return load_instance(
-            complete(folders.read(solution.parent / "job.json")["config"])["instance"]
-        )
-    instance = defaults()["instance"] | {"name": "file"}
+        return load_instance(folders.read(solution.parent, JobRecord).config.instance)
+    instance = asdict(InstanceConfig(name="file"))
     for name in names:
         if name.lower() in qaplib.catalogue():
             instance["name"] = name.lower()
@@ -76,7 +77,7 @@ def _problem(names: list[str], settings: list[str], solution: Path) -> Problem:
         if key not in instance:
             raise QapError(f"Unknown key 'instance.{key}'.{suggest(key, instance)}")
         instance[key] = _typed(key, value)
-    return load_instance(instance)
+    return load_instance(InstanceConfig(**instance))
 
 
 def _typed(key: str, value: str) -> object:

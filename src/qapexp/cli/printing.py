@@ -7,8 +7,10 @@ import sys
 from pathlib import Path
 
 from qapexp.experiment.sweep import Outcome
-from qapexp.records.folders import OUTPUTS, Json, Record
-from qapexp.report.runs import group_runs, reaches
+from qapexp.records.config import Config
+from qapexp.records.folders import OUTPUTS, Run
+from qapexp.records.schema import Baseline, ResultRecord
+from qapexp.report.groups import group_runs
 from qapexp.report.tables import Table, printable, summary
 from qapexp.terminal import say
 from qapexp.tracking.store import sqlite_path
@@ -34,108 +36,103 @@ def ui_command(uri: str) -> str:
     return uri if uri.startswith("http") else f"{program()} ui{_uri_option(uri)}"
 
 
-def _record_beaten(result: Json) -> bool:
-    best = result["best_known"]
-    return best is not None and not reaches(
-        result | {"maximize": not result["maximize"]}, result["goal"], best
-    )
+def _record_beaten(result: ResultRecord) -> bool:
+    return result.best_known is not None and not result.no_worse(result.best_known, result.goal)
 
 
-def _announce_records(found: list[Record]) -> None:
-    for record in found:
-        if (result := record.result) and _record_beaten(result):
+def _announce_records(found: list[Run]) -> None:
+    for run in found:
+        if (result := run.result) and _record_beaten(result):
             print(
-                f"New best! {result['goal']} beats the best-known value {result['best_known']} of "
-                f"{printable(result['instance'])}: {shown(record.folder / 'solution.sln')}"
+                f"New best! {result.goal} beats the best-known value {result.best_known} of "
+                f"{printable(result.instance)}: {shown(run.folder / 'solution.sln')}"
             )
 
 
-def print_run(record: Record) -> None:
-    if not (result := record.result):
+def print_run(run: Run) -> None:
+    if not (result := run.result):
         return
     print(
-        f"{printable(result['instance'])} (n = {result['n']}), solver {result['solver']}, on "
-        f"{result['device']}"
+        f"{printable(result.instance)} (n = {result.n}), solver {result.solver}, on {result.device}"
     )
-    if "assignment" in result:
-        rows = [[name, str(place)] for name, place in result["assignment"].items()]
+    if result.assignment:
+        rows = [[name, str(place)] for name, place in result.assignment.items()]
         print(f"\n{Table('', {'facility': '', 'location': ''}, rows).text()}\n")
-    elif result["n"] <= 150:
-        print(f"permutation  {' '.join(map(str, result['permutation']))} (from 0)")
-    print(f"goal         {result['goal']}")
-    if result["best_known"] is not None:
-        gap = result["gap_percent"]
-        print(
-            f"best known   {result['best_known']}" + ("" if gap is None else f" (gap {gap:.3f}%)")
-        )
-    for side, word in [("lower", "less"), ("upper", "more")]:
-        if (bound := result.get(f"{side}_bound")) is not None:
+    elif result.n <= 150:
+        print(f"permutation  {' '.join(map(str, result.permutation))} (from 0)")
+    print(f"goal         {result.goal}")
+    if result.best_known is not None:
+        gap = result.gap_percent
+        print(f"best known   {result.best_known}" + ("" if gap is None else f" (gap {gap:.3f}%)"))
+    for side, word, bound in [
+        ("lower", "less", result.lower_bound),
+        ("upper", "more", result.upper_bound),
+    ]:
+        if bound is not None:
             meaning = (
                 "so this is optimal"
-                if bound == result["goal"]
+                if bound == result.goal
                 else f"no assignment gives {word}; the optimum may be far from it"
             )
             print(f"{side} bound  {bound:.15g} (Gilmore–Lawler: {meaning})")
     print(
-        f"search       {result['iterations']:,} iterations in {result['seconds']:.3f} s, ended by: "
-        f"{result['stop_reason']}"
+        f"search       {result.iterations:,} iterations in {result.seconds:.3f} s, ended by: "
+        f"{result.stop_reason}"
     )
-    stages = result["kernel_seconds"]
-    if baseline := result.get("baseline"):
+    stages = result.kernel_seconds
+    if baseline := result.baseline:
         columns = {"": "", "goal": "goal", "seconds": ".3f"} | {
             f"{stage} s": ".3f" for stage in stages
         }
-        sides = [("OpenCL", result), ("sequential", baseline)]
-        rows = [[name, r["goal"], r["seconds"], *r["kernel_seconds"].values()] for name, r in sides]
-        print(f"speed-up     {result['speedup']:.1f}×\n\n{Table('', columns, rows).text()}\n")
+        sides: list[tuple[str, ResultRecord | Baseline]] = [
+            ("OpenCL", result),
+            ("sequential", baseline),
+        ]
+        times = [[name, r.goal, r.seconds, *r.kernel_seconds.values()] for name, r in sides]
+        print(f"speed-up     {result.speedup:.1f}×\n\n{Table('', columns, times).text()}\n")
     elif stages:
         print(
             "kernels      "
             + ", ".join(f"{stage} {seconds:.3f} s" for stage, seconds in stages.items())
         )
-    _announce_records([record])
-    print(f"Files: {shown(record.folder)}")
+    _announce_records([run])
+    print(f"Files: {shown(run.folder)}")
 
 
 def print_sweep(outcome: Outcome) -> None:
-    if groups := group_runs(outcome.records):
+    if groups := group_runs(outcome.runs):
         print(f"\n{summary(groups, brief=True).text()}\n")
-    _announce_records(outcome.records)
-    if shared := sum(bool(record.result.get("shared_device")) for record in outcome.records):
+    _announce_records(outcome.runs)
+    if shared := sum(bool(run.result and run.result.shared_device) for run in outcome.runs):
         print(f"{shared} job(s) shared a device, so their timings are not comparable.")
     if (tuned := outcome.folder / "optimization_results.yaml").exists():
         print(f"{shown(tuned)}:\n{tuned.read_text(encoding='utf-8')}")
 
 
-def above_gap(found: list[Record], limit: float) -> list[Record]:
+def above_gap(found: list[Run], limit: float) -> list[Run]:
     """A best-known value of 0 has no gap, so any worse goal counts as above."""
 
-    def above(result: Json) -> bool:
-        gap = result["gap_percent"]
-        return not reaches(result, result["goal"], 0) if gap is None else bool(gap > limit)
+    def above(result: ResultRecord) -> bool:
+        gap = result.gap_percent
+        return not result.no_worse(result.goal, 0) if gap is None else bool(gap > limit)
 
-    return [record for record in found if record.status == "FINISHED" and above(record.result)]
+    return [run for run in found if run.status == "FINISHED" and run.result and above(run.result)]
 
 
-def print_problems(outcome: Outcome, over: list[Record], config: Json) -> None:
-    for record in outcome.records:
-        job, where = record.job, shown(record.folder)
-        if "failure" in job:
+def print_problems(outcome: Outcome, over: list[Run], config: Config) -> None:
+    for run in outcome.runs:
+        job, where = run.job, shown(run.folder)
+        if job.failure is not None:
             say(
-                f"FAILED {job['name']} ({where}): {job['failure']}"
+                f"FAILED {job.name} ({where}): {job.failure}"
                 if outcome.sweep
-                else f"error: {job['failure']}"
+                else f"error: {job.failure}"
             )
-        elif record.status != "FINISHED":
-            say(
-                f"KILLED {job['name']}"
-                + (f": its best so far is in {where}" if record.result else "")
-            )
-    for record in over:
-        say(
-            f"error: {record.job['name']} ended at {record.result['goal']}, above "
-            f"max_gap={config['max_gap']}%."
-        )
+        elif run.status != "FINISHED":
+            say(f"KILLED {job.name}" + (f": its best so far is in {where}" if run.result else ""))
+    for run in over:
+        goal = run.result and run.result.goal
+        say(f"error: {run.job.name} ended at {goal}, above max_gap={config.max_gap}%.")
     if outcome.sweep and outcome.status != "FINISHED":
         unstarted = f"{outcome.missing} job(s) did not start. " if outcome.missing else ""
         say(f"{unstarted}Add resume=true to the same command to run what is not finished.")

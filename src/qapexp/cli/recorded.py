@@ -4,33 +4,37 @@ import argparse
 import os
 import re
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from filelock import FileLock
 
 from qapexp.cli.printing import shown
 from qapexp.errors import QapError
-from qapexp.experiment.job import save_config
-from qapexp.experiment.settings import complete
+from qapexp.experiment.resolving import save_config
 from qapexp.files import cache_folder
 from qapexp.records import folders
-from qapexp.records.folders import OUTPUTS, Index, Record
-from qapexp.report.runs import from_store, group_runs
+from qapexp.records.folders import OUTPUTS, Run
+from qapexp.records.index import Index, sweep_folders
+from qapexp.records.processes import is_alive
+from qapexp.records.schema import SweepRecord
+from qapexp.report.groups import group_runs
 from qapexp.report.tables import summary
+from qapexp.tracking.download import from_store
 from qapexp.tracking.store import resolve_uri
 from qapexp.tracking.tracker import Tracker, tracker
 
 _URI_HELP = "the MLflow store (default: MLFLOW_TRACKING_URI, else outputs/mlflow.db)"
 
 
-def _find(source: str, uri: str | None) -> list[Record]:
+def _find(source: str, uri: str | None) -> list[Run]:
     """Runs from a folder, or else from the store."""
     path = Path(source).parent if Path(source).is_file() else Path(source)
     if not path.is_dir():
         if "/" in source and not uri:
             raise QapError(f"{source}: no such folder.")
         return from_store(resolve_uri(uri), source)
-    return [folders.read_record(folder) for folder in folders.sweep_folders(path)]
+    return [folders.read_run(folder) for folder in sweep_folders(path)]
 
 
 def report(argv: list[str]) -> int:
@@ -62,7 +66,9 @@ def report(argv: list[str]) -> int:
         raise QapError(f"{source} holds no qapexp runs. Name a sweep's folder, or an experiment.")
 
     about = Path(source) / "sweep.json"
-    title = folders.read(about)["name"] if on_disk and about.exists() else str(source)
+    title = (
+        folders.read(about.parent, SweepRecord).name if on_disk and about.exists() else str(source)
+    )
     folder = Path(source) if on_disk else OUTPUTS / "reports" / re.sub(r"[^\w-]", "_", str(source))
     files = write_report(found, title, (options.output or folder).absolute())
     if groups := group_runs(found):
@@ -83,7 +89,7 @@ def upload(argv: list[str]) -> int:
     )
     options = parser.parse_args(argv)
     found = [
-        folders.read_record(job)
+        folders.read_run(job)
         for top in options.folders
         for job in folders.job_folders(top.resolve())
     ]
@@ -97,24 +103,22 @@ def upload(argv: list[str]) -> int:
         count = 0
         sweeps: dict[tuple[Tracker, str], tuple[float, Path]] = {}
         for record in ended:
-            tracking = record.job["config"]["tracking"]
-            store = tracker(resolve_uri(wanted or tracking["uri"]), str(tracking["experiment"]))
+            tracking = record.job.config.tracking
+            store = tracker(resolve_uri(wanted or tracking.uri), str(tracking.experiment))
             count += store.upload(record)
-            if sweep := record.job["sweep"]:
+            if sweep := record.job.sweep:
                 folder = next(
                     (p for p in record.folder.parents if (p / "sweep.json").exists()), None
                 )
-                if folder and sweep["started"] >= sweeps.get((store, sweep["id"]), (0,))[0]:
-                    sweeps[store, sweep["id"]] = (sweep["started"], folder)  # its last resumption
+                if folder and sweep.started >= sweeps.get((store, sweep.id), (0,))[0]:
+                    sweeps[store, sweep.id] = (sweep.started, folder)  # its last resumption
         for (store, _), (_, folder) in sweeps.items():
-            sweep = folders.read(folder / "sweep.json")
-            if "status" in sweep or not folders.is_alive(sweep["process"]):
+            sweep = folders.read(folder, SweepRecord)
+            if sweep.status or not is_alive(sweep.process):
                 files = [
                     file for file in folder.iterdir() if file.suffix in (".html", ".csv", ".tex")
                 ]
-                store.close_sweep(
-                    sweep, sweep.get("status", "KILLED"), sweep.get("jobs", {}), files
-                )
+                store.close_sweep(sweep, files)
     running = f", {len(found) - len(ended)} still running" if len(ended) < len(found) else ""
     print(f"Uploaded {count} run(s); {len(ended) - count} were there already{running}.")
     return 0
@@ -133,34 +137,32 @@ def repeat(argv: list[str]) -> int:
     found = _find(options.run, options.uri)
     if len(found) != 1:
         raise QapError(f"{options.run} holds {len(found)} jobs. Name one job's folder or run id.")
-    config, before = complete(found[0].job["config"]), found[0].result
-    config["resume"], config["tracking"]["uri"] = False, resolve_uri(options.uri)
+    before = found[0].result
+    config = replace(found[0].job.config, resume=False).with_store(resolve_uri(options.uri))
 
     with tempfile.TemporaryDirectory() as folder:
         save_config(config, Path(folder))
         quiet = [
             "hydra/job_logging=none",
             "hydra/hydra_logging=none",
-            "instance.name=" + config["instance"]["name"],
+            "instance.name=" + config.instance.name,
         ]
         code, outcome = execute(["--config-path", folder, *quiet, *options.overrides])
-    after = outcome.records[0].result if outcome.records else {}
+    after = outcome.runs[0].result if outcome.runs else None
     if code or not before or not after:
         return code
-    if after["fingerprint"] != before["fingerprint"]:
+    if after.fingerprint != before.fingerprint:
         raise QapError("The instance's content has changed since the recorded run.")
-    if (after["goal"], after["permutation"]) == (before["goal"], before["permutation"]):
+    if (after.goal, after.permutation) == (before.goal, before.permutation):
         print("Same result as the recorded run.")
-    elif (
-        config["stop"]["seconds"] is not None or before["status"] != "FINISHED" or options.overrides
-    ):
+    elif config.stop.seconds is not None or before.status != "FINISHED" or options.overrides:
         print(
-            f"The recorded run ended at {before['goal']}. Only equal settings and iterations "
+            f"The recorded run ended at {before.goal}. Only equal settings and iterations "
             "repeat exactly."
         )
     else:
         raise QapError(
-            f"The recorded run ended at {before['goal']}. Compare the versions and devices in "
+            f"The recorded run ended at {before.goal}. Compare the versions and devices in "
             "their job.json."
         )
     return 0

@@ -10,8 +10,8 @@ from hydra.core.global_hydra import GlobalHydra
 
 from qapexp.cli import arguments, printing
 from qapexp.errors import QapError
-from qapexp.experiment.grid import Plan, hydra_errors, hydra_instance, make_plan
-from qapexp.experiment.sweep import Outcome, close_sweep, run_plan
+from qapexp.experiment.grid import Grid, hydra_errors, hydra_instance, make_grid
+from qapexp.experiment.sweep import Outcome, close_sweep, run_grid
 from qapexp.files import bundled
 from qapexp.tracking import credentials
 
@@ -61,32 +61,32 @@ def execute(argv: list[str]) -> tuple[int, Outcome]:
             search_path = hydra_instance().config_loader.get_search_path()
             search_path.prepend("command-line", f"file://{os.path.abspath(options.config_dir)}")
             hydra_instance().config_loader.repository.initialize_sources(search_path)
-        plan = make_plan(options.config_name, overrides, options.multirun)
-        outcome = run_plan(plan, credentials.scrub(" ".join(options.overrides)))
-    return _conclude(plan, outcome), outcome
+        grid = make_grid(options.config_name, overrides, options.multirun)
+        outcome = run_grid(grid, credentials.scrub(" ".join(options.overrides)))
+    return _conclude(grid, outcome), outcome
 
 
-def _conclude(plan: Plan, outcome: Outcome) -> int:
-    limit = plan.config["max_gap"]
-    over = [] if limit is None else printing.above_gap(outcome.records, limit)
+def _conclude(grid: Grid, outcome: Outcome) -> int:
+    limit = grid.config.max_gap
+    over = [] if limit is None else printing.above_gap(outcome.runs, limit)
     status = "FAILED" if over and outcome.status == "FINISHED" else outcome.status
     files: list[Path] = []
     try:
         if outcome.sweep:
             printing.print_sweep(outcome)
-            if outcome.records and not outcome.signal:
+            if outcome.runs and not outcome.signal:
                 from qapexp.report.page import write_report
 
-                files = write_report(outcome.records, outcome.sweep["name"], outcome.folder)
+                files = write_report(outcome.runs, outcome.sweep.name, outcome.folder)
                 print(f"Report: {printing.shown(files[0])}")
         else:
-            for record in outcome.records:
+            for record in outcome.runs:
                 printing.print_run(record)
     finally:
-        close_sweep(plan, outcome, status, files)
-    printing.print_problems(outcome, over, plan.config)
-    if plan.config["tracking"]["enabled"] and not outcome.untracked:
-        print(f"MLflow: {printing.ui_command(plan.config['tracking']['uri'])}")
+        close_sweep(grid, outcome, status, files)
+    printing.print_problems(outcome, over, grid.config)
+    if grid.config.tracking.enabled and not outcome.untracked:
+        print(f"MLflow: {printing.ui_command(str(grid.config.tracking.uri))}")
     if outcome.signal:
         return 128 + outcome.signal
     return 0 if status == "FINISHED" and not outcome.untracked else 1

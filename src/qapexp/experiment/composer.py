@@ -11,7 +11,7 @@ from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from qapexp.experiment.settings import defaults, flatten
+from qapexp.records.config import Config
 
 
 @functools.cache
@@ -28,7 +28,7 @@ class Composer:
 
     def __init__(self, loader: Any, name: str, varied: Sequence[str]) -> None:
         self._loader, self._name = loader, name
-        self._plain = set(varied) & flatten(defaults()).keys()
+        self._plain = set(varied) & Config().flat().keys()
         self._composed: dict[tuple[str, ...], DictConfig] = {}
 
     def __getattr__(self, name: str) -> Any:

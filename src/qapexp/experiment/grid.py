@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.global_hydra import GlobalHydra
@@ -16,22 +16,31 @@ from omegaconf.errors import OmegaConfBaseException
 
 from qapexp.errors import QapError, suggest
 from qapexp.experiment.composer import Composer
-from qapexp.experiment.job import resolved, task_overrides, tell_once
-from qapexp.experiment.settings import Config, defaults, flatten, read_settings
+from qapexp.experiment.resolving import resolved, task_overrides
+from qapexp.experiment.settings import read_settings
+from qapexp.records.config import Config
+from qapexp.terminal import tell_once
 from qapexp.tracking import credentials
 
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
 
 
+class Cell(NamedTuple):
+    """One job of a grid."""
+
+    overrides: list[str]
+    identity: str
+
+
 @dataclass(frozen=True)
-class Plan:
+class Grid:
     name: str  # of the primary config
     overrides: list[str]
     master: DictConfig  # with Hydra's own section
     config: Config  # the first job's
     sweep: bool
     varied: tuple[str, ...]
-    jobs: list[tuple[list[str], str]] | None  # overrides and identity; None when a tuner decides
+    jobs: list[Cell] | None  # None when a tuner decides
 
     @property
     def launcher(self) -> str:
@@ -76,7 +85,7 @@ def _explain(error: Exception) -> str:
         hint += " Pick a device by name or index with device.name=…" if group == "device" else ""
         return f"Unknown {group} '{choice}'.{suggest(choice, error.options or [])}{hint}"
     if key := re.search(r"Could not override '([^']+)'", text):
-        known = [name.removesuffix(".name") for name in flatten(defaults())] + ["experiment"]
+        known = [name.removesuffix(".name") for name in Config().flat()] + ["experiment"]
         endings = [name for name in known if name.endswith("." + key[1])]
         hint = f" Did you mean {' or '.join(endings)}?" if endings else suggest(key[1], known)
         return f"Unknown key '{key[1]}'.{hint or ' --help lists the keys.'}"
@@ -85,7 +94,7 @@ def _explain(error: Exception) -> str:
     return " ".join(text.split("\n\n")[0].split("\n")[:3])
 
 
-def make_plan(name: str, overrides: list[str], multirun: bool) -> Plan:
+def make_grid(name: str, overrides: list[str], multirun: bool) -> Grid:
     loader = hydra_instance().config_loader
     parser = OverridesParser.create(config_loader=loader)
     master = loader.load_configuration(name, overrides, RunMode.MULTIRUN)
@@ -103,16 +112,16 @@ def make_plan(name: str, overrides: list[str], multirun: bool) -> Plan:
     if varied and not sweep:
         raise QapError(f"{varied[0]} is given several values. Add -m to run them all.")
     gridded = not sweep or master.hydra.sweeper._target_.endswith("BasicSweeper")
-    grid = BasicSweeper.split_arguments(
+    cells = BasicSweeper.split_arguments(
         [o for o in parsed.values() if gridded or not o.is_sweep_override()], None
     )[0]
-    if not grid:
+    if not cells:
         raise QapError(f"The sweep over {', '.join(varied)} has no jobs: a glob or range is empty.")
 
     composer = Composer(loader, name, varied)
     remote = "Slurm" in master.hydra.launcher._target_ and sweep
     jobs, faults, first = [], [], None
-    for job in grid:
+    for job in cells:
         try:
             settings = read_settings(resolved(composer.compose(job)))
             if not remote:
@@ -123,11 +132,11 @@ def make_plan(name: str, overrides: list[str], multirun: bool) -> Plan:
         for notice in settings.problem.notices:
             tell_once(f"note: {notice}")
         first = first or settings.config
-        jobs.append((list(job), settings.identity))
+        jobs.append(Cell(list(job), settings.identity))
     if faults or first is None:
         raise QapError(
             "\n".join(
                 [*list(dict.fromkeys(faults))[:10], *(["No job was started."] if sweep else [])]
             )
         )
-    return Plan(name, overrides, master, first, sweep, varied, jobs if gridded else None)
+    return Grid(name, overrides, master, first, sweep, varied, jobs if gridded else None)

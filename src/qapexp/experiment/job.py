@@ -9,59 +9,25 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from qapexp import signals
 from qapexp.errors import QapError
 from qapexp.experiment.measure import run_solver
-from qapexp.experiment.settings import Config, Settings, complete, read_settings
-from qapexp.files import write_atomically
+from qapexp.experiment.resolving import resolved, save_config, task_overrides
+from qapexp.experiment.settings import Settings, read_settings
 from qapexp.records import folders, provenance
-from qapexp.records.artifacts import write_artifacts
-from qapexp.records.folders import Index, Json, Record
-from qapexp.terminal import say
+from qapexp.records.artifacts import ARTIFACTS, write_artifacts
+from qapexp.records.config import Config
+from qapexp.records.folders import Run
+from qapexp.records.index import Index, reuse
+from qapexp.records.processes import this_host, this_process
+from qapexp.records.schema import JobRecord, ResultRecord, SweepRecord
+from qapexp.terminal import say, tell_once
 from qapexp.tracking import credentials
-from qapexp.tracking.store import TrackingError, resolve_uri
-from qapexp.tracking.tracker import ARTIFACTS, tracker_for
-
-_told: set[str] = set()
-
-
-def tell_once(message: str) -> None:
-    if message not in _told:
-        _told.add(message)
-        say(message)
-
-
-def resolved(config: DictConfig) -> Config:
-    """A composed config as plain data, with every key present."""
-    plain: Any = OmegaConf.to_container(config, resolve=True)
-    whole = complete(plain)
-    if whole["tracking"]["enabled"]:
-        whole["tracking"]["uri"] = resolve_uri(whole["tracking"]["uri"])
-    return whole
-
-
-def save_config(config: Config, folder: Path) -> None:
-    """As a config.yaml that Hydra can run. Its text must not be taken for interpolations."""
-    write_atomically(folder / "config.yaml", OmegaConf.to_yaml(config).replace("${", "\\${"))
-
-
-def task_overrides(hydra: Any) -> list[str]:
-    """The command's overrides as typed, with interpolations and escapes left alone."""
-    return list(OmegaConf.to_container(hydra.overrides.task, resolve=False))  # type: ignore[arg-type]
-
-
-def tracked(action: Callable[[], Any]) -> Any:
-    """A failing store is reported at once, and stops no work."""
-    try:
-        return action()
-    except TrackingError as error:
-        tell_once(f"warning: {error} Results are still saved in their folders.")
-        return None
+from qapexp.tracking.tracker import tracked, tracker_for
 
 
 @dataclass(frozen=True)
@@ -70,7 +36,7 @@ class Job:
 
     folder: Path
     index: Index
-    sweep: Json | None = None  # as in sweep.json
+    sweep: SweepRecord | None = None
     parent: str | None = None  # the sweep's MLflow run
     varied: tuple[str, ...] = ()
     launcher_pid: int = 0
@@ -89,88 +55,87 @@ class Job:
             result = self._run(resolved(config), lambda: bool(received) or self.stop_file.exists())
         if received and os.getpid() == self.launcher_pid:
             raise signals.Interrupted(received[0])
-        return float(result["goal"] * (-1 if result["maximize"] else 1)) if result else math.inf
+        return float(result.sign * result.goal) if result else math.inf
 
-    def _run(self, config: Config, cancelled: Callable[[], bool]) -> Json:
+    def _run(self, config: Config, cancelled: Callable[[], bool]) -> ResultRecord | None:
         hydra = HydraConfig.get()
         folder = Path(hydra.runtime.output_dir)
         job = self._describe(config, folder, task_overrides(hydra))
         settings = None
         try:
             settings = read_settings(config)
-            job["identity"] = settings.identity
+            job.identity = settings.identity
         except (QapError, OSError, MemoryError) as error:
-            job["failure"] = _reason(error)
-        if config["resume"] and (earlier := self.index.finished(job["identity"])):
-            folders.point(self.folder / "reused" / job["identity"], earlier.folder)
+            job.failure = _reason(error)
+        if config.resume and (earlier := self.index.finished(job.identity)):
+            reuse(self.folder, earlier)
             return earlier.result
 
         for name in ARTIFACTS:  # from an earlier run in a folder that the user chose
             (folder / name).unlink(missing_ok=True)
-        folders.save(folder / "job.json", job)
+        folders.save(folder, job)
         save_config(config, folder)
         tracker = tracker_for(config)
         run_id = tracker and tracked(lambda: tracker.open_job(job, self.parent))
-        result = self._solve(settings, job, folder, cancelled) if settings else {}
+        result = self._solve(settings, job, folder, cancelled) if settings else None
 
-        job["ended"] = time.time()
+        job.ended = time.time()
         self._announce(job, result)
-        folders.save(folder / "job.json", job)
+        folders.save(folder, job)
         if tracker and run_id:
-            tracked(lambda: tracker.close_job(run_id, Record(folder, job, result)))
+            tracked(lambda: tracker.close_job(run_id, Run(folder, job, result)))
         (folder / ".done").touch()
         return result
 
     def _solve(
-        self, settings: Settings, job: Json, folder: Path, cancelled: Callable[[], bool]
-    ) -> Json:
-        saved: Json = {}
-        record: Json = {}
+        self, settings: Settings, job: JobRecord, folder: Path, cancelled: Callable[[], bool]
+    ) -> ResultRecord | None:
+        saved = record = None
         try:
             device = settings.device()
-            job["system"] = provenance.describe(device)
-            folders.save(folder / "job.json", job)
-            if not self.index.finished(job["identity"]):
-                self.index.note(job["identity"], folder)
+            job.system = provenance.describe(device)
+            folders.save(folder, job)
+            if not self.index.finished(job.identity):
+                self.index.note(job.identity, folder)
             alone = os.getpid() == self.launcher_pid
-            result, record = run_solver(settings, device, job["name"], cancelled, alone)
-            folders.save(folder / "result.json", record)
+            result, record = run_solver(settings, device, job.name, cancelled, alone)
+            folders.save(folder, record)
             saved = record
-            if record["status"] == "FINISHED":
-                self.index.note(job["identity"], folder)
+            if record.status == "FINISHED":
+                self.index.note(job.identity, folder)
             write_artifacts(folder, result, record)
         except Exception as error:  # whatever it is, the other jobs go on
-            job["failure"] = _reason(error)
+            job.failure = _reason(error)
             if record and not saved:
-                say(f"Not saved: goal {record['goal']} with permutation {record['permutation']}")
+                say(f"Not saved: goal {record.goal} with permutation {record.permutation}")
             if not isinstance(error, QapError | OSError | MemoryError):
-                job["traceback"] = credentials.scrub(traceback.format_exc())
+                job.traceback = credentials.scrub(traceback.format_exc())
         return saved
 
-    def _describe(self, config: Config, folder: Path, overrides: list[str]) -> Json:
+    def _describe(self, config: Config, folder: Path, overrides: list[str]) -> JobRecord:
         given = dict(override.lstrip("+").partition("=")[::2] for override in overrides)
         varied = {key: _short(given[key]) for key in self.varied if key in given}
         name = " ".join(f"{key}={value}" for key, value in varied.items())
-        return {
-            "format_version": folders.FORMAT_VERSION,
-            "id": uuid.uuid4().hex,
-            "identity": "unknown",
-            "name": name or f"{config['instance']['name']} {config['solver']['name']}",
-            "varied": varied,
-            "folder": str(folder),
-            "started": time.time(),
-            **folders.this_process(),
-            "sweep": self.sweep,
-            "config": config,
-        }
+        return JobRecord(
+            id=uuid.uuid4().hex,
+            identity="unknown",
+            name=name or f"{config.instance.name} {config.solver.name}",
+            varied=varied,
+            folder=str(folder),
+            started=time.time(),
+            host=this_host(),
+            process=this_process(),
+            sweep=self.sweep,
+            config=config,
+        )
 
-    def _announce(self, job: Json, result: Json) -> None:
-        if self.sweep and "failure" in job:
-            say(f"{job['name']}: failed. {job['failure']}")
-        elif self.sweep:
-            gap = "" if result["gap_percent"] is None else f", gap {result['gap_percent']:.3f}%"
-            cut = "" if result["status"] == "FINISHED" else " (interrupted)"
-            say(f"{job['name']}: goal {result['goal']}{gap}, {result['seconds']:.2f} s{cut}")
+    def _announce(self, job: JobRecord, result: ResultRecord | None) -> None:
+        if self.sweep and job.failure is not None:
+            say(f"{job.name}: failed. {job.failure}")
+        elif self.sweep and result:
+            gap = "" if result.gap_percent is None else f", gap {result.gap_percent:.3f}%"
+            cut = "" if result.status == "FINISHED" else " (interrupted)"
+            say(f"{job.name}: goal {result.goal}{gap}, {result.seconds:.2f} s{cut}")
 
 
 def _short(value: str) -> str:

@@ -1,4 +1,4 @@
-"""Hands a plan's jobs to Hydra's launcher."""
+"""Hands a grid's jobs to Hydra's launcher."""
 
 import re
 import subprocess
@@ -13,10 +13,12 @@ from omegaconf import OmegaConf
 
 from qapexp import signals
 from qapexp.experiment.composer import Composer
-from qapexp.experiment.grid import Plan, hydra_instance
+from qapexp.experiment.grid import Grid, hydra_instance
 from qapexp.experiment.job import Job
 from qapexp.opencl.quirks import limit_threads, usable_cores
 from qapexp.records import folders
+from qapexp.records.processes import is_gone
+from qapexp.records.schema import JobRecord
 from qapexp.terminal import say
 from qapexp.tracking import credentials
 
@@ -25,16 +27,16 @@ _BATCH = {"BasicLauncher": 1, "JoblibLauncher": 200}
 _GRACE_SECONDS = 20
 
 
-def launch(plan: Plan, job: Job, todo: list[list[str]]) -> None:
+def launch(grid: Grid, job: Job, todo: list[list[str]]) -> None:
     """`todo` holds the overrides of a grid's jobs that are still to run."""
     hydra = hydra_instance()
     quoted = str(job.folder).replace("'", "\\'").replace("${", "\\${")
-    overrides = [*plan.overrides, f"hydra.{'sweep' if plan.sweep else 'run'}.dir='{quoted}'"]
-    if not plan.sweep:
-        _ = hydra.run(plan.name, job, overrides).return_value
+    overrides = [*grid.overrides, f"hydra.{'sweep' if grid.sweep else 'run'}.dir='{quoted}'"]
+    if not grid.sweep:
+        _ = hydra.run(grid.name, job, overrides).return_value
         return
-    if plan.launcher == "JoblibLauncher":
-        overrides.append(f"hydra.launcher.n_jobs={_share_cores(plan, len(todo))}")
+    if grid.launcher == "JoblibLauncher":
+        overrides.append(f"hydra.launcher.n_jobs={_share_cores(grid, len(todo))}")
 
     def stop_everyone(number: int) -> None:
         job.stop_file.touch()
@@ -43,26 +45,26 @@ def launch(plan: Plan, job: Job, todo: list[list[str]]) -> None:
         raise signals.Interrupted(number)
 
     with signals.handled_by(stop_everyone):
-        if plan.jobs is None:
-            hydra.multirun(plan.name, job, overrides)
+        if grid.jobs is None:
+            hydra.multirun(grid.name, job, overrides)
         else:
-            _launch_grid(plan, job, overrides, todo)
+            _launch_grid(grid, job, overrides, todo)
 
 
-def _launch_grid(plan: Plan, job: Job, overrides: list[str], todo: list[list[str]]) -> None:
+def _launch_grid(grid: Grid, job: Job, overrides: list[str], todo: list[list[str]]) -> None:
     """What Hydra's basic sweeper does, less composing the grid again and stopping at a failure."""
     loader = hydra_instance().config_loader
-    master = loader.load_configuration(plan.name, overrides, RunMode.MULTIRUN)
+    master = loader.load_configuration(grid.name, overrides, RunMode.MULTIRUN)
     OmegaConf.save(master, job.folder / "multirun.yaml")
     callbacks = Callbacks(master)
-    composer: Any = Composer(loader, plan.name, plan.varied)
+    composer: Any = Composer(loader, grid.name, grid.varied)
     context = HydraContext(config_loader=composer, callbacks=callbacks)
     launcher = Plugins.instance().instantiate_launcher(context, job, master)
-    size = master.hydra.sweeper.max_batch_size or _BATCH.get(plan.launcher, 1000)
+    size = master.hydra.sweeper.max_batch_size or _BATCH.get(grid.launcher, 1000)
     # A sweep resumed in a folder that the user chose must not write over its earlier jobs.
     taken = [int(path.name) for path in job.folder.iterdir() if path.name.isdecimal()]
-    first = max(taken, default=-1) + 1 if plan.config["resume"] else 0
-    callbacks.on_multirun_start(config=master, config_name=plan.name)
+    first = max(taken, default=-1) + 1 if grid.config.resume else 0
+    callbacks.on_multirun_start(config=master, config_name=grid.name)
     for start in range(0, len(todo), size):
         try:
             for returned in launcher.launch(todo[start : start + size], first + start):
@@ -71,14 +73,14 @@ def _launch_grid(plan: Plan, job: Job, overrides: list[str], todo: list[list[str
             raise  # no later job could write either
         except Exception as error:  # a worker died, or Slurm cancelled a job
             say(f"warning: the launcher lost a job: {credentials.scrub(str(error)).strip()[:300]}")
-            if plan.launcher == "SlurmLauncher":
+            if grid.launcher == "SlurmLauncher":
                 _wait_for_slurm(Path(master.hydra.launcher.submitit_folder.partition("%")[0]))
-    callbacks.on_multirun_end(config=master, config_name=plan.name)
+    callbacks.on_multirun_end(config=master, config_name=grid.name)
 
 
-def _share_cores(plan: Plan, jobs: int) -> int:
+def _share_cores(grid: Grid, jobs: int) -> int:
     """The number of workers, each with its share of the cores as its OpenCL device."""
-    cores, wanted = usable_cores(), int(plan.master.hydra.launcher.n_jobs)
+    cores, wanted = usable_cores(), int(grid.master.hydra.launcher.n_jobs)
     workers = max(1, min(cores + 1 + wanted if wanted < 0 else wanted, jobs or cores))
     limit_threads(max(1, cores // workers))
     return workers
@@ -86,9 +88,8 @@ def _share_cores(plan: Plan, jobs: int) -> int:
 
 def _wait_for_running_jobs(folder: Path) -> None:
     def busy(job: Path) -> bool:
-        about = folders.read(job / "job.json")
-        here = about["host"] == folders.this_process()["host"]
-        return not (job / ".done").exists() and (not here or folders.is_alive(about["process"]))
+        about = folders.read(job, JobRecord)
+        return not (job / ".done").exists() and not is_gone(about.host, about.process)
 
     deadline, waiting = time.monotonic() + _GRACE_SECONDS, folders.job_folders(folder)
     while (waiting := list(filter(busy, waiting))) and time.monotonic() < deadline:

@@ -10,47 +10,50 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from qapexp import signals
-from qapexp.experiment.grid import Plan
-from qapexp.experiment.job import Job, tracked
+from qapexp.experiment.grid import Grid
+from qapexp.experiment.job import Job
 from qapexp.experiment.launch import launch
 from qapexp.records import folders
-from qapexp.records.folders import Index, Json, Record
+from qapexp.records.folders import Run
+from qapexp.records.index import Index, forget_reused, reuse, reused_folders, sweep_folders
+from qapexp.records.processes import this_host, this_process
+from qapexp.records.schema import Status, SweepRecord
 from qapexp.terminal import say
 from qapexp.tracking.store import TrackingError
-from qapexp.tracking.tracker import Tracker, tracker_for
+from qapexp.tracking.tracker import Tracker, tracked, tracker_for
 
 
 @dataclass
 class Outcome:
     folder: Path
-    sweep: Json | None
-    records: list[Record] = field(default_factory=list)
+    sweep: SweepRecord | None
+    runs: list[Run] = field(default_factory=list)
     missing: int = 0  # jobs that never started
     signal: int | None = None
     untracked: str | None = None  # why the store lacks some runs
 
     @property
-    def status(self) -> str:
+    def status(self) -> Status:
         if self.signal:
             return "KILLED"
-        whole = not self.missing and all(record.status == "FINISHED" for record in self.records)
+        whole = not self.missing and all(run.status == "FINISHED" for run in self.runs)
         return "FINISHED" if whole else "FAILED"
 
 
-def run_plan(plan: Plan, command: str) -> Outcome:
-    index, tracker = Index.here(), tracker_for(plan.config)
-    job = Job(_claim_folder(plan), index, varied=plan.varied, launcher_pid=os.getpid())
+def run_grid(grid: Grid, command: str) -> Outcome:
+    index, tracker = Index.here(), tracker_for(grid.config)
+    job = Job(_claim_folder(grid), index, varied=grid.varied, launcher_pid=os.getpid())
     job.stop_file.unlink(missing_ok=True)
-    if plan.sweep:
-        job = replace(job, sweep=_start_sweep(plan, job, command))
+    if grid.sweep:
+        job = replace(job, sweep=_start_sweep(grid, job, command))
     outcome, todo = Outcome(job.folder, job.sweep), []
-    for overrides, identity in plan.jobs or []:
-        if plan.config["resume"] and (earlier := index.finished(identity)):
-            folders.point(job.folder / "reused" / identity, earlier.folder)
+    for overrides, identity in grid.jobs or []:
+        if grid.config.resume and (earlier := index.finished(identity)):
+            reuse(job.folder, earlier)
         else:
             todo.append(overrides)
-    if plan.jobs and plan.config["resume"]:
-        say(f"Resuming: {len(plan.jobs) - len(todo)} finished before, {len(todo)} to run.")
+    if grid.jobs and grid.config.resume:
+        say(f"Resuming: {len(grid.jobs) - len(todo)} finished before, {len(todo)} to run.")
 
     began = time.time()
     try:
@@ -58,46 +61,43 @@ def run_plan(plan: Plan, command: str) -> Outcome:
             say(f"Closed {orphans} MLflow run(s) that a killed process had left open.")
         if tracker and (sweep := job.sweep):
             job = replace(job, parent=tracked(lambda: tracker.open_sweep(sweep)))
-        if todo or plan.jobs is None:
-            launch(plan, job, todo)
+        if todo or grid.jobs is None:
+            launch(grid, job, todo)
     except signals.Interrupted as interruption:
         outcome.signal = interruption.number
 
-    found = [folders.read_record(folder) for folder in folders.sweep_folders(job.folder)]
-    reused = {folders.follow(link) for link in (job.folder / "reused").glob("*")}
+    found = [folders.read_run(folder) for folder in sweep_folders(job.folder)]
+    reused = reused_folders(job.folder)
     # A folder that the user chose may hold other commands' jobs.
-    ours = [
-        r
-        for r in found
-        if (r.job["sweep"] or {}).get("process") == folders.this_process()["process"]
-    ]
-    if not plan.sweep:
-        ours = [record for record in found if record.job["started"] >= began]
-    earlier_ones = [record for record in found if record.folder in reused and record not in ours]
-    outcome.records = [_ended(record) for record in earlier_ones + ours]
+    ours = [r for r in found if r.job.sweep and r.job.sweep.process == this_process()]
+    if not grid.sweep:
+        ours = [run for run in found if run.job.started >= began]
+    earlier_ones = [run for run in found if run.folder in reused and run not in ours]
+    outcome.runs = [_ended(run) for run in earlier_ones + ours]
     outcome.missing = max(0, len(todo) - len(ours))
     if tracker:
-        outcome.untracked = _catch_up(tracker, outcome.records)
+        outcome.untracked = _catch_up(tracker, outcome.runs)
     return outcome
 
 
-def close_sweep(plan: Plan, outcome: Outcome, status: str, files: list[Path]) -> None:
+def close_sweep(grid: Grid, outcome: Outcome, status: Status, files: list[Path]) -> None:
     """End the sweep on disk, and its parent run with `files` attached."""
     if outcome.sweep is None:
         return
-    counts = Counter(record.status.lower() for record in outcome.records)
-    folders.save(outcome.folder / "sweep.json", outcome.sweep | {"status": status, "jobs": counts})
-    if (tracker := tracker_for(plan.config)) and not outcome.untracked:
+    outcome.sweep.status = status
+    outcome.sweep.jobs = dict(Counter(run.status.lower() for run in outcome.runs))
+    folders.save(outcome.folder, outcome.sweep)
+    if (tracker := tracker_for(grid.config)) and not outcome.untracked:
         try:
-            tracker.close_sweep(outcome.sweep, status, dict(counts), files)
+            tracker.close_sweep(outcome.sweep, files)
         except TrackingError as error:
             outcome.untracked = str(error)
 
 
-def _claim_folder(plan: Plan) -> Path:
-    key = "sweep" if plan.sweep else "run"
-    folder = Path(str(plan.master.hydra[key].dir)).absolute()
-    if "${now:" not in str(plan.master.hydra[key]._get_node("dir")):
+def _claim_folder(grid: Grid) -> Path:
+    key = "sweep" if grid.sweep else "run"
+    folder = Path(str(grid.master.hydra[key].dir)).absolute()
+    if "${now:" not in str(grid.master.hydra[key]._get_node("dir")):
         folder.mkdir(parents=True, exist_ok=True)  # the user's own choice
         return folder
     # Folders are named by the second, in which several commands may start.
@@ -111,52 +111,51 @@ def _claim_folder(plan: Plan) -> Path:
     return candidate
 
 
-def _start_sweep(plan: Plan, job: Job, command: str) -> Json:
+def _start_sweep(grid: Grid, job: Job, command: str) -> SweepRecord:
     """A resumed sweep keeps the id of the last one with the same jobs, and so its parent run."""
     jobs = (
-        sorted(identity for _, identity in plan.jobs)
-        if plan.jobs
+        sorted(identity for _, identity in grid.jobs)
+        if grid.jobs
         else command.replace(" resume=true", "")
     )
     key = "sweep-" + hashlib.sha256(repr(jobs).encode()).hexdigest()[:32]
-    earlier = job.index.find(key) if plan.config["resume"] else None
+    earlier = job.index.find(key) if grid.config.resume else None
     known = (
-        folders.read(earlier / "sweep.json")
-        if earlier and (earlier / "sweep.json").exists()
-        else {}
+        folders.read(earlier, SweepRecord)
+        if earlier and folders.has(earlier, SweepRecord)
+        else None
     )
-    for link in (job.folder / "reused").glob("*"):
-        link.unlink()
-    sweep = {
-        "format_version": folders.FORMAT_VERSION,
-        "id": known.get("id", uuid.uuid4().hex),
-        "name": known.get("name", command or "sweep"),
-        "command": f"python -m qapexp {command} -m",
-        "folder": str(job.folder),
-        "started": time.time(),
-        **folders.this_process(),
-    }
-    folders.save(job.folder / "sweep.json", sweep)
+    forget_reused(job.folder)
+    sweep = SweepRecord(
+        id=known.id if known else uuid.uuid4().hex,
+        name=known.name if known else command or "sweep",
+        command=f"python -m qapexp {command} -m",
+        folder=str(job.folder),
+        started=time.time(),
+        host=this_host(),
+        process=this_process(),
+    )
+    folders.save(job.folder, sweep)
     job.index.note(key, job.folder)
     job.index.note("latest", job.folder)
     return sweep
 
 
-def _ended(record: Record) -> Record:
+def _ended(run: Run) -> Run:
     """The launcher has returned, so a job that still seems to run was killed on another host."""
-    if record.status == "RUNNING":
-        record.job["ended"] = time.time()
-    return record
+    if run.status == "RUNNING":
+        run.job.ended = time.time()
+    return run
 
 
-def _catch_up(tracker: Tracker, ended: list[Record]) -> str | None:
+def _catch_up(tracker: Tracker, ended: list[Run]) -> str | None:
     """Upload what the jobs could not. Returns the reason if the store still fails."""
     tracker.retry_now()
     try:
-        for record in ended:
-            own = tracker_for(record.job["config"])
+        for run in ended:
+            own = tracker_for(run.job.config)
             same_store = own is not None and own.uri == tracker.uri
-            (own if own and same_store else tracker).upload(record)
+            (own if own and same_store else tracker).upload(run)
     except TrackingError as error:
         return str(error)
     return None

@@ -1,6 +1,6 @@
 """The 2-opt landscape of a problem, as in the paper's Figure 1."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,6 +8,15 @@ from qapexp.problem.model import Model, build_model
 from qapexp.problem.problem import Problem
 
 MAX_N = 256
+
+
+@dataclass(frozen=True)
+class Landscape:
+    steps: int
+    neighbours: list[list[float]]  # the change in goal for every swap
+    walk: list[float]  # the goals of its first steps
+    autocorrelation: list[float]  # by lag
+    correlation_length: float | None
 
 
 def _deltas(model: Model, p: np.ndarray, r: np.ndarray, s: np.ndarray) -> np.ndarray:
@@ -30,9 +39,7 @@ def _deltas(model: Model, p: np.ndarray, r: np.ndarray, s: np.ndarray) -> np.nda
     return (share(q) - share(p)) * float(model.scale)
 
 
-def measure_landscape(
-    problem: Problem, centre: np.ndarray, steps: int, seed: int
-) -> dict[str, Any]:
+def measure_landscape(problem: Problem, centre: np.ndarray, steps: int, seed: int) -> Landscape:
     """The change in goal for every swap of `centre`, and the autocorrelation of a random walk."""
     model, rng = build_model(problem), np.random.default_rng(seed)
     n, here = model.n, model.restrict(centre)
@@ -54,12 +61,5 @@ def measure_landscape(
     variance = float(walk @ walk) or 1.0
     lags = range(min(2 * n, steps - 1) + 1)
     correlation = [float(walk[lag:] @ walk[: steps - lag]) / variance for lag in lags]
-    return {
-        "steps": steps,
-        "neighbours": np.array(around).tolist(),
-        "walk": goals[:1000].tolist(),
-        "autocorrelation": correlation,
-        "correlation_length": float(-1 / np.log(correlation[1]))
-        if 0 < correlation[1] < 1
-        else None,
-    }
+    length = float(-1 / np.log(correlation[1])) if 0 < correlation[1] < 1 else None
+    return Landscape(steps, np.array(around).tolist(), goals[:1000].tolist(), correlation, length)

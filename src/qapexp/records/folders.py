@@ -1,137 +1,86 @@
-"""What runs leave on disk. These folders are the record; MLflow holds a copy.
+"""The one reader and writer of records.
 
 job.json     written when a job starts: its config, who runs it, and later how it ended
 result.json  written once, atomically, when it has an answer
 sweep.json   in a sweep's folder, above its jobs' folders
 """
 
-import functools
 import json
-import os
-import socket
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
-import psutil
+import msgspec
 
 from qapexp.errors import QapError
 from qapexp.files import write_atomically
+from qapexp.records.config import Config
+from qapexp.records.processes import is_gone
+from qapexp.records.schema import (
+    FORMAT_VERSION,
+    JobRecord,
+    ResultRecord,
+    Status,
+    Stored,
+    SweepRecord,
+)
 
-FORMAT_VERSION = 1
 OUTPUTS = Path("outputs")
-Json = dict[str, Any]
+FILE_NAMES: dict[type[Stored], str] = {
+    JobRecord: "job.json",
+    ResultRecord: "result.json",
+    SweepRecord: "sweep.json",
+}
+Kind = TypeVar("Kind", bound=Stored)
 
 
-def save(path: Path, content: Json) -> None:
+def save(folder: Path, record: Stored) -> None:
+    content = {"format_version": FORMAT_VERSION} | record.plain()
     lines = (f" {json.dumps(k)}: {json.dumps(v, ensure_ascii=False)}" for k, v in content.items())
-    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    write_atomically(folder / FILE_NAMES[type(record)], "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def read(path: Path) -> Json:
+def has(folder: Path, kind: type[Stored]) -> bool:
+    return (folder / FILE_NAMES[kind]).exists()
+
+
+def read(folder: Path, kind: type[Kind]) -> Kind:
+    path = folder / FILE_NAMES[kind]
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
-    except ValueError:
+        if content.get("format_version", 1) <= FORMAT_VERSION:
+            if kind is JobRecord:
+                content["config"] = Config.from_plain(content["config"])
+            return msgspec.convert(content, kind)
+    except (ValueError, TypeError, KeyError, AttributeError, msgspec.ValidationError):
         raise QapError(f"{path} is damaged. Delete its folder, and run the job again.") from None
-    if content.get("format_version", 1) > FORMAT_VERSION:
-        raise QapError(f"{path} was written by a later qapexp. Upgrade to read it.")
-    return dict(content)
-
-
-def this_process() -> dict[str, str]:
-    """Enough to tell later whether the process is alive, even if its id is used again."""
-    return {"host": socket.gethostname(), "process": _own_tag(os.getpid())}
-
-
-def _process_tag(pid: int) -> str:
-    process = psutil.Process(pid)
-    if process.status() == psutil.STATUS_ZOMBIE:
-        raise psutil.ZombieProcess(pid)
-    # Counted from boot, so that setting the clock does not change it.
-    return f"{pid}@{process.create_time() - psutil.boot_time():.0f}"
-
-
-_own_tag = functools.cache(_process_tag)  # a second reading may differ by a second
-
-
-def is_alive(tag: str) -> bool:
-    pid, _, began = tag.partition("@")
-    try:
-        return abs(float(_process_tag(int(pid)).partition("@")[2]) - float(began)) <= 2
-    except (psutil.NoSuchProcess, ValueError):
-        return False
-    except psutil.AccessDenied:
-        return True
+    raise QapError(f"{path} was written by a later qapexp. Upgrade to read it.")
 
 
 @dataclass(frozen=True)
-class Record:
+class Run:
+    """One attempt at a job."""
+
     folder: Path
-    job: Json
-    result: Json  # empty while there is none
+    job: JobRecord
+    result: ResultRecord | None
 
     @property
-    def status(self) -> str:
-        """FINISHED, FAILED, KILLED or RUNNING, as in MLflow."""
+    def status(self) -> Status:
         if self.result:
-            return str(self.result["status"])
-        if "failure" in self.job:
+            return self.result.status
+        if self.job.failure is not None:
             return "FAILED"
-        gone = self.job["host"] == socket.gethostname() and not is_alive(self.job["process"])
-        return "KILLED" if gone or "ended" in self.job else "RUNNING"
+        over = self.job.ended is not None or is_gone(self.job.host, self.job.process)
+        return "KILLED" if over else "RUNNING"
 
 
-def read_record(folder: Path) -> Record:
-    result = folder / "result.json"
-    return Record(folder, read(folder / "job.json"), read(result) if result.exists() else {})
+def read_run(folder: Path) -> Run:
+    result = read(folder, ResultRecord) if has(folder, ResultRecord) else None
+    return Run(folder, read(folder, JobRecord), result)
 
 
 def job_folders(folder: Path) -> list[Path]:
     """Every job's folder at or below `folder`, without MLflow's copies."""
     found = (path.parent for path in folder.rglob("job.json") if path.parent.name != "artifacts")
     return sorted(found, key=lambda path: (path.parent, len(path.name), path.name))
-
-
-def sweep_folders(folder: Path) -> list[Path]:
-    """A sweep's own jobs, and those it took over from earlier runs."""
-    reused = [
-        target for link in sorted((folder / "reused").glob("[!.]*")) if (target := follow(link))
-    ]
-    return list(dict.fromkeys([*reused, *job_folders(folder.resolve())]))
-
-
-def point(link: Path, folder: Path) -> None:
-    """Write a file that names a folder, relatively, so that `outputs` can be moved."""
-    link.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(link, os.path.relpath(folder.resolve(), link.parent.resolve()))
-
-
-def follow(link: Path) -> Path | None:
-    target = (link.parent / link.read_text(encoding="utf-8")).resolve() if link.is_file() else None
-    return target if target and target.is_dir() else None
-
-
-@dataclass(frozen=True)
-class Index:
-    """Finds the last folder of a job's identity, of a grid, and of any sweep."""
-
-    folder: Path
-
-    @classmethod
-    def here(cls) -> "Index":
-        return cls(OUTPUTS.absolute() / ".index")
-
-    def note(self, key: str, folder: Path) -> None:
-        point(self.folder / key, folder)
-
-    def find(self, key: str) -> Path | None:
-        return follow(self.folder / key)
-
-    def finished(self, identity: str) -> Record | None:
-        folder = self.find(identity)
-        if not folder or not all((folder / name).exists() for name in ("job.json", "result.json")):
-            return None
-        record = read_record(folder)
-        return (
-            record if record.job["identity"] == identity and record.status == "FINISHED" else None
-        )

@@ -1,48 +1,49 @@
-"""What a run ran on, and whether it had the device to itself."""
+"""What a job ran on: its device, its host and the versions of its code."""
 
 import functools
-import getpass
-import hashlib
 import importlib.metadata
 import json
 import os
 import platform
 import socket
 import subprocess
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import suppress
 
 from qapexp.files import bundled
 from qapexp.opencl.devices import Device
-from qapexp.records import folders
-
-_PACKAGES = ("qapexp", "numpy", "pyopencl", "numba", "hydra-core", "mlflow")
+from qapexp.records.schema import System
 
 
 @functools.cache
-def describe(device: Device) -> dict[str, str]:
-    facts = {
-        "device": device.name,
-        "device_type": device.kind,
-        "device_layout": device.layout,
-        "compute_units": str(device.units),
-        "driver": device.driver,
-        "host": socket.gethostname(),
-        "platform": platform.platform(),
-        "git_commit": _git_commit(),
-        "version.python": platform.python_version(),
-    }
-    for package in _PACKAGES:
-        with suppress(importlib.metadata.PackageNotFoundError):
-            facts[f"version.{package}"] = importlib.metadata.version(package)
-    for name in ("SLURM_JOB_ID", "SLURMD_NODENAME"):
-        if name in os.environ:
-            facts[name.lower()] = os.environ[name]
+def describe(device: Device) -> System:
+    slurm_job = os.environ.get("SLURM_JOB_ID")
     if task := os.environ.get("SLURM_ARRAY_TASK_ID"):  # the form that squeue and scancel use
-        facts["slurm_job_id"] = f"{os.environ.get('SLURM_ARRAY_JOB_ID')}_{task}"
-    return facts
+        slurm_job = f"{os.environ.get('SLURM_ARRAY_JOB_ID')}_{task}"
+    return System(
+        device=device.name,
+        device_type=device.kind,
+        device_layout=device.layout,
+        compute_units=str(device.units),
+        driver=device.driver,
+        host=socket.gethostname(),
+        platform=platform.platform(),
+        git_commit=_git_commit(),
+        python=platform.python_version(),
+        qapexp=_version("qapexp"),
+        numpy=_version("numpy"),
+        pyopencl=_version("pyopencl"),
+        numba=_version("numba"),
+        hydra=_version("hydra-core"),
+        mlflow=_version("mlflow"),
+        slurm_job_id=slurm_job,
+        slurmd_nodename=os.environ.get("SLURMD_NODENAME"),
+    )
+
+
+def _version(package: str) -> str | None:
+    with suppress(importlib.metadata.PackageNotFoundError):
+        return importlib.metadata.version(package)
+    return None
 
 
 def _git_commit() -> str:
@@ -57,33 +58,3 @@ def _git_commit() -> str:
         origin = importlib.metadata.distribution("qapexp").read_text("direct_url.json")
         return str(json.loads(origin or "{}")["vcs_info"]["commit_id"])
     return "unknown"
-
-
-@contextmanager
-def watching_device(device: Device) -> Iterator[Callable[[], bool]]:
-    """Gives a function that says whether another of this user's jobs has used the device too.
-
-    Each job keeps a file in a folder of this host, and a newcomer marks the files it finds.
-    """
-    # Sequential and OpenCL CPU jobs compete for the same cores.
-    hardware = "cpu" if device.kind in ("cpu", "sequential") else device.name
-    owner = [socket.gethostname(), hardware, os.environ.get("CUDA_VISIBLE_DEVICES", "")]
-    owner.append(str(os.getuid()) if hasattr(os, "getuid") else getpass.getuser())
-    name = hashlib.sha256(repr(owner).encode()).hexdigest()[:16]
-    folder = Path(tempfile.gettempdir()) / f"qapexp-{name}"
-    mine = folder / folders.this_process()["process"]
-    with suppress(OSError):  # a job must not fail for want of this note
-        folder.mkdir(mode=0o700, exist_ok=True)
-        mine.write_text("")
-        for other in set(folder.iterdir()) - {mine}:
-            if folders.is_alive(other.name):
-                mine.write_text("shared")
-                with suppress(FileNotFoundError), other.open("r+") as file:
-                    file.write("shared")
-            else:
-                other.unlink(missing_ok=True)
-    try:
-        yield lambda: mine.exists() and mine.stat().st_size > 0
-    finally:
-        with suppress(OSError):
-            mine.unlink()

@@ -10,11 +10,11 @@ from typing import Any
 import jinja2
 
 from qapexp.files import write_atomically
-from qapexp.records.artifacts import landscape_figure
-from qapexp.records.folders import Record
+from qapexp.records.figures import landscape_figure
+from qapexp.records.folders import Run
 from qapexp.report import paper, plots, tables
+from qapexp.report.groups import Group, group_runs
 from qapexp.report.ranks import LEVEL, rank_tests
-from qapexp.report.runs import Group, group_runs
 from qapexp.report.tables import Table
 
 _MOST_INSTANCES = 12
@@ -34,13 +34,13 @@ class Section:
         return "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()
 
 
-def write_report(found: list[Record], title: str, folder: Path) -> list[Path]:
+def write_report(found: list[Run], title: str, folder: Path) -> list[Path]:
     """Returns the files written, the page first."""
     groups = group_runs(found)
     sections = [*_paper(groups), *_comparison(groups)] if groups else []
-    if unfinished := [record for record in found if record.status != "FINISHED"]:
+    if unfinished := [run for run in found if run.status != "FINISHED"]:
         rows = [
-            [r.job["name"], r.status, r.job.get("failure"), r.result.get("goal")]
+            [r.job.name, r.status, r.job.failure, r.result.goal if r.result else None]
             for r in unfinished
         ]
         table = Table(
@@ -50,16 +50,16 @@ def write_report(found: list[Record], title: str, folder: Path) -> list[Path]:
             0, Section("Unfinished jobs", "These are left out of everything below.", table)
         )
 
-    systems = [record.job["system"] for record in found if "system" in record.job]
+    systems = [run.job.system for run in found if run.job.system]
     template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     files = {
         "report.html": jinja2.Template(template, autoescape=True).render(
             title=title,
             sections=sections,
             runs=sum(len(group.results) for group in groups),
-            devices=sorted({f"{system['device']}, {system['driver']}" for system in systems}),
-            commits=sorted({system["git_commit"][:10] for system in systems}),
-            shared=sum(bool(record.result.get("shared_device")) for record in found),
+            devices=sorted({f"{system.device}, {system.driver}" for system in systems}),
+            commits=sorted({system.git_commit[:10] for system in systems}),
+            shared=sum(bool(run.result and run.result.shared_device) for run in found),
         )
     }
     for table in (section.table for section in sections if section.table):
@@ -120,15 +120,11 @@ def _paper(groups: list[Group]) -> Iterator[Section]:
             "differ in their budgets."
         )
         yield Section("The paper's conclusions", note, paper.conclusions(rows))
-    for result in [r for group in groups for r in group.results[:1] if "landscape" in r][
-        :_MOST_INSTANCES
-    ]:
-        data = result["landscape"]
+    landscapes = [(g.results[0].instance, data) for g in groups if (data := g.results[0].landscape)]
+    for instance, data in landscapes[:_MOST_INSTANCES]:
         note = (
-            f"One swap apart, goals correlate by {data['autocorrelation'][1]:.3f}, over a walk of "
-            f"{data['steps']:,} steps. The paper's Figure 1 calls lipa60b's landscape multimodal "
+            f"One swap apart, goals correlate by {data.autocorrelation[1]:.3f}, over a walk of "
+            f"{data.steps:,} steps. The paper's Figure 1 calls lipa60b's landscape multimodal "
             "and weakly autocorrelated, and gives no number."
         )
-        yield Section(
-            f"The 2-opt landscape of {result['instance']}", note, figure=landscape_figure(result)
-        )
+        yield Section(f"The 2-opt landscape of {instance}", note, figure=landscape_figure(data))

@@ -5,20 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.records.artifacts import new_figure
-from qapexp.report.runs import Group
+from qapexp.records.config import Config
+from qapexp.records.figures import new_figure
+from qapexp.report.groups import Group, Measure
 from qapexp.report.tables import Table
 
 
 def rows_of(table: int, groups: list[Group]) -> list[Group]:
-    chosen = [group for group in groups if group.config.get("published", {}).get("table") == table]
-    return sorted(chosen, key=lambda group: group.config["published"]["row"])
+    chosen = [
+        group for group in groups if group.config.labels.get("published", {}).get("table") == table
+    ]
+    return sorted(chosen, key=lambda group: group.config.labels["published"]["row"])
 
 
-def _microseconds(group: Group, seconds: Callable[[Any], float | None]) -> float | None:
+def _microseconds(group: Group, seconds: Measure) -> float | None:
     """For one particle and iteration."""
-    particles = group.config["swarm"]["size"] * group.config["swarm"]["count"]
-    times = [(seconds(r), max(r["iterations"], 1)) for r in group.results]
+    particles = group.config.swarm.size * group.config.swarm.count
+    times = [(seconds(r), max(r.iterations, 1)) for r in group.results]
     each = [1e6 * total / steps / particles for total, steps in times if total is not None]
     return float(np.median(each)) if each else None
 
@@ -32,12 +35,16 @@ def table1(groups: list[Group]) -> Table:
     columns |= {f"paper {stage} %": ".0f" for stage in stages}
     rows = []
     for group in groups:
-        first, paper, times = group.results[0], group.config["published"], group.kernel_seconds()
-        row = [group.instance, first["n"], group.config["swarm"]["size"], first["iterations"]]
-        row.append(_microseconds(group, lambda r: r["seconds"]))
-        row.append(_microseconds(group, lambda r: r.get("baseline", {}).get("seconds")))
+        first, paper, times = (
+            group.results[0],
+            group.config.labels["published"],
+            group.kernel_seconds(),
+        )
+        row = [group.instance, first.n, group.config.swarm.size, first.iterations]
+        row.append(_microseconds(group, lambda r: r.seconds))
+        row.append(_microseconds(group, lambda r: r.baseline.seconds if r.baseline else None))
         row += [
-            group.median("speedup"),
+            group.median(lambda r: r.speedup),
             *(100 * times.get(s, 0) / (sum(times.values()) or 1) for s in stages),
         ]
         rows.append(row + [paper[key] for key in ("parallel_ms", "sequential_ms", "gain", *stages)])
@@ -83,25 +90,23 @@ def table2(groups: list[Group]) -> Table:
     for group in groups:
         config, paper, best = (
             group.config,
-            group.config["published"],
-            group.results[0]["best_known"],
+            group.config.labels["published"],
+            group.results[0].best_known,
         )
-        first, goals = group.values("first_goal"), group.values("goal")
-        sx = config["sx"]["name"] + (
-            f" {config['sx']['depth']}" if config["sx"]["name"] == "starget" else ""
-        )
-        row = [paper["row"], config["swarm"]["size"], group.results[0]["iterations"]]
+        first, goals = group.values(lambda r: r.first_goal), group.goals
+        sx = config.sx.name + (f" {config.sx.depth}" if config.sx.name == "starget" else "")
+        row = [paper["row"], config.swarm.size, group.results[0].iterations]
         row += [
-            " ".join(str(config["coefficients"][c]) for c in ("c1", "c2", "c3")),
-            config["sv"]["name"],
+            " ".join(str(getattr(config.coefficients, c)) for c in ("c1", "c2", "c3")),
+            config.sv.name,
             sx,
         ]
         row += [
-            group.median("first_goal"),
-            group.median("goal"),
+            group.median(lambda r: r.first_goal),
+            group.median(lambda r: r.goal),
             float(np.median(100 * (1 - goals / first))),
         ]
-        row += [group.median("best_iteration"), group.median("gap_percent")]
+        row += [group.median(lambda r: r.best_iteration), group.median(lambda r: r.gap_percent)]
         row.append(float(np.median(100 * (1 - best / goals))) if best else None)
         rows.append(
             row + [paper[key] for key in ("first_goal", "goal", "gain", "iteration", "gap")]
@@ -111,21 +116,20 @@ def table2(groups: list[Group]) -> Table:
 
 def conclusions(groups: list[Group]) -> Table:
     """The paper's claims, judged by the mean over rows of each row's median gap."""
-    claims: dict[str, Callable[[Any], bool]] = {
-        "SecondTarget is best": lambda config: config["sx"]["name"] == "starget",
-        "norm beats raw (SecondTarget rows)": lambda config: config["sv"]["name"] == "norm",
+    claims: dict[str, Callable[[Config], bool]] = {
+        "SecondTarget is best": lambda config: config.sx.name == "starget",
+        "norm beats raw (SecondTarget rows)": lambda config: config.sv.name == "norm",
         "c2 should not dominate": lambda config: (
-            config["coefficients"]["c2"]
-            <= max(config["coefficients"]["c1"], config["coefficients"]["c3"])
+            config.coefficients.c2 <= max(config.coefficients.c1, config.coefficients.c3)
         ),
     }
     rows = []
     for claim, favoured in claims.items():
-        pool = [g for g in groups if g.median("gap_percent") is not None]
+        pool = [g for g in groups if g.median(lambda r: r.gap_percent) is not None]
         if "norm" in claim:  # the paper ran norm with SecondTarget only
-            pool = [group for group in pool if group.config["sx"]["name"] == "starget"]
+            pool = [group for group in pool if group.config.sx.name == "starget"]
         sides = [
-            [g.median("gap_percent") for g in pool if favoured(g.config) == side]
+            [g.median(lambda r: r.gap_percent) for g in pool if favoured(g.config) == side]
             for side in (True, False)
         ]
         if all(sides):

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.records.artifacts import new_figure, plain
-from qapexp.records.folders import Json
-from qapexp.report.runs import Group, reaches
+from qapexp.records.figures import new_figure, plain
+from qapexp.records.schema import ResultRecord
+from qapexp.report.groups import Group
 
 MOST_CURVES = 20
 
@@ -16,41 +16,41 @@ def _style(index: int) -> dict[str, str]:
     return {"color": f"C{index % 10}", "linestyle": "-" if index < 10 else "--"}
 
 
-def best_so_far(result: Json, axis: int, at: np.ndarray) -> np.ndarray:
+def best_so_far(result: ResultRecord, axis: int, at: np.ndarray) -> np.ndarray:
     """A run's goal at the given iterations (axis 0) or seconds (axis 1)."""
-    curve = np.array(result["curve"], float)
+    curve = np.array(result.curve, float)
     return np.asarray(curve[np.maximum(np.searchsorted(curve[:, axis], at, "right") - 1, 0), 2])
 
 
 def common_target(groups: list[Group]) -> tuple[float, str]:
     """A target that says something: the user's, the best known if reached, or a typical result."""
     results = [result for group in groups for result in group.results]
-    targets, best = {group.config["stop"]["target"] for group in groups}, results[0]["best_known"]
-    if len(targets) == 1 and None not in targets:
-        return targets.pop(), "stop.target"
-    if best is not None and any(reaches(result, result["goal"], best) for result in results):
+    targets, best = {group.config.stop.target for group in groups}, results[0].best_known
+    if len(targets) == 1 and (target := targets.pop()) is not None:
+        return target, "stop.target"
+    if best is not None and any(result.no_worse(result.goal, best) for result in results):
         return best, "best known"
-    goals = sorted((result["goal"] for result in results), reverse=results[0]["maximize"])
+    goals = sorted((result.goal for result in results), reverse=results[0].maximize)
     return goals[len(goals) // 2], "median result"
 
 
 def instance_figure(groups: list[Group]) -> Any:
     """Convergence against time and iterations, and time to target, for one instance."""
-    groups = sorted(groups, key=lambda g: g.sign * np.median(g.values("goal")))[:MOST_CURVES]
+    groups = sorted(groups, key=lambda g: g.sign * np.median(g.goals))[:MOST_CURVES]
     long_labels = max(len(group.label) for group in groups) > 40
     columns = 1 if long_labels else 4
     figure = new_figure(12, 3.7 + 0.22 * -(-len(groups) // columns), layout="constrained")
     by_time, by_iteration, to_target = figure.subplots(1, 3)
-    best, (target, why) = groups[0].results[0]["best_known"], common_target(groups)
-    longest = max(max(group.values("seconds").max() for group in groups), 1e-3)
+    best, (target, why) = groups[0].results[0].best_known, common_target(groups)
+    longest = max(max(group.values(lambda r: r.seconds).max() for group in groups), 1e-3)
     lowest = np.inf
     for index, group in enumerate(groups):
         style = _style(index)
-        for axes, axis, key, start in [
-            (by_time, 1, "seconds", longest / 1000),
-            (by_iteration, 0, "iterations", 1),
+        for axes, axis, end, start in [
+            (by_time, 1, max(r.seconds for r in group.results), longest / 1000),
+            (by_iteration, 0, max(r.iterations for r in group.results), 1),
         ]:
-            at = np.geomspace(start, max(group.values(key).max(), start * 1.01), 120)
+            at = np.geomspace(start, max(end, start * 1.01), 120)
             goals = np.array([best_so_far(result, axis, at) for result in group.results])
             shown = 100 * group.sign * (goals - best) / abs(best) if best else goals
             low, middle, high = np.percentile(shown, [25, 50, 75], axis=0)
@@ -58,7 +58,7 @@ def instance_figure(groups: list[Group]) -> Any:
             axes.fill_between(at, low, high, color=style["color"], alpha=0.18, linewidth=0)
             axes.plot(at, middle, label=plain(group.label) if axis else None, **style)
         hits = (
-            next((p[1] for p in r["curve"] if reaches(r, p[2], target)), None)
+            next((p.seconds for p in r.curve if r.no_worse(p.goal, target)), None)
             for r in group.results
         )
         times = sorted(hit for hit in hits if hit is not None)
@@ -84,7 +84,7 @@ def kernel_figure(groups: list[Group]) -> Any:
     groups = groups[:40]
     several = len({group.instance for group in groups}) > 1
     names = [(f"{g.instance} " if several else "") + g.label for g in groups]
-    gains = [group.median("speedup") or 0 for group in groups]
+    gains = [group.median(lambda r: r.speedup) or 0 for group in groups]
     figure = new_figure(12, 1.3 + 0.3 * len(groups), layout="constrained")
     axes = figure.subplots(1, 2 if any(gains) else 1, sharey=True, squeeze=False)[0]
     times, rows = [group.kernel_seconds() for group in groups], np.arange(len(groups))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.report.runs import Group
+from qapexp.report.groups import Group
 from qapexp.report.tables import Table
 
 LEVEL = 0.05
@@ -48,7 +48,7 @@ def _within(instance: str, groups: list[Group]) -> list[list[Any]]:
 
     tests = []
     for first, second in itertools.combinations(groups, 2):
-        a, b = (group.sign * group.values("goal") for group in (first, second))
+        a, b = (group.sign * group.goals for group in (first, second))
         u, p = mannwhitneyu(a, b)
         least = 2 / math.comb(len(a) + len(b), len(a))
         tests.append((first.label, second.label, p, u < len(a) * len(b) / 2, least))
@@ -64,9 +64,7 @@ def _across(instances: list[dict[str, Group]]) -> list[list[Any]]:
         if len(shared) > 1:
             from scipy.stats import rankdata, wilcoxon
 
-            a, b = np.array(
-                [[g.sign * np.median(g.values("goal")) for g in pair] for pair in shared]
-            ).T
+            a, b = np.array([[g.sign * np.median(g.goals) for g in pair] for pair in shared]).T
             relative = (a - b) / np.maximum(np.maximum(abs(a), abs(b)), 1e-300)
             p = wilcoxon(relative).pvalue if relative.any() else 1.0
             leads = (np.sign(relative) * rankdata(abs(relative))).sum() < 0

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qapexp.records.artifacts import spreadsheet_csv
-from qapexp.report.runs import Group
+from qapexp.report.groups import Group
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -86,21 +86,28 @@ def summary(groups: list[Group], brief: bool = False) -> Table:
     columns |= {"baseline s": ".3f", "speed-up": ".1f"}
     rows = []
     for group in groups:
-        gaps, success = group.values("gap_percent"), group.success
+        gaps, success = group.values(lambda r: r.gap_percent), group.success
         spread: list[Any] = [None] * 4
         if len(gaps):
             low, quarter, middle, upper, high = np.percentile(gaps, [0, 25, 50, 75, 100]).tolist()
             spread = [low, middle, upper - quarter, high]
-        baselines = [r["baseline"]["seconds"] for r in group.results if "baseline" in r]
+        baselines = [r.baseline.seconds for r in group.results if r.baseline]
         row = [
             group.instance,
             group.label,
             len(group.results),
             group.best_goal,
-            group.median("goal"),
+            group.median(lambda r: r.goal),
         ]
-        row += [*spread, None if success is None else 100 * success, group.median("seconds")]
-        row += [float(np.median(baselines)) if baselines else None, group.median("speedup")]
+        row += [
+            *spread,
+            None if success is None else 100 * success,
+            group.median(lambda r: r.seconds),
+        ]
+        row += [
+            float(np.median(baselines)) if baselines else None,
+            group.median(lambda r: r.speedup),
+        ]
         if brief:  # to fit a terminal
             row[7:10] = [None] * 3
             row[4] = None if len(gaps) or len(group.results) == 1 else row[4]
@@ -119,7 +126,7 @@ def kernels(groups: list[Group]) -> Table:
             group.instance,
             group.label,
             *(each.get(stage) for stage in stages),
-            group.median("speedup"),
+            group.median(lambda r: r.speedup),
         ]
         for group, each in zip(groups, times, strict=True)
     ]

@@ -1,0 +1,74 @@
+"""From a config's `instance` section to a Problem."""
+
+import functools
+import json
+import os
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from qapexp.errors import QapError, require_choice
+from qapexp.problem import qaplib
+from qapexp.problem.generators import taillard
+from qapexp.problem.load import load
+from qapexp.problem.problem import Problem
+from qapexp.records.config import InstanceConfig
+
+
+def load_instance(instance: InstanceConfig) -> Problem:
+    """Jobs of a sweep share one reading, for as long as the files stay as they are."""
+    files = filter(os.path.isfile, instance.files.values())
+    stamps = tuple((status.st_mtime_ns, status.st_size) for status in map(os.stat, files))
+    return _load(json.dumps(asdict(instance)), stamps)
+
+
+@functools.lru_cache(maxsize=2)
+def _load(text: str, stamps: object) -> Problem:
+    """The section comes as text, because its pins may be a list, which cannot be hashed."""
+    instance = InstanceConfig(**json.loads(text))
+    name, files = str(instance.name), instance.files
+    fixed, maximize, best_known = _pins(instance.fixed), instance.maximize, instance.best_known
+    if name == "file":
+        return load(
+            Path(files["path"]) if "path" in files else None,
+            flow=files.get("flow"),
+            distance=files.get("distance"),
+            linear=files.get("linear"),
+            coordinates=files.get("coordinates"),
+            metric=instance.metric,
+            decimal=instance.decimal,
+            encoding=instance.encoding,
+            fixed=fixed,
+            maximize=maximize,
+            best_known=best_known,
+        )
+    if files:
+        raise QapError(f"instance.{next(iter(files))} needs instance=file, not instance={name}.")
+    if name == "random":
+        return Problem(
+            *taillard(instance.n, instance.seed),
+            name=f"random{instance.n}-{instance.seed}",
+            fixed=fixed,
+            maximize=maximize,
+            best_known=best_known,
+        )
+    require_choice("instance", name, qaplib.catalogue())
+    return load(name, fixed=fixed, maximize=maximize, best_known=best_known)
+
+
+@functools.lru_cache(maxsize=2)
+def fingerprint(problem: Problem) -> str:
+    return problem.fingerprint()
+
+
+def _pins(value: Any) -> Any:
+    """`Paint:North,Office:South` as pairs. Numbers count as names where such names exist."""
+    if not isinstance(value, str):
+        return value
+    pairs = [re.split("[:=]", pin) for pin in re.split("[,;]", value.strip("{} ")) if pin.strip()]
+    if any(len(pair) != 2 for pair in pairs):
+        raise QapError(
+            f"instance.fixed={value}: write pins as FACILITY:LOCATION, with commas between."
+        )
+    return [[part.strip(" '\"") for part in pair] for pair in pairs]

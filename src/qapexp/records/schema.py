@@ -1,0 +1,129 @@
+"""The stored format: the fields of job.json, result.json and sweep.json.
+
+A field without a default is always written. A field with one is left out while it has it, and
+that is how a release adds a field without a new format version.
+"""
+
+from typing import Any, Literal
+
+import msgspec
+from msgspec import field
+
+from qapexp.problem.landscape import Landscape
+from qapexp.problem.problem import Goal
+from qapexp.records.config import Config
+from qapexp.solvers.stop import Point
+
+FORMAT_VERSION = 1
+Status = Literal["FINISHED", "FAILED", "KILLED", "RUNNING"]  # as in MLflow
+
+
+class Stored(msgspec.Struct, omit_defaults=True):
+    def plain(self) -> dict[str, Any]:
+        # The hook turns NumPy's scalars, which a solver's counters may be, into Python's.
+        return dict(msgspec.to_builtins(self, enc_hook=lambda number: number.item()))
+
+
+class SweepRecord(Stored, kw_only=True):
+    id: str  # kept when the same grid is resumed
+    name: str
+    command: str
+    folder: str
+    started: float
+    host: str
+    process: str
+    status: Status | None = None  # once it has ended
+    jobs: dict[str, int] = {}  # how many ended in each way
+
+
+class System(Stored, kw_only=True):
+    """What a job ran on."""
+
+    device: str
+    device_type: str
+    driver: str
+    git_commit: str
+    device_layout: str | None = None
+    compute_units: str | None = None
+    host: str | None = None
+    platform: str | None = None
+    python: str | None = field(default=None, name="version.python")
+    qapexp: str | None = field(default=None, name="version.qapexp")
+    numpy: str | None = field(default=None, name="version.numpy")
+    pyopencl: str | None = field(default=None, name="version.pyopencl")
+    numba: str | None = field(default=None, name="version.numba")
+    hydra: str | None = field(default=None, name="version.hydra-core")
+    mlflow: str | None = field(default=None, name="version.mlflow")
+    slurm_job_id: str | None = None
+    slurmd_nodename: str | None = None
+
+
+class JobRecord(Stored, kw_only=True):
+    id: str  # of this attempt
+    identity: str  # equal for every attempt at the same job; "unknown" if its config was refused
+    name: str
+    varied: dict[str, str]  # its values of the keys that its sweep varies
+    folder: str  # where it ran, which is not where it is after a move
+    started: float
+    host: str
+    process: str
+    sweep: SweepRecord | None
+    config: Config
+    system: System | None = None
+    failure: str | None = None
+    traceback: str | None = None
+    ended: float | None = None
+
+    def plain(self) -> dict[str, Any]:
+        return super().plain() | {"config": self.config.plain()}
+
+
+class Baseline(Stored, kw_only=True):
+    goal: Goal
+    permutation: list[int]
+    seconds: float
+    kernel_seconds: dict[str, float]
+
+
+class ResultRecord(Stored, kw_only=True):
+    """docs/configuration.md explains each field."""
+
+    instance: str
+    n: int
+    maximize: bool
+    best_known: Goal | None
+    solver: str
+    seed: int
+    device: str
+    goal: Goal
+    first_goal: Goal
+    gap_percent: float | None
+    iterations: int
+    best_iteration: int
+    seconds: float
+    compile_seconds: float
+    kernel_seconds: dict[str, float]
+    stop_reason: str
+    permutation: list[int]
+    details: dict[str, Any]
+    curve: list[Point]
+    notices: list[str]
+    fingerprint: str
+    assignment: dict[str, str | int] | None = None
+    baseline: Baseline | None = None
+    speedup: float | None = None
+    shared_device: bool
+    lower_bound: Goal | None = None
+    upper_bound: Goal | None = None
+    landscape: Landscape | None = None
+    status: Status
+
+    @property
+    def sign(self) -> int:
+        """Lower is better for `sign` × goal."""
+        return -1 if self.maximize else 1
+
+    def no_worse(self, goal: Goal, other: Goal) -> bool:
+        """Whether `goal` is as good as `other`, allowing for the rounding of floats."""
+        slack = 0 if isinstance(self.goal, int) else 1e-9 * abs(other)
+        return self.sign * goal <= self.sign * other + slack

@@ -1,0 +1,69 @@
+"""A record as MLflow's params, tags and metrics."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from qapexp.records.config import Config, Flat, flatten
+from qapexp.records.folders import Run
+from qapexp.records.schema import ResultRecord
+from qapexp.solvers.stop import Point
+
+_CURVE_POINTS = 60
+
+
+def params(config: Config) -> dict[str, str]:
+    flat = config.flat()
+    flat |= {key.removesuffix(".name"): v for key, v in flat.items() if key.endswith(".name")}
+    return {_key(key): str(value)[:6000] for key, value in flat.items()}
+
+
+def tags(run: Run) -> dict[str, str]:
+    job, result = run.job, run.result
+    found: dict[str, object] = {"failure": job.failure}
+    if job.system:
+        found |= job.system.plain() | {"mlflow.source.git.commit": job.system.git_commit}
+    if result:
+        found |= {"stop_reason": result.stop_reason, "shared_device": result.shared_device}
+        found |= {"headline": _headline(result), "goal_exact": result.goal}  # metrics are float64
+    return {key: str(value)[:4000] for key, value in found.items() if value is not None}
+
+
+def metrics(run: Run) -> list[Any]:
+    from mlflow.entities import Metric
+
+    if not (result := run.result):
+        return []
+    began = int(run.job.started * 1000)
+    # The UI plots the metric that was logged first.
+    numbers: Flat = {"gap_percent": result.gap_percent, "goal": result.goal}
+    numbers |= flatten(result.plain())
+    found = [
+        Metric(_key(key), float(value), began, 0)
+        for key, value in numbers.items()
+        if type(value) in (int, float) and key != "seed"
+    ]
+    picked = np.unique(np.linspace(0, len(result.curve) - 1, _CURVE_POINTS).round().astype(int))
+    points = [
+        *(result.curve[k] for k in picked),
+        Point(result.iterations, result.seconds, result.goal),
+    ]
+    for iteration, seconds, goal in {point.iteration: point for point in points}.values():
+        at = began + int(1000 * seconds)
+        found.append(Metric("convergence.goal", float(goal), at, iteration))
+        if best := result.best_known:
+            gap = 100 * result.sign * (goal - best) / abs(best)
+            found.append(Metric("convergence.gap_percent", gap, at, iteration))
+    return found
+
+
+def _headline(result: ResultRecord) -> str:
+    """For the Compare page, where MLflow 3.18 misaligns metrics and names when scrolled."""
+    gap = [] if result.gap_percent is None else [f"gap {result.gap_percent:.3f}%"]
+    times = [f"{stage} {seconds:.4f} s" for stage, seconds in result.kernel_seconds.items()]
+    return ", ".join([f"goal {result.goal}", *gap, *times])
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[^\w./ -]", "_", name)[:250]
