@@ -10,7 +10,8 @@ from hydra.core.global_hydra import GlobalHydra
 
 from qapexp.cli import arguments, printing
 from qapexp.errors import QapError
-from qapexp.experiment.grid import Grid, hydra_errors, hydra_instance, make_grid
+from qapexp.experiment.grid import Grid, hydra_errors, make_grid
+from qapexp.experiment.hydra_internals import hydra_instance
 from qapexp.experiment.sweep import Outcome, close_sweep, run_grid
 from qapexp.files import bundled
 from qapexp.tracking import credentials

@@ -5,12 +5,12 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
-from hydra._internal.config_loader_impl import get_overrides_dirname
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from qapexp.experiment.hydra_internals import override_dirname
 from qapexp.records.config import Config
 
 
@@ -61,9 +61,6 @@ class Composer:
         own: Any = OmegaConf.to_container(master.hydra.overrides.hydra)
         config = self.compose([*own, *overrides], with_hydra=True)
         config.hydra.overrides.task = list(overrides)
-        naming = config.hydra.job.config.override_dirname
-        config.hydra.job.override_dirname = get_overrides_dirname(
-            list(map(_parse, overrides)), naming.exclude_keys, naming.item_sep, naming.kv_sep
-        )
+        config.hydra.job.override_dirname = override_dirname(config, list(map(_parse, overrides)))
         OmegaConf.copy_cache(master, config)  # so that ${now:...} is the same in every job
         return config

@@ -4,10 +4,8 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
-from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
@@ -16,6 +14,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from qapexp.errors import QapError, suggest
 from qapexp.experiment.composer import Composer
+from qapexp.experiment.hydra_internals import combinations, hydra_instance
 from qapexp.experiment.resolving import resolved, task_overrides
 from qapexp.experiment.settings import read_settings
 from qapexp.records.config import Config
@@ -45,10 +44,6 @@ class Grid:
     @property
     def launcher(self) -> str:
         return str(self.master.hydra.launcher._target_).rpartition(".")[2]
-
-
-def hydra_instance() -> Any:
-    return GlobalHydra.instance().hydra
 
 
 @contextmanager
@@ -112,9 +107,7 @@ def make_grid(name: str, overrides: list[str], multirun: bool) -> Grid:
     if varied and not sweep:
         raise QapError(f"{varied[0]} is given several values. Add -m to run them all.")
     gridded = not sweep or master.hydra.sweeper._target_.endswith("BasicSweeper")
-    cells = BasicSweeper.split_arguments(
-        [o for o in parsed.values() if gridded or not o.is_sweep_override()], None
-    )[0]
+    cells = combinations([o for o in parsed.values() if gridded or not o.is_sweep_override()])
     if not cells:
         raise QapError(f"The sweep over {', '.join(varied)} has no jobs: a glob or range is empty.")
 

@@ -6,14 +6,14 @@ import time
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
 from omegaconf import OmegaConf
 
 from qapexp import signals
 from qapexp.experiment.composer import Composer
-from qapexp.experiment.grid import Grid, hydra_instance
+from qapexp.experiment.grid import Grid
+from qapexp.experiment.hydra_internals import callbacks_of, hydra_instance
 from qapexp.experiment.job import Job
 from qapexp.opencl.quirks import limit_threads, usable_cores
 from qapexp.records import folders
@@ -56,7 +56,7 @@ def _launch_grid(grid: Grid, job: Job, overrides: list[str], todo: list[list[str
     loader = hydra_instance().config_loader
     master = loader.load_configuration(grid.name, overrides, RunMode.MULTIRUN)
     OmegaConf.save(master, job.folder / "multirun.yaml")
-    callbacks = Callbacks(master)
+    callbacks = callbacks_of(master)
     composer: Any = Composer(loader, grid.name, grid.varied)
     context = HydraContext(config_loader=composer, callbacks=callbacks)
     launcher = Plugins.instance().instantiate_launcher(context, job, master)
