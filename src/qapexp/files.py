@@ -1,10 +1,9 @@
-"""Where bundled and cached files live, and how files are written."""
+"""Where bundled files live, and how files are written."""
 
 import os
+import tempfile
 import uuid
 from pathlib import Path
-
-import platformdirs
 
 
 def bundled(folder: str) -> Path:
@@ -13,8 +12,14 @@ def bundled(folder: str) -> Path:
     return package / folder if (package / folder).is_dir() else package.parents[1] / folder
 
 
-def cache_folder() -> Path:
-    return Path(os.environ.get("QAPEXP_CACHE") or platformdirs.user_cache_dir("qapexp"))
+def is_writable(folder: Path) -> bool:
+    """Found out by trying, which makes the folder: permissions say little on some mounts."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return True
+    except OSError:
+        return False
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from qapexp.caches import cache_folder
 from qapexp.cli.printing import shown
 from qapexp.errors import QapError
 from qapexp.experiment.resolving import save_config
-from qapexp.files import cache_folder
 from qapexp.records import folders
 from qapexp.records.folders import OUTPUTS, Run
 from qapexp.records.index import Index, sweep_folders
@@ -98,7 +98,6 @@ def upload(argv: list[str]) -> int:
     ended = [record for record in found if record.status != "RUNNING"]
 
     wanted = options.uri or os.environ.get("MLFLOW_TRACKING_URI")
-    cache_folder().mkdir(parents=True, exist_ok=True)
     with FileLock(cache_folder() / "upload.lock"):  # two uploads at once would each add a run
         count = 0
         sweeps: dict[tuple[Tracker, str], tuple[float, Path]] = {}

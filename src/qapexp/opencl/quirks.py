@@ -1,12 +1,18 @@
 """Every driver workaround, so that the rest of the code can assume the specification."""
 
+import functools
 import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+from platformdirs import user_cache_dir
+
+from qapexp.caches import home_cache, redirect_cache
 from qapexp.errors import QapError
+from qapexp.files import is_writable
 
 # Limits that every device from the cheapest GPU up can meet. PoCL does not check the first.
 MAX_LOCAL_BYTES = 32 * 1024
@@ -29,12 +35,22 @@ def limit_threads(count: int) -> None:
 
 
 def load_driver() -> Any:
-    """Import PyOpenCL. PoCL would start a thread for every core, granted to us or not."""
-    if usable_cores() < (os.cpu_count() or 1):
-        limit_threads(usable_cores())
+    """Import PyOpenCL."""
+    _prepare_drivers()
     import pyopencl
 
     return pyopencl
+
+
+@functools.cache
+def _prepare_drivers() -> None:
+    # CPU drivers would start a thread for every core, granted to us or not.
+    if usable_cores() < (os.cpu_count() or 1):
+        limit_threads(usable_cores())
+    redirect_cache("POCL_CACHE_DIR", home_cache("pocl"))
+    # No variable moves PyOpenCL's own caches alone. Drivers keep theirs without them.
+    if not all(is_writable(Path(user_cache_dir(name))) for name in ("pyopencl", "pytools")):
+        os.environ.setdefault("PYOPENCL_NO_CACHE", "1")
 
 
 def unusable_because(platform_name: str) -> str | None:

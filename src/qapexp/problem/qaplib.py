@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 from filelock import FileLock
 
+from qapexp.caches import cache_folder, usual_cache
 from qapexp.errors import QapError
-from qapexp.files import cache_folder, write_atomically
+from qapexp.files import write_atomically
 
 GENERATED = ("tai50a", "tai100a")  # Taillard's generator gives these exactly
 NOT_IN_WHEEL = ("tai10a", "tai10b")
@@ -40,7 +41,7 @@ def catalogue() -> dict[str, Entry]:
 
 def local_file(name: str) -> Path | None:
     folders = [Path(f) for f in os.environ.get("QAPEXP_DATA", "").split(os.pathsep) if f]
-    folders += [folder / "qaplib" for folder in [*folders, cache_folder()]]
+    folders += [folder / "qaplib" for folder in [*folders, usual_cache(), cache_folder()]]
     files = (f.expanduser() / (name + ending) for f in folders for ending in (".dat", ".dat.gz"))
     return next((file for file in files if file.is_file()), None)
 

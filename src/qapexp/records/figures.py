@@ -2,11 +2,14 @@
 
 import functools
 import io
+import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import platformdirs
 
+from qapexp.caches import home_cache, redirect_cache
 from qapexp.files import write_atomically
 from qapexp.problem.landscape import Landscape
 from qapexp.records.schema import ResultRecord
@@ -19,6 +22,9 @@ def plain(text: object) -> str:
 
 
 def new_figure(width: float, height: float, **options: Any) -> Any:
+    if "matplotlib" not in sys.modules and sys.platform == "linux":
+        settings = Path(platformdirs.user_config_dir("matplotlib"))
+        redirect_cache("MPLCONFIGDIR", home_cache("matplotlib"), settings)
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), dpi=100, **options)
@@ -54,8 +60,6 @@ def convergence_figure(record: ResultRecord) -> Any:
 
 
 def layout_figure(result: Result, coordinates: np.ndarray) -> Any:
-    from matplotlib.collections import LineCollection
-
     problem, places = result.problem, result.permutation
     points = np.pad(coordinates.astype(float), ((0, 0), (0, 1)))[:, :2]
     figure = new_figure(9, 6, layout="constrained")
@@ -63,6 +67,8 @@ def layout_figure(result: Result, coordinates: np.ndarray) -> Any:
     flows = np.triu(np.abs(problem.flow, dtype=float) + np.abs(problem.flow.T, dtype=float), 1)
     pairs = np.argwhere(flows)[np.argsort(flows[flows > 0])[-300:]]
     widths = 0.4 + 7 * flows[tuple(pairs.T)] / (flows.max() or 1)
+    from matplotlib.collections import LineCollection  # only after `new_figure`
+
     axes.add_collection(LineCollection(list(points[places[pairs]]), linewidths=widths, alpha=0.45))
     axes.scatter(*points.T, s=25, color="white", edgecolors="grey", zorder=2)
     if len(points) <= 150:

@@ -1,12 +1,13 @@
 """The kernels' counter-based random numbers, for the sequential implementations."""
 
 import numpy as np
-from numba import njit
+
+from qapexp.solvers.jit import jit
 
 _MASK = 0xFFFFFFFF
 
 
-@njit(cache=True)
+@jit()
 def draw(key: int, index: int) -> int:
     x = (key + (index + 1) * 0x9E3779B9) & _MASK
     x = ((x ^ (x >> 16)) * 0x85EBCA6B) & _MASK
@@ -14,16 +15,16 @@ def draw(key: int, index: int) -> int:
     return x ^ (x >> 16)
 
 
-@njit(cache=True)
+@jit()
 def stream(seed: int, owner: int, step: int) -> int:
     return draw(draw(seed, owner), step)
 
 
-@njit(cache=True)
+@jit()
 def unit(bits: int) -> np.float32:
     return np.float32(bits >> 8) * np.float32(2.0**-24)
 
 
-@njit(cache=True)
+@jit()
 def below(bits: int, count: int) -> int:
     return (bits * count) >> 32

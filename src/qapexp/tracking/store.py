@@ -11,8 +11,8 @@ from typing import Any
 
 from filelock import FileLock
 
+from qapexp.caches import cache_folder
 from qapexp.errors import QapError
-from qapexp.files import cache_folder
 from qapexp.records.folders import OUTPUTS
 from qapexp.tracking import credentials
 

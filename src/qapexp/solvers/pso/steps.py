@@ -4,9 +4,9 @@
 """
 
 import numpy as np
-from numba import njit
 
 from qapexp.solvers.draws import below, draw, stream, unit
+from qapexp.solvers.jit import jit
 
 Array = np.ndarray
 
@@ -16,7 +16,7 @@ TINY = np.float32(2.0**-60)  # smaller velocities become zero, before they turn 
 ZERO, ONE = np.float32(0), np.float32(1)
 
 
-@njit(cache=True)
+@jit()
 def shuffled(key: int, n: int) -> Array:
     order = np.arange(n)
     for k in range(n):
@@ -25,13 +25,13 @@ def shuffled(key: int, n: int) -> Array:
     return order
 
 
-@njit(cache=True)
+@jit()
 def start_positions(x: Array, seed: int) -> None:
     for particle in range(len(x)):
         x[particle] = shuffled(stream(seed, particle, 0), x.shape[1])
 
 
-@njit(cache=True)
+@jit()
 def start_velocities(v: Array, first: int, last: int, seed: int, vmax: np.float32) -> None:
     n = v.shape[1]
     for particle in range(first, last):
@@ -42,7 +42,7 @@ def start_velocities(v: Array, first: int, last: int, seed: int, vmax: np.float3
                 v[particle, f, place] = (u + u - ONE) * vmax
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def absolute_sum(row: Array, lanes: Array) -> np.float32:
     """Added as 16 interleaved sums, then pairwise: the order in which the kernels round."""
     lanes[:] = ZERO
@@ -54,7 +54,7 @@ def absolute_sum(row: Array, lanes: Array) -> np.float32:
     return lanes[0]
 
 
-@njit(cache=True)
+@jit()
 def velocity(
     v: Array, x: Array, pl: Array, pg: Array, key: int, c: Array, vmax: np.float32, norm: bool
 ) -> None:
@@ -80,7 +80,7 @@ def velocity(
             row[place] = value if abs(value) >= TINY else ZERO
 
 
-@njit(cache=True)
+@jit()
 def tie_tags(key: int, n: int) -> Array:
     """Among equal cells, the one with the highest `tags[0, f] ^ tags[1, l]` wins."""
     bits = 0
@@ -93,7 +93,7 @@ def tie_tags(key: int, n: int) -> Array:
     return tags
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def best_cell(
     v: Array, x: Array, f: int, taken: Array, tags: Array, barred: bool
 ) -> tuple[np.float32, int, int]:
@@ -110,7 +110,7 @@ def best_cell(
     return top, top_tag, choice
 
 
-@njit(cache=True)
+@jit()
 def global_max(v: Array, x: Array, key: int, barred_picks: int) -> Array:
     """Algorithm 1; SecondTarget when `barred_picks` is above 0.
 
@@ -133,7 +133,7 @@ def global_max(v: Array, x: Array, key: int, barred_picks: int) -> Array:
     return result
 
 
-@njit(cache=True)
+@jit()
 def pick_column(v: Array, x: Array, key: int) -> Array:
     n = len(x)
     tags, taken, result = tie_tags(key, n), np.zeros(n, np.bool_), np.full(n, -1)
@@ -143,7 +143,7 @@ def pick_column(v: Array, x: Array, key: int) -> Array:
     return result
 
 
-@njit(cache=True)
+@jit()
 def all_velocities(
     v: Array, x: Array, pl: Array, pg: Array, first: int, last: int, seed: int, iteration: int,
     c: Array, vmax: np.float32, norm: bool,
@@ -153,7 +153,7 @@ def all_velocities(
         velocity(v[p], x[p], pl[p], pg[p // size], stream(seed, p, iteration), c, vmax, norm)
 
 
-@njit(cache=True)
+@jit()
 def all_positions(
     v: Array, x: Array, first: int, last: int, seed: int, iteration: int, by_column: bool,
     barred: Array,
@@ -164,7 +164,7 @@ def all_positions(
         x[p] = pick_column(v[p], x[p], key) if by_column else global_max(v[p], x[p], key, barred[p])
 
 
-@njit(cache=True)
+@jit()
 def all_goals(
     flow: Array, distance: Array, linear: Array, x: Array, first: int, last: int, goals: Array
 ) -> None:
@@ -180,7 +180,7 @@ def all_goals(
         goals[p] = total
 
 
-@njit(cache=True)
+@jit()
 def update_bests(
     x: Array, goals: Array, pl: Array, pl_goals: Array, pg: Array, pg_goals: Array
 ) -> None:

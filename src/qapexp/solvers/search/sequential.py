@@ -6,16 +6,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from qapexp.compiling import compiling
 from qapexp.solvers.draws import below, draw
+from qapexp.solvers.jit import jit
 from qapexp.solvers.search.terms import NOISE, REPLICA, Terms
 
 Array = np.ndarray
 
 
-@njit(cache=True)
+@jit()
 def _fields(a: Array, b: Array, c: Array, m: Array, p: Array, start: int, end: int) -> None:
     n = len(p)
     for i in range(start, min(end, n)):
@@ -26,14 +26,14 @@ def _fields(a: Array, b: Array, c: Array, m: Array, p: Array, start: int, end: i
                     m[i, place] += a[t, i, k] * b[t, p[k], place]
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _delta(a: Array, b: Array, m: Array, p: Array, r: int, s: int) -> int:
     lr, ls = p[r], p[s]
     pair = a[0, r, s] + (a[1, r, s] if len(a) > 1 else 0)
     return m[r, ls] + m[s, lr] - m[r, lr] - m[s, ls] + pair * (b[0, lr, ls] + b[-1, lr, ls])
 
 
-@njit(cache=True)
+@jit()
 def _swap(a: Array, b: Array, m: Array, p: Array, best: Array, me: Any, r: int, s: int) -> None:
     me.cost += _delta(a, b, m, p, r, s)
     me.moves += 1
@@ -51,7 +51,7 @@ def _swap(a: Array, b: Array, m: Array, p: Array, best: Array, me: Any, r: int, 
             best[i] = p[i]
 
 
-@njit(cache=True)
+@jit()
 def _tabu(
     a: Array, b: Array, twin: Array, m: Array, p: Array, best: Array, me: Any, free: Array,
     steps: int,
@@ -80,7 +80,7 @@ def _tabu(
         me.step = step + 1
 
 
-@njit(cache=True)
+@jit()
 def _metropolis(
     a: Array, b: Array, twin: Array, m: Array, p: Array, best: Array, me: Any, noise: Array,
     work: int,

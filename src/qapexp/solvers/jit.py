@@ -1,0 +1,24 @@
+"""Numba's compiler, with a cache that works in a read-only install too."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+from qapexp.caches import temporary_cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def jit(**options: Any) -> Callable[[Function], Function]:
+    """Compiled functions release the GIL, so threads can run them side by side."""
+    compile_: Any = numba.njit(cache=True, nogil=True, **options)
+
+    def decorate(function: Function) -> Function:
+        try:
+            return compile_(function)
+        except RuntimeError:  # neither the package's folder nor the user's cache is writable
+            vars(numba.config)["CACHE_DIR"] = str(temporary_cache() / "numba")
+            return compile_(function)
+
+    return decorate
