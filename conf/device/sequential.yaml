@@ -1,2 +1,2 @@
-# One thread, compiled with Numba. Needs no OpenCL.
+# Compiled with Numba, and needs no OpenCL. pso runs on one thread, the searches on all cores.
 name: sequential

@@ -12,7 +12,7 @@ import numpy as np
 import qapexp
 from benchmarks.common import Bench, show
 from benchmarks.peers import faq_restarts
-from qapexp.opencl.quirks import usable_cores
+from qapexp.cores import usable_cores
 from qapexp.problem.qaplib import NOT_IN_WHEEL, catalogue, local_file
 
 # The least gap in % among public robust tabu search, breakout local search and FAQ codes, after

@@ -11,11 +11,11 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import OmegaConf
 
 from qapexp import signals
+from qapexp.cores import limit_threads, usable_cores
 from qapexp.experiment.composer import Composer
 from qapexp.experiment.grid import Grid
 from qapexp.experiment.hydra_internals import callbacks_of, hydra_instance
 from qapexp.experiment.job import Job
-from qapexp.opencl.quirks import limit_threads, usable_cores
 from qapexp.records import folders
 from qapexp.records.processes import is_gone
 from qapexp.records.schema import JobRecord

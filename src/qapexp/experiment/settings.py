@@ -38,7 +38,7 @@ class Settings:
         check_memory(self.problem, self.solver, self.swarm, self.search, device)
         if self.wants_baseline(device):
             check_memory(self.problem, "pso", self.swarm, self.search, choose_device("sequential"))
-        return device
+        return replace(device, units=1) if device.sequential and self.solver == "pso" else device
 
     def wants_baseline(self, device: Device) -> bool:
         return bool(self.config.baseline) and self.solver == "pso" and not device.sequential

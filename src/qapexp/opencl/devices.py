@@ -7,6 +7,7 @@ from typing import Any
 
 import psutil
 
+from qapexp.cores import thread_count
 from qapexp.errors import QapError, require_choice, suggest
 from qapexp.opencl import quirks
 
@@ -41,10 +42,10 @@ class Device:
             )
 
 
-@functools.cache
 def sequential_device() -> Device:
+    """The host, without OpenCL. The searches use all its units, and the swarm only one."""
     memory = psutil.virtual_memory().total
-    return Device("sequential", "sequential", "Numba", 1, memory, memory)
+    return Device("sequential", "sequential", "Numba", thread_count(), memory, memory)
 
 
 @functools.cache

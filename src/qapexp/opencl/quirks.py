@@ -11,6 +11,7 @@ from typing import Any
 from platformdirs import user_cache_dir
 
 from qapexp.caches import home_cache, redirect_cache
+from qapexp.cores import limit_threads, usable_cores
 from qapexp.errors import QapError
 from qapexp.files import is_writable
 
@@ -18,20 +19,7 @@ from qapexp.files import is_writable
 MAX_LOCAL_BYTES = 32 * 1024
 MAX_GROUP = 256
 
-_THREAD_VARIABLES = ("POCL_MAX_PTHREAD_COUNT", "POCL_CPU_MAX_CU_COUNT")  # PoCL 3, PoCL 4 and up
 _owner: int | None = None
-
-
-def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
-    return min(cores or 1, int(granted)) if granted.isdecimal() else cores or 1
-
-
-def limit_threads(count: int) -> None:
-    """Cap PoCL's threads in processes that load it from now on. The user's own cap stays."""
-    if not any(name in os.environ for name in _THREAD_VARIABLES):
-        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(count)))
 
 
 def load_driver() -> Any:

@@ -40,7 +40,7 @@ class Engine:
         if task.device.sequential:
             with compiling():  # Numba is slow to import
                 from qapexp.solvers.search import sequential
-            self._replicas = sequential.SequentialReplicas(terms, count)
+            self._replicas = sequential.SequentialReplicas(terms, count, task.device.units)
         else:
             self._replicas = DeviceReplicas(terms, count, task.device)
         self.states = np.zeros(count, REPLICA)

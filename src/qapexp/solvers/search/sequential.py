@@ -1,4 +1,4 @@
-"""The searches without OpenCL: plain Numba on one thread, with the kernels' results."""
+"""The searches without OpenCL: plain Numba, a thread to a replica, with the kernels' results."""
 
 import time
 from collections import defaultdict
@@ -11,6 +11,7 @@ from qapexp.compiling import compiling
 from qapexp.solvers.draws import below, draw
 from qapexp.solvers.jit import jit
 from qapexp.solvers.search.terms import NOISE, REPLICA, Terms
+from qapexp.solvers.threads import for_each
 
 Array = np.ndarray
 
@@ -106,8 +107,8 @@ def _metropolis(
 class SequentialReplicas:
     """The same interface as `DeviceReplicas`."""
 
-    def __init__(self, terms: Terms, count: int) -> None:
-        n = terms.n
+    def __init__(self, terms: Terms, count: int, threads: int) -> None:
+        n, self._threads = terms.n, threads
         self._a, self._b, self._c = (np.ascontiguousarray(m) for m in (terms.a, terms.b, terms.c))
         self._twin, self._states = terms.twin, np.zeros(count, REPLICA)
         self._p, self._best = np.zeros((2, count, n), np.int64)
@@ -136,8 +137,7 @@ class SequentialReplicas:
         return (self._best if best else self._p).copy()
 
     def fields(self, start: int, end: int) -> None:
-        for m, p in zip(self._m, self._p, strict=True):
-            self._timed("prepare", _fields, self._c, m, p, start, end)
+        self._run("prepare", _fields, lambda k: (self._c, self._m[k], self._p[k], start, end))
 
     def begin(self) -> None:
         self._best[:] = self._p
@@ -152,12 +152,10 @@ class SequentialReplicas:
         self._free[:, start:end] = 0
 
     def tabu(self, steps: int) -> None:
-        for k in range(len(self._p)):
-            self._timed("tabu", _tabu, *self._replica(k), self._free[k], steps)
+        self._run("tabu", _tabu, lambda k: (*self._replica(k), self._free[k], steps))
 
     def metropolis(self, work: int) -> None:
-        for k in range(len(self._p)):
-            self._timed("metropolis", _metropolis, *self._replica(k), NOISE, work)
+        self._run("metropolis", _metropolis, lambda k: (*self._replica(k), NOISE, work))
 
     def wait(self) -> None:
         """Nothing runs in the background here."""
@@ -169,7 +167,8 @@ class SequentialReplicas:
     def _replica(self, k: int) -> tuple[Any, ...]:
         return self._twin, self._m[k], self._p[k], self._best[k], self._states[k]
 
-    def _timed(self, stage: str, step: Callable[..., None], *arguments: Any) -> None:
+    def _run(self, stage: str, step: Callable[..., None], own: Callable[[int], Any]) -> None:
+        """`own(k)` gives replica k's arguments."""
         began = time.perf_counter()
-        step(self._a, self._b, *arguments)
+        for_each(len(self._p), lambda k: step(self._a, self._b, *own(k)), self._threads)
         self._seconds[stage] += time.perf_counter() - began
