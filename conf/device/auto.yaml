@@ -1,2 +1,2 @@
-# A GPU, else a CPU, else sequential.
+# The first that works of: a discrete GPU, an integrated one, the CPU, sequential.
 name: auto

@@ -2,12 +2,15 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
+import time
+from dataclasses import replace
 
 import pytest
 from helpers import TINY, random_problem
 
 import qapexp
-from qapexp.opencl import devices, quirks
+from qapexp.opencl import devices, probe, programs, quirks, runtime
 from qapexp.opencl.runtime import Queue, build_program
 
 
@@ -24,6 +27,98 @@ def test_auto_prefers_a_gpu_and_gives_it_the_group_layout(monkeypatch):
         ("cpu", "item"),
         *[("gpu", "group")] * 2,
     ]
+
+
+def test_auto_ranks_devices_and_never_takes_an_emulator_or_an_old_one(monkeypatch):
+    gpu = devices.Device("discrete", "gpu", "", 20, 2**30, 2**28)
+    listed = [
+        replace(gpu, name="emulator", units=99, emulated=True),
+        replace(gpu, name="cpu", kind="cpu", units=64, integrated=True),
+        replace(gpu, name="integrated", units=96, integrated=True),
+        gpu,
+    ]
+    monkeypatch.setattr(devices, "list_devices", lambda: listed)
+    for name in ("discrete", "integrated", "cpu"):
+        assert devices.choose_device().name == name
+        listed.pop()
+    listed.append(replace(gpu, unusable=quirks.unusable_because("Clover", "OpenCL C 1.1 Mesa")))
+    with pytest.warns(UserWarning, match="OpenCL C 1.1"):
+        assert devices.choose_device().sequential
+    assert devices.choose_device("emulator").name == "emulator"
+    assert quirks.unusable_because("NVIDIA CUDA", "OpenCL C 1.2 ") is None
+    assert quirks.is_emulator("Intel(R) FPGA Emulation Platform", "Intel(R) FPGA Emulation Device")
+    assert not quirks.is_emulator("Intel(R) OpenCL Graphics", "Intel(R) Iris(R) Xe Graphics")
+
+
+def test_auto_passes_over_a_device_that_cannot_compile(monkeypatch):
+    cpu = devices.choose_device("cpu")
+    broken = replace(cpu, name="new GPU", kind="gpu", handle="broken")
+    monkeypatch.setattr(devices, "list_devices", lambda: (cpu, broken))
+    monkeypatch.setattr(devices, "probe", lambda h: probe.Probe("oops" if h == "broken" else None))
+    with pytest.warns(UserWarning, match="new GPU is unusable .oops."):
+        chosen = devices.choose_device()
+    assert chosen.name == cpu.name and "oops" in chosen.fallback
+
+
+def test_a_driver_that_fails_every_build_is_recorded_and_avoided(work):
+    output = work.run(*TINY, "tracking.enabled=false", PYOPENCL_BUILD_OPTIONS="-Dlong=broken")
+    assert "For full speed" in output and work.results()[0]["device"] == "sequential"
+    assert "is unusable" in work.files("job.json")[0].read_text()
+
+
+def test_without_opencl_the_searches_use_every_core_and_the_swarm_one(monkeypatch):
+    from qapexp.solvers.pso import steps
+    from qapexp.solvers.search import sequential
+
+    def threads_in(module, step, solver):
+        seen, real = set(), getattr(module, step)
+
+        def noting(*arguments):
+            seen.add(threading.get_ident())
+            time.sleep(0.002)
+            real(*arguments)
+
+        monkeypatch.setattr(module, step, noting)
+        qapexp.solve(random_problem("symmetric", 9), solver, iterations=9, device="sequential")
+        return len(seen)
+
+    monkeypatch.setattr(devices, "thread_count", lambda: 3)
+    assert threads_in(sequential, "_tabu", "tabu") >= 3
+    assert threads_in(steps, "all_goals", "pso") == 1
+
+
+def test_exact_division_is_asked_for_only_where_a_device_has_it():
+    class Handle:
+        single_fp_config = 0
+
+    flag = "-cl-fp32-correctly-rounded-divide-sqrt"
+    assert flag not in programs.build_options(Handle)
+    Handle.single_fp_config = 1 << 7  # CL_FP_CORRECTLY_ROUNDED_DIVIDE_SQRT
+    assert flag in programs.build_options(Handle)
+
+
+@pytest.mark.parametrize(
+    ("ticks", "tick"), [(200_050_000, 1e-9), (4_800_000, 125e-9 / 3), (0, None)]
+)
+def test_event_times_are_checked_against_the_hosts_clock(ticks, tick):
+    found = probe.tick_between(probe.Reading(1, 7, 1.0001), probe.Reading(1.2, 7 + ticks, 1.2001))
+    assert found == (tick and pytest.approx(tick, rel=1e-3))
+
+
+@pytest.mark.parametrize("tick", [1e-3, None])
+def test_kernel_times_follow_that_check(monkeypatch, tick):
+    assert probe.probe(devices.choose_device("cpu").handle) == probe.Probe(None, 1e-9)
+    monkeypatch.setattr(runtime, "probe", lambda _: probe.Probe(tick=tick))
+    result = qapexp.solve(random_problem("symmetric", 20), "pso", device="cpu")
+    spent = sum(result.kernel_seconds.values())
+    assert spent > result.seconds if tick else 0 < spent < result.seconds
+
+
+def test_the_item_layout_is_not_advised_on_a_gpu():
+    gpu = replace(devices.choose_device("cpu", "group"), kind="gpu")
+    for device, size in [(gpu, 33 * 1024), (replace(gpu, max_group=8), 1)]:
+        with pytest.raises(qapexp.QapError, match=r"\. Use device=cpu\.$"):
+            Queue(device).local(size)
 
 
 def test_asking_for_a_missing_gpu_is_an_error(monkeypatch):

@@ -3,7 +3,7 @@
 import argparse
 import fnmatch
 
-from qapexp.opencl.devices import HOW_TO_GET_OPENCL, choose_device, list_devices, sequential_device
+from qapexp.opencl.devices import Device, choose_device, fault_of, list_devices, sequential_device
 from qapexp.problem import qaplib
 from qapexp.report.tables import Table
 
@@ -12,18 +12,22 @@ def devices(argv: list[str]) -> int:
     argparse.ArgumentParser(
         "qapexp devices", description="List the devices that can run solvers."
     ).parse_args(argv)
-    found = list_devices()
-    usable = any(not device.unusable for device in found)
-    auto = choose_device().handle if usable else None
+    found, auto = list_devices(), choose_device()  # which warns if it has to fall back
+
+    def note(device: Device) -> str:
+        if device.handle == auto.handle:
+            return "device=auto"
+        return fault_of(device) or ("emulator" if device.emulated else "")
+
     rows = [
         [
             index,
-            d.kind,
+            "integrated gpu" if d.kind == "gpu" and d.integrated else d.kind,
             d.name,
             d.units,
             d.memory / 2**30,
             d.driver,
-            d.unusable or ("device=auto" if d.handle == auto else ""),
+            note(d),
         ]
         for index, d in [*enumerate(found), (None, sequential_device())]
     ]
@@ -38,8 +42,6 @@ def devices(argv: list[str]) -> int:
     }
     print(Table("", columns, rows).text())
     print("\nChoose with device=cpu, gpu or sequential, or device.name=INDEX or part of a name.")
-    if not usable:
-        print(f"No usable OpenCL device. {HOW_TO_GET_OPENCL}")
     return 0
 
 

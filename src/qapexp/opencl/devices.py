@@ -10,10 +10,16 @@ import psutil
 from qapexp.cores import thread_count
 from qapexp.errors import QapError, require_choice, suggest
 from qapexp.opencl import quirks
+from qapexp.opencl.probe import probe
+from qapexp.opencl.programs import divides_exactly
 
-HOW_TO_GET_OPENCL = (
-    "Install your GPU's driver, or PoCL for the CPU: `pip install pocl-binary-distribution` "
-    "on Linux x86-64, `apt install pocl-opencl-icd`, or `conda install pocl`."
+_ANY_DRIVER = (
+    "install your GPU's driver, or PoCL for the CPU: `pip install pocl-binary-distribution` "
+    "on Linux x86-64, `apt install pocl-opencl-icd`, or `conda install pocl`"
+)
+_NEWER_DRIVER = (
+    "install Intel's driver, which suits AMD too: `pip install '.[intel]'` in the checkout, or "
+    "`pip install intel-opencl-rt intel-cmplr-lib-rt`"
 )
 
 
@@ -29,6 +35,10 @@ class Device:
     layout: str = "item"  # a work-item or a work-group for each particle
     unusable: str | None = None
     handle: Any = field(default=None, repr=False)
+    integrated: bool = False  # it shares the host's memory
+    emulated: bool = False
+    exact_division: bool = True
+    fallback: str | None = None  # why it was chosen, if a better one failed
 
     @property
     def sequential(self) -> bool:
@@ -61,6 +71,12 @@ def list_devices() -> tuple[Device, ...]:
         except cl.Error:  # drivers report "none" as an error
             return []
 
+    def ask(device: Any, what: str, otherwise: Any) -> Any:
+        try:
+            return getattr(device, what)
+        except cl.Error:  # not every version of OpenCL knows the question
+            return otherwise
+
     def kind(bits: int) -> str:
         return (
             "gpu" if bits & cl.device_type.GPU else "cpu" if bits & cl.device_type.CPU else "other"
@@ -75,8 +91,11 @@ def list_devices() -> tuple[Device, ...]:
             memory=device.global_mem_size,
             max_buffer=device.max_mem_alloc_size,
             max_group=min(device.max_work_group_size, quirks.MAX_GROUP),
-            unusable=quirks.unusable_because(platform.name),
+            unusable=quirks.unusable_because(platform.name, ask(device, "opencl_c_version", "1.0")),
             handle=device,
+            integrated=bool(ask(device, "host_unified_memory", False)),
+            emulated=quirks.is_emulator(platform.name, device.name),
+            exact_division=divides_exactly(device),
         )
         for platform in listed(cl.get_platforms)
         for device in listed(platform.get_devices)
@@ -91,29 +110,67 @@ def choose_device(wanted: str | int | Device = "auto", layout: str = "auto") -> 
     wanted = str(wanted)
     if wanted == "sequential":
         return sequential_device()
-    matches = _matching(wanted)
-    usable = [device for device in matches if not device.unusable]
-    if not usable:
-        advice = f"{matches[0].unusable}." if matches else HOW_TO_GET_OPENCL
-        if wanted == "auto":
-            warnings.warn(f"No usable OpenCL device: running sequentially. {advice}", stacklevel=3)
-            return sequential_device()
-        if not matches and list_devices() and wanted not in ("cpu", "gpu"):
-            advice = suggest(wanted, ["auto", "cpu", "gpu", "sequential"]).strip()
-        raise QapError(
-            f"No usable OpenCL device matches '{wanted}'. {advice} "
-            "`python -m qapexp devices` lists what is here; device=auto picks for you."
-        )
-    device = min(usable, key=lambda device: device.kind != "gpu")
-    if layout == "auto":
-        layout = "item" if device.kind == "cpu" else "group"
-    return replace(device, layout=layout)
+    failed: list[Device] = []
+    for device in sorted(_matching(wanted), key=_rank):
+        if fault := fault_of(device):
+            failed.append(replace(device, unusable=fault))
+            continue
+        if failed and _tier(failed[0]) < _tier(device):
+            warnings.warn(f"{_faults(failed)}. Using {device.name} instead.", stacklevel=3)
+        if layout == "auto":
+            layout = "item" if device.kind == "cpu" else "group"
+        return replace(device, layout=layout, fallback=_faults(failed) or None)
+    return _without_opencl(wanted, failed)
+
+
+def fault_of(device: Device) -> str | None:
+    """Why it cannot be used, from what it says of itself and then from trying it."""
+    return device.unusable or (probe(device.handle).fault if device.handle else None)
+
+
+def _tier(device: Device) -> int:
+    if device.kind == "gpu":
+        return 1 if device.integrated else 0
+    return 2 if device.kind == "cpu" else 3
+
+
+def _rank(device: Device) -> tuple[int, ...]:
+    """Best first. Of two drivers for a CPU, the one that promises the baseline's results."""
+    size = device.units if device.kind == "gpu" else 0
+    return device.emulated, _tier(device), -size, not device.exact_division
+
+
+def _faults(failed: list[Device]) -> str:
+    return "; ".join(f"{device.name} is unusable ({device.unusable})" for device in failed)
+
+
+def _without_opencl(wanted: str, failed: list[Device]) -> Device:
+    faults = _faults(failed)
+    if "unknown target CPU" in faults:
+        advice = _NEWER_DRIVER
+    else:
+        advice = "install binutils" if "binutils" in faults else _ANY_DRIVER
+    if wanted == "auto":
+        reason = faults or "There is no OpenCL device"
+        message = f"{reason}, so this runs without OpenCL.\nFor full speed, {advice}."
+        warnings.warn(message, stacklevel=4)
+        return replace(sequential_device(), fallback=reason)
+    if not failed and list_devices() and wanted not in ("cpu", "gpu"):
+        hint = suggest(wanted, ["auto", "cpu", "gpu", "sequential"]).strip()
+    else:
+        hint = f"{faults}{'. ' if faults else ''}To get one, {advice}."
+    raise QapError(
+        f"No usable OpenCL device matches '{wanted}'. {hint} "
+        "`python -m qapexp devices` lists what is here; device=auto picks for you."
+    )
 
 
 def _matching(wanted: str) -> list[Device]:
     devices = list_devices()
-    if wanted in ("auto", "cpu", "gpu"):
-        return [device for device in devices if wanted in ("auto", device.kind)]
+    if wanted == "auto":
+        return [device for device in devices if not device.emulated]
+    if wanted in ("cpu", "gpu"):
+        return [device for device in devices if device.kind == wanted]
     if wanted.isdecimal() and int(wanted) < 100:  # larger numbers are model names, such as 4090
         return list(devices[int(wanted) : int(wanted) + 1])
     return [device for device in devices if wanted.lower() in device.name.lower()]

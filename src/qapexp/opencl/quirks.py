@@ -1,10 +1,12 @@
 """Every driver workaround, so that the rest of the code can assume the specification."""
 
 import functools
+import importlib.metadata
 import os
+import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,7 @@ from qapexp.files import is_writable
 MAX_LOCAL_BYTES = 32 * 1024
 MAX_GROUP = 256
 
+_EMULATORS = re.compile("emulat|simulat|oclgrind|llvmpipe|swiftshader|basic render", re.I)
 _owner: int | None = None
 
 
@@ -39,13 +42,34 @@ def _prepare_drivers() -> None:
     # No variable moves PyOpenCL's own caches alone. Drivers keep theirs without them.
     if not all(is_writable(Path(user_cache_dir(name))) for name in ("pyopencl", "pytools")):
         os.environ.setdefault("PYOPENCL_NO_CACHE", "1")
+    if library := _intel_runtime():
+        named = [name for name in os.environ.get("OCL_ICD_FILENAMES", "").split(":") if name]
+        os.environ["OCL_ICD_FILENAMES"] = ":".join(dict.fromkeys([*named, library]))
 
 
-def unusable_because(platform_name: str) -> str | None:
-    """Without a linker PoCL builds programs, then aborts the process at the first launch."""
+def _intel_runtime() -> str | None:
+    """The `intel` extra's driver. Its wheel puts it where no OpenCL loader looks."""
+    with suppress(importlib.metadata.PackageNotFoundError):
+        for file in importlib.metadata.files("intel-opencl-rt") or []:
+            if file.name == "libintelocl.so":
+                return os.path.realpath(file.locate())
+    return None
+
+
+def unusable_because(platform_name: str, language: str) -> str | None:
+    """`language` is as in "OpenCL C 1.2 vendor"."""
+    version = re.search(r"(\d+)\.(\d+)", language)
+    if version and (int(version[1]), int(version[2])) < (1, 2):
+        return f"it has OpenCL C {version[0]}, and the kernels need 1.2: update its driver"
+    # Without a linker PoCL builds programs, then aborts the process at the first launch.
     if "Portable Computing Language" in platform_name and not shutil.which("ld"):
         return "PoCL needs the linker `ld`: install binutils"
     return None
+
+
+def is_emulator(platform_name: str, device_name: str) -> bool:
+    """Simulators and software renderers, some of which call themselves GPUs."""
+    return bool(_EMULATORS.search(f"{platform_name} {device_name}"))
 
 
 def refuse_forked() -> None:

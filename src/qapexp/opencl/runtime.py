@@ -1,8 +1,7 @@
 """Programs, buffers and timed launches on one OpenCL device."""
 
-import functools
 import threading
-import warnings
+import time
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -10,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.compiling import compiling
 from qapexp.errors import QapError
-from qapexp.files import bundled
 from qapexp.opencl import quirks
 from qapexp.opencl.devices import Device
+from qapexp.opencl.probe import probe
+from qapexp.opencl.programs import build_program, context
 
 LANES = 16  # the kernels' vector width; rows are padded to a multiple of it
 _per_thread = threading.local()  # a kernel holds its arguments, so threads cannot share one
@@ -32,27 +31,6 @@ def pad(array: np.ndarray, dtype: Any, axes: int = 1) -> np.ndarray:
     return result
 
 
-@functools.cache
-@compiling()
-def _context(handle: Any) -> Any:
-    return quirks.load_driver().Context([handle])
-
-
-@functools.cache
-@compiling()
-def build_program(handle: Any, files: tuple[str, ...], header: str) -> Any:
-    """Build once a process. PoCL, or else PyOpenCL, also keeps the binary on disk."""
-    # Sources are concatenated because -I fails on paths with spaces.
-    source = header + "".join(
-        f'\n#line 1 "{name}"\n' + (bundled("kernels") / name).read_text(encoding="utf-8")
-        for name in files
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # drivers chat in the build log
-        program = quirks.load_driver().Program(_context(handle), source)
-        return program.build(["-cl-std=CL1.2", "-w"])
-
-
 class Queue:
     """One solver run's view of a device. It adds up device time by stage, and memory."""
 
@@ -64,8 +42,9 @@ class Queue:
         if device.layout == "group":
             self.group = min(64, 1 << (device.max_group.bit_length() - 1))
             if self.group < LANES:
-                raise QapError(f"{device.name} has too small work-groups: use device.layout=item.")
-        self._context = _context(device.handle)
+                raise QapError(f"{device.name} has too small work-groups. {self._way_out()}")
+        self._context = context(device.handle)
+        self._tick = probe(device.handle).tick
         profiled = self._cl.command_queue_properties.PROFILING_ENABLE
         self._queue = self._cl.CommandQueue(self._context, properties=profiled)
         self._events: list[tuple[str, Any]] = []
@@ -90,9 +69,14 @@ class Queue:
             if name not in kernels:
                 kernels[name] = self._cl.Kernel(program, name)
                 kernels[name].set_scalar_arg_dtypes([_scalar_type(value) for value in arguments])
+            began = time.perf_counter()
             # An explicit local size avoids a PoCL crash, and a compile for each global size.
             event = kernels[name](self._queue, (count * self.group,), (self.group,), *arguments)
-            self._events.append((stage, event))
+            if self._tick:
+                self._events.append((stage, event))
+            else:  # the device's clock is useless, so wait and use the host's
+                event.wait()
+                self._seconds[stage] += time.perf_counter() - began
 
         return launch
 
@@ -114,7 +98,7 @@ class Queue:
 
     def local(self, size: int) -> Any:
         if size > quirks.MAX_LOCAL_BYTES - 2048:  # the kernels' own reductions use the rest
-            raise QapError("The problem needs too much local memory: use device.layout=item.")
+            raise QapError(f"The problem needs too much local memory. {self._way_out()}")
         return self._cl.LocalMemory(size)
 
     def write(self, buffer: Any, array: np.ndarray) -> None:
@@ -139,11 +123,15 @@ class Queue:
         seconds, self._seconds = dict(self._seconds), defaultdict(float)
         return seconds
 
+    def _way_out(self) -> str:
+        """The item layout is no way out on a GPU, whose private memory it would overflow."""
+        return "Use device.layout=item." if self.device.kind == "cpu" else "Use device=cpu."
+
     def _collect(self) -> None:
         start, end = self._cl.profiling_info.START, self._cl.profiling_info.END
         for stage, event in self._events:
             elapsed = event.get_profiling_info(end) - event.get_profiling_info(start)
-            self._seconds[stage] += elapsed * 1e-9
+            self._seconds[stage] += elapsed * self._tick
         self._events.clear()
 
 

@@ -25,6 +25,8 @@ def describe(device: Device) -> System:
         device_layout=device.layout,
         compute_units=str(device.units),
         driver=device.driver,
+        device_fallback=device.fallback,
+        exact_division=device.exact_division,
         host=socket.gethostname(),
         platform=platform.platform(),
         git_commit=_git_commit(),

@@ -45,6 +45,8 @@ class System(Stored, kw_only=True):
     git_commit: str
     device_layout: str | None = None
     compute_units: str | None = None
+    device_fallback: str | None = None  # why a better device was not used
+    exact_division: bool | None = None
     host: str | None = None
     platform: str | None = None
     python: str | None = field(default=None, name="version.python")
