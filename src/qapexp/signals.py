@@ -1,11 +1,14 @@
-"""Ctrl-C and SIGTERM: a running job stops at its next look, saves its best, and only then ends."""
+"""A signal to stop lets a running job save its best first."""
 
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# Ctrl-C, kill and scancel, and submitit's warning that Slurm's time limit is near.
+TIME_LIMIT = getattr(signal, "SIG" + os.environ.get("SUBMITIT_PREEMPT_SIGNAL", "USR2"), None)
+_SIGNALS = [signal.SIGINT, signal.SIGTERM, *([TIME_LIMIT] if TIME_LIMIT else [])]
 
 
 class Interrupted(BaseException):
@@ -45,3 +48,30 @@ def deferred() -> Iterator[list[int]]:
 
     with handled_by(note):
         yield received
+
+
+@contextmanager
+def gentle_ctrl_c(stop_soon: Callable[[], bool]) -> Iterator[None]:
+    """Put the first Ctrl-C off until the block ends, if `stop_soon()` says that will be soon.
+
+    A program's own handler is left alone.
+    """
+    ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not ours or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pressed = False
+
+    def note(*_: object) -> None:
+        nonlocal pressed
+        if pressed or not stop_soon():
+            raise KeyboardInterrupt
+        pressed = True
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed:
+        raise KeyboardInterrupt

@@ -1,10 +1,11 @@
+import signal
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 import scipy.optimize
-from helpers import DATA, KINDS, needs_data, optimum, random_problem
+from helpers import DATA, KINDS, literal_cost, needs_data, optimum, random_problem
 
 import qapexp
 from qapexp.opencl.runtime import build_program
@@ -174,3 +175,27 @@ def test_quadratic_assignment_starts_from_guesses_and_p0():
     for bad in [{"P0": a}, {"partial_match": [[0, 4]]}, {"partial_match": [[0, 1], [0, 2]]}]:
         with pytest.raises(ValueError, match=next(iter(bad))):
             start(**bad)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("how", ["signal", "raised"])
+def test_ctrl_c_carries_the_result_so_far(solver, how):
+    def press(point, progress):
+        if point.iteration > 1:
+            seen.append(point.goal)
+            if how == "raised":
+                raise KeyboardInterrupt
+            if len(seen) == 1:
+                signal.raise_signal(signal.SIGINT)
+
+    problem, seen = random_problem("symmetric", 30), []
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt) as caught:
+            qapexp.solve(problem, solver, seconds=600, callback=press)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    result = caught.value.result
+    assert result.stop_reason == "interrupted"
+    assert result.goal == literal_cost(problem, result.permutation) <= seen[0]

@@ -12,6 +12,7 @@ from qapexp.opencl.devices import Device, choose_device
 from qapexp.opencl.quirks import plain_errors
 from qapexp.problem.model import build_model
 from qapexp.problem.problem import Goal, Problem
+from qapexp.signals import gentle_ctrl_c
 from qapexp.solvers.pso import solver as pso
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.result import Result
@@ -70,55 +71,79 @@ def solve(
     With neither `seconds` nor `iterations`, the solver's default number of iterations applies.
     Without `seconds`, a seed gives the same result every time. The result is never worse than
     the permutation `initial`. `callback(point, progress)` may return True to end the run.
-    """
-    if not isinstance(problem, Problem):
-        raise QapError("solve needs a Problem: use qapexp.Problem(flow, distance) or qapexp.load.")
-    require_choice("solver", solver, SOLVERS)
-    require_range("seed", seed, 0, whole=True)
-    stop = Stop(iterations, seconds, target.item() if isinstance(target, np.generic) else target)
-    swarm, search, chosen = swarm or Swarm(), search or Search(), choose_device(device, layout)
-    check_memory(problem, solver, swarm, search, chosen)
 
-    began, compiled = search_clock(), compile_seconds()
-    model = build_model(problem)
-    if iterations is None and seconds is None:
-        stop = replace(stop, iterations=SOLVERS[solver].default_iterations(model.n or 1))
-    start = None if initial is None else problem.checked(initial)
-    watch = Watch(model, stop, callback, began)
-    key = int(np.random.SeedSequence(int(seed)).generate_state(1)[0])
-    warm = None if start is None else model.restrict(start)
-    trivial = model.n < (1 if solver == "pso" else 2)
-    if trivial:
-        watch.offer(model.cost(np.arange(model.n)), np.arange(model.n))
-        effort = Effort({})
-    else:
-        with plain_errors():
-            effort = SOLVERS[solver].run(Task(model, chosen, watch, key, warm, swarm, search))
+    After Ctrl-C, the KeyboardInterrupt's `result` is the Result so far, or None if it came
+    before the first answer.
+    """
+    interruption: KeyboardInterrupt | None = None
+    watch, effort = None, Effort({})
+    try:
+        if not isinstance(problem, Problem):
+            raise QapError(
+                "solve needs a Problem: use qapexp.Problem(flow, distance) or qapexp.load."
+            )
+        require_choice("solver", solver, SOLVERS)
+        require_range("seed", seed, 0, whole=True)
+        stop = Stop(
+            iterations, seconds, target.item() if isinstance(target, np.generic) else target
+        )
+        compiled = compile_seconds()
+        swarm, search, chosen = swarm or Swarm(), search or Search(), choose_device(device, layout)
+        check_memory(problem, solver, swarm, search, chosen)
+
+        began = search_clock()
+        model = build_model(problem)
+        if iterations is None and seconds is None:
+            stop = replace(stop, iterations=SOLVERS[solver].default_iterations(model.n or 1))
+        start = None if initial is None else problem.checked(initial)
+        watch = Watch(model, stop, callback, began)
+        key = int(np.random.SeedSequence(int(seed)).generate_state(1)[0])
+        warm = None if start is None else model.restrict(start)
+        if trivial := model.n < (1 if solver == "pso" else 2):
+            watch.offer(model.cost(np.arange(model.n)), np.arange(model.n))
+        else:
+            with gentle_ctrl_c(watch.cancel), plain_errors():
+                effort = SOLVERS[solver].run(Task(model, chosen, watch, key, warm, swarm, search))
+        reason = "trivial" if trivial else str(watch.reason())
+    except KeyboardInterrupt as error:
+        interruption, reason = error, "interrupted"
+        vars(error)["result"] = None
+        if not (watch and watch.curve):
+            raise
     searched = watch.seconds
 
-    permutation = model.expand(watch.permutation)
-    if model.rounded and start is not None:  # rounding must not make a warm start worse
-        permutation = (max if problem.maximize else min)(permutation, start, key=problem.cost)
-    goal = problem.cost(permutation)
-    first_goal = (
-        problem.cost(model.expand(watch.first)) if model.rounded else model.goal(watch.curve[0][2])
-    )
-    curve = [Point(step, at, model.goal(cost)) for step, at, cost in watch.curve]
-    curve[0], curve[-1] = curve[0]._replace(goal=first_goal), curve[-1]._replace(goal=goal)
-    return Result(
+    permutation, curve = _answer(watch, start)
+    result = Result(
         problem=problem,
         solver=solver,
         seed=int(seed),
         device=chosen.name,
-        goal=goal,
+        goal=curve[-1].goal,
         permutation=permutation,
-        first_goal=first_goal,
+        first_goal=curve[0].goal,
         iterations=watch.iteration,
         best_iteration=curve[-1].iteration,
         seconds=searched,
         compile_seconds=compile_seconds() - compiled,
-        stop_reason="trivial" if trivial else str(watch.reason()),
+        stop_reason=reason,
         kernel_seconds=effort.kernel_seconds,
         curve=tuple(curve),
         details=effort.details,
     )
+    if interruption:
+        vars(interruption)["result"] = result
+        raise interruption
+    return result
+
+
+def _answer(watch: Watch, start: np.ndarray | None) -> tuple[np.ndarray, list[Point]]:
+    """The best permutation and the curve in the problem's terms, with exact goals at both ends."""
+    model, problem = watch.model, watch.model.problem
+    permutation = model.expand(watch.permutation)
+    if model.rounded and start is not None:  # rounding must not make a warm start worse
+        permutation = (max if problem.maximize else min)(permutation, start, key=problem.cost)
+    curve = [Point(step, at, model.goal(cost)) for step, at, cost in watch.curve]
+    if model.rounded:
+        curve[0] = curve[0]._replace(goal=problem.cost(model.expand(watch.first)))
+    curve[-1] = curve[-1]._replace(goal=problem.cost(permutation))
+    return permutation, curve

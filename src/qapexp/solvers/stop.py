@@ -100,6 +100,11 @@ class Watch:
                 self.first = self.permutation
             self.note(cost, self.iteration, self.seconds)
 
+    def cancel(self) -> bool:
+        """End the run at the solver's next look. Returns whether it has an answer to keep."""
+        self._cancelled = True
+        return bool(self.curve)
+
     def expired(self) -> bool:
         """Whether to stop at once, even in the middle of an iteration."""
         now = self.seconds
