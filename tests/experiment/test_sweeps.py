@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 import signal
 import time
 from collections import Counter
@@ -88,6 +89,19 @@ def test_a_signal_saves_the_best_so_far_and_marks_the_run_killed(work, number):
     assert cut["stop_reason"] == "interrupted" and cut["goal"] < cut["first_goal"]
     assert statuses(work.runs()) == {"FINISHED": 1, "KILLED": 1}
     assert statuses(work.runs("sweep")) == {"KILLED": 1}
+
+
+def test_submitits_time_limit_saves_the_best_so_far(work):
+    process = work.start("solver=tabu", "stop.seconds=600", "hydra/launcher=submitit_local", "-m")
+    searching(work, 1)
+    worker = json.loads(work.files("job.json")[0].read_text())["process"]
+    os.kill(int(worker.partition("@")[0]), signal.SIGUSR2)
+    assert "its best so far is in" in work.finish(process, 1)
+    (cut,) = work.results()
+    assert cut["status"] == "KILLED" and cut["goal"] < cut["first_goal"]
+    assert [(run.info.status, run.data.metrics["goal"]) for run in work.runs()] == [
+        ("KILLED", cut["goal"])
+    ]
 
 
 def test_after_kill_9_resume_closes_the_orphans_and_loses_nothing(work):

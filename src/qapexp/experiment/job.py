@@ -2,6 +2,7 @@
 
 import math
 import os
+import signal
 import time
 import traceback
 import uuid
@@ -55,6 +56,8 @@ class Job:
             result = self._run(resolved(config), lambda: bool(received) or self.stop_file.exists())
         if received and os.getpid() == self.launcher_pid:
             raise signals.Interrupted(received[0])
+        if HydraConfig.get().launcher.get("max_num_timeout") and signals.TIME_LIMIT in received:
+            signal.raise_signal(signals.TIME_LIMIT or 0)  # submitit was asked to requeue the job
         return float(result.sign * result.goal) if result else math.inf
 
     def _run(self, config: Config, cancelled: Callable[[], bool]) -> ResultRecord | None:
