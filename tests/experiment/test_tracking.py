@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 from helpers import TINY
 
-from qapexp.tracking import credentials, store
+from qapexp.tracking import credentials, store, uris
 
 
 def test_with_the_server_down_results_are_kept_and_uploaded_later_once_each(cli, work):
@@ -63,6 +63,17 @@ def test_a_store_path_with_url_characters_is_the_file_that_is_used(cli, work):
         assert database.execute("select status from runs").fetchall() == [("FINISHED",)]
     assert len(list(path.parent.glob("mlartifacts/*/artifacts/result.json"))) == 1
     assert {child.name for child in work.folder.iterdir()} == {"outputs", path.parent.name}
+
+
+def test_a_sqlite_uri_takes_sqlalchemys_options(cli, work):
+    uri = "sqlite:///q.db?timeout=30"
+    assert cli(*TINY, f"tracking.uri={uri}")[0] == 0
+    assert [path.name for path in work.folder.glob("q.db*")] == ["q.db"]
+    assert len(work.runs(uri=uri)) == 1 and cli("report", "qapexp", "--uri", uri)[0] == 0
+    assert uris.usable_uri(uris.resolve_uri(uri)) == f"sqlite:///{work.folder}/q.db?timeout=30"
+    assert uris.sqlite_path("sqlite:///file:a.db?mode=ro&uri=true").name == "a.db"
+    (work.folder / "q.db").rename("q.db?timeout=30")  # as a60f79e named it
+    assert cli("report", "qapexp", "--uri", uri)[0] == 0
 
 
 def test_unusable_stores_say_how_to_mend_them(cli, work):

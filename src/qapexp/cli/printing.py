@@ -13,7 +13,7 @@ from qapexp.records.schema import Baseline, ResultRecord
 from qapexp.report.groups import group_runs
 from qapexp.report.tables import Table, printable, summary
 from qapexp.terminal import say
-from qapexp.tracking.store import sqlite_path
+from qapexp.tracking.uris import sqlite_path
 
 
 def shown(path: Path) -> str:

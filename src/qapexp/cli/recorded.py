@@ -21,8 +21,8 @@ from qapexp.records.schema import SweepRecord
 from qapexp.report.groups import group_runs
 from qapexp.report.tables import summary
 from qapexp.tracking.download import from_store
-from qapexp.tracking.store import resolve_uri
 from qapexp.tracking.tracker import Tracker, tracker
+from qapexp.tracking.uris import resolve_uri
 
 _URI_HELP = "the MLflow store (default: MLFLOW_TRACKING_URI, else outputs/mlflow.db)"
 

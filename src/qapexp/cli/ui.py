@@ -13,6 +13,7 @@ from contextlib import suppress
 
 from qapexp.errors import QapError, require_range
 from qapexp.tracking import store
+from qapexp.tracking.uris import resolve_uri, usable_uri
 
 _HOST = "127.0.0.1"
 
@@ -26,7 +27,7 @@ def ui(argv: list[str]) -> int:
     parser.add_argument("--port", type=int, help="default: 5000, or else a free one")
     parser.add_argument("--no-browser", action="store_true")
     options = parser.parse_args(argv)
-    uri = store.resolve_uri(options.uri)
+    uri = resolve_uri(options.uri)
     with store.tracking_errors(uri):
         client = store.open_client(uri, create=False)
         experiments = {e.name: e.experiment_id for e in client.search_experiments()}
@@ -67,7 +68,7 @@ def ui(argv: list[str]) -> int:
     ]
     # The URI goes by the environment, where other users cannot read its credentials.
     settings = {
-        "MLFLOW_BACKEND_STORE_URI": store.usable_uri(uri),
+        "MLFLOW_BACKEND_STORE_URI": usable_uri(uri),
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
         "MLFLOW_LOGGING_LEVEL": "ERROR",
         "PYTHONWARNINGS": "ignore",

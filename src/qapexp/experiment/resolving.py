@@ -7,7 +7,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from qapexp.files import write_atomically
 from qapexp.records.config import Config
-from qapexp.tracking.store import resolve_uri
+from qapexp.tracking.uris import resolve_uri
 
 
 def resolved(composed: DictConfig) -> Config:

@@ -1,8 +1,8 @@
 """Opening an MLflow store safely: embedded SQLite, or any server."""
 
-import hashlib
 import logging
 import os
+import shlex
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext
@@ -11,53 +11,14 @@ from typing import Any
 
 from filelock import FileLock
 
-from qapexp.caches import cache_folder
 from qapexp.errors import QapError
 from qapexp.records.folders import OUTPUTS
 from qapexp.tracking import credentials
-
-_SQLITE = "sqlite:///"
+from qapexp.tracking.uris import SqliteStore, sqlite_path, usable_uri
 
 
 class TrackingError(QapError):
     """The store could not be reached or written. Results on disk are unharmed."""
-
-
-def resolve_uri(configured: str | None) -> str:
-    """The store's URI, absolute and without credentials."""
-    uri = credentials.hide(str(configured or os.environ.get("MLFLOW_TRACKING_URI") or ""))
-    if (
-        not uri
-        or uri.startswith(_SQLITE)
-        or (uri.endswith((".db", ".sqlite")) and "://" not in uri)
-    ):
-        path = Path(uri.removeprefix(_SQLITE) or OUTPUTS / "mlflow.db").expanduser()
-        return _SQLITE + str(path.absolute())
-    if uri.startswith("file:") or ("://" not in uri and not uri.startswith("databricks")):
-        raise QapError(
-            f"tracking.uri={uri}: MLflow no longer takes a folder as its store. "
-            "Use sqlite:///path/to/mlflow.db or http://server:port."
-        )
-    return uri
-
-
-def sqlite_path(uri: str) -> Path | None:
-    return Path(uri.removeprefix(_SQLITE)) if uri.startswith(_SQLITE) else None
-
-
-def usable_uri(uri: str) -> str:
-    """What to hand MLflow. SQLAlchemy would misread ? and % in a path, so those go by a link."""
-    path = sqlite_path(uri)
-    if path is None:
-        return credentials.reveal(uri)
-    if not set("?%#") & set(str(path)):
-        return uri
-    link = cache_folder() / "stores" / f"{hashlib.sha256(bytes(path)).hexdigest()[:16]}.db"
-    link.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(f"{link}.lock"):
-        if not link.is_symlink():
-            link.symlink_to(path)
-    return _SQLITE + str(link)
 
 
 def quiet_mlflow() -> None:
@@ -80,7 +41,7 @@ def tracking_errors(uri: str) -> Iterator[None]:
     except Exception as error:  # MLflow passes on those of requests, SQLAlchemy and the disk
         text = credentials.scrub(" ".join(str(error).split()))
         if "db upgrade" in text:
-            text = f"it is from another MLflow version. Copy it, then run `mlflow db upgrade {uri}`"
+            text = f"it is from another MLflow version. Copy it, then run `mlflow db upgrade {shlex.quote(uri)}`"
         elif "disk is full" in text or "No space left" in text:
             text = "the disk is full"
         elif "Max retries" in text or "timed out" in text or "timeout" in text:
@@ -122,7 +83,7 @@ def _create(path: Path) -> None:
     try:
         draft.unlink(missing_ok=True)
         root = (path.parent / "mlartifacts").as_uri()
-        SqlAlchemyStore(usable_uri(_SQLITE + str(draft)), root).engine.dispose()
+        SqlAlchemyStore(usable_uri(str(SqliteStore(draft))), root).engine.dispose()
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
