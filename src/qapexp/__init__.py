@@ -8,8 +8,9 @@ from qapexp.solvers.result import Result
 from qapexp.solvers.scipy_api import quadratic_assignment
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.solve import solve
+from qapexp.version import VERSION
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Problem",
     "QapError",

@@ -2,16 +2,14 @@
 
 import functools
 import importlib.metadata
-import json
 import os
 import platform
 import socket
-import subprocess
 from contextlib import suppress
 
-from qapexp.files import bundled
 from qapexp.opencl.devices import Device
 from qapexp.records.schema import System
+from qapexp.version import VERSION, own_commit
 
 
 @functools.cache
@@ -29,9 +27,9 @@ def describe(device: Device) -> System:
         exact_division=device.exact_division,
         host=socket.gethostname(),
         platform=platform.platform(),
-        git_commit=_git_commit(),
+        git_commit=own_commit(),
         python=platform.python_version(),
-        qapexp=_version("qapexp"),
+        qapexp=VERSION,
         numpy=_version("numpy"),
         pyopencl=_version("pyopencl"),
         numba=_version("numba"),
@@ -46,17 +44,3 @@ def _version(package: str) -> str | None:
     with suppress(importlib.metadata.PackageNotFoundError):
         return importlib.metadata.version(package)
     return None
-
-
-def _git_commit() -> str:
-    """qapexp's own commit: from its checkout, or from pip's note of a git install."""
-    root = bundled("conf").parent
-    with suppress(OSError, subprocess.SubprocessError):
-        if (root / ".git").exists():
-            command = ["git", "-C", str(root), "describe", "--always", "--abbrev=40", "--dirty"]
-            command.append("--exclude=*")
-            return subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()
-    with suppress(importlib.metadata.PackageNotFoundError, KeyError):
-        origin = importlib.metadata.distribution("qapexp").read_text("direct_url.json")
-        return str(json.loads(origin or "{}")["vcs_info"]["commit_id"])
-    return "unknown"
