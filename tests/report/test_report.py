@@ -15,6 +15,7 @@ from qapexp.report.tables import Table, summary
 
 def group(label, goals, instance="x"):
     template = read(ROOT / "tests/compatibility/format1-job", ResultRecord)
+    template.fingerprint = instance
     results = [replace(template, goal=g, gap_percent=g - 100, best_known=100) for g in goals]
     return Group(instance, label, Config(), results)
 

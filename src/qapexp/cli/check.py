@@ -9,9 +9,9 @@ from qapexp.experiment.instances import load_instance
 from qapexp.problem import qaplib
 from qapexp.problem.problem import Problem
 from qapexp.problem.solution import check_solution
-from qapexp.records import folders
 from qapexp.records.config import InstanceConfig
-from qapexp.records.schema import JobRecord
+from qapexp.records.folders import read_run
+from qapexp.records.moves import current_config
 
 
 def check(argv: list[str]) -> int:
@@ -59,7 +59,7 @@ def _problem(names: list[str], settings: list[str], solution: Path) -> Problem:
     if not names and not settings:
         if not (solution.parent / "job.json").exists():
             raise QapError(f"Name the instance too: check INSTANCE {solution}")
-        return load_instance(folders.read(solution.parent, JobRecord).config.instance)
+        return load_instance(current_config(read_run(solution.parent)).instance)
     instance = asdict(InstanceConfig(name="file"))
     for name in names:
         if name.lower() in qaplib.catalogue():

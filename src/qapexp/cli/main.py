@@ -17,7 +17,7 @@ SUBCOMMANDS = {
     "instances": "listings",
     "check": "check",
     "report": "recorded",
-    "upload": "recorded",
+    "upload": "upload",
     "repeat": "recorded",
     "ui": "ui",
 }
@@ -35,7 +35,9 @@ def dispatch(arguments: list[str]) -> int:
             "key=value, such as instance=tai60b or instance.path=plant.xlsx."
         )
     module = importlib.import_module(f"qapexp.cli.{SUBCOMMANDS[word]}")
-    options = [re.sub(r"^tracking\.uri=", "--uri=", argument) for argument in arguments[1:]]
+    options = [
+        re.sub(r"^tracking\.(uri|experiment)=", r"--\1=", argument) for argument in arguments[1:]
+    ]
     return int(getattr(module, word)(options))
 
 

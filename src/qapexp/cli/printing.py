@@ -10,9 +10,11 @@ from qapexp.experiment.sweep import Outcome
 from qapexp.records.config import Config
 from qapexp.records.folders import OUTPUTS, Run
 from qapexp.records.schema import Baseline, ResultRecord
+from qapexp.records.selection import Selection
 from qapexp.report.groups import group_runs
 from qapexp.report.tables import Table, printable, summary
 from qapexp.terminal import say
+from qapexp.tracking.store import DeletedExperiment
 from qapexp.tracking.uris import sqlite_path
 
 
@@ -99,9 +101,15 @@ def print_run(run: Run) -> None:
     print(f"Files: {shown(run.folder)}")
 
 
-def print_sweep(outcome: Outcome) -> None:
-    if groups := group_runs(outcome.runs):
+def print_summary(selection: Selection) -> None:
+    if groups := group_runs(selection):
         print(f"\n{summary(groups, brief=True).text()}\n")
+    for note in selection.notes():
+        say(printable(note))
+
+
+def print_sweep(outcome: Outcome) -> None:
+    print_summary(outcome.selection)
     _announce_records(outcome.runs)
     if shared := sum(bool(run.result and run.result.shared_device) for run in outcome.runs):
         print(f"{shared} job(s) shared a device, so their timings are not comparable.")
@@ -138,4 +146,6 @@ def print_problems(outcome: Outcome, over: list[Run], config: Config) -> None:
         say(f"{unstarted}Add resume=true to the same command to run what is not finished.")
     if outcome.untracked:
         upload = f"{program()} upload {shlex.quote(shown(outcome.folder))}"
+        if isinstance(outcome.untracked, DeletedExperiment):
+            upload += " --experiment NAME"
         say(f"error: {outcome.untracked} The results are saved. To track them later: {upload}")

@@ -1,40 +1,33 @@
-"""`report`, `upload` and `repeat`: the subcommands that start from recorded runs."""
+"""`report` and `repeat`: the subcommands that start from recorded runs."""
 
 import argparse
-import os
 import re
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from filelock import FileLock
-
-from qapexp.caches import cache_folder
-from qapexp.cli.printing import shown
+from qapexp.cli.printing import print_summary, shown
 from qapexp.errors import QapError
 from qapexp.experiment.resolving import save_config
-from qapexp.records import folders
-from qapexp.records.folders import OUTPUTS, Run
-from qapexp.records.index import Index, sweep_folders
-from qapexp.records.processes import is_alive
-from qapexp.records.schema import SweepRecord
-from qapexp.report.groups import group_runs
-from qapexp.report.tables import summary
+from qapexp.files import is_writable
+from qapexp.records.folders import OUTPUTS, Found, sweep_in
+from qapexp.records.index import Index, runs_under
+from qapexp.records.moves import current_config
+from qapexp.records.selection import select
 from qapexp.tracking.download import from_store
-from qapexp.tracking.tracker import Tracker, tracker
 from qapexp.tracking.uris import resolve_uri
 
 _URI_HELP = "the MLflow store (default: MLFLOW_TRACKING_URI, else outputs/mlflow.db)"
 
 
-def _find(source: str, uri: str | None) -> list[Run]:
+def _find(source: str, uri: str | None) -> Found:
     """Runs from a folder, or else from the store."""
     path = Path(source).parent if Path(source).is_file() else Path(source)
     if not path.is_dir():
         if "/" in source and not uri:
             raise QapError(f"{source}: no such folder.")
         return from_store(resolve_uri(uri), source)
-    return [folders.read_run(folder) for folder in sweep_folders(path)]
+    return runs_under(path)
 
 
 def report(argv: list[str]) -> int:
@@ -52,7 +45,7 @@ def report(argv: list[str]) -> int:
     parser.add_argument("--uri", help=_URI_HELP)
     parser.add_argument("-o", "--output", type=Path, help="the folder to write to")
     options = parser.parse_args(argv)
-    source = options.experiment or options.source or Index.here().find("latest")
+    source = options.experiment or options.source or Index.of().find("latest")
     if source is None:
         raise QapError(
             "No sweep has run in this folder. Run one with -m, or name a folder or an experiment."
@@ -62,65 +55,19 @@ def report(argv: list[str]) -> int:
         found = from_store(resolve_uri(options.uri), options.experiment)
     else:
         found = _find(str(source), options.uri)
-    if not found:
+    if not (found.runs or found.unreadable):
         raise QapError(f"{source} holds no qapexp runs. Name a sweep's folder, or an experiment.")
 
-    about = Path(source) / "sweep.json"
-    title = (
-        folders.read(about.parent, SweepRecord).name if on_disk and about.exists() else str(source)
-    )
+    selection, sweep = select(found), sweep_in(Path(source)) if on_disk else None
+    print_summary(selection)
     folder = Path(source) if on_disk else OUTPUTS / "reports" / re.sub(r"[^\w-]", "_", str(source))
-    files = write_report(found, title, (options.output or folder).absolute())
-    if groups := group_runs(found):
-        print(summary(groups, brief=True).text(), end="\n\n")
+    if not is_writable(folder := (options.output or folder).absolute()):
+        raise QapError(f"{shown(folder)} cannot be written. Choose another folder with -o.")
+    files = write_report(selection, sweep.name if sweep else str(source), folder)
     print(
         f"Report: {shown(files[0])}\nTables beside it: {', '.join(file.name for file in files[1:])}"
     )
-    return 0
-
-
-def upload(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(
-        "qapexp upload", description="Track result folders that the store lacks, once each."
-    )
-    parser.add_argument("folders", nargs="*", type=Path, default=[OUTPUTS], help="default: outputs")
-    parser.add_argument(
-        "--uri", help="default: MLFLOW_TRACKING_URI, else the store each job was meant for"
-    )
-    options = parser.parse_args(argv)
-    found = [
-        folders.read_run(job)
-        for top in options.folders
-        for job in folders.job_folders(top.resolve())
-    ]
-    if not found:
-        raise QapError(f"No result folders under {', '.join(map(str, options.folders))}.")
-    ended = [record for record in found if record.status != "RUNNING"]
-
-    wanted = options.uri or os.environ.get("MLFLOW_TRACKING_URI")
-    with FileLock(cache_folder() / "upload.lock"):  # two uploads at once would each add a run
-        count = 0
-        sweeps: dict[tuple[Tracker, str], tuple[float, Path]] = {}
-        for record in ended:
-            tracking = record.job.config.tracking
-            store = tracker(resolve_uri(wanted or tracking.uri), str(tracking.experiment))
-            count += store.upload(record)
-            if sweep := record.job.sweep:
-                folder = next(
-                    (p for p in record.folder.parents if (p / "sweep.json").exists()), None
-                )
-                if folder and sweep.started >= sweeps.get((store, sweep.id), (0,))[0]:
-                    sweeps[store, sweep.id] = (sweep.started, folder)  # its last resumption
-        for (store, _), (_, folder) in sweeps.items():
-            sweep = folders.read(folder, SweepRecord)
-            if sweep.status or not is_alive(sweep.process):
-                files = [
-                    file for file in folder.iterdir() if file.suffix in (".html", ".csv", ".tex")
-                ]
-                store.close_sweep(sweep, files)
-    running = f", {len(found) - len(ended)} still running" if len(ended) < len(found) else ""
-    print(f"Uploaded {count} run(s); {len(ended) - count} were there already{running}.")
-    return 0
+    return int(bool(found.unreadable))
 
 
 def repeat(argv: list[str]) -> int:
@@ -134,10 +81,16 @@ def repeat(argv: list[str]) -> int:
     parser.add_argument("--uri", help=_URI_HELP)
     options = parser.parse_intermixed_args(argv)
     found = _find(options.run, options.uri)
-    if len(found) != 1:
-        raise QapError(f"{options.run} holds {len(found)} jobs. Name one job's folder or run id.")
-    before = found[0].result
-    config = replace(found[0].job.config, resume=False).with_store(resolve_uri(options.uri))
+    if found.unreadable:
+        raise QapError(found.unreadable[0])
+    if len(found.runs) != 1:
+        raise QapError(
+            f"{options.run} holds {len(found.runs)} jobs. Name one job's folder or run id."
+        )
+    before = found.runs[0].result
+    config = replace(current_config(found.runs[0]), resume=False).with_store(
+        options.uri and resolve_uri(options.uri)
+    )
 
     with tempfile.TemporaryDirectory() as folder:
         save_config(config, Path(folder))

@@ -3,7 +3,6 @@
 import argparse
 import os
 import sys
-from pathlib import Path
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
@@ -71,20 +70,19 @@ def _conclude(grid: Grid, outcome: Outcome) -> int:
     limit = grid.config.max_gap
     over = [] if limit is None else printing.above_gap(outcome.runs, limit)
     status = "FAILED" if over and outcome.status == "FINISHED" else outcome.status
-    files: list[Path] = []
     try:
         if outcome.sweep:
             printing.print_sweep(outcome)
             if outcome.runs and not outcome.signal:
                 from qapexp.report.page import write_report
 
-                files = write_report(outcome.runs, outcome.sweep.name, outcome.folder)
+                files = write_report(outcome.selection, outcome.sweep.name, outcome.folder)
                 print(f"Report: {printing.shown(files[0])}")
         else:
             for record in outcome.runs:
                 printing.print_run(record)
     finally:
-        close_sweep(grid, outcome, status, files)
+        close_sweep(grid, outcome, status)
     printing.print_problems(outcome, over, grid.config)
     if grid.config.tracking.enabled and not outcome.untracked:
         print(f"MLflow: {printing.ui_command(str(grid.config.tracking.uri))}")

@@ -30,7 +30,7 @@ def ui(argv: list[str]) -> int:
     uri = resolve_uri(options.uri)
     with store.tracking_errors(uri):
         client = store.open_client(uri, create=False)
-        experiments = {e.name: e.experiment_id for e in client.search_experiments()}
+        experiments = store.experiments(client)
         if options.experiment and options.experiment not in experiments:
             raise QapError(
                 f"There is no experiment '{options.experiment}'. Choose from: "

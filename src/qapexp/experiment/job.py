@@ -28,7 +28,8 @@ from qapexp.records.processes import this_host, this_process
 from qapexp.records.schema import JobRecord, ResultRecord, SweepRecord
 from qapexp.terminal import say, tell_once
 from qapexp.tracking import credentials
-from qapexp.tracking.tracker import tracked, tracker_for
+from qapexp.tracking.tracker import Tracker, tracked, tracker_for
+from qapexp.version import VERSION, describe_version, own_commit
 
 
 @dataclass(frozen=True)
@@ -36,16 +37,31 @@ class Job:
     """What the jobs of one command share. It travels to workers, so it holds plain data."""
 
     folder: Path
-    index: Index
+    outputs: Path  # holds the index, and the default store
     sweep: SweepRecord | None = None
     parent: str | None = None  # the sweep's MLflow run
+    store: str | None = None  # the URI of the store that has it
     varied: tuple[str, ...] = ()
     launcher_pid: int = 0
+
+    @property
+    def index(self) -> Index:
+        return Index.of(self.outputs)
 
     @property
     def stop_file(self) -> Path:
         """Its presence asks every job of the sweep to stop, on whichever machine."""
         return self.folder / ".stop"
+
+    def reuse(self, earlier: Run) -> None:
+        """Take over a finished attempt instead of running the job."""
+        reuse(self.folder, earlier)
+        now = describe_version(VERSION, own_commit())
+        if (system := earlier.job.system) and system.code_version != now:
+            tell_once(
+                f"warning: reusing jobs from another code version, {system.code_version}; this is "
+                f"{now}. Leave out resume=true to run them again."
+            )
 
     def __call__(self, config: DictConfig) -> float:
         """Returns what a tuner should minimise. A failure is recorded, not raised."""
@@ -71,15 +87,15 @@ class Job:
         except (QapError, OSError, MemoryError) as error:
             job.failure = _reason(error)
         if config.resume and (earlier := self.index.finished(job.identity)):
-            reuse(self.folder, earlier)
+            self.reuse(earlier)
             return earlier.result
 
         for name in ARTIFACTS:  # from an earlier run in a folder that the user chose
             (folder / name).unlink(missing_ok=True)
         folders.save(folder, job)
         save_config(config, folder)
-        tracker = tracker_for(config)
-        run_id = tracker and tracked(lambda: tracker.open_job(job, self.parent))
+        tracker = tracker_for(config, self.outputs)
+        run_id = tracked(lambda: self._open_run(tracker, job, folder)) if tracker else None
         result = self._solve(settings, job, folder, cancelled) if settings else None
 
         job.ended = time.time()
@@ -89,6 +105,12 @@ class Job:
             tracked(lambda: tracker.close_job(run_id, Run(folder, job, result)))
         (folder / ".done").touch()
         return result
+
+    def _open_run(self, tracker: Tracker, job: JobRecord, folder: Path) -> str | None:
+        if not self.sweep or tracker.uri != self.store:
+            return tracker.open_job(job, folder, None)
+        # Jobs that each made the missing parent might make two. The command's end uploads them.
+        return tracker.open_job(job, folder, self.parent) if self.parent else None
 
     def _solve(
         self, settings: Settings, job: JobRecord, folder: Path, cancelled: Callable[[], bool]

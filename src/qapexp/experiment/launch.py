@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 from qapexp import signals
 from qapexp.cores import limit_threads, usable_cores
 from qapexp.experiment.composer import Composer
-from qapexp.experiment.grid import Grid
+from qapexp.experiment.grid import Cell, Grid
 from qapexp.experiment.hydra_internals import callbacks_of, hydra_instance
 from qapexp.experiment.job import Job
 from qapexp.records import folders
@@ -27,8 +27,8 @@ _BATCH = {"BasicLauncher": 1, "JoblibLauncher": 200}
 _GRACE_SECONDS = 20
 
 
-def launch(grid: Grid, job: Job, todo: list[list[str]]) -> None:
-    """`todo` holds the overrides of a grid's jobs that are still to run."""
+def launch(grid: Grid, job: Job, todo: list[Cell]) -> None:
+    """`todo` holds a grid's jobs that are still to run."""
     hydra = hydra_instance()
     quoted = str(job.folder).replace("'", "\\'").replace("${", "\\${")
     overrides = [*grid.overrides, f"hydra.{'sweep' if grid.sweep else 'run'}.dir='{quoted}'"]
@@ -51,7 +51,7 @@ def launch(grid: Grid, job: Job, todo: list[list[str]]) -> None:
             _launch_grid(grid, job, overrides, todo)
 
 
-def _launch_grid(grid: Grid, job: Job, overrides: list[str], todo: list[list[str]]) -> None:
+def _launch_grid(grid: Grid, job: Job, overrides: list[str], todo: list[Cell]) -> None:
     """What Hydra's basic sweeper does, less composing the grid again and stopping at a failure."""
     loader = hydra_instance().config_loader
     master = loader.load_configuration(grid.name, overrides, RunMode.MULTIRUN)
@@ -66,8 +66,9 @@ def _launch_grid(grid: Grid, job: Job, overrides: list[str], todo: list[list[str
     first = max(taken, default=-1) + 1 if grid.config.resume else 0
     callbacks.on_multirun_start(config=master, config_name=grid.name)
     for start in range(0, len(todo), size):
+        batch = [cell.overrides for cell in todo[start : start + size]]
         try:
-            for returned in launcher.launch(todo[start : start + size], first + start):
+            for returned in launcher.launch(batch, first + start):
                 _ = returned.return_value
         except OSError:
             raise  # no later job could write either
@@ -91,7 +92,7 @@ def _wait_for_running_jobs(folder: Path) -> None:
         about = folders.read(job, JobRecord)
         return not (job / ".done").exists() and not is_gone(about.host, about.process)
 
-    deadline, waiting = time.monotonic() + _GRACE_SECONDS, folders.job_folders(folder)
+    deadline, waiting = time.monotonic() + _GRACE_SECONDS, folders.folders_with(folder, JobRecord)
     while (waiting := list(filter(busy, waiting))) and time.monotonic() < deadline:
         time.sleep(0.1)
 

@@ -13,13 +13,11 @@ from qapexp.problem import landscape
 from qapexp.problem.model import build_model
 from qapexp.problem.problem import Problem
 from qapexp.problem.solution import check_solution
-from qapexp.records.config import FILE_KEYS, Config
+from qapexp.records.config import BOOKKEEPING, FILE_KEYS, Config
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.solve import SOLVERS, check_memory
 from qapexp.solvers.stop import Stop
-
-_BOOKKEEPING = ("tracking", "resume", "max_gap", "published")  # these change no result
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ class Settings:
         chosen = {
             key: value
             for key, value in replace(self.config, initial=self.initial).chosen().items()
-            if key.partition(".")[0] not in _BOOKKEEPING
+            if key.partition(".")[0] not in BOOKKEEPING
             and key.removeprefix("instance.") not in FILE_KEYS
         }
         text = json.dumps([sorted(chosen.items()), fingerprint(self.problem)], default=str)

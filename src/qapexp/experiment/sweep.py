@@ -6,20 +6,22 @@ import os
 import time
 import uuid
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from qapexp import signals
-from qapexp.experiment.grid import Grid
+from qapexp.experiment.grid import Cell, Grid
 from qapexp.experiment.job import Job
 from qapexp.experiment.launch import launch
 from qapexp.records import folders
-from qapexp.records.folders import Run
-from qapexp.records.index import Index, forget_reused, reuse, reused_folders, sweep_folders
+from qapexp.records.folders import OUTPUTS, Found, Run, job_folders
+from qapexp.records.index import forget_reused, reused_folders
 from qapexp.records.processes import this_host, this_process
 from qapexp.records.schema import Status, SweepRecord
+from qapexp.records.selection import Selection, select
 from qapexp.terminal import say
-from qapexp.tracking.store import TrackingError
+from qapexp.tracking.store import BusyStore, TrackingError
 from qapexp.tracking.tracker import Tracker, tracked, tracker_for
 
 
@@ -28,70 +30,98 @@ class Outcome:
     folder: Path
     sweep: SweepRecord | None
     runs: list[Run] = field(default_factory=list)
+    unreadable: list[str] = field(default_factory=list)
     missing: int = 0  # jobs that never started
     signal: int | None = None
-    untracked: str | None = None  # why the store lacks some runs
+    untracked: TrackingError | None = None  # why the store lacks some runs
 
     @property
     def status(self) -> Status:
         if self.signal:
             return "KILLED"
-        whole = not self.missing and all(run.status == "FINISHED" for run in self.runs)
+        whole = not (self.missing or self.unreadable) and all(
+            run.status == "FINISHED" for run in self.runs
+        )
         return "FINISHED" if whole else "FAILED"
+
+    @property
+    def selection(self) -> Selection:
+        return select(Found(self.runs, self.unreadable))
 
 
 def run_grid(grid: Grid, command: str) -> Outcome:
-    index, tracker = Index.here(), tracker_for(grid.config)
-    job = Job(_claim_folder(grid), index, varied=grid.varied, launcher_pid=os.getpid())
+    tracker = tracker_for(grid.config, OUTPUTS.absolute())
+    job = Job(_claim_folder(grid), OUTPUTS.absolute(), varied=grid.varied, launcher_pid=os.getpid())
     job.stop_file.unlink(missing_ok=True)
+    forget_reused(job.folder)
     if grid.sweep:
         job = replace(job, sweep=_start_sweep(grid, job, command))
-    outcome, todo = Outcome(job.folder, job.sweep), []
-    for overrides, identity in grid.jobs or []:
-        if grid.config.resume and (earlier := index.finished(identity)):
-            reuse(job.folder, earlier)
-        else:
-            todo.append(overrides)
-    if grid.jobs and grid.config.resume:
-        say(f"Resuming: {len(grid.jobs) - len(todo)} finished before, {len(todo)} to run.")
+    outcome, todo = Outcome(job.folder, job.sweep), _unfinished(grid, job)
 
     began = time.time()
     try:
-        if tracker and (orphans := tracked(tracker.close_orphans)):
-            say(f"Closed {orphans} MLflow run(s) that a killed process had left open.")
-        if tracker and (sweep := job.sweep):
-            job = replace(job, parent=tracked(lambda: tracker.open_sweep(sweep)))
+        if tracker:
+            job = replace(
+                job, store=tracker.uri, parent=tracked(lambda: _start_tracking(tracker, job))
+            )
         if todo or grid.jobs is None:
             launch(grid, job, todo)
     except signals.Interrupted as interruption:
         outcome.signal = interruption.number
 
-    found = [folders.read_run(folder) for folder in sweep_folders(job.folder)]
-    reused = reused_folders(job.folder)
+    reused, found = (
+        Found().read(reused_folders(job.folder)),
+        Found().read(job_folders(job.folder.resolve())),
+    )
     # A folder that the user chose may hold other commands' jobs.
-    ours = [r for r in found if r.job.sweep and r.job.sweep.process == this_process()]
-    if not grid.sweep:
-        ours = [run for run in found if run.job.started >= began]
-    earlier_ones = [run for run in found if run.folder in reused and run not in ours]
-    outcome.runs = [_ended(run) for run in earlier_ones + ours]
+    ours = [_ended(run) for run in found.runs if _is_own(run, job, began)]
+    earlier = [run for run in reused.runs if not _is_own(run, job, began)]
+    outcome.runs, outcome.unreadable = earlier + ours, reused.unreadable
     outcome.missing = max(0, len(todo) - len(ours))
+    if outcome.sweep:
+        outcome.sweep.reused = [run.job.id for run in earlier]
     if tracker:
-        outcome.untracked = _catch_up(tracker, outcome.runs)
+        outcome.untracked = _try_twice(tracker, lambda: _catch_up(tracker, job, ours, earlier))
     return outcome
 
 
-def close_sweep(grid: Grid, outcome: Outcome, status: Status, files: list[Path]) -> None:
-    """End the sweep on disk, and its parent run with `files` attached."""
-    if outcome.sweep is None:
+def close_sweep(grid: Grid, outcome: Outcome, status: Status) -> None:
+    """End the sweep on disk, and then its parent run."""
+    if not (sweep := outcome.sweep):
         return
-    outcome.sweep.status = status
-    outcome.sweep.jobs = dict(Counter(run.status.lower() for run in outcome.runs))
-    folders.save(outcome.folder, outcome.sweep)
-    if (tracker := tracker_for(grid.config)) and not outcome.untracked:
-        try:
-            tracker.close_sweep(outcome.sweep, files)
-        except TrackingError as error:
-            outcome.untracked = str(error)
+    sweep.status, sweep.jobs = status, dict(Counter(run.status.lower() for run in outcome.runs))
+    folders.save(outcome.folder, sweep)
+    if (tracker := tracker_for(grid.config, OUTPUTS.absolute())) and not outcome.untracked:
+        outcome.untracked = _try_twice(tracker, lambda: tracker.close_sweep(sweep, outcome.folder))
+
+
+def _unfinished(grid: Grid, job: Job) -> list[Cell]:
+    """The jobs to run. With `resume`, the others are linked into the command's folder."""
+    if not (grid.jobs and grid.config.resume):
+        return grid.jobs or []
+    todo = []
+    for cell in grid.jobs:
+        if earlier := job.index.finished(cell.identity):
+            job.reuse(earlier)
+        else:
+            todo.append(cell)
+    say(f"Resuming: {len(grid.jobs) - len(todo)} finished before, {len(todo)} to run.")
+    return todo
+
+
+def _start_tracking(tracker: Tracker, job: Job) -> str | None:
+    """Returns the sweep's parent run."""
+    tracker.start_afresh()
+    if orphans := tracker.close_orphans():
+        say(f"Closed {orphans} MLflow run(s) that a killed process had left open.")
+    return tracker.open_sweep(job.sweep, job.folder) if job.sweep else None
+
+
+def _is_own(run: Run, job: Job, began: float) -> bool:
+    """A sweep's jobs are known by its start, because other hosts' clocks may be off."""
+    if not job.sweep:
+        return run.job.started >= began
+    return bool(run.job.sweep and run.job.sweep.started == job.sweep.started)
 
 
 def _claim_folder(grid: Grid) -> Path:
@@ -114,18 +144,13 @@ def _claim_folder(grid: Grid) -> Path:
 def _start_sweep(grid: Grid, job: Job, command: str) -> SweepRecord:
     """A resumed sweep keeps the id of the last one with the same jobs, and so its parent run."""
     jobs = (
-        sorted(identity for _, identity in grid.jobs)
+        sorted(cell.identity for cell in grid.jobs)
         if grid.jobs
         else command.replace(" resume=true", "")
     )
     key = "sweep-" + hashlib.sha256(repr(jobs).encode()).hexdigest()[:32]
     earlier = job.index.find(key) if grid.config.resume else None
-    known = (
-        folders.read(earlier, SweepRecord)
-        if earlier and folders.has(earlier, SweepRecord)
-        else None
-    )
-    forget_reused(job.folder)
+    known = earlier and folders.sweep_in(earlier)
     sweep = SweepRecord(
         id=known.id if known else uuid.uuid4().hex,
         name=known.name if known else command or "sweep",
@@ -134,6 +159,7 @@ def _start_sweep(grid: Grid, job: Job, command: str) -> SweepRecord:
         started=time.time(),
         host=this_host(),
         process=this_process(),
+        experiment=str(grid.config.tracking.experiment),
     )
     folders.save(job.folder, sweep)
     job.index.note(key, job.folder)
@@ -148,14 +174,30 @@ def _ended(run: Run) -> Run:
     return run
 
 
-def _catch_up(tracker: Tracker, ended: list[Run]) -> str | None:
-    """Upload what the jobs could not. Returns the reason if the store still fails."""
-    tracker.retry_now()
-    try:
-        for run in ended:
-            own = tracker_for(run.job.config)
-            same_store = own is not None and own.uri == tracker.uri
-            (own if own and same_store else tracker).upload(run)
-    except TrackingError as error:
-        return str(error)
+def _catch_up(tracker: Tracker, job: Job, ours: list[Run], reused: list[Run]) -> None:
+    """Upload what the jobs could not, and the reused jobs that the store lacks."""
+
+    def parent() -> str | None:
+        return tracker.parent_run(job.sweep, job.folder, anywhere=False) if job.sweep else None
+
+    for run in reused:
+        tracker.upload(run, parent)
+    targets = [tracker_for(run.job.config, job.outputs) for run in ours]  # a sweep may vary them
+    for target in filter(None, set(targets) - {tracker}):
+        target.start_afresh()
+    for run, own in zip(ours, targets, strict=True):
+        if own:
+            own.upload(run, parent if own.uri == tracker.uri else lambda: None)
+
+
+def _try_twice(tracker: Tracker, action: Callable[[], None]) -> TrackingError | None:
+    """Returns the reason if the store still fails."""
+    for last in (False, True):
+        tracker.start_afresh()
+        try:
+            action()
+            break
+        except TrackingError as error:
+            if last or not isinstance(error, BusyStore):
+                return error
     return None

@@ -14,6 +14,7 @@ from qapexp.errors import QapError, suggest
 from qapexp.problem.problem import Goal
 
 FILE_KEYS = ("path", "flow", "distance", "linear", "coordinates")
+BOOKKEEPING = ("tracking", "resume", "max_gap", "published")  # these change no result
 Flat = dict[str, Any]  # by dotted key, for code that treats all keys alike
 
 
@@ -157,7 +158,7 @@ class Config:
 
         return self.with_files(absolute)
 
-    def with_store(self, uri: str) -> "Config":
+    def with_store(self, uri: str | None) -> "Config":
         return replace(self, tracking=replace(self.tracking, uri=uri))
 
 

@@ -6,7 +6,8 @@ sweep.json   in a sweep's folder, above its jobs' folders
 """
 
 import json
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
@@ -57,6 +58,14 @@ def read(folder: Path, kind: type[Kind]) -> Kind:
     raise QapError(f"{path} was written by a later qapexp. Upgrade to read it.")
 
 
+def sweep_in(folder: Path) -> SweepRecord | None:
+    """None if there is none or it is damaged: a sweep's jobs can be read without it."""
+    try:
+        return read(folder, SweepRecord)
+    except (QapError, OSError):
+        return None
+
+
 @dataclass(frozen=True)
 class Run:
     """One attempt at a job."""
@@ -80,7 +89,33 @@ def read_run(folder: Path) -> Run:
     return Run(folder, read(folder, JobRecord), result)
 
 
+@dataclass
+class Found:
+    """Runs, and a line for each one that should be among them but could not be read."""
+
+    runs: list[Run] = field(default_factory=list)
+    unreadable: list[str] = field(default_factory=list)
+
+    def read(self, folders: Iterable[Path]) -> "Found":
+        for folder in folders:
+            try:
+                self.runs.append(read_run(folder))
+            except QapError as error:
+                self.unreadable.append(str(error))
+            except OSError as error:
+                self.unreadable.append(f"{error.filename}: {error.strerror}.")
+        return self
+
+
 def job_folders(folder: Path) -> list[Path]:
-    """Every job's folder at or below `folder`, without MLflow's copies."""
-    found = (path.parent for path in folder.rglob("job.json") if path.parent.name != "artifacts")
-    return sorted(found, key=lambda path: (path.parent, len(path.name), path.name))
+    """Every job's folder at or below `folder`, even one that has lost its job.json."""
+    return sorted(
+        {*folders_with(folder, JobRecord), *folders_with(folder, ResultRecord)},
+        key=lambda path: (path.parent, len(path.name), path.name),
+    )
+
+
+def folders_with(folder: Path, kind: type[Stored]) -> list[Path]:
+    """At or below `folder`, without MLflow's copies."""
+    found = (path.parent for path in folder.rglob(FILE_NAMES[kind]))
+    return [path for path in found if path.name != "artifacts"]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from qapexp.files import write_atomically
-from qapexp.records.folders import OUTPUTS, Run, has, job_folders, read_run
-from qapexp.records.schema import JobRecord, ResultRecord
+from qapexp.records.folders import OUTPUTS, Found, Run, folders_with, job_folders, sweep_in
+from qapexp.records.schema import SweepRecord
 
 
 def _point(link: Path, folder: Path) -> None:
@@ -29,13 +29,24 @@ def forget_reused(sweep: Path) -> None:
 
 
 def reused_folders(sweep: Path) -> list[Path]:
-    targets = map(_target, sorted((sweep / "reused").glob("[!.]*")))
-    return [target for target in targets if target.is_dir()]
+    return [_target(link) for link in sorted((sweep / "reused").glob("[!.]*"))]
 
 
-def sweep_folders(folder: Path) -> list[Path]:
-    """A sweep's own jobs, and those it took over from earlier runs."""
-    return list(dict.fromkeys([*reused_folders(folder), *job_folders(folder.resolve())]))
+def runs_under(folder: Path) -> Found:
+    """The jobs at or below `folder`, and those that its sweeps took over from elsewhere."""
+    folder = folder.resolve()
+    sweeps = folders_with(folder, SweepRecord)
+    reused = [target for sweep in {folder, *sweeps} for target in reused_folders(sweep)]
+    found = Found().read(dict.fromkeys([*sorted(reused), *job_folders(folder)]))
+    for sweep in sweeps:
+        found.unreadable += _vanished(sweep)
+    return found
+
+
+def _vanished(sweep: Path) -> list[str]:
+    recorded = sum(about.jobs.values()) if (about := sweep_in(sweep)) else 0
+    gone = recorded - len(reused_folders(sweep)) - len(job_folders(sweep))
+    return [f"{sweep} recorded {recorded} jobs, and the folder of one is gone."] * max(0, gone)
 
 
 @dataclass(frozen=True)
@@ -45,8 +56,8 @@ class Index:
     folder: Path
 
     @classmethod
-    def here(cls) -> "Index":
-        return cls(OUTPUTS.absolute() / ".index")
+    def of(cls, outputs: Path = OUTPUTS) -> "Index":
+        return cls(outputs.absolute() / ".index")
 
     def note(self, key: str, folder: Path) -> None:
         _point(self.folder / key, folder)
@@ -56,8 +67,9 @@ class Index:
         return target if link.is_file() and (target := _target(link)).is_dir() else None
 
     def finished(self, identity: str) -> Run | None:
+        """A job whose folder is damaged or gone counts as not finished."""
         folder = self.find(identity)
-        if not (folder and has(folder, JobRecord) and has(folder, ResultRecord)):
-            return None
-        run = read_run(folder)
-        return run if run.job.identity == identity and run.status == "FINISHED" else None
+        for run in Found().read([folder] if folder else []).runs:
+            if run.job.identity == identity and run.status == "FINISHED":
+                return run
+        return None

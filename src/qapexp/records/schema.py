@@ -13,6 +13,7 @@ from qapexp.problem.landscape import Landscape
 from qapexp.problem.problem import Goal
 from qapexp.records.config import Config
 from qapexp.solvers.stop import Point
+from qapexp.version import describe_version
 
 FORMAT_VERSION = 1
 Status = Literal["FINISHED", "FAILED", "KILLED", "RUNNING"]  # as in MLflow
@@ -32,6 +33,8 @@ class SweepRecord(Stored, kw_only=True):
     started: float
     host: str
     process: str
+    experiment: str | None = None
+    reused: list[str] = []  # the ids of the earlier attempts that it took over
     status: Status | None = None  # once it has ended
     jobs: dict[str, int] = {}  # how many ended in each way
 
@@ -58,6 +61,10 @@ class System(Stored, kw_only=True):
     mlflow: str | None = field(default=None, name="version.mlflow")
     slurm_job_id: str | None = None
     slurmd_nodename: str | None = None
+
+    @property
+    def code_version(self) -> str:
+        return describe_version(self.qapexp, self.git_commit)
 
 
 class JobRecord(Stored, kw_only=True):

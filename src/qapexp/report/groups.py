@@ -1,6 +1,6 @@
 """Recorded runs, grouped by instance and configuration, over seeds."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,9 +10,9 @@ from qapexp.problem.problem import Goal
 from qapexp.records.config import Config, Flat
 from qapexp.records.folders import Run
 from qapexp.records.schema import ResultRecord
+from qapexp.records.selection import Selection, is_method_key
 
 Measure = Callable[[ResultRecord], float | None]
-_NOT_CONFIGURATION = ("seed", "instance", "tracking", "resume", "max_gap")
 
 
 @dataclass(frozen=True)
@@ -57,22 +57,37 @@ class Group:
         return {stage: float(np.median([each.get(stage, 0) for each in times])) for stage in stages}
 
 
-def group_runs(found: list[Run]) -> list[Group]:
-    finished = [run for run in found if run.status == "FINISHED"]
-    label = _labeller(finished)
-    names: dict[tuple[str, str], str] = {}
-    grouped: dict[tuple[str, str], list[Run]] = defaultdict(list)
-    for run in finished:
-        assert run.result
-        key = name, _ = run.result.instance, run.result.fingerprint
-        namesakes = sum(other == name for other, _ in names)  # the same name on other content
-        names.setdefault(key, f"{name} ({namesakes + 1})" if namesakes else name)
-        grouped[names[key], label(run)].append(run)
-    order = list(names.values())
-    return [
-        Group(instance, name, members[0].job.config, [m.result for m in members if m.result])
-        for (instance, name), members in sorted(grouped.items(), key=lambda g: order.index(g[0][0]))
+def group_runs(selection: Selection) -> list[Group]:
+    finished = [
+        (run, run.result) for run in selection.runs if run.status == "FINISHED" and run.result
     ]
+    label = _labeller([run for run, _ in finished])
+    names = _instance_names([result for _, result in finished])
+    instances: dict[str, dict[str, Group]] = defaultdict(dict)
+    for run, result in finished:
+        instance, name = names[result.fingerprint, result.best_known], label(run)
+        group = instances[instance].setdefault(name, Group(instance, name, run.job.config, []))
+        group.results.append(result)
+    return [group for own in instances.values() for group in own.values()]
+
+
+def _instance_names(results: list[ResultRecord]) -> dict[tuple[str, Goal | None], str]:
+    """A name for each content and best-known value, since gaps compare only within those."""
+    names: dict[str, str] = {}
+    namesakes: Counter[str] = Counter()
+    values: dict[str, set[Goal | None]] = defaultdict(set)
+    for result in results:
+        values[result.fingerprint].add(result.best_known)
+        if result.fingerprint not in names:
+            namesakes[name := result.instance] += 1
+            names[result.fingerprint] = name + (
+                f" ({namesakes[name]})" if namesakes[name] > 1 else ""
+            )
+    return {
+        (content, best): name + (f", best known {best}" if len(values[content]) > 1 else "")
+        for content, name in names.items()
+        for best in values[content]
+    }
 
 
 def _labeller(found: list[Run]) -> Callable[[Run], str]:
@@ -84,8 +99,7 @@ def _labeller(found: list[Run]) -> Callable[[Run], str]:
             chosen: Flat = run.job.varied
         else:
             chosen = {k.removesuffix(".name"): v for k, v in run.job.config.flat().items()}
-            chosen = {k: v for k, v in chosen.items() if not k.startswith("published")}
-        return {k: v for k, v in chosen.items() if k.partition(".")[0] not in _NOT_CONFIGURATION}
+        return {k: v for k, v in chosen.items() if is_method_key(k)}
 
     rows = [settings(run) for run in found]
     keys = [

@@ -11,7 +11,7 @@ import jinja2
 
 from qapexp.files import write_atomically
 from qapexp.records.figures import landscape_figure
-from qapexp.records.folders import Run
+from qapexp.records.selection import Selection, code_versions
 from qapexp.report import paper, plots, tables
 from qapexp.report.groups import Group, group_runs
 from qapexp.report.ranks import LEVEL, rank_tests
@@ -34,9 +34,9 @@ class Section:
         return "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()
 
 
-def write_report(found: list[Run], title: str, folder: Path) -> list[Path]:
+def write_report(selection: Selection, title: str, folder: Path) -> list[Path]:
     """Returns the files written, the page first."""
-    groups = group_runs(found)
+    found, groups = selection.runs, group_runs(selection)
     sections = [*_paper(groups), *_comparison(groups)] if groups else []
     if unfinished := [run for run in found if run.status != "FINISHED"]:
         rows = [
@@ -58,7 +58,8 @@ def write_report(found: list[Run], title: str, folder: Path) -> list[Path]:
             sections=sections,
             runs=sum(len(group.results) for group in groups),
             devices=sorted({f"{system.device}, {system.driver}" for system in systems}),
-            commits=sorted({system.git_commit[:10] for system in systems}),
+            versions=sorted(code_versions(found)),
+            notes=selection.notes(),
             shared=sum(bool(run.result and run.result.shared_device) for run in found),
         )
     }
@@ -79,6 +80,7 @@ def _comparison(groups: list[Group]) -> Iterator[Section]:
         tables.summary(groups),
     )
     instances = list(dict.fromkeys(group.instance for group in groups))
+    styles = plots.line_styles(groups)
     for name in instances[:_MOST_INSTANCES]:
         own = [group for group in groups if group.instance == name]
         note = "Lines are medians over seeds, and bands hold the middle half."
@@ -87,7 +89,9 @@ def _comparison(groups: list[Group]) -> Iterator[Section]:
         if len(instances) > _MOST_INSTANCES:
             note += f" The first {_MOST_INSTANCES} instances are drawn."
         yield Section(
-            f"Convergence and time to target: {name}", note, figure=plots.instance_figure(own)
+            f"Convergence and time to target: {name}",
+            note,
+            figure=plots.instance_figure(own, styles),
         )
     yield Section(
         "Kernel time and speed-up", "", tables.kernels(groups), plots.kernel_figure(groups)

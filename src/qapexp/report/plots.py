@@ -1,5 +1,6 @@
 """The report's figures."""
 
+import itertools
 import textwrap
 from typing import Any
 
@@ -12,8 +13,16 @@ from qapexp.report.groups import Group
 MOST_CURVES = 20
 
 
-def _style(index: int) -> dict[str, str]:
-    return {"color": f"C{index % 10}", "linestyle": "-" if index < 10 else "--"}
+Styles = dict[str, dict[str, str]]
+
+
+def line_styles(groups: list[Group]) -> Styles:
+    """One for each configuration, the same in every plot of a report."""
+    dashes = ["-", "--", ":", "-."]
+    return {
+        label: {"color": f"C{k % 10}", "linestyle": dashes[k // 10 % len(dashes)]}
+        for k, label in enumerate(dict.fromkeys(group.label for group in groups))
+    }
 
 
 def best_so_far(result: ResultRecord, axis: int, at: np.ndarray) -> np.ndarray:
@@ -34,7 +43,7 @@ def common_target(groups: list[Group]) -> tuple[float, str]:
     return goals[len(goals) // 2], "median result"
 
 
-def instance_figure(groups: list[Group]) -> Any:
+def instance_figure(groups: list[Group], styles: Styles) -> Any:
     """Convergence against time and iterations, and time to target, for one instance."""
     groups = sorted(groups, key=lambda g: g.sign * np.median(g.goals))[:MOST_CURVES]
     long_labels = max(len(group.label) for group in groups) > 40
@@ -44,8 +53,8 @@ def instance_figure(groups: list[Group]) -> Any:
     best, (target, why) = groups[0].results[0].best_known, common_target(groups)
     longest = max(max(group.values(lambda r: r.seconds).max() for group in groups), 1e-3)
     lowest = np.inf
-    for index, group in enumerate(groups):
-        style = _style(index)
+    for group in groups:
+        style = styles[group.label]
         for axes, axis, end, start in [
             (by_time, 1, max(r.seconds for r in group.results), longest / 1000),
             (by_iteration, 0, max(r.iterations for r in group.results), 1),
@@ -89,9 +98,12 @@ def kernel_figure(groups: list[Group]) -> Any:
     axes = figure.subplots(1, 2 if any(gains) else 1, sharey=True, squeeze=False)[0]
     times, rows = [group.kernel_seconds() for group in groups], np.arange(len(groups))
     left = np.zeros(len(groups))
+    from matplotlib import colormaps
+
+    pastels = itertools.cycle(colormaps["Set2"](range(8)))  # unlike the configurations' colours
     for stage in dict.fromkeys(stage for each in times for stage in each):
         widths = np.array([each.get(stage, 0) for each in times])
-        axes[0].barh(rows, widths, left=left, label=stage)
+        axes[0].barh(rows, widths, left=left, label=stage, color=next(pastels))
         left += widths
     axes[0].set_yticks(
         rows, [plain(textwrap.shorten(name, 60, placeholder="…")) for name in names], fontsize=9

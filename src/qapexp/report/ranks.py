@@ -32,8 +32,12 @@ def rank_tests(groups: list[Group]) -> Table:
     for group in groups:
         by_instance[group.instance][group.label] = group
     rows = [row for name, own in by_instance.items() for row in _within(name, list(own.values()))]
-    if len(by_instance) > 1:
-        rows += _across(list(by_instance.values()))
+    # One problem under two best-known values is still one observation.
+    by_content: dict[str, dict[str, Group]] = defaultdict(dict)
+    for group in groups:
+        by_content[group.results[0].fingerprint].setdefault(group.label, group)
+    if len(by_content) > 1:
+        rows += _across(list(by_content.values()))
     return Table("tests", _COLUMNS, rows)
 
 

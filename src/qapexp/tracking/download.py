@@ -5,44 +5,104 @@ from pathlib import Path
 from typing import Any
 
 from qapexp.errors import QapError, suggest
-from qapexp.records import folders
-from qapexp.records.folders import Run
+from qapexp.records.folders import Found, Run, sweep_in
+from qapexp.records.index import reused_folders
 from qapexp.tracking import store
+from qapexp.tracking.relocation import ARTIFACT_FOLDER
+from qapexp.tracking.uris import sqlite_path
 
 
-def from_store(uri: str, name: str) -> list[Run]:
+def from_store(uri: str, name: str) -> Found:
     """The jobs of the experiment with that name, or of the run with that id, oldest first."""
     with store.tracking_errors(uri):
-        client = store.open_client(uri, create=False)
-        experiments = {e.name: e.experiment_id for e in client.search_experiments()}
-        if name in experiments:
-            runs = list(store.search(client, [experiments[name]], "tags.`qapexp.kind` = 'job'"))
+        reader = _Reader(store.open_client(uri, create=False), sqlite_path(uri))
+        if name in reader.experiments:
+            copies = list(store.search(reader.client, [reader.experiments[name]]))
         elif len(name) == 32 and name.isalnum():
-            run = client.get_run(name)
+            copies = [reader.client.get_run(name)]
             children = f"tags.`mlflow.parentRunId` = '{name}'"
-            runs = list(store.search(client, [run.info.experiment_id], children)) or [run]
+            copies += store.search(reader.client, reader.experiments.values(), children)
         else:
             raise QapError(
                 f"'{name}' is not a folder, nor an experiment or run in "
-                f"{uri}.{suggest(name, experiments)}"
+                f"{uri}.{suggest(name, reader.experiments)}"
             )
-        found = [record for run in reversed(runs) if (record := _download(client, run))]
-    # A job that ran twice counts once: by its last finished run, if it has one.
-    latest = {r.job.identity: r for r in sorted(found, key=lambda r: r.status == "FINISHED")}
-    return [record for record in found if latest[record.job.identity] is record]
+        kinds = {"job": reader.add_job, "sweep": reader.add_reused}  # other runs are not ours
+        for kind, add in kinds.items():
+            for copy in copies:
+                if copy.data.tags.get("qapexp.kind") == kind:
+                    add(copy)
+    reader.found.runs.sort(key=lambda run: run.job.started)
+    return reader.found
 
 
-def _download(client: Any, run: Any) -> Run | None:
-    folder = Path(run.data.tags.get("qapexp.folder", ""))
-    if (folder / "job.json").exists():
-        record = folders.read_run(folder)
-        if record.job.id == run.data.tags["qapexp.id"]:
-            return record
-    present = {artifact.path for artifact in client.list_artifacts(run.info.run_id)}
-    if "job.json" not in present:
-        return None
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in present & {"job.json", "result.json"}:
-            client.download_artifacts(run.info.run_id, name, scratch)
-        copy = folders.read_run(Path(scratch))
-    return Run(folder, copy.job, copy.result)
+def original_of(copy: Any) -> Run | None:
+    """The job behind an MLflow run, if its folder is still where the run says."""
+    runs = Found().read([_folder(copy)]).runs
+    return runs[0] if runs and runs[0].job.id == copy.data.tags.get("qapexp.id") else None
+
+
+def _folder(copy: Any) -> Path:
+    return Path(copy.data.tags.get("qapexp.folder", ""))
+
+
+class _Reader:
+    def __init__(self, client: Any, database: Path | None) -> None:
+        self.client, self.experiments, self.found = client, store.experiments(client), Found()
+        self._database = database
+        self._seen: set[str] = set()
+
+    def add_job(self, copy: Any) -> None:
+        self._seen.add(copy.data.tags["qapexp.id"])
+        if run := original_of(copy):
+            self.found.runs.append(run)
+            return
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = self._artifacts(copy, {"job.json", "result.json"}, Path(scratch))
+            runs = Found().read([folder]).runs
+        if runs and (runs[0].result or copy.info.status != "FINISHED"):
+            self.found.runs.append(Run(_folder(copy), runs[0].job, runs[0].result))
+        else:
+            self.found.unreadable.append(
+                f"{copy.info.run_name} (run {copy.info.run_id}, {copy.info.status}): neither "
+                f"{_folder(copy)} nor the run's artifacts hold a readable record."
+            )
+
+    def add_reused(self, parent: Any) -> None:
+        """The jobs that a resumed sweep took over, whose runs are under other parents."""
+        folder, identifier = _folder(parent), parent.data.tags["qapexp.id"]
+        wanted: set[str] = set()
+        with tempfile.TemporaryDirectory() as scratch:
+            attached = sweep_in(self._artifacts(parent, {"sweep.json"}, Path(scratch)))
+        if attached:
+            wanted.update(attached.reused)
+        elif (local := sweep_in(folder)) and local.id == identifier:
+            linked = Found().read(reused_folders(folder))
+            self.found.unreadable += linked.unreadable
+            self.found.runs += [run for run in linked.runs if run.job.id not in self._seen]
+            self._seen.update(run.job.id for run in linked.runs)
+        elif "resume=true" in parent.data.tags.get("command", ""):
+            self._count_missing(parent)
+        for job in sorted(wanted - self._seen):
+            if copy := store.find(self.client, self.experiments.values(), job):
+                self.add_job(copy)
+            else:
+                self.found.unreadable.append(f"Job {job}, reused by {folder}, is not in the store.")
+
+    def _count_missing(self, parent: Any) -> None:
+        """Without any list of a sweep's jobs, only their number is known."""
+        recorded = int(parent.data.metrics.get("jobs.finished", 0))
+        missing = recorded - sum(run.status == "FINISHED" for run in self.found.runs)
+        line = f"Sweep {parent.info.run_id} reused jobs that only {_folder(parent)} lists."
+        self.found.unreadable += [line] * max(0, missing)
+
+    def _artifacts(self, copy: Any, names: set[str], scratch: Path) -> Path:
+        """A folder with those of the named artifacts that the run has."""
+        run_id = copy.info.run_id
+        if self._database:
+            beside = self._database.parent / ARTIFACT_FOLDER / run_id / "artifacts"
+            if beside.is_dir():
+                return beside
+        for name in names & store.artifact_names(self.client, copy):
+            self.client.download_artifacts(run_id, name, str(scratch))
+        return scratch

@@ -13,10 +13,24 @@ from qapexp.solvers.stop import Point
 _CURVE_POINTS = 60
 
 
-def params(config: Config) -> dict[str, str]:
+def params(config: Config) -> list[Any]:
+    from mlflow.entities import Param
+
     flat = config.flat()
     flat |= {key.removesuffix(".name"): v for key, v in flat.items() if key.endswith(".name")}
-    return {_key(key): str(value)[:6000] for key, value in flat.items()}
+    texts = {_key(key): str(value)[:6000] for key, value in flat.items()}
+    return [Param(key, text) for key, text in texts.items()]
+
+
+def essential_params(config: Config) -> set[str]:
+    """Not all, because a run from an earlier release lacks the keys that were added since."""
+    return {"seed", *map(_key, config.chosen())}
+
+
+def as_tags(texts: dict[str, str]) -> list[Any]:
+    from mlflow.entities import RunTag
+
+    return [RunTag(key, text) for key, text in texts.items()]
 
 
 def tags(run: Run) -> dict[str, str]:

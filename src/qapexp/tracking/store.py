@@ -2,23 +2,33 @@
 
 import logging
 import os
+import re
 import shlex
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlparse
 
 from filelock import FileLock
 
 from qapexp.errors import QapError
-from qapexp.records.folders import OUTPUTS
 from qapexp.tracking import credentials
+from qapexp.tracking.relocation import ARTIFACT_FOLDER, follow_move
 from qapexp.tracking.uris import SqliteStore, sqlite_path, usable_uri
 
 
 class TrackingError(QapError):
     """The store could not be reached or written. Results on disk are unharmed."""
+
+
+class BusyStore(TrackingError):
+    """The server answered that it cannot now. Another try costs little."""
+
+
+class DeletedExperiment(TrackingError):
+    """The store works, but takes no runs under this name."""
 
 
 def quiet_mlflow() -> None:
@@ -40,13 +50,21 @@ def tracking_errors(uri: str) -> Iterator[None]:
         raise
     except Exception as error:  # MLflow passes on those of requests, SQLAlchemy and the disk
         text = credentials.scrub(" ".join(str(error).split()))
-        if "db upgrade" in text:
-            text = f"it is from another MLflow version. Copy it, then run `mlflow db upgrade {shlex.quote(uri)}`"
+        busy = re.search(r"(?:too many|error code) (429|5\d\d)", text)
+        if busy:
+            text = f"the server answered {busy[1]}"
+        elif "Invalid Host header" in text:
+            host = urlparse(uri).netloc
+            text = f"the server refuses its own name. Start it with `--allowed-hosts {host}`"
+        elif "db upgrade" in text:
+            upgrade = f"mlflow db upgrade {shlex.quote(uri)}"
+            text = f"it is from another MLflow version. Copy it, then run `{upgrade}`"
         elif "disk is full" in text or "No space left" in text:
             text = "the disk is full"
         elif "Max retries" in text or "timed out" in text or "timeout" in text:
             text = "the server does not answer"
-        raise TrackingError(f"The MLflow store {uri} failed: {text[:300].rstrip('.')}.") from None
+        kind = BusyStore if busy else TrackingError
+        raise kind(f"The MLflow store {uri} failed: {text[:300].rstrip('.')}.") from None
 
 
 def open_client(uri: str, create: bool = True) -> Any:
@@ -57,17 +75,23 @@ def open_client(uri: str, create: bool = True) -> Any:
     from mlflow import MlflowClient
 
     if path:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with store_lock(uri):
-            if not path.exists() or not path.stat().st_size:
-                _create(path)
+        if _is_missing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with store_lock(uri):
+                if _is_missing(path):
+                    _create(path)
         with closing(sqlite3.connect(path, timeout=20)) as database:
             database.execute("pragma schema_version")  # MLflow would retry a bad file for minutes
+        follow_move(path)
     else:
         import mlflow.store.db.utils
 
         mlflow.store.db.utils.MAX_RETRY_COUNT = 2  # the same, for a database that is down
     return MlflowClient(usable_uri(uri))
+
+
+def _is_missing(path: Path) -> bool:
+    return not path.exists() or not path.stat().st_size
 
 
 def store_lock(uri: str) -> Any:
@@ -82,21 +106,22 @@ def _create(path: Path) -> None:
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         draft.unlink(missing_ok=True)
-        root = (path.parent / "mlartifacts").as_uri()
+        root = (path.parent / ARTIFACT_FOLDER).as_uri()
         SqlAlchemyStore(usable_uri(str(SqliteStore(draft))), root).engine.dispose()
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def experiment_id(client: Any, uri: str, name: str) -> str:
+def experiment_id(client: Any, uri: str, name: str, outputs: Path) -> str:
+    """Makes it if need be. A database's artifacts go into `outputs`, unless it is SQLite."""
     from mlflow.exceptions import MlflowException
 
     with store_lock(uri):
         if not (found := client.get_experiment_by_name(name)):
             path = sqlite_path(uri)
             served = uri.startswith(("http", "databricks"))
-            folder = (path.parent if path else OUTPUTS.absolute()) / "mlartifacts"
+            folder = (path.parent if path else outputs.absolute()) / ARTIFACT_FOLDER
             try:
                 kind = {"mlflow.experimentKind": "custom_model_development"}  # not the GenAI view
                 return str(
@@ -106,19 +131,38 @@ def experiment_id(client: Any, uri: str, name: str) -> str:
                 if not (found := client.get_experiment_by_name(name)):
                     raise
         if found.lifecycle_stage == "deleted":
-            raise TrackingError(
-                f"The MLflow experiment '{name}' was deleted. Set tracking.experiment to another "
-                f"name, or run `mlflow experiments restore -x {found.experiment_id}` with "
-                f"MLFLOW_TRACKING_URI={uri}."
+            raise DeletedExperiment(
+                f"The MLflow experiment '{name}' was deleted. Choose another name with "
+                "tracking.experiment=NAME, or run `mlflow experiments restore -x "
+                f"{found.experiment_id}` with MLFLOW_TRACKING_URI={uri}."
             )
     return str(found.experiment_id)
 
 
-def search(client: Any, experiments: list[str], condition: str = "") -> Iterator[Any]:
+def experiments(client: Any) -> dict[str, str]:
+    """The id of every experiment that is not deleted, by name."""
+    found = _pages(lambda token: client.search_experiments(page_token=token))
+    return {experiment.name: experiment.experiment_id for experiment in found}
+
+
+def search(client: Any, experiment_ids: Iterable[str], condition: str = "") -> Iterator[Any]:
     """Every matching run, newest first."""
-    token = None
-    while True:
-        page = client.search_runs(experiments, condition, max_results=1000, page_token=token)
+    ids = list(experiment_ids)
+    return _pages(lambda token: client.search_runs(ids, condition, page_token=token))
+
+
+def find(client: Any, experiment_ids: Iterable[str], identifier: str) -> Any:
+    """The run of the job or sweep with that id, or None."""
+    return next(search(client, experiment_ids, f"tags.`qapexp.id` = '{identifier}'"), None)
+
+
+def artifact_names(client: Any, run: Any) -> set[str]:
+    return {artifact.path for artifact in client.list_artifacts(run.info.run_id)}
+
+
+def _pages(fetch: Callable[[str | None], Any]) -> Iterator[Any]:
+    page = fetch(None)
+    yield from page
+    while page.token:
+        page = fetch(page.token)
         yield from page
-        if not (token := page.token):
-            return

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from qapexp.records import folders
 from qapexp.records.artifacts import ARTIFACTS
 from qapexp.records.config import Config
 from qapexp.records.folders import Run
@@ -17,139 +16,161 @@ from qapexp.records.processes import is_gone
 from qapexp.records.schema import JobRecord, SweepRecord
 from qapexp.terminal import tell_once
 from qapexp.tracking import entries, store
+from qapexp.tracking.download import original_of
 
 Answer = TypeVar("Answer")
 _RETRY_SECONDS = 60
 
 
 class Tracker:
-    """Every method raises TrackingError when the store fails, and at once for a while after."""
+    """Every method raises TrackingError when the store fails, and at once for a while after.
 
-    def __init__(self, uri: str, experiment: str) -> None:
-        self.uri, self._name = uri, experiment
+    A run is ended only after all else of it has arrived, and any step can be repeated.
+    """
+
+    def __init__(self, uri: str, experiment: str, outputs: Path) -> None:
+        self.uri, self.experiment, self._outputs = uri, experiment, outputs
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        """Forget failures, and what is known of the store."""
         self._client: Any = None
-        self._failure: tuple[float, str] | None = None
+        self._known: dict[str, str] | None = None
+        self._failure: tuple[float, store.TrackingError] | None = None
 
     @contextmanager
     def _store(self) -> Iterator[Any]:
         if self._failure and time.monotonic() < self._failure[0]:
-            raise store.TrackingError(self._failure[1])
+            raise self._failure[1]
         try:
             with store.tracking_errors(self.uri):
-                if self._client is None:
-                    client = store.open_client(self.uri)
-                    self._experiment = store.experiment_id(client, self.uri, self._name)
-                    self._client = client
+                self._client = self._client or store.open_client(self.uri)
                 yield self._client
+        except store.DeletedExperiment:
+            raise
         except store.TrackingError as error:
-            self._failure = (time.monotonic() + _RETRY_SECONDS, str(error))
+            self._failure = (time.monotonic() + _RETRY_SECONDS, error)
             raise
 
-    def retry_now(self) -> None:
-        self._failure = None
+    def _experiments(self, client: Any) -> dict[str, str]:
+        if self._known is None:
+            self._known = store.experiments(client)
+        return self._known
 
-    def _find(self, client: Any, identifier: str) -> Any:
-        condition = f"tags.`qapexp.id` = '{identifier}'"
-        return next(store.search(client, [self._experiment], condition), None)
+    def _find(self, client: Any, identifier: str, anywhere: bool) -> Any:
+        known = self._experiments(client)
+        own = known.get(self.experiment)
+        found = store.find(client, [own], identifier) if own else None
+        if found or not anywhere:
+            return found
+        return store.find(client, known.values(), identifier)
 
-    def _create(self, client: Any, about: JobRecord | SweepRecord, tags: dict[str, str]) -> str:
-        tags = tags | {
-            f"qapexp.{key}": getattr(about, key) for key in ("id", "host", "process", "folder")
-        }
-        began = int(about.started * 1000)
-        return str(client.create_run(self._experiment, began, tags, about.name[:240]).info.run_id)
+    def _create(
+        self, client: Any, about: JobRecord | SweepRecord, folder: Path, tags: dict[str, str]
+    ) -> str:
+        known, name = self._experiments(client), self.experiment
+        if name not in known:
+            known[name] = store.experiment_id(client, self.uri, name, self._outputs)
+        tags = tags | {"qapexp.id": about.id} | _owner_tags(about, folder)
+        run = client.create_run(known[name], int(about.started * 1000), tags, about.name[:240])
+        return str(run.info.run_id)
 
-    def open_sweep(self, sweep: SweepRecord, running: bool = True) -> str:
-        """The sweep's parent run, which a resumed sweep takes over."""
+    def parent_run(self, sweep: SweepRecord, folder: Path, anywhere: bool = True) -> str:
         with self._store() as client:
-            if not (run := self._find(client, sweep.id)):
-                tags = {"qapexp.kind": "sweep", "command": sweep.command[:4000]}
-                return self._create(client, sweep, tags)
-            if running:
-                for key in ("host", "process", "folder"):
-                    client.set_tag(run.info.run_id, f"qapexp.{key}", getattr(sweep, key))
-                client.update_run(run.info.run_id, status="RUNNING")
-            return str(run.info.run_id)
+            if run := self._find(client, sweep.id, anywhere):
+                return str(run.info.run_id)
+            tags = {"qapexp.kind": "sweep", "command": sweep.command[:4000]}
+            return self._create(client, sweep, folder, tags)
 
-    def close_sweep(self, sweep: SweepRecord, files: list[Path]) -> None:
+    def open_sweep(self, sweep: SweepRecord, folder: Path) -> str:
+        """The sweep's parent run, which a resumed sweep takes over."""
+        run_id = self.parent_run(sweep, folder, anywhere=False)
+        with self._store() as client:
+            client.log_batch(run_id, tags=entries.as_tags(_owner_tags(sweep, folder)))
+            client.update_run(run_id, status="RUNNING")
+        return run_id
+
+    def close_sweep(self, sweep: SweepRecord, folder: Path, anywhere: bool = False) -> None:
+        """End the parent run, with sweep.json and the report attached."""
         from mlflow.entities import Metric
 
-        run_id = self.open_sweep(sweep, running=False)
+        run_id, now = self.parent_run(sweep, folder, anywhere), int(time.time() * 1000)
+        counts = [Metric(f"jobs.{key}", count, now, 0) for key, count in sweep.jobs.items()]
+        files = [file for file in folder.iterdir() if file.suffix in (".html", ".csv", ".tex")]
         with self._store() as client:
-            now = int(time.time() * 1000)
-            client.log_batch(
-                run_id, [Metric(f"jobs.{k}", v, now, 0) for k, v in sweep.jobs.items()]
-            )
-            _attach(client, run_id, files)
+            client.log_batch(run_id, counts, tags=entries.as_tags(_owner_tags(sweep, folder)))
+            _attach(client, run_id, [folder / "sweep.json", *files])
             client.set_terminated(run_id, sweep.status or "KILLED")
 
-    def open_job(self, job: JobRecord, parent: str | None = None) -> str:
-        from mlflow.entities import Param
-
+    def open_job(self, job: JobRecord, folder: Path, parent: str | None) -> str:
         tags = {"qapexp.kind": "job", "qapexp.identity": job.identity}
-        if job.sweep:
-            tags["mlflow.parentRunId"] = parent or self.open_sweep(job.sweep, running=False)
+        if parent:
+            tags["mlflow.parentRunId"] = parent
         with self._store() as client:
-            run_id = self._create(client, job, tags)
-            params = [Param(*each) for each in entries.params(job.config).items()]
-            client.log_batch(run_id, params=params)
+            run_id = self._create(client, job, folder, tags)
+            client.log_batch(run_id, params=entries.params(job.config))
             return run_id
 
-    def close_job(self, run_id: str, record: Run) -> None:
-        """Doing this twice changes nothing, so an upload that was cut short can be repeated."""
-        from mlflow.entities import RunTag
-
-        job, result = record.job, record.result
+    def close_job(self, run_id: str, run: Run) -> None:
+        """For a run whose params have arrived."""
+        job, result = run.job, run.result
         with self._store() as client:
-            tags = [RunTag(*each) for each in entries.tags(record).items()]
-            client.log_batch(run_id, entries.metrics(record), tags=tags)
-            _attach(client, run_id, [record.folder / name for name in ARTIFACTS])
+            client.log_batch(run_id, entries.metrics(run), tags=entries.as_tags(entries.tags(run)))
+            _attach(client, run_id, _files(run))
             ended = job.ended or job.started + (result.seconds if result else 0)
-            client.set_terminated(run_id, record.status, int(ended * 1000))
+            client.set_terminated(run_id, run.status, int(ended * 1000))
 
-    def upload(self, record: Run) -> bool:
-        """Track an ended job unless the store has it already. Returns whether it did."""
+    def upload(self, run: Run, parent: Callable[[], str | None], anywhere: bool = True) -> bool:
+        """Send whatever the store lacks of an ended job. Returns whether it lacked anything.
+
+        With `anywhere`, a copy in another experiment counts. `parent` is asked only for a new run.
+        """
         with self._store() as client:
-            run = self._find(client, record.job.id)
-        if (
-            run
-            and run.info.status == record.status
-            and (not record.result or "goal" in run.data.metrics)
-        ):
-            return False
-        self.close_job(run.info.run_id if run else self.open_job(record.job), record)
+            copy = self._find(client, run.job.id, anywhere)
+            if copy and _is_whole(client, copy, run):
+                return False
+        if copy:
+            self._complete(copy, run)
+        else:
+            self.close_job(self.open_job(run.job, run.folder, parent()), run)
         return True
+
+    def _complete(self, copy: Any, run: Run) -> None:
+        absent = [p for p in entries.params(run.job.config) if p.key not in copy.data.params]
+        with self._store() as client:
+            client.log_batch(copy.info.run_id, params=absent)
+        self.close_job(copy.info.run_id, run)
 
     def close_orphans(self) -> int:
         """End the runs that a dead process of this host left RUNNING, in any experiment."""
         with self._store() as client:
-            everywhere = [experiment.experiment_id for experiment in client.search_experiments()]
+            everywhere = self._experiments(client).values()
             running = list(store.search(client, everywhere, "attributes.status = 'RUNNING'"))
         orphans = [
-            run
-            for run in running
-            if is_gone(run.data.tags.get("qapexp.host"), run.data.tags.get("qapexp.process"))
+            copy
+            for copy in running
+            if is_gone(copy.data.tags.get("qapexp.host"), copy.data.tags.get("qapexp.process"))
         ]
-        for run in orphans:
-            folder = Path(run.data.tags["qapexp.folder"])
-            record = folders.read_run(folder) if (folder / "job.json").exists() else None
-            if record and record.job.id == run.data.tags["qapexp.id"]:
-                self.close_job(run.info.run_id, record)  # it may have finished just before
+        for copy in orphans:
+            if run := original_of(copy):
+                self._complete(copy, run)  # it may have finished just before
             else:
                 with self._store() as client:
-                    client.set_terminated(run.info.run_id, "KILLED")
+                    client.set_terminated(copy.info.run_id, "KILLED")
         return len(orphans)
 
 
 @functools.cache
-def tracker(uri: str, experiment: str) -> Tracker:
-    """One for each store and process: opening a store takes seconds."""
-    return Tracker(uri, experiment)
+def tracker(uri: str, experiment: str, outputs: Path) -> Tracker:
+    """One for each store, experiment and process, which remembers that its store is down."""
+    return Tracker(uri, experiment, outputs)
 
 
-def tracker_for(config: Config) -> Tracker | None:
+def tracker_for(config: Config, outputs: Path) -> Tracker | None:
     tracking = config.tracking
-    return tracker(str(tracking.uri), str(tracking.experiment)) if tracking.enabled else None
+    if not tracking.enabled:
+        return None
+    return tracker(str(tracking.uri), str(tracking.experiment), outputs)
 
 
 def tracked(action: Callable[[], Answer]) -> Answer | None:
@@ -161,9 +182,31 @@ def tracked(action: Callable[[], Answer]) -> Answer | None:
         return None
 
 
+def _owner_tags(about: JobRecord | SweepRecord, folder: Path) -> dict[str, str]:
+    return {
+        "qapexp.host": about.host,
+        "qapexp.process": about.process,
+        "qapexp.folder": str(folder),
+    }
+
+
+def _files(run: Run) -> list[Path]:
+    return [file for name in ARTIFACTS if (file := run.folder / name).exists()]
+
+
+def _is_whole(client: Any, copy: Any, run: Run) -> bool:
+    return (
+        copy.info.status == run.status
+        and entries.essential_params(run.job.config) <= copy.data.params.keys()
+        and entries.tags(run).keys() <= copy.data.tags.keys()
+        and {metric.key for metric in entries.metrics(run)} <= copy.data.metrics.keys()
+        and {file.name for file in _files(run)} <= store.artifact_names(client, copy)
+    )
+
+
 def _attach(client: Any, run_id: str, files: list[Path]) -> None:
     """In one call, because each call reads the whole run back."""
     with tempfile.TemporaryDirectory() as folder:
-        for file in filter(Path.exists, files):
+        for file in files:
             shutil.copy(file, folder)
         client.log_artifacts(run_id, folder)

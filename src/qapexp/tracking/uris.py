@@ -10,7 +10,8 @@ from filelock import FileLock
 
 from qapexp.caches import cache_folder
 from qapexp.errors import QapError
-from qapexp.records.folders import OUTPUTS
+from qapexp.records.folders import OUTPUTS, Run
+from qapexp.records.moves import moved_with
 from qapexp.tracking import credentials
 
 # A closing ?key=value holds SQLAlchemy's options. Any other ? is part of the path.
@@ -67,3 +68,14 @@ def usable_uri(uri: str) -> str:
         if not link.is_symlink():
             link.symlink_to(store.path)
     return str(replace(store, path=link))
+
+
+def store_of(run: Run) -> str:
+    """The store that a job was meant for. One that was left behind is not made again."""
+    uri = resolve_uri(run.job.config.tracking.uri)
+    if not (store := as_sqlite(uri)):
+        return uri
+    moved = moved_with(run, store.path)
+    places = [path for path in (moved, store.path) if path.exists()]
+    places += [moved] if moved.parent.is_dir() else []
+    return str(replace(store, path=places[0])) if places else resolve_uri(None)

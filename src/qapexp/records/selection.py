@@ -1,0 +1,94 @@
+"""The one rule for choosing runs: however they were found, a job counts once."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+
+from qapexp.records.config import BOOKKEEPING, Config, Flat
+from qapexp.records.folders import Found, Run
+
+_PAPER_ROW = ("published.table", "published.row")  # two of the paper's rows have equal settings
+
+
+@dataclass(frozen=True)
+class Selection:
+    runs: list[Run]
+    repeats: list[Run]  # other attempts at the same jobs, left out
+    unreadable: list[str]
+
+    def notes(self) -> list[str]:
+        """What a reader of any summary must know about the runs behind it."""
+        finished = [run for run in self.runs if run.status == "FINISHED"]
+        repeated = [run for run in self.repeats if run.status == "FINISHED"]
+        notes = []
+        if self.unreadable:
+            notes.append(f"{len(self.unreadable)} run(s) could not be read, and are left out:")
+            notes += [f"  {line}" for line in dict.fromkeys(self.unreadable)]
+        if repeated:
+            notes.append(f"{len(repeated)} repeat(s) of a job are left out: the last run counts.")
+        if len(versions := code_versions(finished + repeated)) > 1:
+            counted = code_versions(finished)
+            listed = ", ".join(f"{counted[version]} from {version}" for version in versions)
+            notes.append(f"The runs come from different code versions. Counted: {listed}.")
+        for name, values in _differing(finished, lambda run: run.result and run.result.best_known):
+            notes.append(f"{name} has different best_known values ({values}), shown apart.")
+        for name, values in _differing(
+            finished, lambda run: run.result and run.result.device, True
+        ):
+            notes.append(f"Times on {name} pool different devices: {values}.")
+        return notes
+
+
+def select(found: Found) -> Selection:
+    """Each job's last finished attempt, or else its last one, in the order found."""
+    chosen = _best_attempts(_best_attempts(found.runs, _identity), _measurement)
+    kept = {run.job.id for run in chosen}  # a copied folder is not even a repeat
+    repeats = [run for run in found.runs if run.job.id not in kept]
+    return Selection(chosen, repeats, found.unreadable)
+
+
+def is_method_key(key: str) -> bool:
+    """Whether a config key tells methods apart, rather than instances, seeds or bookkeeping."""
+    return key in _PAPER_ROW or key.partition(".")[0] not in ("seed", "instance", *BOOKKEEPING)
+
+
+def code_versions(runs: Iterable[Run]) -> Counter[str]:
+    return Counter(run.job.system.code_version for run in runs if run.job.system)
+
+
+def _method(config: Config) -> str:
+    chosen: Flat = {key: value for key, value in config.chosen().items() if is_method_key(key)}
+    return repr(sorted(chosen.items()))
+
+
+def _identity(run: Run) -> Hashable:
+    config = run.job.config
+    if run.job.identity == "unknown":
+        return repr(config.instance), _method(config), repr(config.seed)
+    return run.job.identity, repr(config.labels.get("published"))
+
+
+def _measurement(run: Run) -> Hashable:
+    """Identities may differ over keys that change nothing, such as a file's encoding."""
+    if not (result := run.result):
+        return run.job.id
+    return result.fingerprint, result.best_known, _method(run.job.config), result.seed
+
+
+def _best_attempts(runs: list[Run], job: Callable[[Run], Hashable]) -> list[Run]:
+    ranked = sorted(runs, key=lambda r: (r.status == "FINISHED", bool(r.result), r.job.started))
+    best = {id(run) for run in {job(run): run for run in ranked}.values()}
+    return [run for run in runs if id(run) in best]
+
+
+def _differing(
+    runs: list[Run], fact: Callable[[Run], object], by_method: bool = False
+) -> list[tuple[str, str]]:
+    """The instances whose runs disagree on a fact, each with the values as text."""
+    seen: dict[Hashable, dict[object, str]] = defaultdict(dict)
+    for run in runs:
+        if run.result:
+            key = run.result.fingerprint, by_method and _method(run.job.config)
+            seen[key][fact(run)] = run.result.instance
+    mixed = [values for values in seen.values() if len(values) > 1]
+    return list(dict.fromkeys((min(each.values()), ", ".join(map(str, each))) for each in mixed))
