@@ -3,8 +3,7 @@
 import os
 import re
 
-from hydra.core.override_parser.types import Quote, QuotedString
-
+from qapexp.experiment.resolving import quoted
 from qapexp.records.config import FILE_KEYS
 from qapexp.tracking import credentials
 
@@ -12,10 +11,6 @@ _FILES = {f"instance.{key}" for key in FILE_KEYS}
 _PATHS = _FILES | {"initial"}
 _TEXTS = {"tracking.uri", "tracking.experiment", "instance.fixed"}
 _FOLDERS = {"hydra.run.dir", "hydra.sweep.dir"}
-
-
-def quoted(text: str) -> str:
-    return QuotedString(text.replace("${", "\\${"), Quote.single).with_quotes()
 
 
 def prepare(overrides: list[str], sweep: bool) -> list[str]:

@@ -10,6 +10,7 @@ import warnings
 from qapexp import signals
 from qapexp.errors import QapError, suggest
 from qapexp.tracking import credentials
+from qapexp.version import VERSION, describe_version, own_commit
 
 # Each subcommand is the function of its name in one of these modules, imported only when used.
 SUBCOMMANDS = {
@@ -25,10 +26,13 @@ SUBCOMMANDS = {
 
 def dispatch(arguments: list[str]) -> int:
     word = arguments[0] if arguments else "-"
+    if "--version" in arguments:
+        print(f"qapexp {describe_version(VERSION, own_commit())}")
+        return 0
     if word.startswith(("-", "~")) or "=" in word:
-        from qapexp.cli.run import run
+        from qapexp.cli.run import execute
 
-        return run(arguments)
+        return execute(arguments)[0]
     if word not in SUBCOMMANDS:
         raise QapError(
             f"Unknown subcommand '{word}'.{suggest(word, SUBCOMMANDS)} Settings are written as "

@@ -100,7 +100,7 @@ def repeat(argv: list[str]) -> int:
             "instance.name=" + config.instance.name,
         ]
         code, outcome = execute(["--config-path", folder, *quiet, *options.overrides])
-    after = outcome.runs[0].result if outcome.runs else None
+    after = outcome.runs[0].result if outcome and outcome.runs else None
     if code or not before or not after:
         return code
     if after.fingerprint != before.fingerprint:

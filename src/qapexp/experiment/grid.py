@@ -1,135 +1,143 @@
-"""Composes a command's configs with Hydra, and checks every job before any starts."""
+"""What a command composes to: its jobs' configs, and where they will run."""
 
-import re
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
+from datetime import datetime
+from pathlib import Path
 
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException, MissingConfigException
+from hydra.core.utils import env_override
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
-from qapexp.errors import QapError, suggest
+from qapexp.errors import QapError
 from qapexp.experiment.composer import Composer
 from qapexp.experiment.hydra_internals import combinations, hydra_instance
-from qapexp.experiment.resolving import resolved, task_overrides
-from qapexp.experiment.settings import read_settings
-from qapexp.records.config import Config
-from qapexp.terminal import tell_once
+from qapexp.experiment.resolving import mentions, quoted, stop_the_clock, task_overrides
+from qapexp.files import is_writable
+from qapexp.records.folders import OUTPUTS
 from qapexp.tracking import credentials
 
-_EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
 
+@dataclass(frozen=True)
+class Request:
+    """A command line, as far as it concerns Hydra."""
 
-class Cell(NamedTuple):
-    """One job of a grid."""
-
+    config_name: str
     overrides: list[str]
-    identity: str
+    multirun: bool
+    began: datetime  # what ${now:...} gives, in every job
 
 
 @dataclass(frozen=True)
 class Grid:
-    name: str  # of the primary config
-    overrides: list[str]
+    request: Request
+    overrides: list[str]  # the request's, with the mode and the folder settled
     master: DictConfig  # with Hydra's own section
-    config: Config  # the first job's
+    composer: Composer
     sweep: bool
     varied: tuple[str, ...]
-    jobs: list[Cell] | None  # None when a tuner decides
+    jobs: list[list[str]]  # each one's overrides; under a tuner, those that its trials share
+    tuned: bool
+    folder: Path
+    timestamped_parts: int  # how many of the folder's last parts come from ${now:...}
 
     @property
     def launcher(self) -> str:
         return str(self.master.hydra.launcher._target_).rpartition(".")[2]
 
+    def outputs(self) -> Path:
+        """Where the index and the default store are: beside the results, if not in `outputs`."""
+        usual = OUTPUTS.absolute()
+        if is_writable(usual if usual.exists() else usual.parent):
+            return usual
+        folder = self.folder.absolute()
+        return [folder, *folder.parents][self.timestamped_parts]
 
-@contextmanager
-def hydra_errors() -> Iterator[None]:
-    """Hydra's errors as short ones, with a suggestion for a mistyped name or key."""
-    try:
-        yield
-    except (HydraException, OmegaConfBaseException) as error:
-        raise QapError(credentials.scrub(_explain(error))) from None
-    except ValueError as error:
-        if not str(error).startswith("Config group override"):
-            raise
-        raise QapError(
-            "Choices such as instance, solver and device take a name; --help lists them. "
-            "Pick a device by index with device.name=0."
-        ) from None
+    @contextmanager
+    def composed(self, number: int, whole: bool = False) -> Iterator[DictConfig]:
+        """A job's config, with what ${hydra:...} and ${oc.env:...} will give when it runs.
 
-
-def _explain(error: Exception) -> str:
-    text = str(error)
-    missing = re.search(r"Could not find '([^']+)/([^/']+)'", text)
-    if isinstance(error, MissingConfigException) and missing:
-        group, choice = missing.groups()
-        for word, extra in _EXTRAS.items():
-            if (
-                group.startswith("hydra")
-                and choice.startswith(word)
-                and choice not in (error.options or [])
-            ):
-                return (
-                    f"{group}={choice} is not installed. In the checkout: pip install '.[{extra}]'"
-                )
-        hint = " `python -m qapexp instances` lists them." if group == "instance" else ""
-        hint += " Pick a device by name or index with device.name=…" if group == "device" else ""
-        return f"Unknown {group} '{choice}'.{suggest(choice, error.options or [])}{hint}"
-    if key := re.search(r"Could not override '([^']+)'", text):
-        known = [name.removesuffix(".name") for name in Config().flat()] + ["experiment"]
-        endings = [name for name in known if name.endswith("." + key[1])]
-        hint = f" Did you mean {' or '.join(endings)}?" if endings else suggest(key[1], known)
-        return f"Unknown key '{key[1]}'.{hint or ' --help lists the keys.'}"
-    if override := getattr(error, "override", None):
-        return f"Cannot read '{override}'. Write settings as key=value; --help lists the keys."
-    return " ".join(text.split("\n\n")[0].split("\n")[:3])
+        Hydra's own section is slow to copy, so it is left out unless needed, or `whole`.
+        """
+        config = self.composer.compose(self.master, self.jobs[number])
+        if not (whole or mentions(config, "${") or self.master.hydra.job.env_set):
+            yield config
+            return
+        config = self.composer.load_sweep_config(self.master, self.jobs[number])
+        if self.sweep:
+            config.hydra.job.num = config.hydra.job.id = number
+        with _as_current(config):
+            folder = self.folder / str(config.hydra.sweep.subdir) if self.sweep else self.folder
+        with read_write(config.hydra), open_dict(config.hydra):
+            config.hydra.runtime.output_dir = os.path.abspath(folder)
+        with _as_current(config), env_override(config.hydra.job.env_set):
+            yield config
 
 
-def make_grid(name: str, overrides: list[str], multirun: bool) -> Grid:
-    loader = hydra_instance().config_loader
-    parser = OverridesParser.create(config_loader=loader)
+def compose_grid(request: Request, folder: Path | None = None) -> Grid:
+    """`folder` takes the place of the one that the config names."""
+    loader, name, overrides = hydra_instance().config_loader, request.config_name, request.overrides
+    stop_the_clock(request.began)
     master = loader.load_configuration(name, overrides, RunMode.MULTIRUN)
-    sweep = multirun or master.hydra.mode == RunMode.MULTIRUN
-    uri = OmegaConf.select(master, "tracking.uri")
-    if uri and credentials.public(str(uri)) != str(uri):  # from a config file or an interpolation
-        overrides = [*overrides, f"tracking.uri='{credentials.hide(uri)}'"]
-        master = loader.load_configuration(name, overrides, RunMode.MULTIRUN)
-    overrides = [*overrides, f"hydra.mode={'MULTIRUN' if sweep else 'RUN'}"]
+    sweep = request.multirun or master.hydra.mode == RunMode.MULTIRUN
+    mode = "sweep" if sweep else "run"
+    template = str(master.hydra[mode]._get_node("dir"))
+    with _as_current(master):
+        folder = folder or Path(str(master.hydra[mode].dir))
+        overrides = [*overrides, *_without_credentials(master)]
+    overrides += [
+        f"hydra.mode={'MULTIRUN' if sweep else 'RUN'}",
+        f"hydra.{mode}.dir={quoted(str(folder))}",
+    ]
+    master = loader.load_configuration(name, overrides, RunMode.MULTIRUN)
 
     params = (master.hydra.sweeper.get("params") or {}) if sweep else {}
     asked = [f"{key}={value}" for key, value in params.items()] + task_overrides(master.hydra)
-    parsed = {override.key_or_group: override for override in parser.parse_overrides(asked)}
-    varied = tuple(key for key, override in parsed.items() if override.is_sweep_override())
+    parser = OverridesParser.create(config_loader=loader)
+    parsed = {each.get_key_element(): each for each in parser.parse_overrides(asked)}.values()
+    varied = tuple(
+        each.get_key_element().lstrip("+") for each in parsed if each.is_sweep_override()
+    )
     if varied and not sweep:
         raise QapError(f"{varied[0]} is given several values. Add -m to run them all.")
-    gridded = not sweep or master.hydra.sweeper._target_.endswith("BasicSweeper")
-    cells = combinations([o for o in parsed.values() if gridded or not o.is_sweep_override()])
-    if not cells:
+    tuned = sweep and not master.hydra.sweeper._target_.endswith("BasicSweeper")
+    kept = [each for each in parsed if not (tuned and each.is_sweep_override())]
+    jobs = combinations(kept) if sweep else [asked]
+    if not jobs:
         raise QapError(f"The sweep over {', '.join(varied)} has no jobs: a glob or range is empty.")
+    _, stamp, stamped = template.partition("${now:")
+    return Grid(
+        request=request,
+        overrides=overrides,
+        master=master,
+        composer=Composer(loader, name, varied),
+        sweep=sweep,
+        varied=varied,
+        jobs=jobs,
+        tuned=tuned,
+        folder=folder,
+        timestamped_parts=stamped.rstrip("/").count("/") + 1 if stamp else 0,
+    )
 
-    composer = Composer(loader, name, varied)
-    remote = "Slurm" in master.hydra.launcher._target_ and sweep
-    jobs, faults, first = [], [], None
-    for job in cells:
-        try:
-            settings = read_settings(resolved(composer.compose(job)))
-            if not remote:
-                settings.device()
-        except QapError as error:
-            faults.append(str(error))
-            continue
-        for notice in settings.problem.notices:
-            tell_once(f"note: {notice}")
-        first = first or settings.config
-        jobs.append(Cell(list(job), settings.identity))
-    if faults or first is None:
-        raise QapError(
-            "\n".join(
-                [*list(dict.fromkeys(faults))[:10], *(["No job was started."] if sweep else [])]
-            )
-        )
-    return Grid(name, overrides, master, first, sweep, varied, jobs if gridded else None)
+
+def _without_credentials(master: DictConfig) -> list[str]:
+    """An override for a URI that got its credentials from a config file or an interpolation."""
+    uri = OmegaConf.select(master, "tracking.uri", throw_on_resolution_failure=False)
+    secret = uri and credentials.public(str(uri)) != str(uri)
+    return [f"tracking.uri={quoted(credentials.hide(uri))}"] if secret else []
+
+
+@contextmanager
+def _as_current(config: DictConfig) -> Iterator[None]:
+    """Let ${hydra:...} read this config, as Hydra does only while a job runs."""
+    holder = HydraConfig.instance()
+    before = holder.cfg
+    holder.set_config(config)
+    try:
+        yield
+    finally:
+        holder.cfg = before

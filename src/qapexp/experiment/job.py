@@ -8,16 +8,19 @@ import traceback
 import uuid
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import chdir
+from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
+from omegaconf import DictConfig, read_write
 
 from qapexp import signals
 from qapexp.errors import QapError
 from qapexp.experiment.measure import run_solver
-from qapexp.experiment.resolving import resolved, save_config, task_overrides
+from qapexp.experiment.resolving import resolved, save_config, stop_the_clock, task_overrides
 from qapexp.experiment.settings import Settings, read_settings
 from qapexp.records import folders, provenance
 from qapexp.records.artifacts import ARTIFACTS, write_artifacts
@@ -38,11 +41,15 @@ class Job:
 
     folder: Path
     outputs: Path  # holds the index, and the default store
+    origin: Path  # the command's working folder
+    began: datetime
     sweep: SweepRecord | None = None
     parent: str | None = None  # the sweep's MLflow run
     store: str | None = None  # the URI of the store that has it
     varied: tuple[str, ...] = ()
     launcher_pid: int = 0
+    # Each launched job's place in the whole grid, which ${hydra:job.num} keeps under resume.
+    numbers: dict[int, int] = field(default_factory=dict)
 
     @property
     def index(self) -> Index:
@@ -67,14 +74,25 @@ class Job:
         """Returns what a tuner should minimise. A failure is recorded, not raised."""
         if self.stop_file.exists():
             return math.inf
-        with signals.deferred() as received, warnings.catch_warnings():
+        # Paths are as the user meant them, even after hydra.job.chdir=true.
+        with signals.deferred() as received, warnings.catch_warnings(), chdir(self.origin):
             warnings.showwarning = lambda message, *_, **__: tell_once(f"warning: {message}")
-            result = self._run(resolved(config), lambda: bool(received) or self.stop_file.exists())
+            result = self._run(
+                self._resolved(config), lambda: bool(received) or self.stop_file.exists()
+            )
         if received and os.getpid() == self.launcher_pid:
             raise signals.Interrupted(received[0])
         if HydraConfig.get().launcher.get("max_num_timeout") and signals.TIME_LIMIT in received:
             signal.raise_signal(signals.TIME_LIMIT or 0)  # submitit was asked to requeue the job
         return float(result.sign * result.goal) if result else math.inf
+
+    def _resolved(self, composed: DictConfig) -> Config:
+        stop_the_clock(self.began)
+        if self.numbers:
+            hydra: Any = HydraConfig.get()
+            with read_write(hydra):
+                hydra.job.num = self.numbers[hydra.job.num]
+        return resolved(composed, self.outputs)
 
     def _run(self, config: Config, cancelled: Callable[[], bool]) -> ResultRecord | None:
         hydra = HydraConfig.get()

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,8 @@ from omegaconf import OmegaConf
 
 from qapexp import signals
 from qapexp.cores import limit_threads, usable_cores
-from qapexp.experiment.composer import Composer
-from qapexp.experiment.grid import Cell, Grid
+from qapexp.experiment.checking import Cell, Checked
+from qapexp.experiment.grid import Grid
 from qapexp.experiment.hydra_internals import callbacks_of, hydra_instance
 from qapexp.experiment.job import Job
 from qapexp.records import folders
@@ -27,13 +28,12 @@ _BATCH = {"BasicLauncher": 1, "JoblibLauncher": 200}
 _GRACE_SECONDS = 20
 
 
-def launch(grid: Grid, job: Job, todo: list[Cell]) -> None:
+def launch(checked: Checked, job: Job, todo: list[Cell]) -> None:
     """`todo` holds a grid's jobs that are still to run."""
-    hydra = hydra_instance()
-    quoted = str(job.folder).replace("'", "\\'").replace("${", "\\${")
-    overrides = [*grid.overrides, f"hydra.{'sweep' if grid.sweep else 'run'}.dir='{quoted}'"]
+    hydra, grid = hydra_instance(), checked.grid
+    overrides = list(grid.overrides)
     if not grid.sweep:
-        _ = hydra.run(grid.name, job, overrides).return_value
+        _ = hydra.run(grid.request.config_name, job, overrides).return_value
         return
     if grid.launcher == "JoblibLauncher":
         overrides.append(f"hydra.launcher.n_jobs={_share_cores(grid, len(todo))}")
@@ -45,26 +45,28 @@ def launch(grid: Grid, job: Job, todo: list[Cell]) -> None:
         raise signals.Interrupted(number)
 
     with signals.handled_by(stop_everyone):
-        if grid.jobs is None:
-            hydra.multirun(grid.name, job, overrides)
+        if grid.tuned:
+            hydra.multirun(grid.request.config_name, job, overrides)
         else:
-            _launch_grid(grid, job, overrides, todo)
+            _launch_grid(checked, job, overrides, todo)
 
 
-def _launch_grid(grid: Grid, job: Job, overrides: list[str], todo: list[Cell]) -> None:
+def _launch_grid(checked: Checked, job: Job, overrides: list[str], todo: list[Cell]) -> None:
     """What Hydra's basic sweeper does, less composing the grid again and stopping at a failure."""
-    loader = hydra_instance().config_loader
-    master = loader.load_configuration(grid.name, overrides, RunMode.MULTIRUN)
+    grid, loader = checked.grid, hydra_instance().config_loader
+    master = loader.load_configuration(grid.request.config_name, overrides, RunMode.MULTIRUN)
     OmegaConf.save(master, job.folder / "multirun.yaml")
     callbacks = callbacks_of(master)
-    composer: Any = Composer(loader, grid.name, grid.varied)
+    composer: Any = grid.composer
     context = HydraContext(config_loader=composer, callbacks=callbacks)
-    launcher = Plugins.instance().instantiate_launcher(context, job, master)
     size = master.hydra.sweeper.max_batch_size or _BATCH.get(grid.launcher, 1000)
     # A sweep resumed in a folder that the user chose must not write over its earlier jobs.
     taken = [int(path.name) for path in job.folder.iterdir() if path.name.isdecimal()]
-    first = max(taken, default=-1) + 1 if grid.config.resume else 0
-    callbacks.on_multirun_start(config=master, config_name=grid.name)
+    first = max(taken, default=-1) + 1 if checked.config.resume else 0
+    if checked.numbered:
+        job = replace(job, numbers={first + k: cell.number for k, cell in enumerate(todo)})
+    launcher = Plugins.instance().instantiate_launcher(context, job, master)
+    callbacks.on_multirun_start(config=master, config_name=grid.request.config_name)
     for start in range(0, len(todo), size):
         batch = [cell.overrides for cell in todo[start : start + size]]
         try:
@@ -76,7 +78,7 @@ def _launch_grid(grid: Grid, job: Job, overrides: list[str], todo: list[Cell]) -
             say(f"warning: the launcher lost a job: {credentials.scrub(str(error)).strip()[:300]}")
             if grid.launcher == "SlurmLauncher":
                 _wait_for_slurm(Path(master.hydra.launcher.submitit_folder.partition("%")[0]))
-    callbacks.on_multirun_end(config=master, config_name=grid.name)
+    callbacks.on_multirun_end(config=master, config_name=grid.request.config_name)
 
 
 def _share_cores(grid: Grid, jobs: int) -> int:

@@ -1,22 +1,73 @@
 """Between Hydra's composed configs and typed ones."""
 
+import copy
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import DictConfig, OmegaConf
 
+from qapexp.errors import QapError
+from qapexp.experiment.instances import load_instance
 from qapexp.files import write_atomically
 from qapexp.records.config import Config
 from qapexp.tracking.uris import resolve_uri
 
 
-def resolved(composed: DictConfig) -> Config:
+def resolved(composed: DictConfig, outputs: Path) -> Config:
     """With every key present, and absolute paths."""
-    plain: Any = OmegaConf.to_container(composed, resolve=True)
-    config = Config.from_plain(plain).with_absolute_files()
+    config = _typed(with_best_known(composed))
     return (
-        config.with_store(resolve_uri(config.tracking.uri)) if config.tracking.enabled else config
+        config.with_store(resolve_uri(config.tracking.uri, outputs))
+        if config.tracking.enabled
+        else config
     )
+
+
+def with_best_known(composed: DictConfig) -> DictConfig:
+    """Where ${instance.best_known} is used but not set, it is the instance's own value."""
+    if not mentions(composed, "best_known}"):
+        return composed
+    instance = _typed(composed).instance
+    if instance.best_known is not None:
+        return composed
+    problem = load_instance(instance)
+    if problem.best_known is None:
+        raise QapError(
+            f"${{instance.best_known}} is used, but {problem.name} has no best-known value. "
+            "Set instance.best_known."
+        )
+    composed = copy.deepcopy(composed)
+    OmegaConf.update(composed, "instance.best_known", problem.best_known, force_add=True)
+    return composed
+
+
+def _typed(composed: DictConfig) -> Config:
+    plain: Any = OmegaConf.to_container(without_hydra(composed), resolve=True)
+    return Config.from_plain(plain).with_absolute_files()
+
+
+def without_hydra(composed: DictConfig) -> DictConfig:
+    """The part that a job gets."""
+    if "hydra" not in composed:
+        return composed
+    return OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
+
+
+def mentions(composed: DictConfig, text: str) -> bool:
+    """Whether the config, before it is resolved, has `text` in it."""
+    return text in repr(OmegaConf.to_container(without_hydra(composed), resolve=False))
+
+
+def stop_the_clock(moment: datetime) -> None:
+    """Hydra's ${now:...} would read the clock again in every job and worker."""
+    OmegaConf.register_new_resolver("now", lambda pattern: moment.strftime(pattern), replace=True)
+
+
+def quoted(text: str) -> str:
+    """As an override's value that Hydra takes literally."""
+    return QuotedString(text.replace("${", "\\${"), Quote.single).with_quotes()
 
 
 def save_config(config: Config, folder: Path) -> None:

@@ -19,6 +19,8 @@ from qapexp.solvers.search.settings import Search
 from qapexp.solvers.solve import SOLVERS, check_memory
 from qapexp.solvers.stop import Stop
 
+_SOLVER_SECTIONS = ("swarm", "coefficients", "sv", "sx", "search", "baseline")
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -98,3 +100,20 @@ def _initial(problem: Problem, value: Any) -> list[int] | None:
     if problem.fixed:
         build_model(problem).restrict(places)
     return list(places.tolist())
+
+
+def ignores(config: Config, key: str) -> str | None:
+    """The setting because of which `key` has no effect on this job, if there is one."""
+    section, solver = key.partition(".")[0], config.solver.name
+    heeded = SOLVERS[solver].heeds
+    if section in _SOLVER_SECTIONS and heeded is not None and not {section, key} & set(heeded):
+        return f"solver={solver}"
+    if key == "sx.depth" and config.sx.name != "starget":
+        return f"sx={config.sx.name}"
+    if key == "swarm.migration" and config.swarm.count == 1:
+        return "swarm.count=1"
+    if key == "device.layout" and config.device.name == "sequential":
+        return "device=sequential"
+    if key in ("instance.n", "instance.seed") and config.instance.name != "random":
+        return f"instance={config.instance.name}"
+    return None

@@ -11,11 +11,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from qapexp import signals
-from qapexp.experiment.grid import Cell, Grid
+from qapexp.errors import QapError
+from qapexp.experiment.checking import Cell, Checked, check_grid
+from qapexp.experiment.grid import Grid, Request, compose_grid
 from qapexp.experiment.job import Job
 from qapexp.experiment.launch import launch
+from qapexp.files import is_writable
 from qapexp.records import folders
-from qapexp.records.folders import OUTPUTS, Found, Run, job_folders
+from qapexp.records.folders import Found, Run, job_folders
 from qapexp.records.index import forget_reused, reused_folders
 from qapexp.records.processes import this_host, this_process
 from qapexp.records.schema import Status, SweepRecord
@@ -49,14 +52,29 @@ class Outcome:
         return select(Found(self.runs, self.unreadable))
 
 
-def run_grid(grid: Grid, command: str) -> Outcome:
-    tracker = tracker_for(grid.config, OUTPUTS.absolute())
-    job = Job(_claim_folder(grid), OUTPUTS.absolute(), varied=grid.varied, launcher_pid=os.getpid())
+def prepare(request: Request) -> Checked:
+    """The command's jobs, checked, and a folder that is theirs."""
+    checked = check_grid(compose_grid(request))
+    folder = _claim_folder(checked.grid)
+    # Configs may name their folder, so another one means composing them again.
+    return checked if folder == checked.grid.folder else check_grid(compose_grid(request, folder))
+
+
+def run_grid(checked: Checked, command: str) -> Outcome:
+    grid, tracker = checked.grid, tracker_for(checked.config, checked.outputs)
+    job = Job(
+        folder=grid.folder.absolute(),
+        outputs=checked.outputs,
+        origin=Path.cwd(),
+        began=grid.request.began,
+        varied=grid.varied,
+        launcher_pid=os.getpid(),
+    )
     job.stop_file.unlink(missing_ok=True)
     forget_reused(job.folder)
     if grid.sweep:
-        job = replace(job, sweep=_start_sweep(grid, job, command))
-    outcome, todo = Outcome(job.folder, job.sweep), _unfinished(grid, job)
+        job = replace(job, sweep=_start_sweep(checked, job, command))
+    outcome, todo = Outcome(job.folder, job.sweep), _unfinished(checked, job)
 
     began = time.time()
     try:
@@ -64,8 +82,8 @@ def run_grid(grid: Grid, command: str) -> Outcome:
             job = replace(
                 job, store=tracker.uri, parent=tracked(lambda: _start_tracking(tracker, job))
             )
-        if todo or grid.jobs is None:
-            launch(grid, job, todo)
+        if todo or grid.tuned:
+            launch(checked, job, todo)
     except signals.Interrupted as interruption:
         outcome.signal = interruption.number
 
@@ -85,27 +103,27 @@ def run_grid(grid: Grid, command: str) -> Outcome:
     return outcome
 
 
-def close_sweep(grid: Grid, outcome: Outcome, status: Status) -> None:
+def close_sweep(checked: Checked, outcome: Outcome, status: Status) -> None:
     """End the sweep on disk, and then its parent run."""
     if not (sweep := outcome.sweep):
         return
     sweep.status, sweep.jobs = status, dict(Counter(run.status.lower() for run in outcome.runs))
     folders.save(outcome.folder, sweep)
-    if (tracker := tracker_for(grid.config, OUTPUTS.absolute())) and not outcome.untracked:
+    if (tracker := tracker_for(checked.config, checked.outputs)) and not outcome.untracked:
         outcome.untracked = _try_twice(tracker, lambda: tracker.close_sweep(sweep, outcome.folder))
 
 
-def _unfinished(grid: Grid, job: Job) -> list[Cell]:
+def _unfinished(checked: Checked, job: Job) -> list[Cell]:
     """The jobs to run. With `resume`, the others are linked into the command's folder."""
-    if not (grid.jobs and grid.config.resume):
-        return grid.jobs or []
+    if not (checked.cells and checked.config.resume):
+        return checked.cells
     todo = []
-    for cell in grid.jobs:
+    for cell in checked.cells:
         if earlier := job.index.finished(cell.identity):
             job.reuse(earlier)
         else:
             todo.append(cell)
-    say(f"Resuming: {len(grid.jobs) - len(todo)} finished before, {len(todo)} to run.")
+    say(f"Resuming: {len(checked.cells) - len(todo)} finished before, {len(todo)} to run.")
     return todo
 
 
@@ -125,10 +143,11 @@ def _is_own(run: Run, job: Job, began: float) -> bool:
 
 
 def _claim_folder(grid: Grid) -> Path:
-    key = "sweep" if grid.sweep else "run"
-    folder = Path(str(grid.master.hydra[key].dir)).absolute()
-    if "${now:" not in str(grid.master.hydra[key]._get_node("dir")):
-        folder.mkdir(parents=True, exist_ok=True)  # the user's own choice
+    folder = grid.folder
+    if not is_writable(folder.parent if grid.timestamped_parts else folder):
+        key = "hydra.sweep.dir" if grid.sweep else "hydra.run.dir"
+        raise QapError(f"{folder} cannot be written. Send the results elsewhere with {key}=FOLDER.")
+    if not grid.timestamped_parts:  # the user's own choice, which may be in use already
         return folder
     # Folders are named by the second, in which several commands may start.
     for attempt in itertools.count(1):
@@ -141,15 +160,15 @@ def _claim_folder(grid: Grid) -> Path:
     return candidate
 
 
-def _start_sweep(grid: Grid, job: Job, command: str) -> SweepRecord:
+def _start_sweep(checked: Checked, job: Job, command: str) -> SweepRecord:
     """A resumed sweep keeps the id of the last one with the same jobs, and so its parent run."""
     jobs = (
-        sorted(cell.identity for cell in grid.jobs)
-        if grid.jobs
+        sorted(cell.identity for cell in checked.cells)
+        if checked.cells
         else command.replace(" resume=true", "")
     )
     key = "sweep-" + hashlib.sha256(repr(jobs).encode()).hexdigest()[:32]
-    earlier = job.index.find(key) if grid.config.resume else None
+    earlier = job.index.find(key) if checked.config.resume else None
     known = earlier and folders.sweep_in(earlier)
     sweep = SweepRecord(
         id=known.id if known else uuid.uuid4().hex,
@@ -159,7 +178,7 @@ def _start_sweep(grid: Grid, job: Job, command: str) -> SweepRecord:
         started=time.time(),
         host=this_host(),
         process=this_process(),
-        experiment=str(grid.config.tracking.experiment),
+        experiment=str(checked.config.tracking.experiment),
     )
     folders.save(job.folder, sweep)
     job.index.note(key, job.folder)

@@ -28,18 +28,24 @@ from qapexp.solvers.task import Effort, Task
 class Solver(NamedTuple):
     run: Callable[[Task], Effort]
     default_iterations: Callable[[int], int]  # from n
+    heeds: tuple[str, ...] | None = None  # the solver settings that it reads; None if unknown
 
 
 def _generations(n: int) -> int:
     return max(2, min(n * n // 16, 40, 10**8 // n**3))
 
 
+_FLIGHT = ("coefficients", "sv", "sx")
 SOLVERS = {
-    "pso": Solver(pso.run_pso, lambda n: 100),
-    "tabu": Solver(run_tabu, lambda n: max(2 * n, min(200 * n, 10**9 // n**2))),
-    "tempering": Solver(run_tempering, lambda n: max(5, min(5 * n, 10**7 // n**2))),
-    "hybrid": Solver(run_hybrid, _generations),
-    "auto": Solver(run_auto, _generations),
+    "pso": Solver(pso.run_pso, lambda n: 100, ("swarm", "baseline", *_FLIGHT)),
+    "tabu": Solver(
+        run_tabu, lambda n: max(2 * n, min(200 * n, 10**9 // n**2)), ("search.replicas",)
+    ),
+    "tempering": Solver(
+        run_tempering, lambda n: max(5, min(5 * n, 10**7 // n**2)), ("search.replicas",)
+    ),
+    "hybrid": Solver(run_hybrid, _generations, ("search", *_FLIGHT)),
+    "auto": Solver(run_auto, _generations, ("search",)),
 }
 
 

@@ -1,0 +1,81 @@
+"""Checks every job of a grid before any starts."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from qapexp.errors import QapError
+from qapexp.experiment.grid import Grid
+from qapexp.experiment.resolving import mentions, resolved
+from qapexp.experiment.settings import ignores, read_settings
+from qapexp.records.config import BOOKKEEPING, Config
+from qapexp.terminal import tell_once
+
+
+class Cell(NamedTuple):
+    """One job of a grid."""
+
+    number: int
+    overrides: list[str]
+    identity: str
+
+
+@dataclass(frozen=True)
+class Checked:
+    grid: Grid
+    outputs: Path
+    config: Config  # the first job's
+    cells: list[Cell]  # none when a tuner decides
+    numbered: bool  # whether a config may depend on its job's number
+
+
+def check_grid(grid: Grid) -> Checked:
+    outputs, remote = grid.outputs(), grid.sweep and grid.launcher == "SlurmLauncher"
+    cells, configs, faults, numbered = [], [], [], False
+    for number, overrides in enumerate(grid.jobs):
+        try:
+            with grid.composed(number) as composed:
+                numbered = numbered or mentions(composed, "${hydra:")
+                settings = read_settings(resolved(composed, outputs))
+            if not remote:
+                settings.device()
+        except QapError as error:
+            faults.append(str(error))
+            continue
+        for notice in settings.problem.notices:
+            tell_once(f"note: {notice}")
+        configs.append(settings.config)
+        cells.append(Cell(number, overrides, settings.identity))
+    if faults:
+        ending = ["No job was started."] if grid.sweep else []
+        raise QapError("\n".join([*list(dict.fromkeys(faults))[:10], *ending]))
+    idle = _idle_tuned_keys(grid, configs[0]) if grid.tuned else _idle_keys(configs)
+    for who, keys in idle.items():
+        tell_once(
+            f"warning: {who} ignores {', '.join(keys)}, so this sweep repeats the same search."
+        )
+    return Checked(grid, outputs, configs[0], [] if grid.tuned else cells, numbered)
+
+
+def _idle_keys(configs: list[Config]) -> dict[str, list[str]]:
+    """The keys in which jobs differ that are otherwise the same, by what ignores them."""
+    idle: dict[str, dict[str, None]] = defaultdict(dict)
+    firsts: dict[str, Config] = {}
+    for config in configs:
+        flat = {k: v for k, v in config.flat().items() if k.partition(".")[0] not in BOOKKEEPING}
+        heeded = repr([(key, value) for key, value in flat.items() if not ignores(config, key)])
+        if (first := firsts.setdefault(heeded, config)) is not config:
+            other = first.flat()
+            for key in flat:
+                if flat[key] != other[key] and (who := ignores(config, key)):
+                    idle[who][key.removesuffix(".name")] = None
+    return {who: list(keys) for who, keys in idle.items()}
+
+
+def _idle_tuned_keys(grid: Grid, config: Config) -> dict[str, list[str]]:
+    idle = defaultdict(list)
+    for key in grid.varied:
+        if (who := ignores(config, key)) and who.partition("=")[0] not in grid.varied:
+            idle[who].append(key)
+    return idle
