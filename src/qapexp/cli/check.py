@@ -10,7 +10,7 @@ from qapexp.problem import qaplib
 from qapexp.problem.problem import Problem
 from qapexp.problem.solution import check_solution
 from qapexp.records.config import InstanceConfig
-from qapexp.records.folders import read_run
+from qapexp.records.folders import job_folders, read_run
 from qapexp.records.moves import current_config
 
 
@@ -18,10 +18,9 @@ def check(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         "qapexp check",
         usage="%(prog)s [INSTANCE] SOLUTION [instance.KEY=VALUE ...]",
-        description="Recompute the cost of a .sln file or result.json. INSTANCE is a QAPLIB name "
-        "or "
-        "a file; separate files go in as instance.flow=… and so on. A solution that is still in "
-        "its run's folder needs neither.",
+        description="Recompute the cost of a .sln file, a result.json, or every result in a "
+        "folder. INSTANCE is a QAPLIB name or a file; separate files go in as instance.flow=… and "
+        "so on. A solution that is still in its run's folder needs neither.",
     )
     parser.add_argument("words", nargs="+", help=argparse.SUPPRESS)
     words = parser.parse_args(argv).words
@@ -31,8 +30,21 @@ def check(argv: list[str]) -> int:
     names = [word for word in words if word not in settings]
     if len(names) not in (1, 2):
         parser.error("give an instance and a solution")
-    solution = Path(names[-1])
-    problem = _problem(names[:-1], settings, solution)
+    for solution in _solutions(Path(names[-1])):
+        _check(_problem(names[:-1], settings, solution), solution)
+    return 0
+
+
+def _solutions(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    results = [folder / "result.json" for folder in job_folders(path)]
+    if not (found := [result for result in results if result.exists()]):
+        raise QapError(f"{path} holds no result.json. Name a run's folder, or a solution file.")
+    return found
+
+
+def _check(problem: Problem, solution: Path) -> None:
     for notice in problem.notices:
         print(f"note: {notice}")
 
@@ -52,7 +64,6 @@ def check(argv: list[str]) -> int:
         gap = problem.gap_percent(verdict.goal)
         beaten = " New best! This beats it." if gap is not None and gap < -1e-7 else ""
         print(f"Best known: {best}" + ("." if gap is None else f" (gap {gap:.3f}%).{beaten}"))
-    return 0
 
 
 def _problem(names: list[str], settings: list[str], solution: Path) -> Problem:
