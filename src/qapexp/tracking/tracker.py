@@ -35,6 +35,7 @@ class Tracker:
     def start_afresh(self) -> None:
         """Forget failures, and what is known of the store."""
         self._client: Any = None
+        self._own: str | None = None  # the experiment's id, once it exists
         self._known: dict[str, str] | None = None
         self._failure: tuple[float, store.TrackingError] | None = None
 
@@ -44,7 +45,12 @@ class Tracker:
             raise self._failure[1]
         try:
             with store.tracking_errors(self.uri):
-                self._client = self._client or store.open_client(self.uri)
+                if not self._client:
+                    client = store.open_client(self.uri)
+                    own = client.get_experiment_by_name(self.experiment)
+                    if own and own.lifecycle_stage != "deleted":
+                        self._own = own.experiment_id
+                    self._client = client
                 yield self._client
         except store.DeletedExperiment:
             raise
@@ -58,21 +64,19 @@ class Tracker:
         return self._known
 
     def _find(self, client: Any, identifier: str, anywhere: bool) -> Any:
-        known = self._experiments(client)
-        own = known.get(self.experiment)
-        found = store.find(client, [own], identifier) if own else None
+        found = store.find(client, [self._own], identifier) if self._own else None
         if found or not anywhere:
             return found
-        return store.find(client, known.values(), identifier)
+        return store.find(client, self._experiments(client).values(), identifier)
 
     def _create(
         self, client: Any, about: JobRecord | SweepRecord, folder: Path, tags: dict[str, str]
     ) -> str:
-        known, name = self._experiments(client), self.experiment
-        if name not in known:
-            known[name] = store.experiment_id(client, self.uri, name, self._outputs)
+        self._own = self._own or store.experiment_id(
+            client, self.uri, self.experiment, self._outputs
+        )
         tags = tags | {"qapexp.id": about.id} | _owner_tags(about, folder)
-        run = client.create_run(known[name], int(about.started * 1000), tags, about.name[:240])
+        run = client.create_run(self._own, int(about.started * 1000), tags, about.name[:240])
         return str(run.info.run_id)
 
     def parent_run(self, sweep: SweepRecord, folder: Path, anywhere: bool = True) -> str:

@@ -7,7 +7,7 @@ from contextlib import closing
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
-from helpers import TINY
+from helpers import TINY, Workspace
 
 from qapexp.tracking import credentials, store, uris
 
@@ -99,3 +99,70 @@ def test_a_run_repeats_from_its_folder_its_run_id_and_its_config(cli, work):
     assert len({str(result["permutation"]) for result in work.results()}) == 1
     shutil.rmtree(folder)
     assert "Same result" in cli("repeat", run_id)[1]
+
+
+def test_upload_mends_a_finished_run_that_has_no_params(cli, work):
+    cli(*TINY)
+    with closing(sqlite3.connect(work.folder / "outputs/mlflow.db")) as database, database:
+        database.execute("delete from params")
+    assert "Uploaded 1" in cli("upload")[1] and "Uploaded 0" in cli("upload")[1]
+    assert [run.data.params["swarm.size"] for run in work.runs()] == ["4"]
+
+
+def test_after_its_experiment_is_deleted_a_sweep_resumes_or_uploads_under_another_name(cli, work):
+    def delete(name):
+        work.client().delete_experiment(work.client().get_experiment_by_name(name).experiment_id)
+
+    command = [*TINY, "seed=0,1", "resume=true", "-m"]
+    assert cli(*command)[0] == 0
+    delete("qapexp")
+    code, output = cli(*command)
+    assert code == 1 and "tracking.experiment=NAME" in output
+    assert cli(*command, "tracking.experiment=second")[0] == 0
+    assert len(work.runs()) == 2 and "Uploaded 0 run(s); 2 were" in cli("upload")[1]
+
+    delete("second")
+    code, output = cli("upload")
+    assert code == 1 and "--experiment NAME" in output
+    assert "Uploaded 2" in cli("upload", "--experiment", "third")[1]
+    (parent,) = work.runs("sweep")
+    assert parent.info.status == "FINISHED"
+    assert [run.data.tags["mlflow.parentRunId"] for run in work.runs()] == [parent.info.run_id] * 2
+
+
+def test_an_experiment_is_found_behind_a_thousand_others(cli, work):
+    cli(*TINY)
+    with closing(sqlite3.connect(work.folder / "outputs/mlflow.db")) as database, database:
+        database.executemany(
+            "insert into experiments (name, lifecycle_stage, creation_time, workspace) "
+            "values (?, 'active', 1e15, 'default')",
+            [[f"e{k}"] for k in range(1100)],
+        )
+    code, output = cli("report", "qapexp")
+    assert code == 0 and "random8-0" in output
+
+
+@pytest.mark.parametrize("how", [shutil.move, shutil.copytree])
+def test_a_moved_or_copied_project_works_where_it_is_now(cli, work, monkeypatch, how):
+    old, new = work.folder / "old place", work.folder / "new"
+    old.mkdir()
+    shutil.move(work.folder / "outputs", old)
+    (old / "p.dat").write_text("3\n0 5 2\n4 0 3\n1 9 0\n0 8 15\n7 0 13\n1 2 0\n")
+    command = ["instance.path=p.dat", *TINY[1:], "-m"]
+    Workspace(old).run(*command, "seed=0,1")  # in this process, MLflow would remember the paths
+    how(old, new)
+    left = sorted(old.rglob("*"))
+
+    monkeypatch.chdir(new)
+    job = next(new.glob("outputs/2*/*/0"))
+    assert "Uploaded 0 run(s); 2 were" in cli("upload")[1]
+    assert "2 finished before" in cli(*command, "seed=0,1,2", "resume=true")[1]
+    assert "Same result" in cli("repeat", job)[1] and cli("--config-path", job)[0] == 0
+    assert "stated cost is right" in cli("check", job)[1]
+    code, output = cli("report", "qapexp")
+    assert code == 0 and "solver=pso        3" in output
+    uri = f"sqlite:///{new}/outputs/mlflow.db"
+    runs = work.runs(uri=uri)
+    assert len(runs) == 5 and all(work.client(uri).list_artifacts(r.info.run_id) for r in runs)
+    assert all(run.info.artifact_uri.startswith(new.as_uri()) for run in runs)
+    assert sorted(old.rglob("*")) == left and old.exists() == (how is shutil.copytree)
