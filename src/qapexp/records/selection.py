@@ -43,7 +43,7 @@ def select(found: Found) -> Selection:
     """Each job's last finished attempt, or else its last one, in the order found."""
     chosen = _best_attempts(_best_attempts(found.runs, _identity), _measurement)
     kept = {run.job.id for run in chosen}  # a copied folder is not even a repeat
-    repeats = [run for run in found.runs if run.job.id not in kept]
+    repeats = list({run.job.id: run for run in found.runs if run.job.id not in kept}.values())
     return Selection(chosen, repeats, found.unreadable)
 
 
