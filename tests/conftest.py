@@ -5,11 +5,18 @@ from unittest import mock
 import pytest
 from helpers import Workspace
 
+from qapexp.opencl import devices
 from qapexp.tracking import store
 
 store.quiet_mlflow()
 for name in ("MLFLOW_TRACKING_URI", "QAPEXP_DATA"):
     os.environ.pop(name, None)
+
+# To run the tests on one of several drivers: part of its platform's name.
+if platform := os.environ.get("QAPEXP_TEST_PLATFORM"):
+    chosen = tuple(d for d in devices.list_devices() if platform in d.handle.platform.name)
+    assert chosen, f"no OpenCL platform is called {platform}"
+    devices.list_devices = lambda: chosen
 
 
 @pytest.fixture(scope="session")

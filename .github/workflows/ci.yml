@@ -5,7 +5,7 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-24.04
-    timeout-minutes: 60
+    timeout-minutes: 90
     strategy:
       matrix:
         python: ["3.11", "3.13"]
@@ -17,4 +17,6 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
           cache: pip
+      # The read-only test makes its mounts in a user namespace.
+      - run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
       - run: bash .ci/run

@@ -9,7 +9,7 @@ from collections import Counter
 from contextlib import suppress
 
 import pytest
-from helpers import wait_for
+from helpers import TINY, wait_for
 
 pytestmark = pytest.mark.slurm
 
@@ -19,10 +19,30 @@ def answers(uri):
         return urllib.request.urlopen(f"{uri}/health", timeout=2).status == 200
 
 
-def test_a_cancelled_sweep_resumes_to_the_serial_goals(work):
+@pytest.fixture
+def uri():
     uri = os.environ["QAPEXP_TEST_SERVER"]
     wait_for(lambda: answers(uri))
     wait_for(lambda: subprocess.check_output(["sinfo", "-hNo", "%t"]).split() == [b"idle"] * 2)
+    return uri
+
+
+def test_a_name_that_the_server_does_not_allow_gets_the_fix(work, uri):
+    output = work.run(*TINY, f"tracking.uri={uri.replace('tracking', 'unlisted')}", code=1)
+    assert "--allowed-hosts unlisted.cluster.test:5000" in output
+
+
+def test_a_job_saves_its_best_at_the_time_limit(work, uri):
+    limit = ["hydra.launcher.timeout_min=2", "hydra.launcher.signal_delay_s=30"]
+    slurm = ["hydra/launcher=submitit_slurm", "hydra.launcher.cpus_per_task=1", *limit]
+    output = work.run(
+        "solver=tabu", "stop.seconds=600", *slurm, "tracking.enabled=false", "-m", code=1
+    )
+    (cut,) = work.results()
+    assert "its best so far" in output and cut["goal"] < cut["first_goal"]
+
+
+def test_a_cancelled_sweep_resumes_to_the_serial_goals(work, uri):
     sweep = ["solver=auto", "stop.iterations=100", "seed=range(4)", "-m"]
     work.run(*sweep, "tracking.enabled=false")
     serial = {result["seed"]: result["goal"] for result in work.results()}
