@@ -9,6 +9,7 @@ import warnings
 
 from qapexp import signals
 from qapexp.errors import QapError, suggest
+from qapexp.terminal import tell_once
 from qapexp.tracking import credentials
 from qapexp.version import VERSION, describe_version, own_commit
 
@@ -54,7 +55,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # names may not fit the terminal's encoding
             stream.reconfigure(errors="replace", line_buffering=True)
-    warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+    warnings.showwarning = lambda message, *_, **__: tell_once(f"warning: {message}")
     try:
         with signals.handled_by(signals.raise_interrupted):
             code = dispatch(sys.argv[1:])
