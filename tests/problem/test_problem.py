@@ -60,7 +60,7 @@ def test_the_bound_is_exact_when_all_distances_are_equal():
         (([[0, 2**40], [1, 0]],) * 2, {}, "64-bit"),
         (([[0, 2**63], [-1, 0]], SQUARE), {}, "64-bit"),
         (([[0, 2**70], [1, 0]], SQUARE), {}, "64-bit"),
-        ((scipy.sparse.eye(50_000),) * 2, {}, "4,096"),
+        ((scipy.sparse.coo_array((10**7, 10**7)),) * 2, {}, "2,000,000"),
         ((SQUARE, SQUARE, [[1, 2]]), {}, "expected 2 rows"),
         ((SQUARE, SQUARE), {"fixed": {0: 1, 1: 1}}, "pinned twice"),
         ((SQUARE, SQUARE), {"fixed": {0: 2}}, "from 0 to 1"),

@@ -10,13 +10,19 @@ import numpy as np
 
 from qapexp.errors import QapError, suggest
 
-MAX_SIZE = 4096
+MAX_SIZE = 4096  # for full tables
+MAX_SPARSE_SIZE = 2_000_000
 Labels = tuple[str, ...]
 
 
-def check_size(size: int, origin: str) -> None:
-    if size > MAX_SIZE:
-        raise QapError(f"{origin}: a size of {size:,} is above the limit of n = {MAX_SIZE:,}.")
+def check_size(size: int, origin: str, limit: int = MAX_SIZE) -> None:
+    if size > limit:
+        raise QapError(f"{origin}: a size of {size:,} is above the limit of n = {limit:,}.")
+
+
+def is_sparse(data: Any) -> bool:
+    """Whether it is one of SciPy's sparse matrices, without importing SciPy."""
+    return hasattr(data, "tocsr")
 
 
 def too_large(origin: str) -> QapError:
@@ -44,17 +50,28 @@ def unique_labels(labels: Sequence[object], origin: str, what: str) -> Labels:
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    values: np.ndarray  # int64 when every entry is whole, else float64
+    values: Any  # an array or a CSR array; int64 when every entry is whole, else float64
     origin: str  # where it came from, for messages
     rows: Labels | None = None
     columns: Labels | None = None
+
+    @property
+    def height(self) -> int:
+        return int(self.values.shape[0])
+
+    def dense(self) -> "Matrix":
+        if not is_sparse(self.values):
+            return self
+        check_size(max(self.values.shape), self.origin)
+        return replace(self, values=self.values.toarray())
 
     def ordered(self, rows: Labels | None, columns: Labels | None) -> "Matrix":
         """Bring rows and columns into the given order, wherever both sides have names."""
         values = self.values
         for axis, (have, want) in enumerate([(self.rows, rows), (self.columns, columns)]):
             if have and want and have != want:
-                values = values.take(self._positions(have, want, ("row", "column")[axis]), axis)
+                order = self._positions(have, want, ("row", "column")[axis])
+                values = values[:, order] if axis else values[order]
         return replace(self, values=values, rows=rows or self.rows, columns=columns or self.columns)
 
     def square(self) -> "Matrix":
@@ -82,10 +99,13 @@ class Matrix:
         return [index[name] for name in want]
 
 
-def as_matrix(data: Any, origin: str) -> Matrix:
-    """Accept nested lists, NumPy arrays, pandas frames and SciPy sparse matrices."""
+def as_matrix(data: Any, origin: str, sparse_if_large: bool = False) -> Matrix:
+    """Accept nested lists, NumPy arrays, pandas frames and SciPy sparse matrices, which stay so."""
     if isinstance(data, Matrix):
         return data
+    large = isinstance(data, np.ndarray) and data.ndim == 2 and max(data.shape) > MAX_SIZE
+    if is_sparse(data) or (sparse_if_large and large and np.count_nonzero(data) <= data.size // 10):
+        return Matrix(as_sparse(data, origin), origin)
     check_size(max(getattr(data, "shape", None) or [0]), origin)
     rows = columns = None
     if hasattr(data, "columns") and hasattr(data, "index"):
@@ -95,6 +115,15 @@ def as_matrix(data: Any, origin: str) -> Matrix:
     elif hasattr(data, "toarray"):
         data = data.toarray()
     return Matrix(as_numbers(data, origin), origin, rows, columns)
+
+
+def with_size(values: Any, n: int) -> Any:
+    """A square matrix, filled up with zeros to n × n."""
+    if not is_sparse(values):
+        return np.pad(values, (0, n - len(values)))
+    grown = values.copy()
+    grown.resize((n, n))
+    return grown
 
 
 def _frame_labels(index: Any, origin: str, what: str) -> Labels | None:
@@ -117,10 +146,39 @@ def as_numbers(data: Any, origin: str) -> np.ndarray:
         values = _from_objects(np.array(data, dtype=object), origin)
     if values.dtype.kind == "f":
         for row, column in np.argwhere(~np.isfinite(values))[:1]:
-            raise QapError(
-                f"{origin}, row {row + 1}, column {column + 1}: {values[row, column]} is NaN or "
-                "infinite. Write a number there."
-            )
+            raise _not_finite(origin, row, column, values[row, column])
+    return _exact(values, origin)
+
+
+def as_sparse(data: Any, origin: str) -> Any:
+    """A fresh CSR array in canonical form, with entries as `as_numbers` gives them."""
+    from scipy.sparse import csr_array
+
+    if len(data.shape) != 2 or not min(data.shape):
+        raise QapError(f"{origin}: expected a matrix of numbers, found shape {data.shape}.")
+    check_size(max(data.shape), origin, MAX_SPARSE_SIZE)
+    matrix = csr_array(data, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if matrix.dtype.kind not in "biuf":
+        raise QapError(f"{origin}: its entries are not real numbers.")
+    for k in np.flatnonzero(~np.isfinite(matrix.data))[:1]:
+        raise _not_finite(
+            origin, matrix.indptr.searchsorted(k, "right") - 1, matrix.indices[k], matrix.data[k]
+        )
+    values = _exact(matrix.data, origin) if matrix.nnz else np.zeros(0, np.int64)
+    return csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _not_finite(origin: str, row: int, column: int, value: float) -> QapError:
+    return QapError(
+        f"{origin}, row {row + 1}, column {column + 1}: {value} is NaN or infinite. Write a "
+        "number there."
+    )
+
+
+def _exact(values: np.ndarray, origin: str) -> np.ndarray:
+    if values.dtype.kind == "f":
         if np.abs(values).max() >= 2.0**53 or (values != np.rint(values)).any():
             return np.array(values, dtype=np.float64, order="C")
     elif int(values.max()) >= 2**63 or int(values.min()) <= -(2**63):

@@ -5,13 +5,12 @@ and no device needs fp64. The goal that users see is always recomputed from thei
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from qapexp.errors import QapError
 from qapexp.problem.problem import Goal, Problem, goal_bound
 
 # Goals stay below 2^61, which leaves the searches room for differences and a flag.
@@ -19,24 +18,24 @@ _GOAL_BITS = 61
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Objective:
+    """A problem as permutations of n and their costs, which are whole numbers to minimise.
+
+    This plain form needs no tables. Facility i is at `permutation[i]`, dummies fill the spare
+    locations, and it is for the solver to keep the pins.
+    """
+
     problem: Problem
-    flow: np.ndarray
-    distance: np.ndarray
-    linear: np.ndarray  # zero where the problem has none
-    facilities: np.ndarray  # the problem's index of each facility here; dummies follow them
-    locations: np.ndarray
     scale: Fraction  # goal = offset + scale × cost
     offset: Fraction
     rounded: bool
 
     @property
     def n(self) -> int:
-        return len(self.locations)
+        return self.problem.n_locations
 
     def cost(self, permutation: np.ndarray) -> int:
-        quadratic = np.vdot(self.flow, self.distance.take(permutation, 0).take(permutation, 1))
-        return int(quadratic + self.linear[np.arange(self.n), permutation].sum())
+        return round(Fraction(self.problem.cost(self.expand(permutation))) / self.scale)
 
     def goal(self, cost: int) -> Goal:
         value = self.offset + self.scale * cost
@@ -50,22 +49,57 @@ class Model:
         return max(-(2**63) + 1, min(math.floor(cost), 2**63 - 2))
 
     def expand(self, permutation: np.ndarray) -> np.ndarray:
-        """The problem's permutation for one of this model."""
+        """The problem's permutation for one of this form."""
+        return permutation[: self.problem.n].astype(np.int64)
+
+    def restrict(self, places: np.ndarray) -> np.ndarray:
+        """This form's permutation for one of the problem."""
+        self.problem.require_pins(places)
+        return completed(places, self.n)
+
+
+@dataclass(frozen=True, eq=False)
+class Model(Objective):
+    """With full tables, into which the pinned facilities are folded."""
+
+    flow: np.ndarray
+    distance: np.ndarray
+    linear: np.ndarray  # zero where the problem has none
+    facilities: np.ndarray  # the problem's index of each facility here; dummies follow them
+    locations: np.ndarray
+
+    @property
+    def n(self) -> int:
+        return len(self.locations)
+
+    def cost(self, permutation: np.ndarray) -> int:
+        quadratic = np.vdot(self.flow, self.distance.take(permutation, 0).take(permutation, 1))
+        return int(quadratic + self.linear[np.arange(self.n), permutation].sum())
+
+    def expand(self, permutation: np.ndarray) -> np.ndarray:
         places = np.empty(self.problem.n, np.int64)
         places[list(self.problem.fixed)] = list(self.problem.fixed.values())
         places[self.facilities] = self.locations[permutation[: len(self.facilities)]]
         return places
 
     def restrict(self, places: np.ndarray) -> np.ndarray:
-        """This model's permutation for one of the problem."""
-        for facility, location in self.problem.fixed.items():
-            if places[facility] != location:
-                raise QapError(
-                    f"The initial permutation moves facility {facility}, "
-                    f"which is pinned to location {location}."
-                )
-        used = np.searchsorted(self.locations, places[self.facilities])
-        return np.concatenate([used, np.setdiff1d(np.arange(self.n), used)])
+        self.problem.require_pins(places)
+        return completed(np.searchsorted(self.locations, places[self.facilities]), self.n)
+
+
+def completed(used: np.ndarray, n: int) -> np.ndarray:
+    """Followed by the locations that are not used, for dummies."""
+    free = np.ones(n, bool)
+    free[used] = False
+    return np.concatenate([used, np.flatnonzero(free)])
+
+
+def build_objective(problem: Problem) -> Objective:
+    sign = Fraction(-1 if problem.maximize else 1)
+    if problem.is_integer:
+        return Objective(problem, sign, Fraction(0), rounded=False)
+    bits = _GOAL_BITS - math.frexp(problem.goal_limit or 1.0)[1]
+    return Objective(problem, sign * Fraction(2) ** -bits, Fraction(0), rounded=True)
 
 
 def build_model(problem: Problem) -> Model:
@@ -102,12 +136,21 @@ def build_model(problem: Problem) -> Model:
     constant = (f[pinned][:, pinned] * d[pins][:, pins]).sum()
     if problem.linear is not None:
         constant += problem.linear[pinned, pins].sum()
-    parts = (problem, flow, distance, linear, free, spots, sign * unit)
-    model = Model(*parts, Fraction(constant.item()), rounded)
+    model = Model(
+        problem,
+        sign * unit,
+        Fraction(constant.item()),
+        rounded,
+        flow,
+        distance,
+        linear,
+        free,
+        spots,
+    )
     if shifted:
         identity = np.arange(n)
         offset = problem.cost(model.expand(identity)) - model.scale * model.cost(identity)
-        model = Model(*parts, Fraction(offset), rounded)
+        model = replace(model, offset=Fraction(offset))
     return model
 
 

@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError, require_range, suggest
-from qapexp.problem.matrix import Labels, as_matrix, too_large, unique_labels
+from qapexp.problem.matrix import (
+    MAX_SIZE,
+    Labels,
+    Matrix,
+    as_matrix,
+    is_sparse,
+    too_large,
+    unique_labels,
+)
+from qapexp.problem.squares import Dense, Sparse, Square
 
 Goal = int | float
 Pins = Mapping[Any, Any] | Iterable[Sequence[Any]]
@@ -19,7 +28,8 @@ class Problem:
 
     `flow` is n × n, `distance` is m × m with m ≥ n, and `linear[i, l]` is the cost of facility
     i at location l. `fixed` pins facilities to locations, by name or by index from 0.
-    The matrices are copied and taken as given.
+    The matrices are copied and taken as given. SciPy's sparse ones stay sparse, until the
+    attributes `flow` or `distance` are read.
     """
 
     def __init__(
@@ -38,16 +48,16 @@ class Problem:
         notices: Sequence[str] = (),
     ) -> None:
         flows, distances = (
-            as_matrix(flow, "flow").square(),
-            as_matrix(distance, "distance").square(),
+            as_matrix(flow, "flow", sparse_if_large=True).square(),
+            as_matrix(distance, "distance", sparse_if_large=True).square(),
         )
-        self.n, self.n_locations = len(flows.values), len(distances.values)
+        self.n, self.n_locations = flows.height, distances.height
         if self.n > self.n_locations:
             raise QapError(
                 f"{flows.origin} has {self.n} facilities, but {distances.origin} has only "
                 f"{self.n_locations} locations. Add locations, or remove facilities."
             )
-        self.flow, self.distance = flows.values, distances.values
+        self.flows, self.distances = _square(flows), _square(distances)
         self.facilities = _names(facilities, self.n, "facilities") or flows.rows
         self.locations = _names(locations, self.n_locations, "locations") or distances.rows
         self.linear = None if linear is None else self._linear(linear)
@@ -58,14 +68,23 @@ class Problem:
         self.maximize, self.name, self.best_known = bool(maximize), name, best_known
         self.notices = tuple(notices)
 
-        self.is_integer = all(matrix.dtype.kind == "i" for matrix in self._matrices())
-        bound = goal_bound(self.flow, self.distance, self.linear)
+        self.is_integer = self.flows.is_integer and self.distances.is_integer
+        if self.linear is not None:
+            self.is_integer &= self.linear.dtype.kind == "i"
+            self.linear.setflags(write=False)
+        self.goal_limit = bound = _bound(self.flows.extent(), self.distances.extent(), self.linear)
         if self.is_integer and bound >= 2.0**63:
             raise too_large(f"{flows.origin} and {distances.origin}")
         if not bound < 1e300:
             raise QapError(f"{flows.origin}: goals would overflow. Scale the numbers down.")
-        for matrix in self._matrices():
-            matrix.setflags(write=False)
+
+    @property
+    def flow(self) -> np.ndarray:
+        return self.flows.table
+
+    @property
+    def distance(self) -> np.ndarray:
+        return self.distances.table
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {self.n} facilities, {self.n_locations} locations)"
@@ -74,9 +93,14 @@ class Problem:
         """Equation 1, with facility i at location `permutation[i]`. Exact for integer data."""
         places = self.checked(permutation)
         kind = np.int64 if self.is_integer else np.float64
-        terms = np.multiply(
-            self.flow, self.distance.take(places, 0).take(places, 1), dtype=kind
-        ).sum(axis=1)
+        if isinstance(self.flows, Dense) and isinstance(self.distances, Dense):
+            spans = self.distance.take(places, 0).take(places, 1)
+            terms = np.multiply(self.flow, spans, dtype=kind).sum(axis=1)
+        else:
+            rows, columns, amounts = self.flows.entries
+            spans = self.distances.at(places[rows], places[columns])
+            terms = np.zeros(self.n, kind)
+            np.add.at(terms, rows, np.multiply(amounts, spans, dtype=kind))
         if self.linear is not None:
             terms += self.linear[np.arange(self.n), places]
         return int(terms.sum()) if self.is_integer else math.fsum(terms)
@@ -96,6 +120,17 @@ class Problem:
             )
         return places.astype(np.int64)
 
+    def location_name(self, place: int) -> str | int | None:
+        return self.locations[place] if self.locations else place
+
+    def require_pins(self, places: np.ndarray) -> None:
+        for facility, location in self.fixed.items():
+            if places[facility] != location:
+                raise QapError(
+                    f"The initial permutation moves facility {facility}, "
+                    f"which is pinned to location {location}."
+                )
+
     def gap_percent(self, goal: Goal) -> float | None:
         """How much worse `goal` is than the best-known value; None where that is undefined."""
         if not self.best_known:
@@ -107,15 +142,19 @@ class Problem:
         """A hash of everything that decides goals and answers."""
         facts = (self.n, self.n_locations, self.facilities, self.locations, self.maximize)
         digest = hashlib.sha256(repr((facts, sorted(self.fixed.items()))).encode())
-        for matrix in self._matrices():
-            digest.update(matrix.dtype.kind.encode() + matrix.tobytes())
+        for square in (self.flows, self.distances):
+            digest.update(b"i" if square.is_integer else b"f")
+            if self.n_locations <= MAX_SIZE:  # equal whichever way the matrix is held
+                for block in square.row_blocks():
+                    digest.update(square.rows(*block).tobytes())
+            else:
+                square.describe(digest)
+        if self.linear is not None:
+            digest.update(self.linear.dtype.kind.encode() + self.linear.tobytes())
         return digest.hexdigest()
 
-    def _matrices(self) -> list[np.ndarray]:
-        return [self.flow, self.distance] + ([] if self.linear is None else [self.linear])
-
     def _linear(self, data: Any) -> np.ndarray:
-        matrix = as_matrix(data, "linear cost")
+        matrix = as_matrix(data, "linear cost").dense()
         if matrix.values.shape != (self.n, self.n_locations):
             raise QapError(
                 f"{matrix.origin}: expected {self.n} rows (facilities) and {self.n_locations} "
@@ -123,13 +162,13 @@ class Problem:
             )
         matrix = matrix.ordered(self.facilities, self.locations)
         self.facilities, self.locations = matrix.rows, matrix.columns
-        return matrix.values
+        return np.ascontiguousarray(matrix.values)
 
     def _coordinates(self, data: Any) -> np.ndarray:
-        matrix = as_matrix(data, "coordinates")
+        matrix = as_matrix(data, "coordinates").dense()
         if len(matrix.values) != self.n_locations:
             raise QapError(f"{matrix.origin}: expected one row for each of the locations.")
-        return matrix.ordered(self.locations, None).values
+        return np.asarray(matrix.ordered(self.locations, None).values)
 
     def _pins(self, pins: Pins) -> dict[int, int]:
         found: dict[int, int] = {}
@@ -137,24 +176,43 @@ class Problem:
             pairs = [(a, b) for a, b in (pins.items() if isinstance(pins, Mapping) else pins)]
         except (TypeError, ValueError):
             raise QapError("fixed must map facilities to locations, as in {0: 3, 2: 1}.") from None
+        facilities, locations = (
+            {name: k for k, name in enumerate(names or ())}
+            for names in (self.facilities, self.locations)
+        )
+        taken: set[int] = set()
         for facility, location in pairs:
-            i = _index(facility, self.facilities, self.n, "facility")
-            place = _index(location, self.locations, self.n_locations, "location")
-            if i in found or place in found.values():
+            i = _index(facility, facilities, self.n, "facility")
+            place = _index(location, locations, self.n_locations, "location")
+            if i in found or place in taken:
                 what = f"Facility {facility}" if i in found else f"Location {location}"
                 raise QapError(f"{what} is pinned twice. Keep one of the pins.")
             found[i] = place
+            taken.add(place)
         return found
 
 
 def goal_bound(flow: np.ndarray, distance: np.ndarray, linear: np.ndarray | None) -> float:
     """A bound on the absolute sum of the terms of any goal."""
     f, d = np.abs(flow, dtype=np.float64), np.abs(distance, dtype=np.float64)
+    with np.errstate(over="ignore"):
+        return _bound((f.max(), f.sum()), (d.max(), d.sum()), linear)
+
+
+def _bound(
+    flows: tuple[float, float], distances: tuple[float, float], linear: np.ndarray | None
+) -> float:
+    """From each matrix's largest absolute entry and their sum."""
     with np.errstate(over="ignore", invalid="ignore"):
-        bound = min(f.sum() * d.max(), f.max() * d.sum())
+        bound = min(flows[1] * distances[0], flows[0] * distances[1])
         if linear is not None:
             bound += np.abs(linear, dtype=np.float64).max(axis=1).sum()
     return float(bound) * (1 + 1e-12)
+
+
+def _square(matrix: Matrix) -> Square:
+    values = matrix.values
+    return Sparse(values) if is_sparse(values) else Dense(np.ascontiguousarray(values))
 
 
 def _names(labels: Sequence[object] | None, count: int, what: str) -> Labels | None:
@@ -163,13 +221,13 @@ def _names(labels: Sequence[object] | None, count: int, what: str) -> Labels | N
     return None if labels is None else unique_labels(labels, what, "name")
 
 
-def _index(key: Any, labels: Labels | None, count: int, what: str) -> int:
+def _index(key: Any, labels: dict[str, int], count: int, what: str) -> int:
     """A string is a name and an integer an index; digits that name nothing are an index too."""
     if isinstance(key, str):
-        if labels and key in labels:
-            return labels.index(key)
+        if key in labels:
+            return labels[key]
         if not key.isdecimal():
-            raise QapError(f"No {what} is named '{key}'.{suggest(key, labels or ())}")
+            raise QapError(f"No {what} is named '{key}'.{suggest(key, labels)}")
         key = int(key)
     require_range(f"A pinned {what}'s index", key, 0, count - 1, whole=True)
     return int(key)

@@ -70,7 +70,10 @@ def read_pairs(grid: Grid, reading: Reading, distances: bool) -> Matrix:
         reading.notices.append(f"{repeated}. Repeated flows were added up.")
     if distances:
         for i, j in np.argwhere(counts + counts.T + np.eye(len(names)) == 0)[:1]:
-            raise QapError(f"{grid.origin}: add the distance from {names[i]} to {names[j]}.")
+            raise QapError(
+                f"{grid.origin}: add the distance from {names[i]} to {names[j]}. To match two "
+                "graphs, use instance=graphs."
+            )
         if (counts != counts.T).any():
             reading.notices.append(f"{grid.origin}: distances listed one way were mirrored.")
         values = np.where(counts, values, values.T)
