@@ -4,6 +4,13 @@ import numpy as np
 
 from qapexp.problem.model import build_model
 from qapexp.problem.problem import Goal, Problem
+from qapexp.problem.squares import Dense
+
+
+def is_affordable(problem: Problem) -> bool:
+    """The bound takes full tables and cubic time, which a sparse problem's search does not."""
+    full = isinstance(problem.flows, Dense) and isinstance(problem.distances, Dense)
+    return problem.n_locations <= (2048 if full else 512)
 
 
 def gilmore_lawler(problem: Problem) -> Goal:

@@ -10,7 +10,8 @@ import numpy as np
 from qapexp.errors import QapError, require_choice, suggest
 from qapexp.problem import qaplib
 from qapexp.problem.generators import taillard
-from qapexp.problem.matrix import Matrix, as_matrix, as_numbers
+from qapexp.problem.graphs.matching import load_matching
+from qapexp.problem.matrix import MAX_SIZE, Matrix, as_matrix, as_numbers
 from qapexp.problem.problem import Goal, Pins, Problem
 from qapexp.problem.readers import lists
 from qapexp.problem.readers.delimited import read_grid
@@ -39,11 +40,20 @@ def load(
     best_known: Goal | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    first: Any = None,
+    second: Any = None,
+    directed: bool | None = None,
+    truth: Any = None,
 ) -> Problem:
     """Read a problem. `source` is a QAPLIB name, or one file that holds everything.
 
     `flow`, `distance`, `linear` and `coordinates` are files or tables in memory. When `source`
     is a workbook, .npz or JSON, they may name its sheets, ranges or keys instead.
+
+    `first` and `second` are instead two graphs to match: files, matrices, lists of edges or
+    NetworkX graphs. `directed` says how to take bare edge lists. `truth` holds known pairs of
+    nodes, which give the result an `accuracy`.
+
     What the readers assumed is in the problem's `notices`.
     """
     require_choice("instance.metric", metric or "euclidean", METRICS)
@@ -51,6 +61,24 @@ def load(
     reading = Reading(decimal, encoding)
     given = dict(zip(_MATRICES, (flow, distance, linear, coordinates), strict=True))
     given = {role: value for role, value in given.items() if value is not None}
+    if directed not in (None, True, False):
+        raise QapError(f"instance.directed must be true or false, not {directed!r}.")
+    if any(graph is not None for graph in (first, second, truth)):
+        if source is not None or given.keys() - {"linear"}:
+            raise QapError(
+                "Give either instance.first and instance.second, or flows and distances."
+            )
+        costs = None if linear is None else _from_own_source("linear", linear, reading)
+        return load_matching(
+            first,
+            second,
+            linear=read_table(costs, reading) if isinstance(costs, Grid) else costs,
+            directed=directed,
+            truth=truth,
+            fixed=fixed,
+            best_known=best_known,
+            reading=reading,
+        )
     parts: Parts = {}
     as_published = False
     if isinstance(source, str) and source.lower() in qaplib.catalogue():
@@ -210,7 +238,7 @@ def _assemble(parts: Parts, metric: str | None, reading: Reading) -> dict[str, M
         distance = _measured(points, metric, reading)
     linear = parts.get("linear")
     if isinstance(linear, Grid):
-        linear = read_table(linear, reading, (len(flow.values), len(distance.values)))
+        linear = read_table(linear, reading, (flow.height, distance.height))
     return {"flow": flow, "distance": distance, "linear": linear, "coordinates": points}
 
 
@@ -227,18 +255,23 @@ def _is_triangle(values: np.ndarray) -> bool:
 
 
 def _mirrored(matrix: Matrix, reading: Reading) -> Matrix:
-    values = matrix.values
+    if matrix.height > MAX_SIZE:
+        return matrix
+    values = (matrix := matrix.dense()).values
     apart = ~np.eye(len(values), dtype=bool)
     # With rows and columns in different orders, a triangle is scattered but still half-filled.
     one_way = len(values) > 1 and ((values != 0) != (values.T != 0))[apart].all()
     if not (one_way or _is_triangle(values)):
         return matrix
-    reading.notices.append(f"{matrix.origin}: the distances are triangular, and were mirrored.")
+    reading.notices.append(
+        f"{matrix.origin}: the distances are triangular, and were mirrored. To match two "
+        "directed graphs, use instance=graphs."
+    )
     return replace(matrix, values=values + values.T * apart)
 
 
 def _measured(points: Matrix, metric: str | None, reading: Reading) -> Matrix:
-    if points.values.shape[1] > 3:
+    if (points := points.dense()).values.shape[1] > 3:
         raise QapError(f"{points.origin}: expected a row of x, y and perhaps z for each location.")
     if metric is None:
         reading.notices.append(

@@ -1,0 +1,1 @@
+"""Graphs as people have them, read without ever making an n × n table."""
