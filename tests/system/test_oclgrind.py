@@ -38,6 +38,8 @@ for kind, n in [("symmetric", 2), ("negative", 17), ("large", 5), ("twins", 9), 
             for on in (device, "sequential")
         )
         assert simulated == sequential, (kind, n, solver)
+for kind, n in [("negative", 18), ("symmetric", 33)]:
+    qapexp.solve(random_problem(kind, n, fixed={1: 2}), "relax", iterations=2, device=device)
 """
 
 

@@ -22,3 +22,8 @@ def jit(**options: Any) -> Callable[[Function], Function]:
             return compile_(function)
 
     return decorate
+
+
+def lean_jit(**options: Any) -> Callable[[Function], Function]:
+    """For a function that makes no arrays. Counting references can take most of its time."""
+    return jit(_nrt=False, error_model="numpy", **options)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qapexp.problem.graphs.matching import Matching
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.stop import Point
 
@@ -23,7 +24,7 @@ class Result:
     best_iteration: int
     seconds: float  # everything but compilation
     compile_seconds: float
-    stop_reason: str  # iterations, seconds, target, interrupted or trivial
+    stop_reason: str  # iterations, seconds, target, converged, interrupted or trivial
     kernel_seconds: dict[str, float]
     curve: tuple[Point, ...] = field(repr=False)  # one point for each improvement
     details: dict[str, float] = field(repr=False)  # the solver's own counters
@@ -33,11 +34,27 @@ class Result:
         return self.problem.gap_percent(self.goal)
 
     @property
-    def assignment(self) -> dict[str | int, str | int]:
-        """Each facility's location, by name where there are names."""
+    def assignment(self) -> dict[str | int, str | int | None]:
+        """Each facility's location, by name where there are names. None for an unmatched node."""
         facilities = self.problem.facilities or range(self.problem.n)
-        locations = self.problem.locations or range(self.problem.n_locations)
-        return {facilities[i]: locations[place] for i, place in enumerate(self.permutation)}
+        places = map(self.problem.location_name, self.permutation.tolist())
+        return dict(zip(facilities, places, strict=True))
+
+    @property
+    def edges_kept(self) -> float | None:
+        """For two graphs: the share of the edges of the one with fewer that meet an edge."""
+        return (
+            self.problem.edges_kept(self.permutation)
+            if isinstance(self.problem, Matching)
+            else None
+        )
+
+    @property
+    def accuracy(self) -> float | None:
+        """For two graphs with a `truth`: the share of its pairs that were found."""
+        return (
+            self.problem.accuracy(self.permutation) if isinstance(self.problem, Matching) else None
+        )
 
     def __str__(self) -> str:
         gap = "" if self.gap_percent is None else f" (gap {self.gap_percent:.3f}%)"

@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from qapexp.errors import QapError, require_choice, suggest
-from qapexp.problem.matrix import as_matrix
+from qapexp.problem.matrix import as_matrix, with_size
 from qapexp.problem.problem import Problem
 from qapexp.solvers.solve import SOLVERS, solve
 
@@ -24,6 +25,9 @@ def quadratic_assignment(
 
     `method` is any qapexp solver; SciPy's `faq` and `2opt` both run `auto`. `options` takes
     SciPy's, and `solve`'s `seconds`, `iterations`, `target` and `device`.
+
+    A and B may be sparse, and of unequal sizes. The smaller is filled up with zeros, so an entry
+    of `col_ind` beyond B's size means that this row of A has no partner.
     """
     from scipy.optimize import OptimizeResult, OptimizeWarning  # slow to import
 
@@ -35,12 +39,12 @@ def quadratic_assignment(
         return OptimizeResult(col_ind=np.empty(0, int), fun=0, nit=0)
     # SciPy goes by position, so a frame's labels play no part.
     a, b = (
-        as_matrix(np.asarray(m) if hasattr(m, "iloc") else m, k) for k, m in [("A", A), ("B", B)]
+        as_matrix(np.asarray(m) if hasattr(m, "iloc") else m, k, sparse_if_large=True)
+        for k, m in [("A", A), ("B", B)]
     )
-    if len(a.square().values) != len(b.square().values):
-        raise QapError("A and B must be square matrices of equal size.")
-    n = len(a.values)
-    pins = _pairs(options, "partial_match", n)
+    real, n = a.square().height, max(a.height, b.square().height)
+    b = replace(b, values=with_size(b.values, n)) if b.height < n else b
+    pins = _pairs(options, "partial_match", real, n)
     problem = Problem(a, b, fixed=pins, maximize=bool(options.get("maximize", False)))
 
     rng = _generator(options.get("rng"))
@@ -48,7 +52,9 @@ def quadratic_assignment(
         problem,
         "auto" if method in _SCIPY_METHODS else method,
         seed=int(rng.integers(2**63)),
-        initial=_start(pins, _pairs(options, "partial_guess", n), options.get("P0"), n, rng),
+        initial=_start(
+            pins, _pairs(options, "partial_guess", real, n), options.get("P0"), real, n, rng
+        ),
         **{name: options[name] for name in _PASSED_ON if name in options},
     )
     return OptimizeResult(col_ind=result.permutation, fun=result.goal, nit=result.iterations)
@@ -60,11 +66,16 @@ def _generator(rng: Any) -> np.random.Generator:
     return np.random.default_rng(np.random.randint(2**31) if rng is None else rng)
 
 
-def _pairs(options: dict[str, Any], name: str, n: int) -> dict[int, int]:
+def _pairs(options: dict[str, Any], name: str, real: int, n: int) -> dict[int, int]:
     if options.get(name) is None or not np.size(options[name]):
         return {}
     pairs = np.atleast_2d(options[name])
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or not np.isin(pairs, np.arange(n)).all():
+    if (
+        pairs.ndim != 2
+        or pairs.shape[1] != 2
+        or not np.isin(pairs, np.arange(n)).all()
+        or pairs[:, 0].max() >= real
+    ):
         raise QapError(f"{name} must have two columns of indices from 0 to {n - 1}.")
     if any(len(np.unique(column)) != len(pairs) for column in pairs.T):
         raise QapError(f"{name} uses an index twice in one column.")
@@ -72,28 +83,44 @@ def _pairs(options: dict[str, Any], name: str, n: int) -> dict[int, int]:
 
 
 def _start(
-    pins: dict[int, int], guess: dict[int, int], p0: Any, n: int, rng: np.random.Generator
+    pins: dict[int, int],
+    guess: dict[int, int],
+    p0: Any,
+    real: int,
+    n: int,
+    rng: np.random.Generator,
 ) -> np.ndarray | None:
-    """The pins, then the guesses that fit them, then the permutation nearest to P0."""
-    from scipy.optimize import linear_sum_assignment
-
+    """The pins and the guesses that fit them, completed at random. Or, with P0, odds."""
     if isinstance(p0, str):
         require_choice("P0", p0, ["barycenter", "randomized"])
         p0 = None
     if p0 is None and not guess:
         return None
-    rows, columns = (np.setdiff1d(np.arange(n), list(used)) for used in (pins, pins.values()))
-    shape = (len(rows), len(rows))
-    weights = rng.random(shape) if p0 is None else np.atleast_2d(np.array(p0, float))
-    if p0 is not None and (
+    if p0 is None:
+        taken = set(pins.values())
+        pins = pins | {
+            i: place for i, place in guess.items() if i not in pins and place not in taken
+        }
+    rows, columns = (
+        np.setdiff1d(np.arange(real), list(pins)),
+        np.setdiff1d(np.arange(n), list(pins.values())),
+    )
+    if p0 is None:
+        start = np.empty(real, np.int64)
+        start[list(pins)], start[rows] = list(pins.values()), rng.permutation(columns)[: len(rows)]
+        return start
+
+    weights, shape = np.atleast_2d(np.array(p0, float)), (len(rows), len(columns))
+    if (
         weights.shape != shape
         or (weights < 0).any()
-        or not all(np.allclose(weights.sum(axis), 1) for axis in (0, 1))
+        or not np.allclose(weights.sum(axis=1), 1)
+        or weights.sum(axis=0).max() > 1 + 1e-4
     ):
         raise QapError(f"P0 must be a doubly stochastic matrix of shape {shape}.")
     for row, column in guess.items():
         weights[np.ix_(rows == row, columns == column)] += n + 1
-    start = np.empty(n, np.int64)
-    start[list(pins)] = list(pins.values())
-    start[rows] = columns[linear_sum_assignment(weights, maximize=True)[1]]
-    return start
+    odds = np.zeros((real, n))
+    odds[list(pins), list(pins.values())] = 1
+    odds[np.ix_(rows, columns)] = weights / weights.sum(axis=1, keepdims=True)
+    return odds

@@ -10,14 +10,18 @@ from qapexp.compiling import compile_seconds
 from qapexp.errors import QapError, require_choice, require_range
 from qapexp.opencl.devices import Device, choose_device
 from qapexp.opencl.quirks import plain_errors
-from qapexp.problem.model import build_model
+from qapexp.problem.matrix import MAX_SIZE
+from qapexp.problem.model import build_model, build_objective
 from qapexp.problem.problem import Goal, Problem
 from qapexp.signals import gentle_ctrl_c
+from qapexp.solvers import auto
 from qapexp.solvers.pso import solver as pso
 from qapexp.solvers.pso.settings import Swarm
+from qapexp.solvers.relax import matcher as relax
+from qapexp.solvers.relax.rounding import nearest_permutation
 from qapexp.solvers.result import Result
 from qapexp.solvers.search import engine
-from qapexp.solvers.search.hybrid import run_auto, run_hybrid
+from qapexp.solvers.search.hybrid import default_generations, run_hybrid
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.search.tabu import run_tabu
 from qapexp.solvers.search.tempering import run_tempering
@@ -27,12 +31,10 @@ from qapexp.solvers.task import Effort, Task
 
 class Solver(NamedTuple):
     run: Callable[[Task], Effort]
-    default_iterations: Callable[[int], int]  # from n
+    default_iterations: Callable[[int], int | None]  # from n; None if it stops by itself
     heeds: tuple[str, ...] | None = None  # the solver settings that it reads; None if unknown
-
-
-def _generations(n: int) -> int:
-    return max(2, min(n * n // 16, 40, 10**8 // n**3))
+    needs_tables: Callable[[Problem], bool] = lambda problem: True  # a Model, or an Objective
+    check_memory: Callable[[Problem, Device], None] | None = None  # where it needs none
 
 
 _FLIGHT = ("coefficients", "sv", "sx")
@@ -44,14 +46,25 @@ SOLVERS = {
     "tempering": Solver(
         run_tempering, lambda n: max(5, min(5 * n, 10**7 // n**2)), ("search.replicas",)
     ),
-    "hybrid": Solver(run_hybrid, _generations, ("search", *_FLIGHT)),
-    "auto": Solver(run_auto, _generations, ("search",)),
+    "hybrid": Solver(run_hybrid, default_generations, ("search", *_FLIGHT)),
+    "relax": Solver(relax.run_relax, lambda n: None, (), lambda problem: False, relax.check_memory),
+    "auto": Solver(
+        auto.run_auto, lambda n: None, ("search",), auto.needs_tables, auto.check_memory
+    ),
 }
 
 
 def check_memory(problem: Problem, solver: str, swarm: Swarm, search: Search, on: Device) -> None:
     n = problem.n_locations - len(problem.fixed)
-    if solver == "pso":
+    entry = SOLVERS[solver]
+    if entry.check_memory and not entry.needs_tables(problem):
+        entry.check_memory(problem, on)
+    elif problem.n_locations > MAX_SIZE:
+        raise QapError(
+            f"solver={solver} works on full tables, up to n = {MAX_SIZE:,}, and this problem has "
+            f"n = {problem.n_locations:,}. Use solver=auto, or relax to match graphs."
+        )
+    elif solver == "pso":
         pso.check_memory(n, swarm, on)
     else:
         engine.check_memory(n, search.replicas or 2, on)
@@ -74,9 +87,11 @@ def solve(
 ) -> Result:
     """Search until the first of `seconds`, `iterations` and `target` is reached.
 
-    With neither `seconds` nor `iterations`, the solver's default number of iterations applies.
+    With neither `seconds` nor `iterations`, a solver runs its default number of iterations, or
+    until it has converged.
     Without `seconds`, a seed gives the same result every time. The result is never worse than
-    the permutation `initial`. `callback(point, progress)` may return True to end the run.
+    the permutation `initial`. That may also be a matrix of odds for each facility and location,
+    from which `relax` starts. `callback(point, progress)` may return True to end the run.
 
     After Ctrl-C, the KeyboardInterrupt's `result` is the Result so far, or None if it came
     before the first answer.
@@ -98,18 +113,21 @@ def solve(
         check_memory(problem, solver, swarm, search, chosen)
 
         began = search_clock()
-        model = build_model(problem)
-        if iterations is None and seconds is None:
+        model: Any = (build_model if SOLVERS[solver].needs_tables(problem) else build_objective)(
+            problem
+        )
+        if open_ended := iterations is None and seconds is None:
             stop = replace(stop, iterations=SOLVERS[solver].default_iterations(model.n or 1))
-        start = None if initial is None else problem.checked(initial)
+        start, odds = _start(problem, initial)
         watch = Watch(model, stop, callback, began)
         key = int(np.random.SeedSequence(int(seed)).generate_state(1)[0])
         warm = None if start is None else model.restrict(start)
-        if trivial := model.n < (1 if solver == "pso" else 2):
-            watch.offer(model.cost(np.arange(model.n)), np.arange(model.n))
+        task = Task(model, chosen, watch, key, warm, swarm, search, open_ended, odds)
+        if trivial := problem.n_locations - len(problem.fixed) < (1 if solver == "pso" else 2):
+            watch.offer_places(task.start_places(np.random.default_rng(key)))
         else:
             with gentle_ctrl_c(watch.cancel), plain_errors():
-                effort = SOLVERS[solver].run(Task(model, chosen, watch, key, warm, swarm, search))
+                effort = SOLVERS[solver].run(task)
         reason = "trivial" if trivial else str(watch.reason())
     except KeyboardInterrupt as error:
         interruption, reason = error, "interrupted"
@@ -140,6 +158,18 @@ def solve(
         vars(interruption)["result"] = result
         raise interruption
     return result
+
+
+def _start(problem: Problem, initial: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """A permutation, and the odds that it was rounded from if `initial` is a matrix."""
+    if np.ndim(initial) != 2:
+        return None if initial is None else problem.checked(initial), None
+    odds = np.asarray(initial, np.float64)
+    shape = (problem.n, problem.n_locations)
+    if odds.shape != shape or not ((odds >= 0).all() and np.allclose(odds.sum(axis=1), 1)):
+        raise QapError(f"A matrix as `initial` must have shape {shape}, and rows that sum to 1.")
+    square = np.pad(odds, ((0, shape[1] - shape[0]), (0, 0)))
+    return nearest_permutation(square, problem.fixed)[: problem.n], odds
 
 
 def _answer(watch: Watch, start: np.ndarray | None) -> tuple[np.ndarray, list[Point]]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from qapexp.compiling import compile_seconds
 from qapexp.errors import require_range
-from qapexp.problem.model import Model
+from qapexp.problem.model import Objective
 from qapexp.problem.problem import Goal
 
 # Solvers return to the host this often, so Ctrl-C answers and display GPUs are not reset.
@@ -34,6 +34,10 @@ class Stop:
             require_range("stop.target", self.target, -1e308)
 
 
+class Expired(Exception):
+    """The run is over in the middle of a step. The watch already has the best solution."""
+
+
 class Point(NamedTuple):
     """The best goal so far, at some moment of a run."""
 
@@ -55,7 +59,11 @@ class Watch:
     """Keeps a run's clock, its best permutation and its curve, and applies the stop rules."""
 
     def __init__(
-        self, model: Model, stop: Stop, callback: Callback | None = None, began: float | None = None
+        self,
+        model: Objective,
+        stop: Stop,
+        callback: Callback | None = None,
+        began: float | None = None,
     ) -> None:
         self.model, self.stop, self._callback = model, stop, callback
         self.threshold = -(2**63) if stop.target is None else model.threshold(stop.target)
@@ -64,6 +72,7 @@ class Watch:
         self.permutation = self.first = np.arange(model.n)
         self.curve: list[tuple[int, float, int]] = []
         self._cancelled = False
+        self._ended: str | None = None
         self._began, self._reported = search_clock() if began is None else began, 0.0
 
     @property
@@ -76,6 +85,10 @@ class Watch:
         return limit - self.iteration
 
     @property
+    def seconds_left(self) -> float:
+        return math.inf if self.stop.seconds is None else max(0.0, self.stop.seconds - self.seconds)
+
+    @property
     def progress(self) -> float:
         """The share of the budget used. It ignores the clock unless there is a time budget."""
         by_time = self.seconds / self.stop.seconds if self.stop.seconds else 0.0
@@ -84,8 +97,7 @@ class Watch:
 
     def slice_seconds(self) -> float:
         """How long the device may work before the host looks again."""
-        limit = math.inf if self.stop.seconds is None else self.stop.seconds
-        return max(0.0, min(SLICE_SECONDS, limit - self.seconds))
+        return min(SLICE_SECONDS, self.seconds_left)
 
     def note(self, cost: int, iteration: int, seconds: float) -> None:
         """Record an improvement whose permutation follows in `permutation`."""
@@ -94,11 +106,24 @@ class Watch:
 
     def offer(self, cost: int, permutation: np.ndarray) -> None:
         """Keep a solution found in the current iteration, if it is the best so far."""
-        if cost < self.cost:
+        if cost < self.cost or not self.curve:
             self.permutation = np.array(permutation, np.int64)
             if not self.curve:
                 self.first = self.permutation
             self.note(cost, self.iteration, self.seconds)
+
+    def offer_places(self, places: np.ndarray) -> None:
+        """As `offer`, for a permutation of the problem itself."""
+        permutation = self.model.restrict(places)
+        self.offer(self.model.cost(permutation), permutation)
+
+    def end(self, reason: str) -> None:
+        """The solver has nothing more to try."""
+        self._ended = reason
+
+    def check(self) -> None:
+        if self.expired():
+            raise Expired
 
     def cancel(self) -> bool:
         """End the run at the solver's next look. Returns whether it has an answer to keep."""
@@ -118,6 +143,8 @@ class Watch:
         """Why the run is over, or None while it is not."""
         if self.cost <= self.threshold:
             return "target"
+        if self._ended:
+            return self._ended
         if self.iterations_left <= 0:
             return "iterations"
         if self.expired():

@@ -2,8 +2,12 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 
 @functools.cache
@@ -12,18 +16,23 @@ def _pool(size: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, "qapexp")
 
 
-def for_each(count: int, action: Callable[[int], object], threads: int) -> None:
-    """Call `action` with 0 to `count` - 1. Threads draw the next number as they come free."""
-    numbers = iter(range(count))
+def side_by_side(
+    action: Callable[[Item], Answer], items: Sequence[Item], threads: int
+) -> list[Answer]:
+    """`action` of each item, in the items' order. Threads draw the next as they come free."""
+    numbers, answers = iter(range(len(items))), {}
 
     def work() -> None:
         for number in numbers:
-            action(number)
+            answers[number] = action(items[number])
 
-    helpers = [_pool(threads, os.getpid()).submit(work) for _ in range(min(threads, count) - 1)]
+    helpers = [
+        _pool(threads, os.getpid()).submit(work) for _ in range(min(threads, len(items)) - 1)
+    ]
     try:
         work()
     finally:
         wait(helpers)
     for helper in helpers:
         helper.result()
+    return [answers[number] for number in range(len(items))]

@@ -10,7 +10,7 @@ from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import padded
 from qapexp.solvers.search.device import DeviceReplicas, search_bytes
 from qapexp.solvers.search.terms import REPLICA, Terms
-from qapexp.solvers.stop import Pace
+from qapexp.solvers.stop import Expired, Pace
 from qapexp.solvers.task import Task
 
 if TYPE_CHECKING:
@@ -18,10 +18,6 @@ if TYPE_CHECKING:
 
 MAX_TENURE = 4000  # the kernel's list of parked swaps holds this many
 NEVER = 2**31 - 1
-
-
-class Expired(Exception):
-    """Time ran out in the middle of a step. The watch already has the best solution."""
 
 
 def check_memory(n: int, replicas: int, device: Device, bits: int = 32) -> None:

@@ -20,15 +20,21 @@ from qapexp.solvers.search.structure import compare_rows
 from qapexp.solvers.search.terms import build_terms
 from qapexp.solvers.task import Effort, Task
 
+_DEFAULT_WORK = 3.3e10  # swap costs that auto updates without a budget: some seconds on two cores
+
 
 def run_hybrid(task: Task) -> Effort:
     """The swarm as the user set it, and no other way to make new starts."""
     return _evolve(task, task.swarm, move_clusters=False)
 
 
-def run_auto(task: Task) -> Effort:
+def run_untuned_hybrid(task: Task) -> Effort:
     """No settings: a swarm without inertia, and cluster moves where the matrices have clusters."""
     return _evolve(task, Swarm(c1=0), move_clusters=True)
+
+
+def default_generations(n: int) -> int:
+    return max(2, min(n * n // 16, 40, 10**8 // n**3))
 
 
 def _evolve(task: Task, settings: Swarm, move_clusters: bool) -> Effort:
@@ -38,7 +44,11 @@ def _evolve(task: Task, settings: Swarm, move_clusters: bool) -> Effort:
     if not move_clusters:
         plan = replace(plan, cohesive=0, blocks=0)
     watch, n, rng = task.watch, terms.n, np.random.default_rng(task.seed)
+    earlier = watch.iteration  # of another method, before this one took over
     engine = Engine(task, terms, replica_count(task, plan.particles), rng)
+    if move_clusters and task.open_ended:
+        plan, generations = _within_default_work(plan, n, engine.count * len(terms.a))
+        watch.stop = replace(watch.stop, iterations=earlier + generations)
     count, elite = engine.count, Elite(terms.twin)
     settings = replace(settings, size=1, count=count)  # so that each particle has its own PG
     swarm = open_swarm(task.model, settings, task.seed, task.device, tuned=False)
@@ -64,7 +74,7 @@ def _evolve(task: Task, settings: Swarm, move_clusters: bool) -> Effort:
 
     with searching(task, engine, rng) as starts:
         while not watch.reason():
-            if watch.iteration:
+            if watch.iteration > earlier:
                 fresh = len(elite) < 0.75 * size or task.search.recombination == "restart"
                 starts = random_permutations(rng, count, n) if fresh else offspring()
             watch.iteration += 1
@@ -76,6 +86,13 @@ def _evolve(task: Task, settings: Swarm, move_clusters: bool) -> Effort:
     spent, moved = effort(engine, elite=size), swarm.take_seconds()
     spent.kernel_seconds.update(velocity=moved["velocity"], sx=moved["sx"])
     return spent
+
+
+def _within_default_work(plan: Plan, n: int, searches: int) -> tuple[Plan, int]:
+    """Fewer generations, and then shorter searches, but never too short to reach an optimum."""
+    moves = _DEFAULT_WORK / (searches * n**3)  # in all generations, as a multiple of n
+    generations = int(np.clip(moves / plan.tabu, 2, default_generations(n)))
+    return replace(plan, tabu=min(plan.tabu, max(1, moves / generations))), generations
 
 
 def _improve(engine: Engine, starts: np.ndarray, plan: Plan, best: int) -> None:

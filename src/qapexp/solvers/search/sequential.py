@@ -11,7 +11,7 @@ from qapexp.compiling import compiling
 from qapexp.solvers.draws import below, draw
 from qapexp.solvers.jit import jit
 from qapexp.solvers.search.terms import NOISE, REPLICA, Terms
-from qapexp.solvers.threads import for_each
+from qapexp.solvers.threads import side_by_side
 
 Array = np.ndarray
 
@@ -170,5 +170,5 @@ class SequentialReplicas:
     def _run(self, stage: str, step: Callable[..., None], own: Callable[[int], Any]) -> None:
         """`own(k)` gives replica k's arguments."""
         began = time.perf_counter()
-        for_each(len(self._p), lambda k: step(self._a, self._b, *own(k)), self._threads)
+        side_by_side(lambda k: step(self._a, self._b, *own(k)), range(len(self._p)), self._threads)
         self._seconds[stage] += time.perf_counter() - began

@@ -5,7 +5,8 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from qapexp.solvers.search.engine import Engine, Expired
+from qapexp.solvers.search.engine import Engine
+from qapexp.solvers.stop import Expired
 from qapexp.solvers.task import Effort, Task
 
 

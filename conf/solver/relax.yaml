@@ -1,0 +1,2 @@
+# A continuous relaxation, for matching graphs.
+name: relax

@@ -1,0 +1,1 @@
+"""Graph matching: a continuous relaxation, rounded and finished by swaps."""
