@@ -23,7 +23,11 @@ instance:
   distance: null
   linear: null
   coordinates: null
-  metric: null
+  first: null # instance=graphs
+  second: null
+  truth: null
+  directed: null
+  metric: null # any files
   decimal: null
   encoding: null
   best_known: null # any instance
@@ -74,12 +78,13 @@ hydra:
         python -m qapexp sx=starget swarm.size=100,1000 -m
         python -m qapexp instance=tai60b solver=auto stop.seconds=10
         python -m qapexp instance=file instance.flow=f.csv instance.distance=d.csv solver=auto
+        python -m qapexp instance=graphs instance.first=a.txt instance.second=b.txt solver=auto
 
       Subcommands, each with --help: devices, instances, check, report, ui, upload, repeat
 
       Choices:
-        instance      a QAPLIB name, random, file
-        solver        pso, tabu, tempering, hybrid, auto
+        instance      a QAPLIB name, random, file, graphs
+        solver        pso, tabu, tempering, hybrid, relax, auto
         coefficients  equal, inertial, cognitive
         sv            norm, raw
         sx            starget, gmax, pcol

@@ -78,7 +78,7 @@ def test_pins_or_maximising_drop_the_catalogues_value():
 
 def test_every_instance_is_a_hydra_choice():
     choices = {path.stem: path.read_text() for path in (ROOT / "conf/instance").iterdir()}
-    assert choices.keys() == {*qaplib.catalogue(), "file", "random"}
+    assert choices.keys() == {*qaplib.catalogue(), "file", "graphs", "random"}
     assert all(text.endswith(f"name: {name}\n") for name, text in choices.items())
 
 

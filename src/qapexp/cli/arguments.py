@@ -4,7 +4,7 @@ import os
 import re
 
 from qapexp.experiment.resolving import quoted
-from qapexp.records.config import FILE_KEYS
+from qapexp.records.config import FILE_KEYS, GRAPH_KEYS
 from qapexp.tracking import credentials
 
 _FILES = {f"instance.{key}" for key in FILE_KEYS}
@@ -18,7 +18,9 @@ def prepare(overrides: list[str], sweep: bool) -> list[str]:
     prepared = [_prepare(override, sweep) for override in overrides]
     keys = {override.partition("=")[0] for override in prepared}
     if not keys & {"instance", "instance.name"}:
-        if keys & _FILES:
+        if keys & {f"instance.{key}" for key in GRAPH_KEYS}:
+            prepared.insert(0, "instance=graphs")
+        elif keys & _FILES:
             prepared.insert(0, "instance=file")
         elif "instance.n" in keys:
             prepared.insert(0, "instance=random")

@@ -88,11 +88,13 @@ def _problem(names: list[str], settings: list[str], solution: Path) -> Problem:
         if key not in instance:
             raise QapError(f"Unknown key 'instance.{key}'.{suggest(key, instance)}")
         instance[key] = _typed(key, value)
+    if instance["first"] and instance["name"] == "file":
+        instance["name"] = "graphs"
     return load_instance(InstanceConfig(**instance))
 
 
 def _typed(key: str, value: str) -> object:
-    if key == "maximize":
+    if key in ("maximize", "directed"):
         return value.lower() == "true"
     if key not in ("n", "seed", "best_known"):
         return value

@@ -17,6 +17,8 @@ from qapexp.terminal import say
 from qapexp.tracking.store import DeletedExperiment
 from qapexp.tracking.uris import sqlite_path
 
+_MOST_SHOWN = 150  # facilities
+
 
 def shown(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
@@ -57,12 +59,22 @@ def print_run(run: Run) -> None:
     print(
         f"{printable(result.instance)} (n = {result.n}), solver {result.solver}, on {result.device}"
     )
-    if result.assignment:
-        rows = [[name, str(place)] for name, place in result.assignment.items()]
-        print(f"\n{Table('', {'facility': '', 'location': ''}, rows).text()}\n")
-    elif result.n <= 150:
+    if result.n > _MOST_SHOWN:
+        print(f"answer       {shown(run.folder / 'assignment.csv')}")
+    elif result.assignment:
+        rows = [
+            [name, None if place is None else str(place)]
+            for name, place in result.assignment.items()
+        ]
+        headings = ["facility", "location"] if result.edges_kept is None else ["first", "second"]
+        print(f"\n{Table('', dict.fromkeys(headings, ''), rows).text()}\n")
+    else:
         print(f"permutation  {' '.join(map(str, result.permutation))} (from 0)")
     print(f"goal         {result.goal}")
+    if result.edges_kept is not None:
+        print(f"edges kept   {result.edges_kept:.2%} of the graph with fewer")
+    if result.accuracy is not None:
+        print(f"accuracy     {result.accuracy:.2%} of the true pairs")
     if result.best_known is not None:
         gap = result.gap_percent
         print(f"best known   {result.best_known}" + ("" if gap is None else f" (gap {gap:.3f}%)"))

@@ -13,7 +13,7 @@ from qapexp.problem import qaplib
 from qapexp.problem.generators import taillard
 from qapexp.problem.load import load
 from qapexp.problem.problem import Problem
-from qapexp.records.config import InstanceConfig
+from qapexp.records.config import GRAPH_KEYS, TABLE_KEYS, InstanceConfig
 
 
 def load_instance(instance: InstanceConfig) -> Problem:
@@ -29,13 +29,23 @@ def _load(text: str, stamps: object) -> Problem:
     instance = InstanceConfig(**json.loads(text))
     name, files = str(instance.name), instance.files
     fixed, maximize, best_known = _pins(instance.fixed), instance.maximize, instance.best_known
-    if name == "file":
+    own = {"file": TABLE_KEYS, "graphs": (*GRAPH_KEYS, "linear")}.get(name, ())
+    for key in sorted(files.keys() - set(own)):
+        kind = "graphs" if key in GRAPH_KEYS else "file"
+        raise QapError(f"instance.{key} needs instance={kind}, not instance={name}.")
+    if name == "graphs" and not {"first", "second"} <= files.keys():
+        raise QapError("instance=graphs needs instance.first and instance.second.")
+    if own:
         return load(
             Path(files["path"]) if "path" in files else None,
             flow=files.get("flow"),
             distance=files.get("distance"),
             linear=files.get("linear"),
             coordinates=files.get("coordinates"),
+            first=files.get("first"),
+            second=files.get("second"),
+            truth=files.get("truth"),
+            directed=instance.directed,
             metric=instance.metric,
             decimal=instance.decimal,
             encoding=instance.encoding,
@@ -43,8 +53,6 @@ def _load(text: str, stamps: object) -> Problem:
             maximize=maximize,
             best_known=best_known,
         )
-    if files:
-        raise QapError(f"instance.{next(iter(files))} needs instance=file, not instance={name}.")
     if name == "random":
         return Problem(
             *taillard(instance.n, instance.seed),

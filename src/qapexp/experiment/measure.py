@@ -5,7 +5,7 @@ from collections.abc import Callable
 from qapexp.experiment.instances import fingerprint
 from qapexp.experiment.settings import Settings
 from qapexp.opencl.devices import Device
-from qapexp.problem.bound import gilmore_lawler
+from qapexp.problem.bound import gilmore_lawler, is_affordable
 from qapexp.problem.landscape import measure_landscape
 from qapexp.records.schema import Baseline, ResultRecord
 from qapexp.records.sharing import watching_device
@@ -51,7 +51,7 @@ def run_solver(
                 )
         record.shared_device = shared()
 
-    if whole and problem.best_known is None:
+    if whole and problem.best_known is None and is_affordable(problem):
         bound = gilmore_lawler(problem)
         record.lower_bound, record.upper_bound = (
             (None, bound) if problem.maximize else (bound, None)
@@ -88,6 +88,8 @@ def _describe(result: Result) -> ResultRecord:
         notices=list(problem.notices),
         fingerprint=fingerprint(problem),
         assignment={str(key): value for key, value in result.assignment.items()} if named else None,
+        edges_kept=result.edges_kept,
+        accuracy=result.accuracy,
         shared_device=False,
         status="RUNNING",
     )

@@ -10,7 +10,6 @@ from qapexp.errors import QapError, require_choice, require_range
 from qapexp.experiment.instances import fingerprint, load_instance
 from qapexp.opencl.devices import Device, choose_device
 from qapexp.problem import landscape
-from qapexp.problem.model import build_model
 from qapexp.problem.problem import Problem
 from qapexp.problem.solution import check_solution
 from qapexp.records.config import BOOKKEEPING, FILE_KEYS, Config
@@ -52,6 +51,8 @@ class Settings:
             if key.partition(".")[0] not in BOOKKEEPING
             and key.removeprefix("instance.") not in FILE_KEYS
         }
+        if truth := getattr(self.problem, "truth", None):  # it decides the recorded accuracy
+            chosen["instance.truth"] = sorted(truth.items())
         text = json.dumps([sorted(chosen.items()), fingerprint(self.problem)], default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -97,8 +98,7 @@ def _initial(problem: Problem, value: Any) -> list[int] | None:
     if isinstance(value, str):
         value = check_solution(problem, Path(value)).permutation
     places = problem.checked(value)
-    if problem.fixed:
-        build_model(problem).restrict(places)
+    problem.require_pins(places)
     return list(places.tolist())
 
 

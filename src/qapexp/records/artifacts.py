@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qapexp.files import write_atomically
+from qapexp.problem.graphs.matching import Matching
 from qapexp.problem.solution import format_sln
 from qapexp.records import figures
 from qapexp.records.schema import ResultRecord
@@ -33,7 +34,10 @@ def spreadsheet_csv(rows: Iterable[Iterable[Any]]) -> str:
 
 def write_artifacts(folder: Path, result: Result, record: ResultRecord) -> None:
     write_atomically(folder / "solution.sln", format_sln(record.goal, record.permutation))
-    rows = [("facility", "location"), *result.assignment.items()]
+    heading = (
+        ("first", "second") if isinstance(result.problem, Matching) else ("facility", "location")
+    )
+    rows = [heading, *result.assignment.items()]
     write_atomically(folder / "assignment.csv", spreadsheet_csv(rows))
     figures.save_png(figures.convergence_figure(record), folder / "convergence.png")
     if (coordinates := result.problem.coordinates) is not None:

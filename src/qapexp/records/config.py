@@ -13,7 +13,9 @@ from typing import Any
 from qapexp.errors import QapError, suggest
 from qapexp.problem.problem import Goal
 
-FILE_KEYS = ("path", "flow", "distance", "linear", "coordinates")
+TABLE_KEYS = ("path", "flow", "distance", "linear", "coordinates")
+GRAPH_KEYS = ("first", "second", "truth")
+FILE_KEYS = (*TABLE_KEYS, *GRAPH_KEYS)
 BOOKKEEPING = ("tracking", "resume", "max_gap", "published")  # these change no result
 Flat = dict[str, Any]  # by dotted key, for code that treats all keys alike
 
@@ -28,6 +30,10 @@ class InstanceConfig:
     distance: str | None = None
     linear: str | None = None
     coordinates: str | None = None
+    first: str | None = None
+    second: str | None = None
+    truth: str | None = None
+    directed: bool | None = None
     metric: str | None = None
     decimal: str | None = None
     encoding: str | None = None

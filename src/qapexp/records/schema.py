@@ -118,7 +118,9 @@ class ResultRecord(Stored, kw_only=True):
     curve: list[Point]
     notices: list[str]
     fingerprint: str
-    assignment: dict[str, str | int] | None = None
+    assignment: dict[str, str | int | None] | None = None
+    edges_kept: float | None = None
+    accuracy: float | None = None
     baseline: Baseline | None = None
     speedup: float | None = None
     shared_device: bool

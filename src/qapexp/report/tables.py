@@ -84,6 +84,8 @@ def summary(groups: list[Group], brief: bool = False) -> Table:
     columns |= {"median goal": "goal", "best gap %": ".3f", "median gap %": ".3f"}
     columns |= {"gap IQR": ".3f", "worst gap %": ".3f", "success %": ".0f", "seconds": ".3f"}
     columns |= {"baseline s": ".3f", "speed-up": ".1f"}
+    graphs = any(result.edges_kept is not None for group in groups for result in group.results)
+    columns |= {"edges kept": ".1%", "accuracy": ".1%"} if graphs else {}
     rows = []
     for group in groups:
         gaps, success = group.values(lambda r: r.gap_percent), group.success
@@ -108,6 +110,8 @@ def summary(groups: list[Group], brief: bool = False) -> Table:
             float(np.median(baselines)) if baselines else None,
             group.median(lambda r: r.speedup),
         ]
+        if graphs:
+            row += [group.median(lambda r: r.edges_kept), group.median(lambda r: r.accuracy)]
         if brief:  # to fit a terminal
             row[7:10] = [None] * 3
             row[4] = None if len(gaps) or len(group.results) == 1 else row[4]

@@ -1,0 +1,2 @@
+# Two graphs to match: see docs/graph-matching.md.
+name: graphs
