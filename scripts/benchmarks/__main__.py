@@ -1,7 +1,7 @@
 import argparse
 import sys
 
-from benchmarks import quality, speed
+from benchmarks import matching, quality, speed
 from benchmarks.common import Bench
 from qapexp import QapError
 from qapexp.opencl.devices import choose_device
@@ -17,6 +17,10 @@ SECTIONS = {
     "hard": quality.hard,
     "extra": quality.extra,
     "qaplib": quality.qaplib,
+    "matching": matching.matching,
+    "faint": matching.faint,
+    "relaxation": matching.relaxation,
+    "large-graphs": matching.large_graphs,
 }
 
 

@@ -1,5 +1,7 @@
 """What the benchmarks share."""
 
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,7 +28,7 @@ class Bench:
         self._judge(what, value, f"at least {limit:,.10g}", value >= limit)
 
     def _judge(self, what: str, value: float, target: str, met: bool) -> None:
-        shown = f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+        shown = f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
         print(f"{'ok    ' if met else 'MISSED'} {what}: {shown} ({target})", flush=True)
         if not met:
             self.missed.append(what)
@@ -34,3 +36,9 @@ class Bench:
 
 def show(columns: dict[str, str], rows: list[list[Any]]) -> None:
     print(Table("", columns, rows).without_empty_columns().text(), flush=True)
+
+
+def timed(action: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    action()
+    return time.perf_counter() - began

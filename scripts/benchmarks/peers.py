@@ -1,6 +1,7 @@
-"""Independent opponents: a plain robust tabu search, and SciPy's FAQ with restarts."""
+"""Independent opponents: a plain robust tabu search, SciPy's FAQ, a plain relaxation."""
 
 import time
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -67,3 +68,24 @@ def faq_restarts(a: np.ndarray, b: np.ndarray, seconds: float, target: float, se
     while time.perf_counter() < end and best > target:
         best = min(best, quadratic_assignment(a, b, options={"P0": "randomized", "rng": rng}).fun)
     return float(best)
+
+
+class PlainRelaxation:
+    """The step of `solver=relax` on undirected graphs, in float32, with the same products."""
+
+    def __init__(self, a: Any, b: Any) -> None:
+        self.a, self.b, n = a.astype(np.float32), b.astype(np.float32), a.shape[0]
+        self.stiffness = self.a.power(2).sum(axis=1)[:, None] + self.b.power(2).sum(axis=1) + 1
+        self.p, self.m = np.full((n, n), 1 / n, np.float32), np.zeros((n, n), np.float32)
+
+    def step(self, attraction: float) -> None:
+        p, y = self.p, self.p @ self.b
+        g = self.a @ (self.a @ p - (2 + attraction) * y) + y @ self.b
+        g -= (p * g).sum(axis=0)
+        g -= (p * g).sum(axis=1, keepdims=True)
+        g /= self.stiffness
+        g /= np.sqrt((p * g * g).sum() / len(p) + 1e-20)
+        self.m = 0.8 * self.m + np.clip(g, -3, 3)
+        p = np.maximum(p * np.exp(-0.1 * self.m), 1e-9)
+        p /= p.sum(axis=1, keepdims=True)
+        self.p = p / p.sum(axis=0)

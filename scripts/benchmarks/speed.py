@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -14,18 +13,12 @@ import psutil
 from omegaconf import OmegaConf
 
 import qapexp
-from benchmarks.common import Bench, show
+from benchmarks.common import Bench, show, timed
 from benchmarks.peers import robust_tabu
 from qapexp import Swarm
 from qapexp.files import bundled
 from qapexp.opencl.runtime import Queue, padded
 from qapexp.problem.generators import taillard
-
-
-def _timed(action: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    action()
-    return time.perf_counter() - began
 
 
 def _stream_seconds(bench: Bench, n: int, particles: int, iterations: int) -> float:
@@ -40,7 +33,7 @@ def _stream_seconds(bench: Bench, n: int, particles: int, iterations: int) -> fl
         queue.finish()
 
     run(3)
-    return _timed(lambda: run(iterations))
+    return timed(lambda: run(iterations))
 
 
 def pso(bench: Bench) -> None:
@@ -110,7 +103,7 @@ def tabu(bench: Bench) -> None:
     assert before + robust_tabu(a, b, p, 50) == problem.cost(p)
     for seed in range(5):
         result = bench.solve(problem, "tabu", seconds=2, seed=seed)
-        plain = 10_000 / _timed(lambda: robust_tabu(a, b, p, 10_000))
+        plain = 10_000 / timed(lambda: robust_tabu(a, b, p, 10_000))
         rates.append([result.details["moves"] / result.seconds, plain])
     show({"moves a second": ",.0f", "plain, one thread": ",.0f"}, [list(np.median(rates, axis=0))])
     bench.at_least("tabu moves over plain, n = 100", np.median([x / y for x, y in rates]), 50)
@@ -127,12 +120,12 @@ def latency(bench: Bench) -> None:
         50,
     )
     small = qapexp.Problem(*taillard(12))
-    calls = [_timed(lambda: bench.solve(small, "auto", seconds=0.01)) for _ in range(21)]
+    calls = [timed(lambda: bench.solve(small, "auto", seconds=0.01)) for _ in range(21)]
     bench.at_most("overhead of a repeated call at n = 12, ms", 1e3 * (np.median(calls) - 0.01), 20)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "large.dat")
         np.savetxt(path, np.vstack(taillard(1000)), "%d", header="1000", comments="")
-        bench.at_most("reading n = 1,000, s", _timed(lambda: qapexp.load(path)), 2)
+        bench.at_most("reading n = 1,000, s", timed(lambda: qapexp.load(path)), 2)
 
 
 def _start(folder: str, *arguments: str) -> subprocess.Popen[bytes]:
@@ -150,7 +143,7 @@ def command(bench: Bench) -> None:
             assert _start(folder, "sx=starget", "swarm.size=100,1000", "-m").wait() == 0
 
         run()
-        bench.at_most("sx=starget swarm.size=100,1000 -m, warm, s", _timed(run), 30)
+        bench.at_most("sx=starget swarm.size=100,1000 -m, warm, s", timed(run), 30)
 
 
 def pipeline(bench: Bench) -> None:
