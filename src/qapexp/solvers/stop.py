@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -74,6 +75,12 @@ class Watch:
         self._cancelled = False
         self._ended: str | None = None
         self._began, self._reported = search_clock() if began is None else began, 0.0
+
+    def for_model(self, model: Objective) -> "Watch":
+        """A fresh watch with the same rules and clock."""
+        watch = Watch(model, self.stop, self._callback, self._began)
+        watch._cancelled = self._cancelled
+        return watch
 
     @property
     def seconds(self) -> float:
@@ -167,3 +174,15 @@ class Pace:
     def done(self, amount: int) -> None:
         self._rate = amount / max(time.perf_counter() - self._began, 1e-6)
         self._limit = max(self._limit, 8 * amount)
+
+
+class Stages(dict[str, float]):
+    """Seconds by stage, for work on the host."""
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        began = search_clock()
+        try:
+            yield
+        finally:
+            self[stage] = self.get(stage, 0.0) + search_clock() - began

@@ -2,9 +2,7 @@
 
 import functools
 import itertools
-from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,7 +19,7 @@ from qapexp.solvers.relax.host import HostRelaxation
 from qapexp.solvers.relax.pair import GraphPair, build_pair
 from qapexp.solvers.relax.rounding import nearest_permutation
 from qapexp.solvers.relax.schedule import BALANCED, EAGER, PATIENT, REFINING, Course
-from qapexp.solvers.stop import Expired, search_clock
+from qapexp.solvers.stop import Expired, Stages, search_clock
 from qapexp.solvers.task import Effort, Task
 
 if TYPE_CHECKING:
@@ -71,7 +69,7 @@ class Matcher:
     def __init__(self, task: Task, steps_count: bool) -> None:
         self._task, self._watch, self._steps_count = task, task.watch, steps_count
         self._rng = np.random.default_rng(task.seed)
-        self._seconds: dict[str, float] = defaultdict(float)
+        self._seconds = Stages()
         self._steps = self._attempts = 0
         self._relaxation: DeviceRelaxation | HostRelaxation | None = None
         self._swaps: Swaps | None = None
@@ -82,7 +80,7 @@ class Matcher:
 
     @functools.cached_property
     def _pair(self) -> GraphPair:
-        return build_pair(self._task.model.problem, self._watch.check)
+        return build_pair(self._task.model.problem)
 
     @property
     def share(self) -> float:
@@ -166,7 +164,7 @@ class Matcher:
         if not beliefs.suits(self._pair) or self._watch.reason():
             return
         reserve = 2 * self._took
-        with self._timed("beliefs"):
+        with self._seconds.timed("beliefs"):
             odds = beliefs.propagate(
                 self._pair,
                 thread_count(),
@@ -204,7 +202,7 @@ class Matcher:
                 stride = max(1 / steps, (search_clock() - began) / max(allowed, 1e-9))
                 progress += stride
                 watch.check()
-        with self._timed("rounding"):
+        with self._seconds.timed("rounding"):
             return nearest_permutation(relaxation.odds(), pair.pins, hurry=watch.expired())
 
     def _finish(self, places: np.ndarray, effort: float = 1) -> None:
@@ -231,7 +229,7 @@ class Matcher:
     def _anneal(self, state: "State", heats: np.ndarray) -> None:
         """A sweep at each heat, then cold ones while they gain."""
         try:
-            with self._timed("swaps"):
+            with self._seconds.timed("swaps"):
                 for heat in heats:
                     self._sweep(state, heat)
                 for _ in range(int(np.clip(30 * _SWAP_WORK / self._pair.walks, 1, 30))):
@@ -261,11 +259,3 @@ class Matcher:
             self._watch.end("converged")  # every weight has met its best partner
         if self._watch.reason() in ("converged", "target"):
             raise Expired
-
-    @contextmanager
-    def _timed(self, stage: str) -> Iterator[None]:
-        began = search_clock()
-        try:
-            yield
-        finally:
-            self._seconds[stage] += search_clock() - began

@@ -7,12 +7,12 @@ a choice of signs, turns negated, complemented and minimised forms into one:
 """
 
 import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from qapexp.pausing import pause
 from qapexp.problem.model import completed
 from qapexp.problem.problem import Problem
 from qapexp.problem.sketch import sketch
@@ -107,13 +107,12 @@ class GraphPair:
         return rows, columns
 
 
-def build_pair(problem: Problem, pause: Callable[[], None] = lambda: None) -> GraphPair:
-    """`pause` is called between the steps, and may raise."""
+def build_pair(problem: Problem) -> GraphPair:
     n, first = problem.n_locations, sketch(problem.flows)
     # Next to dummies, whose flows are 0, no other background adds the same to every goal.
     background = first.background if problem.n == n else 0.0
-    a = _without_background(problem.flows, background, problem.n == n, pause)
-    b = _without_background(problem.distances, sketch(problem.distances).background, True, pause)
+    a = _without_background(problem.flows, background, problem.n == n)
+    b = _without_background(problem.distances, sketch(problem.distances).background, True)
     a.resize((n, n))
     directed = bool((a != a.T).nnz), bool((b != b.T).nnz)
     if not all(directed):  # against a symmetric matrix, only the other's symmetric part counts
@@ -141,9 +140,7 @@ def _between_nodes(matrix: Any) -> np.ndarray:
     return np.asarray(entries.data[entries.row != entries.col])
 
 
-def _without_background(
-    square: Square, background: float, loops_too: bool, pause: Callable[[], None]
-) -> Any:
+def _without_background(square: Square, background: float, loops_too: bool) -> Any:
     from scipy import sparse
 
     index = np.arange(square.n)

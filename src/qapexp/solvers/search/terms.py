@@ -1,10 +1,13 @@
 """A model in the form that the searches update cheaply. kernels/search/replica.cl defines it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from qapexp.pausing import pause
 from qapexp.problem.model import Model
+from qapexp.problem.squares import BLOCK_CELLS
 
 # One search's state, as the kernels' `Replica`.
 REPLICA = np.dtype(
@@ -46,22 +49,26 @@ class Terms:
 
 def build_terms(model: Model) -> Terms:
     flow, distance = model.flow.copy(), model.distance.copy()
+    pause()
     c = model.linear + np.outer(flow.diagonal(), distance.diagonal())
     np.fill_diagonal(flow, 0)
     np.fill_diagonal(distance, 0)
 
-    if (distance == distance.T).all():
-        a, b = (flow + flow.T)[None], distance[None]
-    elif (flow == flow.T).all():
-        a, b = flow[None], (distance + distance.T)[None]
+    flow_back, distance_back = _transposed(flow), _transposed(distance)
+    if (distance == distance_back).all():
+        a, b = (flow + flow_back)[None], distance[None]
+    elif (flow == flow_back).all():
+        a, b = flow[None], (distance + distance_back)[None]
     else:
-        a, b = np.stack([flow, flow.T]), np.stack([distance.T, distance])
+        a = np.stack([flow, flow_back])
+        pause()
+        b = np.stack([distance_back, distance])
 
     # Common factors go, so that the numbers more often fit narrow arithmetic.
     in_a, in_b, in_c = map(_common_factor, (a, b, c))
     from_a = int(np.gcd(in_a, in_c)) or 1
     from_b = int(np.gcd(in_b, in_c // from_a)) or 1
-    a, b, c = a // from_a, b // from_b, c // from_a // from_b
+    a, b, c = (_divided(*each) for each in [(a, from_a), (b, from_b), (c, from_a * from_b)])
 
     # Twins and zeros save work only on the facilities' side.
     twins = _twins(a, c), _twins(b, c.T)
@@ -69,6 +76,7 @@ def build_terms(model: Model) -> Terms:
     exchanged = bool(effort[1] < effort[0])
     if exchanged:
         a, b, c = b[::-1], a[::-1], c.T
+    pause()
     n = len(c)
     pairs = (
         len(a) * a[0].sum(dtype=np.float64) * b[0].sum(dtype=np.float64) / (2 * n * max(n - 1, 1))
@@ -77,8 +85,29 @@ def build_terms(model: Model) -> Terms:
     return Terms(a, b, c, twins[exchanged], _bits(a, b, c), exchanged, from_a * from_b, mean)
 
 
+def _bands(n: int) -> Iterator[slice]:
+    """A table's rows, some at a time, with a pause before each lot."""
+    step = max(1, BLOCK_CELLS // n)
+    for start in range(0, n, step):
+        pause()
+        yield slice(start, start + step)
+
+
+def _transposed(matrix: np.ndarray) -> np.ndarray:
+    copy = np.empty_like(matrix)
+    for band in _bands(len(matrix)):
+        copy[:, band] = matrix[band].T
+    return copy
+
+
+def _divided(matrix: np.ndarray, factor: int) -> np.ndarray:
+    pause()
+    return matrix if factor == 1 else matrix // factor
+
+
 def _common_factor(matrix: np.ndarray) -> int:
     """Euclid's algorithm is slow, so it runs on a sample and then only on what that leaves."""
+    pause()
     factor = int(np.gcd.reduce(matrix.flat[:1000]))
     if factor == 1:
         return 1
@@ -89,17 +118,22 @@ def _common_factor(matrix: np.ndarray) -> int:
 def _twins(a: np.ndarray, c: np.ndarray) -> np.ndarray:
     """Label each facility with the first that has the same flows to all others, by hashing."""
     z = np.random.default_rng(0).integers(-(2**63), 2**63 - 1, len(c)) | 1
-    linear = c @ z
-    same = (linear[:, None] == linear) & (a[0] == a[-1])
-    for matrix in a:
-        without = (matrix @ z)[:, None] - matrix * z  # row i's hash without column j
-        same &= without == without.T
-    return same.argmax(axis=1).astype(np.int32)
+    linear = np.einsum("il,l->i", c, z)
+    hashes = [np.einsum("ij,j->i", matrix, z) for matrix in a]
+    twins = np.empty(len(c), np.int32)
+    for band in _bands(len(c)):
+        same = (linear[band, None] == linear) & (a[0, band] == a[-1, band])
+        # a[-1 - t] is a[t] transposed. Compare row i without column j, and row j without column i.
+        for t, whole in enumerate(hashes):
+            same &= whole[band, None] - a[t, band] * z == whole - a[-1 - t, band] * z[band, None]
+        twins[band] = same.argmax(axis=1)
+    return twins
 
 
 def _bits(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> int:
     def envelope(matrix: np.ndarray) -> np.ndarray:
-        return np.sort(np.abs(matrix), axis=1).max(axis=0).astype(np.float64)
+        parts = [np.sort(np.abs(matrix[band]), axis=1).max(axis=0) for band in _bands(len(matrix))]
+        return np.asarray(np.max(parts, axis=0), np.float64)
 
     # By the rearrangement inequality no entry of M exceeds `field`, and no delta twice its span.
     pairs = [(envelope(a[t]), envelope(b[-1 - t])) for t in range(len(a))]
