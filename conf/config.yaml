@@ -23,6 +23,8 @@ instance:
   distance: null
   linear: null
   coordinates: null
+  topology: null
+  level_costs: null
   first: null # instance=graphs
   second: null
   truth: null
@@ -84,7 +86,7 @@ hydra:
 
       Choices:
         instance      a QAPLIB name, random, file, graphs
-        solver        pso, tabu, tempering, hybrid, relax, auto
+        solver        pso, tabu, tempering, hybrid, relax, multilevel, auto
         coefficients  equal, inertial, cognitive
         sv            norm, raw
         sx            starget, gmax, pcol

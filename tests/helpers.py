@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse
 
 from qapexp import Problem
 
@@ -40,6 +41,14 @@ def random_problem(kind, n, seed=0, **options):
     if kind == "large":
         flow, distance, linear = rng.integers(0, 2**30 // n, (3, n, n))
     return Problem(flow, distance, linear, **options)
+
+
+def mesh(*sizes):
+    index = np.arange(np.prod(sizes)).reshape(sizes)
+    sides = [np.moveaxis(index, axis, 0) for axis in range(len(sizes))]
+    ends = np.vstack([np.c_[side[:-1].ravel(), side[1:].ravel()] for side in sides])
+    one_way = scipy.sparse.coo_array((np.ones(len(ends), int), ends.T), (index.size,) * 2)
+    return (one_way + one_way.T).tocsr()
 
 
 def literal_cost(problem, p):

@@ -96,6 +96,8 @@ def _problem(names: list[str], settings: list[str], solution: Path) -> Problem:
 def _typed(key: str, value: str) -> object:
     if key in ("maximize", "directed"):
         return value.lower() == "true"
+    if key == "level_costs":
+        return [_typed("n", cost.strip()) for cost in value.strip("[]").split(",")]
     if key not in ("n", "seed", "best_known"):
         return value
     try:

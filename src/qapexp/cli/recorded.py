@@ -105,7 +105,7 @@ def repeat(argv: list[str]) -> int:
         return code
     if after.fingerprint != before.fingerprint:
         raise QapError("The instance's content has changed since the recorded run.")
-    if (after.goal, after.permutation) == (before.goal, before.permutation):
+    if after.permutation == before.permutation:  # a sum of floats may differ in its last digit
         print("Same result as the recorded run.")
     elif config.stop.seconds is not None or before.status != "FINISHED" or options.overrides:
         print(

@@ -33,6 +33,10 @@ def _load(text: str, stamps: object) -> Problem:
     for key in sorted(files.keys() - set(own)):
         kind = "graphs" if key in GRAPH_KEYS else "file"
         raise QapError(f"instance.{key} needs instance={kind}, not instance={name}.")
+    if name != "file" and (instance.topology or instance.level_costs):
+        raise QapError(
+            f"instance.topology needs your own flows as instance.flow, not instance={name}."
+        )
     if name == "graphs" and not {"first", "second"} <= files.keys():
         raise QapError("instance=graphs needs instance.first and instance.second.")
     if own:
@@ -46,6 +50,8 @@ def _load(text: str, stamps: object) -> Problem:
             second=files.get("second"),
             truth=files.get("truth"),
             directed=instance.directed,
+            topology=instance.topology,
+            level_costs=instance.level_costs,
             metric=instance.metric,
             decimal=instance.decimal,
             encoding=instance.encoding,

@@ -1,6 +1,7 @@
 """`load`: a problem from a QAPLIB name, from files, or from tables in memory."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,10 @@ import numpy as np
 from qapexp.errors import QapError, require_choice, suggest
 from qapexp.problem import qaplib
 from qapexp.problem.generators import taillard
+from qapexp.problem.graphs.graph import Graph, adjacency
 from qapexp.problem.graphs.matching import load_matching
-from qapexp.problem.matrix import MAX_SIZE, Matrix, as_matrix, as_numbers
+from qapexp.problem.graphs.sources import flows_if_graph
+from qapexp.problem.matrix import MAX_SIZE, Matrix, as_matrix
 from qapexp.problem.problem import Goal, Pins, Problem
 from qapexp.problem.readers import lists
 from qapexp.problem.readers.delimited import read_grid
@@ -21,6 +24,7 @@ from qapexp.problem.readers.source import Reading
 from qapexp.problem.readers.stacked import read_stacked
 from qapexp.problem.readers.tables import read_table
 from qapexp.problem.readers.workbook import Workbook
+from qapexp.problem.topology import Points, Tree, parse_topology
 
 METRICS = ("euclidean", "rectilinear", "manhattan")
 _MATRICES = ("flow", "distance", "linear", "coordinates")
@@ -44,11 +48,16 @@ def load(
     second: Any = None,
     directed: bool | None = None,
     truth: Any = None,
+    topology: str | None = None,
+    level_costs: Sequence[float] | None = None,
 ) -> Problem:
     """Read a problem. `source` is a QAPLIB name, or one file that holds everything.
 
     `flow`, `distance`, `linear` and `coordinates` are files or tables in memory. When `source`
     is a workbook, .npz or JSON, they may name its sheets, ranges or keys instead.
+
+    `topology` takes the place of distances: `line`, `grid:80x59`, `torus:8x8x8`, or `tree:32x32`
+    with `level_costs` from the top. `flow` may then be any graph, too.
 
     `first` and `second` are instead two graphs to match: files, matrices, lists of edges or
     NetworkX graphs. `directed` says how to take bare edge lists. `truth` holds known pairs of
@@ -64,7 +73,7 @@ def load(
     if directed not in (None, True, False):
         raise QapError(f"instance.directed must be true or false, not {directed!r}.")
     if any(graph is not None for graph in (first, second, truth)):
-        if source is not None or given.keys() - {"linear"}:
+        if source is not None or topology or given.keys() - {"linear"}:
             raise QapError(
                 "Give either instance.first and instance.second, or flows and distances."
             )
@@ -93,9 +102,12 @@ def load(
                 parts = _from_one_file(source, given, reading)
     for role, value in given.items():
         with damage_explained(value if isinstance(value, str | os.PathLike) else role):
-            parts[role] = _from_own_source(role, value, reading)
+            graph = flows_if_graph(value, directed, reading) if role == "flow" else None
+            parts[role] = graph or _from_own_source(role, value, reading)
 
-    matrices = _assemble(parts, metric, reading)
+    if directed is False and isinstance(parts.get("flow"), Grid):
+        parts["flow"] = _both_ways(parts["flow"], reading)
+    matrices = _assemble(parts, metric, topology, level_costs, reading)
     problem = Problem(
         **matrices,
         fixed=fixed,
@@ -207,7 +219,13 @@ def _from_memory(data: Any, origin: str) -> Matrix | Grid:
     return tidy(Grid(origin, cells, list(range(1, len(rows) + 1)), ","))
 
 
-def _assemble(parts: Parts, metric: str | None, reading: Reading) -> dict[str, Matrix | None]:
+def _assemble(
+    parts: Parts,
+    metric: str | None,
+    topology: str | None,
+    level_costs: Sequence[float] | None,
+    reading: Reading,
+) -> dict[str, Matrix | None]:
     distance: Any = parts.get("distance")
     points: Any = parts.get("coordinates")
     if (
@@ -219,13 +237,25 @@ def _assemble(parts: Parts, metric: str | None, reading: Reading) -> dict[str, M
     if isinstance(points, Grid):
         points = lists.read_coordinates(points.without_blanks(), reading)
     flow = parts.get("flow") or parts.get("first")
-    if flow is None or not (distance or points or "second" in parts):
+    if flow is None or not (distance or points or topology or "second" in parts):
         raise QapError(
-            "A problem needs instance.path, or instance.flow with instance.distance or "
-            "instance.coordinates."
+            "A problem needs instance.path, or instance.flow with instance.distance, "
+            "instance.coordinates or instance.topology."
         )
+    if topology and (distance or points or "second" in parts):
+        raise QapError("instance.topology takes the place of distances. Give instance.flow alone.")
+    if level_costs is not None and not topology:
+        raise QapError("instance.level_costs needs a tree as instance.topology.")
     flow = _square(flow, reading, distances=False)
-    if distance:
+    if topology:
+        shape = parse_topology(topology, flow.height, level_costs)
+        distance = Matrix(shape, f"instance.topology={topology}")
+        points = Matrix(shape.drawing(), distance.origin)
+        if isinstance(shape, Tree) and level_costs is None:
+            reading.notices.append(
+                "Distances count the tree's hops. Set others with instance.level_costs."
+            )
+    elif distance:
         distance = _mirrored(_square(distance, reading, distances=True), reading)
     elif "second" in parts:
         distance = parts["second"]
@@ -248,6 +278,13 @@ def _square(part: Matrix | Grid, reading: Reading, distances: bool) -> Matrix:
     if lists.is_pair_list(core := part.without_blanks()):
         return lists.read_pairs(core, reading, distances)
     return read_table(part, reading).square()
+
+
+def _both_ways(grid: Grid, reading: Reading) -> Matrix:
+    flows = _square(grid, reading, distances=False)
+    if not lists.is_pair_list(grid.without_blanks()):
+        return flows
+    return adjacency([replace(Graph.from_matrix(flows), directed=None)], False, reading.notices)[0]
 
 
 def _is_triangle(values: np.ndarray) -> bool:
@@ -278,7 +315,5 @@ def _measured(points: Matrix, metric: str | None, reading: Reading) -> Matrix:
             "Distances are straight lines. For travel along aisles, set "
             "instance.metric=rectilinear."
         )
-    steps = (np.abs(axis[:, None] - axis) for axis in points.values.T.astype(np.float64))
-    straight = metric in (None, "euclidean")
-    values = np.sqrt(sum(step**2 for step in steps)) if straight else sum(steps)
-    return Matrix(as_numbers(values, points.origin), points.origin, points.rows, points.rows)
+    distances = Points(points.values, straight=metric in (None, "euclidean"))
+    return Matrix(distances, points.origin, points.rows, points.rows)

@@ -20,6 +20,11 @@ def check_size(size: int, origin: str, limit: int = MAX_SIZE) -> None:
         raise QapError(f"{origin}: a size of {size:,} is above the limit of n = {limit:,}.")
 
 
+def size_limit(shape: Sequence[int]) -> int:
+    """A narrow table may be a long list of coordinates or edges."""
+    return MAX_SPARSE_SIZE if len(shape) == 2 and shape[1] <= 3 else MAX_SIZE
+
+
 def is_sparse(data: Any) -> bool:
     """Whether it is one of SciPy's sparse matrices, without importing SciPy."""
     return hasattr(data, "tocsr")
@@ -50,7 +55,7 @@ def unique_labels(labels: Sequence[object], origin: str, what: str) -> Labels:
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    values: Any  # an array or a CSR array; int64 when every entry is whole, else float64
+    values: Any  # an array, a CSR array or a Square; int64 if every entry is whole, else float64
     origin: str  # where it came from, for messages
     rows: Labels | None = None
     columns: Labels | None = None
@@ -106,7 +111,8 @@ def as_matrix(data: Any, origin: str, sparse_if_large: bool = False) -> Matrix:
     large = isinstance(data, np.ndarray) and data.ndim == 2 and max(data.shape) > MAX_SIZE
     if is_sparse(data) or (sparse_if_large and large and np.count_nonzero(data) <= data.size // 10):
         return Matrix(as_sparse(data, origin), origin)
-    check_size(max(getattr(data, "shape", None) or [0]), origin)
+    shape = getattr(data, "shape", None) or (0,)
+    check_size(max(shape), origin, size_limit(shape))
     rows = columns = None
     if hasattr(data, "columns") and hasattr(data, "index"):
         rows = _frame_labels(data.index, origin, "row")
@@ -139,7 +145,7 @@ def as_numbers(data: Any, origin: str) -> np.ndarray:
         raise QapError(f"{origin}: the rows differ in length. Make them all equal.") from None
     if values.ndim != 2 or values.size == 0:
         raise QapError(f"{origin}: expected a matrix of numbers, found shape {values.shape}.")
-    check_size(max(values.shape), origin)
+    check_size(max(values.shape), origin, size_limit(values.shape))
     if values.dtype.kind == "f" and isinstance(data, list) and np.abs(values).max() >= 2**63:
         values = np.array(data, dtype=object)  # NumPy turns some huge integers into floats
     if values.dtype.kind not in "biuf":

@@ -1,5 +1,6 @@
 """A quadratic assignment problem and its exact cost."""
 
+import functools
 import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,6 +19,7 @@ from qapexp.problem.matrix import (
     unique_labels,
 )
 from qapexp.problem.squares import Dense, Sparse, Square
+from qapexp.problem.topology import Shape
 
 Goal = int | float
 Pins = Mapping[Any, Any] | Iterable[Sequence[Any]]
@@ -93,9 +95,13 @@ class Problem:
         """Equation 1, with facility i at location `permutation[i]`. Exact for integer data."""
         places = self.checked(permutation)
         kind = np.int64 if self.is_integer else np.float64
-        if isinstance(self.flows, Dense) and isinstance(self.distances, Dense):
-            spans = self.distance.take(places, 0).take(places, 1)
-            terms = np.multiply(self.flow, spans, dtype=kind).sum(axis=1)
+        if self._sums_whole_rows:
+            terms = np.empty(self.n, kind)
+            for start, end in self.flows.row_blocks():
+                spans = self.distances.between(places[start:end], places)
+                terms[start:end] = np.multiply(self.flows.rows(start, end), spans, dtype=kind).sum(
+                    axis=1
+                )
         else:
             rows, columns, amounts = self.flows.entries
             spans = self.distances.at(places[rows], places[columns])
@@ -105,14 +111,21 @@ class Problem:
             terms += self.linear[np.arange(self.n), places]
         return int(terms.sum()) if self.is_integer else math.fsum(terms)
 
+    @functools.cached_property
+    def _sums_whole_rows(self) -> bool:
+        """Skipping a table's zeros would change the last digit of a sum of floats."""
+        if not isinstance(self.flows, Dense):
+            return False
+        return not self.is_integer or bool(np.count_nonzero(self.flow) > self.flow.size // 8)
+
     def checked(self, permutation: Any) -> np.ndarray:
         """The permutation as an array, if it gives every facility a location of its own."""
         places = np.asarray(permutation)
         if (
             places.shape != (self.n,)
             or places.dtype.kind not in "iuf"
-            or not np.isin(places, np.arange(self.n_locations)).all()
-            or len(np.unique(places)) != self.n
+            or not ((places >= 0) & (places < self.n_locations) & (places == np.rint(places))).all()
+            or np.bincount(places.astype(np.int64)).max() > 1
         ):
             raise QapError(
                 f"A permutation must list {self.n} different locations "
@@ -142,9 +155,10 @@ class Problem:
         """A hash of everything that decides goals and answers."""
         facts = (self.n, self.n_locations, self.facilities, self.locations, self.maximize)
         digest = hashlib.sha256(repr((facts, sorted(self.fixed.items()))).encode())
+        small = self.n_locations <= (256 if isinstance(self.distances, Shape) else MAX_SIZE)
         for square in (self.flows, self.distances):
             digest.update(b"i" if square.is_integer else b"f")
-            if self.n_locations <= MAX_SIZE:  # equal whichever way the matrix is held
+            if small:  # equal whichever way the matrix is held
                 for block in square.row_blocks():
                     digest.update(square.rows(*block).tobytes())
             else:
@@ -211,7 +225,8 @@ def _bound(
 
 
 def _square(matrix: Matrix) -> Square:
-    values = matrix.values
+    if isinstance(values := matrix.values, Square):
+        return values
     return Sparse(values) if is_sparse(values) else Dense(np.ascontiguousarray(values))
 
 

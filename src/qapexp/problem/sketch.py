@@ -1,6 +1,7 @@
 """What a sample of a matrix's cells says about it, in a time that does not grow with n²."""
 
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -20,6 +21,11 @@ class Sketch:
     below: float
     sample: np.ndarray
 
+    @property
+    def filled(self) -> float:
+        """The share of cells that are not zero."""
+        return float((self.sample != 0).mean()) if self.background else self.density
+
     def negated(self) -> "Sketch":
         return replace(
             self,
@@ -30,7 +36,16 @@ class Sketch:
         )
 
 
+_SKETCHES: WeakKeyDictionary[Square, Sketch] = WeakKeyDictionary()
+
+
 def sketch(square: Square) -> Sketch:
+    if square not in _SKETCHES:
+        _SKETCHES[square] = _sketch(square)
+    return _SKETCHES[square]
+
+
+def _sketch(square: Square) -> Sketch:
     n = square.n
     size = min(max(_SAMPLE, 50 * n), 10 * _SAMPLE)
     if n * n <= size:

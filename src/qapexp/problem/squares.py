@@ -9,6 +9,7 @@ import numpy as np
 import psutil
 
 from qapexp.errors import QapError
+from qapexp.pausing import pause
 
 BLOCK_CELLS = 2**20  # of a table that is worked through by rows, so that temporaries stay small
 
@@ -35,12 +36,20 @@ class Square(ABC):
     def extent(self) -> tuple[float, float]:
         """Upper bounds on the largest absolute entry, and on the sum of all."""
 
-    @abstractmethod
     def describe(self, digest: "hashlib._Hash") -> None:
         """Feed a hash with the content, in a time that grows with the stored size."""
+        for part in self.entries:
+            digest.update(part.tobytes())
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n, self.n
 
     def rows(self, start: int, end: int) -> np.ndarray:
-        return self.at(np.arange(start, end)[:, None], np.arange(self.n))
+        return self.between(np.arange(start, end), np.arange(self.n))
+
+    def between(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return self.at(rows[:, None], columns)
 
     def row_blocks(self) -> list[tuple[int, int]]:
         step = max(1, BLOCK_CELLS // self.n)
@@ -55,13 +64,14 @@ class Square(ABC):
             )
         table = np.empty((self.n, self.n), np.int64 if self.is_integer else np.float64)
         for start, end in self.row_blocks():
+            pause()
             table[start:end] = self.rows(start, end)
         table.setflags(write=False)
         return table
 
     @functools.cached_property
     def entries(self) -> Entries:
-        rows, columns = np.nonzero(self.table)
+        rows, columns = np.divmod(np.flatnonzero(self.table != 0), self.n)
         return Entries(rows, columns, self.table[rows, columns])
 
 
@@ -76,14 +86,14 @@ class Dense(Square):
     def rows(self, start: int, end: int) -> np.ndarray:
         return self.table[start:end]
 
+    def between(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return np.asarray(self.table.take(rows, 0).take(columns, 1))
+
     def extent(self) -> tuple[float, float]:
         blocks = (np.abs(self.rows(*block), dtype=np.float64) for block in self.row_blocks())
         with np.errstate(over="ignore"):
             sizes = np.array([(block.max(), block.sum()) for block in blocks])
             return float(sizes[:, 0].max()), float(sizes[:, 1].sum())
-
-    def describe(self, digest: "hashlib._Hash") -> None:
-        digest.update(self.table.tobytes())
 
 
 class Sparse(Square):
@@ -108,6 +118,3 @@ class Sparse(Square):
         sizes = np.abs(self._values, dtype=np.float64)
         with np.errstate(over="ignore"):
             return float(sizes.max()), float(sizes.sum())
-
-    def describe(self, digest: "hashlib._Hash") -> None:
-        digest.update(self._keys.tobytes() + self._values.tobytes())

@@ -34,6 +34,8 @@ class InstanceConfig:
     second: str | None = None
     truth: str | None = None
     directed: bool | None = None
+    topology: str | None = None
+    level_costs: list[float] | None = None
     metric: str | None = None
     decimal: str | None = None
     encoding: str | None = None

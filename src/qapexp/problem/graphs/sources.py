@@ -12,7 +12,7 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.problem.graphs import metis
 from qapexp.problem.graphs.edge_list import Rows, names_the_ends, read_edge_list, split_rows
-from qapexp.problem.graphs.graph import Graph
+from qapexp.problem.graphs.graph import Graph, adjacency
 from qapexp.problem.matrix import (
     MAX_SPARSE_SIZE,
     Matrix,
@@ -29,6 +29,8 @@ from qapexp.problem.readers.numbers import is_number
 from qapexp.problem.readers.source import Reading, decode, open_archive, read_bytes
 from qapexp.problem.readers.tables import read_table
 from qapexp.problem.readers.workbook import Workbook
+
+_GRAPHML = re.compile(rb"<(\w+:)?graphml\b")
 
 
 def read_graph(source: Any, role: str, reading: Reading) -> Graph:
@@ -48,6 +50,63 @@ def is_networkx(source: Any) -> bool:
     return hasattr(source, "is_directed") and hasattr(source, "edges")
 
 
+def flows_if_graph(source: Any, directed: bool | None, reading: Reading) -> Matrix | None:
+    """Flows from a source that can only be a graph. None leaves it to the readers of tables."""
+    own = Reading(reading.decimal, reading.encoding)
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        with damage_explained(source):
+            graph = _graph_only(read_bytes(path, sized=False), path, own)
+    elif is_networkx(source):
+        graph = _from_networkx(source, "flow", own)
+    else:
+        return None
+    if not graph:
+        return None
+    reading.notices += own.notices
+    if (
+        directed is None
+        and graph.directed is None
+        and graph.weights is not None
+        and graph.hint is None
+    ):
+        graph = replace(graph, directed=True)  # like every other list of amounts
+        reading.notices.append(
+            f"{graph.origin} was read as a list of from, to and amount. If each flow goes both "
+            "ways, set instance.directed=false."
+        )
+    return adjacency([graph], directed, reading.notices)[0]
+
+
+def _graph_only(data: bytes, path: Path, reading: Reading) -> Graph | None:
+    if data.startswith(b"PK\x03\x04"):
+        is_sparse = "format.npy" in open_archive(data, str(path)).namelist()
+        return _from_archive(data, str(path), reading) if is_sparse else None
+    if data.startswith(NPY_MARK):
+        return None
+    if _GRAPHML.search(data[:4096]):
+        return _from_graphml(data, str(path), reading)
+    text = decode(data, str(path), reading)
+    if graph := _in_declared_format(text, path, reading):
+        return graph
+    if re.match(r"\s*[\[{]", text) or not _is_bare_list(
+        split_rows(text[:20_000].rpartition("\n")[0], str(path))
+    ):
+        return None
+    return read_edge_list(split_rows(text, str(path)), reading)
+
+
+def _is_bare_list(rows: Rows) -> bool:
+    """Too long and narrow for a matrix, and not the named from,to,amount list of a planner."""
+    body = rows.cells[1:]
+    widths = {len(row) for row in body}
+    if len(body) < (2 if widths == {2} else 4) or not widths <= {2, 3} or not all(map(all, body)):
+        return False
+    if widths == {2}:
+        return len(body) > 2 or not _all_numbers(body)
+    return _all_numbers(body) and not names_the_ends(rows.cells[0])
+
+
 def _from_file(path: Path, reading: Reading) -> Graph:
     data, origin = read_bytes(path, sized=False), str(path)
     if data.startswith(NPY_MARK):
@@ -55,10 +114,10 @@ def _from_file(path: Path, reading: Reading) -> Graph:
         return read_graph(array, origin, reading)
     if data.startswith(b"PK\x03\x04"):
         return _from_archive(data, origin, reading)
-    if re.search(rb"<(\w+:)?graphml\b", data[:4096]):
+    if _GRAPHML.search(data[:4096]):
         return _from_graphml(data, origin, reading)
     text = decode(data, origin, reading)
-    if graph := in_declared_format(text, path, reading):
+    if graph := _in_declared_format(text, path, reading):
         return graph
     if re.match(r"\s*(<[?!\w]|[\[{]|(strict )?(di)?graph\b.*\s*[\[{]|\*vertices)", text, re.I):
         raise QapError(
@@ -71,7 +130,7 @@ def _from_file(path: Path, reading: Reading) -> Graph:
     return read_edge_list(rows, reading)
 
 
-def in_declared_format(text: str, path: Path, reading: Reading) -> Graph | None:
+def _in_declared_format(text: str, path: Path, reading: Reading) -> Graph | None:
     """The graph, if the text is Matrix Market or METIS."""
     if text[:14].lower() == "%%matrixmarket":
         return _from_matrix_market(text, str(path))

@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from qapexp.errors import QapError, suggest
-from qapexp.problem.matrix import MAX_SIZE, check_size, too_large
+from qapexp.problem.matrix import MAX_SIZE, check_size, size_limit, too_large
 from qapexp.problem.readers.source import check_bytes
 
 NPY_MARK = b"\x93NUMPY"
@@ -20,7 +20,7 @@ def read_npy(file: IO[bytes], origin: str, limit: int = MAX_SIZE) -> np.ndarray:
         old = np.lib.format.read_magic(file) == (1, 0)
         read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
         shape, _, dtype = read(file)
-        check_size(max(shape, default=0), origin, limit)
+        check_size(max(shape, default=0), origin, max(limit, size_limit(shape)))
         check_bytes(math.prod(shape) * dtype.itemsize, origin)
         if dtype.hasobject:
             raise QapError(f"{origin} holds Python objects. Save it as an array of numbers.")

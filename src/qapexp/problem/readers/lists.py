@@ -5,11 +5,23 @@ import re
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import Matrix, as_numbers, check_size, fold, too_large, unique_labels
+from qapexp.problem.matrix import (
+    MAX_SIZE,
+    MAX_SPARSE_SIZE,
+    Labels,
+    Matrix,
+    as_numbers,
+    as_sparse,
+    check_size,
+    fold,
+    too_large,
+    unique_labels,
+)
 from qapexp.problem.readers.grid import Grid, label, without_total_row
 from qapexp.problem.readers.numbers import is_text
 from qapexp.problem.readers.source import Reading
 
+_SPARSE_FROM = 1024  # facilities
 _FROM, _TO = "from|source|src|origin", "to|target|destination|dest|dst"
 _AMOUNT = "amount|flow|weight|value|quantity|qty|volume|trips|count|distance"
 
@@ -45,7 +57,7 @@ def read_pairs(grid: Grid, reading: Reading, distances: bool) -> Matrix:
     cells = [row[k] for row in body.rows for k in (start, end)]
     ends = list(map({cell: label(cell) for cell in set(cells)}.__getitem__, cells))
     names = list(dict.fromkeys(ends))
-    check_size(len(names), grid.origin)
+    check_size(len(names), grid.origin, MAX_SIZE if distances else MAX_SPARSE_SIZE)
     spelling: dict[str, str] = {}
     for name in names:
         if not name or spelling.setdefault(fold(name), name) != name:
@@ -60,6 +72,8 @@ def read_pairs(grid: Grid, reading: Reading, distances: bool) -> Matrix:
 
     if amounts.dtype.kind == "i" and np.abs(amounts, dtype=np.float64).sum() >= 2.0**63:
         raise too_large(grid.origin)
+    if not distances and len(names) > _SPARSE_FROM:
+        return _sparse_flows(grid.origin, tuple(names), pairs, amounts, reading)
     values, counts = (np.zeros((len(names),) * 2, kind) for kind in (amounts.dtype, np.int32))
     np.add.at(values, pairs, amounts)
     np.add.at(counts, pairs, 1)
@@ -78,6 +92,18 @@ def read_pairs(grid: Grid, reading: Reading, distances: bool) -> Matrix:
             reading.notices.append(f"{grid.origin}: distances listed one way were mirrored.")
         values = np.where(counts, values, values.T)
     return Matrix(as_numbers(values, grid.origin), grid.origin, tuple(names), tuple(names))
+
+
+def _sparse_flows(
+    origin: str, names: Labels, pairs: tuple[np.ndarray, ...], amounts: np.ndarray, reading: Reading
+) -> Matrix:
+    from scipy.sparse import coo_array
+
+    if repeats := len(amounts) - len(np.unique(pairs[0] * len(names) + pairs[1])):
+        reading.notices.append(f"{origin}: {repeats:,} repeated flow(s) were added up.")
+    return Matrix(
+        as_sparse(coo_array((amounts, pairs), (len(names),) * 2), origin), origin, names, names
+    )
 
 
 def is_coordinate_list(grid: Grid) -> bool:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import itertools
 import re
 import unicodedata
 import zipfile
@@ -47,7 +48,9 @@ def read_bytes(path: Path, sized: bool = True) -> bytes:
             head = file.read(4096)
             if sized:
                 _check_header(head, path)
-            data = head + file.read(MAX_BYTES)
+            # In pieces, as a pipe's size is unknown, and one read would reserve the whole limit.
+            pieces = itertools.islice(iter(lambda: file.read(2**20), b""), MAX_BYTES >> 20)
+            data = b"".join([head, *pieces])
         return _unpack(data, path) if data.startswith(b"\x1f\x8b") else data
     except FileNotFoundError:
         siblings = [p.name for p in path.parent.glob("*")] if path.parent.is_dir() else []
