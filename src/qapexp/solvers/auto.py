@@ -10,6 +10,8 @@ from qapexp.opencl.devices import Device
 from qapexp.problem.matrix import MAX_SIZE
 from qapexp.problem.problem import Problem
 from qapexp.problem.sketch import Sketch, sketch
+from qapexp.problem.squares import Dense, Sparse, Square
+from qapexp.solvers.multilevel import solver as multilevel
 from qapexp.solvers.relax import matcher as relax
 from qapexp.solvers.search.hybrid import run_untuned_hybrid
 from qapexp.solvers.stop import Expired
@@ -18,6 +20,9 @@ from qapexp.solvers.task import Effort, Task
 _TINY = 40  # up to here the hybrid finds any planted matching by itself
 _QUICK = 64  # up to here its default run is too short to be worth skipping
 _SMALL = 200  # up to here it also improves on the relaxation's answers
+_PLACEMENT_FROM = 150  # locations; below, the hybrid does as well on sparse flows
+_FEW_FLOWS = 0.1  # the share of pairs with a flow, at most
+_TABLES_SLOW = 1000  # locations, above which tables are slow even if the problem suits them
 _SPARSE = 0.45  # the share of cells in which a graph has edges, at most
 _ALIKE = 0.9  # the correlation of two matrices' sorted entries, if one may be a copy of the other
 _PROBE_SHARE = 0.25  # of a time budget
@@ -27,19 +32,63 @@ class Route(Enum):
     TABLES = "the hybrid"
     PROBE = "a relaxation, to see whether one full matrix is a shuffled copy of the other"
     GRAPHS = "the relaxation"
+    PLACEMENT = "the multilevel search"
 
 
 def choose_route(problem: Problem) -> Route:
     free = problem.n_locations - len(problem.fixed)
-    if problem.n_locations > MAX_SIZE:
-        return Route.GRAPHS
-    if free <= _TINY:
+    n = problem.n_locations
+    if free <= _TINY and n <= _TABLES_SLOW:
         return Route.TABLES
     flows, distances = sketch(problem.flows), sketch(problem.distances)
     wanted = distances if problem.maximize else distances.negated()
-    if max(flows.density, distances.density) <= _SPARSE and _attraction(flows, wanted) >= 0.5:
+    sparse = max(flows.density, distances.density) <= _SPARSE
+    if sparse and _attraction(flows, wanted) >= 0.5 and not _has_shape(problem):
         return Route.GRAPHS
+    if n > MAX_SIZE:
+        return Route.GRAPHS if isinstance(problem.distances, Sparse) else Route.PLACEMENT
+    if _is_placement(problem, flows, distances):
+        return Route.PLACEMENT
     return Route.PROBE if _likeness(flows, wanted) >= _ALIKE else Route.TABLES
+
+
+def _has_shape(problem: Problem) -> bool:
+    """Most of a tree's distances are equal, so that it could pass for a complemented graph."""
+    if not isinstance(problem.distances, Dense | Sparse):
+        return True
+    return problem.n_locations > _PLACEMENT_FROM and any(
+        isinstance(each, Dense) and sketch(each).filled > 0.5 and _is_tree(each.table)
+        for each in (problem.distances, problem.flows)
+    )
+
+
+def _is_tree(table: np.ndarray) -> bool:
+    """A leaf and its nearest sibling are equally far from all others."""
+    for leaf in range(0, len(table), max(1, len(table) // 16)):
+        others = np.delete(np.arange(len(table)), leaf)
+        sibling = others[table[leaf, others].argmin()]
+        if np.count_nonzero(table[leaf] != table[sibling]) > 2:
+            return False
+    return True
+
+
+def _is_placement(problem: Problem, flows: Sketch, distances: Sketch) -> bool:
+    """Few flows that pull together, in a space. As tables, the two may come in either order."""
+    n, space = problem.n_locations, problem.distances
+    if n == problem.n and isinstance(problem.flows, Dense) and distances.filled < flows.filled:
+        flows, distances, space = distances, flows, problem.flows
+    pulling = (flows.negated() if problem.maximize else flows).above > 0.9
+    mostly_empty = n > _TABLES_SLOW and problem.n <= n * _FEW_FLOWS
+    sparse = (flows.filled <= _FEW_FLOWS or mostly_empty) and distances.filled > 0.5
+    if n <= _PLACEMENT_FROM or not (sparse and pulling):
+        return False
+    return n > _TABLES_SLOW or not isinstance(space, Dense) or _is_metric(space)
+
+
+def _is_metric(space: Square) -> bool:
+    i, j, k = np.random.default_rng(0).integers(space.n, size=(3, 2000))
+    direct, detour = space.at(i, k), space.at(i, j) + space.at(j, k)
+    return bool(np.mean(direct > 1.05 * detour) < 0.01)
 
 
 def _attraction(first: Sketch, second: Sketch) -> float:
@@ -54,17 +103,22 @@ def _likeness(first: Sketch, second: Sketch) -> float:
 
 
 def needs_tables(problem: Problem) -> bool:
-    return problem.n_locations <= _SMALL or choose_route(problem) is not Route.GRAPHS
+    route = choose_route(problem)
+    return route is not Route.PLACEMENT and (
+        route is not Route.GRAPHS or problem.n_locations <= _SMALL
+    )
 
 
 def check_memory(problem: Problem, device: Device) -> None:
     """For a problem that needs no tables."""
-    relax.check_memory(problem, device)
+    (relax if choose_route(problem) is Route.GRAPHS else multilevel).check_memory(problem, device)
 
 
 def run_auto(task: Task) -> Effort:
     """An iteration is a generation of the hybrid, or an attempt of the relaxation."""
     route = choose_route(task.model.problem)
+    if route is Route.PLACEMENT:
+        return multilevel.run_multilevel(task)
     if route is Route.GRAPHS:
         return _match(task)
     if route is Route.PROBE and _can_probe(task):

@@ -1,6 +1,7 @@
 """`solve`: one entry to every solver."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,11 +11,13 @@ from qapexp.compiling import compile_seconds
 from qapexp.errors import QapError, require_choice, require_range
 from qapexp.opencl.devices import Device, choose_device
 from qapexp.opencl.quirks import plain_errors
+from qapexp.pausing import pauses_call
 from qapexp.problem.matrix import MAX_SIZE
-from qapexp.problem.model import build_model, build_objective
+from qapexp.problem.model import Model, build_model, build_objective
 from qapexp.problem.problem import Goal, Problem
 from qapexp.signals import gentle_ctrl_c
 from qapexp.solvers import auto
+from qapexp.solvers.multilevel import solver as multilevel
 from qapexp.solvers.pso import solver as pso
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.relax import matcher as relax
@@ -25,7 +28,7 @@ from qapexp.solvers.search.hybrid import default_generations, run_hybrid
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.search.tabu import run_tabu
 from qapexp.solvers.search.tempering import run_tempering
-from qapexp.solvers.stop import Callback, Point, Stop, Watch, search_clock
+from qapexp.solvers.stop import Callback, Expired, Point, Stop, Watch, search_clock
 from qapexp.solvers.task import Effort, Task
 
 
@@ -37,6 +40,7 @@ class Solver(NamedTuple):
     check_memory: Callable[[Problem, Device], None] | None = None  # where it needs none
 
 
+_SLOW_SET_UP = 512  # locations, above which set-up takes long enough to need watching
 _FLIGHT = ("coefficients", "sv", "sx")
 SOLVERS = {
     "pso": Solver(pso.run_pso, lambda n: 100, ("swarm", "baseline", *_FLIGHT)),
@@ -48,6 +52,13 @@ SOLVERS = {
     ),
     "hybrid": Solver(run_hybrid, default_generations, ("search", *_FLIGHT)),
     "relax": Solver(relax.run_relax, lambda n: None, (), lambda problem: False, relax.check_memory),
+    "multilevel": Solver(
+        multilevel.run_multilevel,
+        lambda n: None,
+        (),
+        lambda problem: False,
+        multilevel.check_memory,
+    ),
     "auto": Solver(
         auto.run_auto, lambda n: None, ("search",), auto.needs_tables, auto.check_memory
     ),
@@ -62,7 +73,7 @@ def check_memory(problem: Problem, solver: str, swarm: Swarm, search: Search, on
     elif problem.n_locations > MAX_SIZE:
         raise QapError(
             f"solver={solver} works on full tables, up to n = {MAX_SIZE:,}, and this problem has "
-            f"n = {problem.n_locations:,}. Use solver=auto, or relax to match graphs."
+            f"n = {problem.n_locations:,}. Use solver=auto, multilevel or relax."
         )
     elif solver == "pso":
         pso.check_memory(n, swarm, on)
@@ -96,68 +107,115 @@ def solve(
     After Ctrl-C, the KeyboardInterrupt's `result` is the Result so far, or None if it came
     before the first answer.
     """
-    interruption: KeyboardInterrupt | None = None
-    watch, effort = None, Effort({})
+    if not isinstance(problem, Problem):
+        raise QapError("solve needs a Problem: use qapexp.Problem(flow, distance) or qapexp.load.")
+    require_choice("solver", solver, SOLVERS)
+    require_range("seed", seed, 0, whole=True)
+    stop = Stop(iterations, seconds, target.item() if isinstance(target, np.generic) else target)
+    swarm, search, compiled = swarm or Swarm(), search or Search(), compile_seconds()
+    attempt = None
     try:
-        if not isinstance(problem, Problem):
-            raise QapError(
-                "solve needs a Problem: use qapexp.Problem(flow, distance) or qapexp.load."
-            )
-        require_choice("solver", solver, SOLVERS)
-        require_range("seed", seed, 0, whole=True)
-        stop = Stop(
-            iterations, seconds, target.item() if isinstance(target, np.generic) else target
-        )
-        compiled = compile_seconds()
-        swarm, search, chosen = swarm or Swarm(), search or Search(), choose_device(device, layout)
-        check_memory(problem, solver, swarm, search, chosen)
-
+        chosen = choose_device(device, layout)
         began = search_clock()
-        model: Any = (build_model if SOLVERS[solver].needs_tables(problem) else build_objective)(
-            problem
-        )
-        if open_ended := iterations is None and seconds is None:
-            stop = replace(stop, iterations=SOLVERS[solver].default_iterations(model.n or 1))
+        check_memory(problem, solver, swarm, search, chosen)
         start, odds = _start(problem, initial)
-        watch = Watch(model, stop, callback, began)
         key = int(np.random.SeedSequence(int(seed)).generate_state(1)[0])
-        warm = None if start is None else model.restrict(start)
-        task = Task(model, chosen, watch, key, warm, swarm, search, open_ended, odds)
-        if trivial := problem.n_locations - len(problem.fixed) < (1 if solver == "pso" else 2):
-            watch.offer_places(task.start_places(np.random.default_rng(key)))
-        else:
-            with gentle_ctrl_c(watch.cancel), plain_errors():
-                effort = SOLVERS[solver].run(task)
-        reason = "trivial" if trivial else str(watch.reason())
-    except KeyboardInterrupt as error:
-        interruption, reason = error, "interrupted"
-        vars(error)["result"] = None
-        if not (watch and watch.curve):
-            raise
-    searched = watch.seconds
+        objective: Any = build_objective(problem)
+        warm = None if start is None else objective.restrict(start)
+        open_ended = iterations is None and seconds is None
+        task = Task(
+            objective,
+            chosen,
+            Watch(objective, stop, callback, began),
+            key,
+            warm,
+            swarm,
+            search,
+            open_ended,
+            odds,
+        )
+        attempt = _Attempt(task, solver, int(seed), compiled)
+        with gentle_ctrl_c(attempt.cancel), plain_errors():
+            attempt.run()
+    except KeyboardInterrupt as interruption:
+        vars(interruption)["result"] = (
+            attempt.result("interrupted") if attempt and attempt.watch.curve else None
+        )
+        raise
+    return attempt.result()
 
-    permutation, curve = _answer(watch, start)
-    result = Result(
-        problem=problem,
-        solver=solver,
-        seed=int(seed),
-        device=chosen.name,
-        goal=curve[-1].goal,
-        permutation=permutation,
-        first_goal=curve[0].goal,
-        iterations=watch.iteration,
-        best_iteration=curve[-1].iteration,
-        seconds=searched,
-        compile_seconds=compile_seconds() - compiled,
-        stop_reason=reason,
-        kernel_seconds=effort.kernel_seconds,
-        curve=tuple(curve),
-        details=effort.details,
-    )
-    if interruption:
-        vars(interruption)["result"] = result
-        raise interruption
-    return result
+
+class _Attempt:
+    """Builds the form that a solver needs, runs it, and has an answer whenever it is stopped."""
+
+    def __init__(self, task: Task, solver: str, seed: int, compiled: float) -> None:
+        self._plain, self._solver, self._seed, self._compiled = task, solver, seed, compiled
+        self._watches, self._effort = [task.watch], Effort({})
+        self._slow_start = task.model.n > _SLOW_SET_UP
+
+    @property
+    def watch(self) -> Watch:
+        """The solver's own, once that has an answer."""
+        return self._watches[-1] if self._watches[-1].curve else self._watches[0]
+
+    def cancel(self) -> bool:
+        answers = [watch.cancel() for watch in self._watches]
+        return any(answers)
+
+    def run(self) -> None:
+        task, entry, problem = self._plain, SOLVERS[self._solver], self._plain.model.problem
+        if problem.n_locations - len(problem.fixed) < (1 if self._solver == "pso" else 2):
+            self._offer_start()
+            task.watch.end("trivial")
+            return
+        with suppress(Expired), pauses_call(self._check if self._slow_start else None):
+            if entry.needs_tables(problem):
+                if self._slow_start:
+                    self._offer_start()
+                model = build_model(problem)
+                self._watches.append(watch := task.watch.for_model(model))
+                warm = (
+                    None
+                    if task.initial is None
+                    else model.restrict(task.model.expand(task.initial))
+                )
+                task = replace(task, model=model, watch=watch, initial=warm)
+            if task.open_ended:
+                iterations = entry.default_iterations(task.model.n or 1)
+                task.watch.stop = replace(task.watch.stop, iterations=iterations)
+            self._effort = entry.run(task)
+        if not self.watch.curve:
+            self._offer_start()
+
+    def result(self, reason: str | None = None) -> Result:
+        watch, task = self.watch, self._plain
+        seconds, reason = watch.seconds, reason or str(watch.reason())
+        start = None if task.initial is None else task.model.expand(task.initial)
+        permutation, curve = _answer(watch, start)
+        return Result(
+            problem=task.model.problem,
+            solver=self._solver,
+            seed=self._seed,
+            device=task.device.name,
+            goal=curve[-1].goal,
+            permutation=permutation,
+            first_goal=curve[0].goal,
+            iterations=watch.iteration,
+            best_iteration=curve[-1].iteration,
+            seconds=seconds,
+            compile_seconds=compile_seconds() - self._compiled,
+            stop_reason=reason,
+            kernel_seconds=self._effort.kernel_seconds,
+            curve=tuple(curve),
+            details=self._effort.details,
+        )
+
+    def _check(self) -> None:
+        self.watch.check()
+
+    def _offer_start(self) -> None:
+        task = self._plain
+        task.watch.offer_places(task.start_places(np.random.default_rng(task.seed)))
 
 
 def _start(problem: Problem, initial: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
@@ -181,5 +239,6 @@ def _answer(watch: Watch, start: np.ndarray | None) -> tuple[np.ndarray, list[Po
     curve = [Point(step, at, model.goal(cost)) for step, at, cost in watch.curve]
     if model.rounded:
         curve[0] = curve[0]._replace(goal=problem.cost(model.expand(watch.first)))
-    curve[-1] = curve[-1]._replace(goal=problem.cost(permutation))
+    if model.rounded or isinstance(model, Model):  # otherwise the watch has used `problem.cost`
+        curve[-1] = curve[-1]._replace(goal=problem.cost(permutation))
     return permutation, curve

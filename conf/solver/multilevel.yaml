@@ -1,0 +1,2 @@
+# Coarsen, place and refine, for large problems with few flows.
+name: multilevel

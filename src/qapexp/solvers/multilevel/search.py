@@ -1,0 +1,129 @@
+"""The multilevel search's plan: how many starts, and how the annealing cools."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qapexp.cores import thread_count
+from qapexp.solvers.multilevel.annealing import Annealer
+from qapexp.solvers.multilevel.placement import build_placement
+from qapexp.solvers.multilevel.sectioning import section
+from qapexp.solvers.multilevel.unfolding import STYLES, Unfolder
+from qapexp.solvers.stop import Stages, search_clock
+from qapexp.solvers.task import Task
+
+_STARTS_SHARE = 0.25  # of a time budget, after which no new start is begun
+_MOST_STARTS = 30
+_START_NODES = 30_000  # without a time budget, there are as many starts as hold this many nodes
+_ROUND_EDGES = 300_000  # that the threads look at before they meet, which takes a few ms
+_REPEATABLE_STRETCHES = 4  # with a budget of iterations, so that results do not depend on the cores
+_OFFER_SHARE = 0.02  # of the time, which exact goals along the way may take
+_HEAT = 1.0  # the first temperature, in mean edge lengths: local order melts, and the shape stays
+_COLD = 0.2  # the last, in shortest steps, below which hardly a move is taken
+_QUENCH = 0.98  # of the budget, after which only moves that lose nothing are taken
+_REACH = 2.0  # the longest hop along the curve, in mean edge spans
+_ITERATION_SWEEPS, _ITERATION_PROPOSALS = 100, 10**6  # an iteration has at least both
+
+
+class _Cooling(NamedTuple):
+    hot: float
+    cold: float
+    reach: int
+
+    @classmethod
+    def of(cls, annealer: Annealer, locations: int) -> "_Cooling":
+        length, step = annealer.lengths()
+        hop = max(2, min(_REACH * annealer.reach(), locations))
+        cold = _COLD * step
+        return cls(max(_HEAT * length, 2 * cold), cold, math.ceil(math.log2(hop)))
+
+    def heat(self, progress: float) -> float:
+        if progress >= _QUENCH:
+            return 0.0
+        return float(self.hot * (self.cold / self.hot) ** (progress / _QUENCH))
+
+
+class Search:
+    def __init__(
+        self, task: Task, rng: np.random.Generator, stages: Stages, offer_seconds: float
+    ) -> None:
+        self._task, self._watch, self._rng, self._stages = task, task.watch, rng, stages
+        self._offer_seconds, self._threads = offer_seconds, thread_count()
+        self._placement = placement = build_placement(task.model.problem)
+        chart = placement.space.chart
+        self._unfolder = None if chart is None else Unfolder(placement, chart, self._threads)
+        self._starts = self._moves = self._proposals = 0
+
+    def counters(self) -> dict[str, float]:
+        return {"starts": self._starts, "moves": self._moves, "proposals": self._proposals}
+
+    def best_start(self) -> np.ndarray:
+        """The best of several, and of `initial`."""
+        watch, timed = self._watch, self._watch.stop.seconds is not None
+        most = _MOST_STARTS if timed else min(_MOST_STARTS, 1 + _START_NODES // self._placement.n)
+        took = 0.0
+        for style in itertools.islice(itertools.cycle(STYLES), most):
+            began = search_clock()
+            late = timed and watch.seconds + took > _STARTS_SHARE * (watch.stop.seconds or 0)
+            if self._starts and (late or watch.reason()):
+                break
+            with self._stages.timed("place"):
+                if self._unfolder:
+                    places = self._unfolder.unfold(style, self._rng, self._hurry)
+                else:
+                    places = section(self._placement, self._rng, self._hurry)
+            self._starts += 1
+            self._offer(places)
+            took = search_clock() - began
+        return self._placement.from_problem(watch.model.expand(watch.permutation))
+
+    def anneal(self, start: np.ndarray) -> None:
+        """Cools once, over all of the budget that is left."""
+        watch, placement = self._watch, self._placement
+        if watch.reason():
+            return
+        repeatable = watch.stop.iterations is not None
+        with self._stages.timed("prepare"):
+            stretches = _REPEATABLE_STRETCHES if repeatable else self._threads
+            near = placement.space.neighbours()
+            annealer = Annealer(placement, self._curve(), near, start, stretches)
+            cooling = _Cooling.of(annealer, placement.m)
+        per_iteration = max(_ITERATION_SWEEPS, _ITERATION_PROPOSALS // placement.n)
+        per_round = int(np.clip(_ROUND_EDGES / (placement.graph.nnz + placement.n), 1, 20))
+        began = offered = watch.seconds
+        seconds = max(watch.seconds_left - self._offer_seconds, 1e-9)
+        done, total = 0, per_iteration * watch.iterations_left
+        while not watch.reason():
+            sweeps = min(per_round, total - done)
+            done += sweeps
+            progress = max(done / total, (watch.seconds - began) / seconds)
+            with self._stages.timed("anneal"):
+                heats = np.full(sweeps, cooling.heat(progress))
+                annealer.sweep(heats, cooling.reach, self._rng, self._threads)
+            self._moves, self._proposals = annealer.moves, done * placement.n
+            is_new_iteration = done // per_iteration > watch.iteration
+            watch.iteration = done // per_iteration
+            affordable = _OFFER_SHARE * (watch.seconds - offered) > self._offer_seconds
+            last = progress >= 1 or watch.expired()
+            if last or (is_new_iteration and (repeatable or affordable)):
+                self._offer(annealer.answer())
+                offered = watch.seconds
+            if progress >= 1 and done < total:
+                watch.end("seconds")
+
+    def _curve(self) -> np.ndarray:
+        if self._unfolder:
+            return self._unfolder.whole.order
+        assert self._placement.space.levels is not None
+        return np.lexsort(self._placement.space.levels[::-1])
+
+    def _hurry(self) -> bool:
+        finishing = 1.5e-6 * self._placement.n + self._offer_seconds  # a spreading and a goal
+        return self._watch.expired() or self._watch.seconds_left < finishing
+
+    def _offer(self, places: np.ndarray) -> None:
+        began = search_clock()
+        self._watch.offer_places(self._placement.to_problem(places))
+        self._offer_seconds = search_clock() - began

@@ -1,0 +1,45 @@
+"""`solver=multilevel`: the best of several multilevel starts, then one annealing to the end.
+
+An iteration is a stretch of that annealing: 100 sweeps, or a million proposals if that is more.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from qapexp.compiling import compiling
+from qapexp.cores import thread_count
+from qapexp.opencl.devices import Device, sequential_device
+from qapexp.pausing import pauses_call
+from qapexp.problem.problem import Problem
+from qapexp.problem.squares import Dense
+from qapexp.solvers.stop import Expired, Stages, search_clock
+from qapexp.solvers.task import Effort, Task
+
+
+def default_iterations(n: int) -> int:
+    return max(1, min(n // 8, 60, 10**6 // n))
+
+
+def check_memory(problem: Problem, device: Device) -> None:
+    flows = problem.n**2 if isinstance(problem.flows, Dense) else len(problem.flows.entries.rows)
+    size = 100 * flows + (300 + 30 * thread_count()) * problem.n_locations
+    sequential_device().require_memory(size, "solver=multilevel", "Leave out the lightest flows.")
+
+
+def run_multilevel(task: Task) -> Effort:
+    watch, rng, stages = task.watch, np.random.default_rng(task.seed), Stages()
+    if task.open_ended:
+        watch.stop = replace(watch.stop, iterations=default_iterations(task.model.problem.n))
+    with compiling():  # Numba and SciPy are slow to import
+        from qapexp.solvers.multilevel.search import Search
+    began = search_clock()
+    watch.offer_places(task.start_places(rng))
+    search = None
+    with suppress(Expired), pauses_call(watch.check):
+        if not watch.reason():
+            with stages.timed("prepare"):
+                search = Search(task, rng, stages, offer_seconds=search_clock() - began)
+            search.anneal(search.best_start())
+    return Effort(dict(stages), search.counters() if search else {})

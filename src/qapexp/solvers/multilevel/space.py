@@ -1,0 +1,116 @@
+"""The locations in the forms that the search needs: a metric, a map, and who is near whom."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from qapexp.pausing import pause
+from qapexp.problem.squares import Square
+from qapexp.problem.topology import Lattice, Points, Tree
+from qapexp.solvers.multilevel import surveying
+
+_FAR = np.float32(3e38)
+NO_TABLE = np.zeros((0, 0), np.float32)
+
+
+class Metric(NamedTuple):
+    """With d the difference of two `points` on an axis, that axis adds
+
+        weight × min(|d|, period - |d|, cap)
+
+    which covers grids, tori and trees. `straight` takes the Euclidean norm instead. With a
+    `table`, a point is its index there. The tuples' length is compiled in, so that loops unroll.
+    """
+
+    points: np.ndarray
+    weights: tuple[np.float32, ...]
+    periods: tuple[np.float32, ...]
+    cap: np.float32
+    straight: bool
+    table: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Either `chart` or `levels` says which locations belong together."""
+
+    metric: Metric
+    unit: float  # the problem's distance for 1 in `metric`
+    chart: np.ndarray | None = None  # points whose plain distances resemble the true ones
+    levels: np.ndarray | None = None  # [level, location]: its subtree at each level, from the top
+
+    def neighbours(self) -> np.ndarray:
+        """A few of the nearest others of each location."""
+        if self.chart is None or self.chart.shape[1] == 1:  # their order says it all
+            return np.zeros((len(self.metric.points), 0), np.int32)
+        tree = KDTree(self.chart, balanced_tree=False, compact_nodes=False)
+        wanted, parts = min(9 if self.chart.shape[1] == 2 else 13, len(self.chart)), []
+        for part in np.array_split(self.chart, 1 + len(self.chart) // 20_000):
+            pause()
+            parts.append(tree.query(part, range(2, wanted + 1))[1].astype(np.int32))
+        return np.concatenate(parts)
+
+
+def _metric(
+    points: np.ndarray,
+    weights: np.ndarray | float = 1.0,
+    periods: np.ndarray | float = float(_FAR),
+    cap: float = float(_FAR),
+    straight: bool = False,
+    table: np.ndarray = NO_TABLE,
+) -> Metric:
+    axes = points.shape[1]
+    weighted, periodic = (tuple(np.full(axes, each, np.float32)) for each in (weights, periods))
+    return Metric(
+        np.ascontiguousarray(points, np.float32),
+        weighted,
+        periodic,
+        np.float32(cap),
+        straight,
+        table,
+    )
+
+
+def space_of(distances: Square) -> Space:
+    everyone = np.arange(distances.n)
+    if isinstance(distances, Lattice):
+        kept = [axis for axis, size in enumerate(distances.sizes) if size > 1] or [0]
+        points, sizes = (
+            np.stack(distances.digits(everyone), 1)[:, kept],
+            np.array(distances.sizes)[kept],
+        )
+        if not distances.wraps:
+            return Space(_metric(points), 1, points.astype(np.float32))
+        angles, radii = 2 * np.pi * (points + 0.5) / sizes, sizes / (2 * np.pi)
+        circles = np.hstack([radii * np.cos(angles), radii * np.sin(angles)])
+        return Space(_metric(points, periods=sizes), 1, circles.astype(np.float32))
+    if isinstance(distances, Tree):
+        levels = everyone // np.array(distances.strides)[:, None]
+        unit = float(distances.costs.max()) or 1
+        steps = -np.diff(distances.costs, append=0) / unit
+        return Space(_metric(levels.T, steps, cap=1), unit, levels=levels)
+    if isinstance(distances, Points):
+        points = distances.points - distances.points.min(axis=0)
+        points /= (unit := float(points.max()) or 1)
+        return Space(_metric(points, straight=distances.straight), unit, points.astype(np.float32))
+    return _space_of_table(distances)
+
+
+def _space_of_table(distances: Square) -> Space:
+    table, scale = np.empty((distances.n,) * 2, np.float32), distances.extent()[0] or 1
+    for start, end in distances.row_blocks():
+        pause()
+        table[start:end] = distances.rows(start, end) / scale
+    table = (table + table.T) / 2
+    np.fill_diagonal(table, 0)
+    pause()
+    metric = _metric(np.arange(distances.n)[:, None], table=table)
+    if (levels := surveying.tree_levels(table)) is not None:
+        return Space(metric, scale, levels=levels)
+    if (points := surveying.grid_points(table)) is not None:
+        return Space(
+            _metric(points), scale, points
+        )  # faster than the table, which misses the cache
+    return Space(metric, scale, surveying.scaled_points(table))
