@@ -10,6 +10,7 @@ from qapexp.files import write_atomically
 from qapexp.problem.graphs.matching import Matching
 from qapexp.problem.solution import format_sln
 from qapexp.records import figures
+from qapexp.records.layout import layout_figure
 from qapexp.records.schema import ResultRecord
 from qapexp.solvers.result import Result
 
@@ -41,6 +42,6 @@ def write_artifacts(folder: Path, result: Result, record: ResultRecord) -> None:
     write_atomically(folder / "assignment.csv", spreadsheet_csv(rows))
     figures.save_png(figures.convergence_figure(record), folder / "convergence.png")
     if (coordinates := result.problem.coordinates) is not None:
-        figures.save_png(figures.layout_figure(result, coordinates), folder / "layout.png")
+        figures.save_png(layout_figure(result, coordinates), folder / "layout.png")
     if record.landscape:
         figures.save_png(figures.landscape_figure(record.landscape), folder / "landscape.png")

@@ -13,12 +13,16 @@ from qapexp.caches import home_cache, redirect_cache
 from qapexp.files import write_atomically
 from qapexp.problem.landscape import Landscape
 from qapexp.records.schema import ResultRecord
-from qapexp.solvers.result import Result
 
 
 def plain(text: object) -> str:
     """Text that Matplotlib will not take for mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def rounded(goal: float) -> str:
+    """For a title: whole numbers in full, others to about six digits."""
+    return f"{goal:,.0f}" if isinstance(goal, int) or abs(goal) >= 1e5 else f"{goal:,.6g}"
 
 
 def new_figure(width: float, height: float, **options: Any) -> Any:
@@ -53,42 +57,13 @@ def convergence_figure(record: ResultRecord) -> Any:
     axes, best = _convergence_axes(), record.best_known
     axes.lines[0].set_data(steps, 100 * record.sign * (goals - best) / abs(best) if best else goals)
     axes.set_ylabel("gap to best known (%)" if best else "goal")
-    axes.set_title(plain(f"{record.instance}, {record.solver}: goal {record.goal}"), y=1.02)
+    axes.set_title(
+        plain(f"Convergence of {record.solver} on {record.instance}: goal {rounded(record.goal)}"),
+        y=1.02,
+    )
     axes.relim()
     axes.autoscale_view()
     return axes.figure
-
-
-def layout_figure(result: Result, coordinates: np.ndarray) -> Any:
-    problem, places = result.problem, result.permutation
-    points = np.pad(coordinates.astype(float), ((0, 0), (0, 1)))[:, :2]
-    figure = new_figure(9, 6, layout="constrained")
-    axes = figure.add_subplot(aspect="equal", adjustable="datalim")
-    flows = np.triu(np.abs(problem.flow, dtype=float) + np.abs(problem.flow.T, dtype=float), 1)
-    pairs = np.argwhere(flows)[np.argsort(flows[flows > 0])[-300:]]
-    widths = 0.4 + 7 * flows[tuple(pairs.T)] / (flows.max() or 1)
-    from matplotlib.collections import LineCollection  # only after `new_figure`
-
-    axes.add_collection(LineCollection(list(points[places[pairs]]), linewidths=widths, alpha=0.45))
-    axes.scatter(*points.T, s=25, color="white", edgecolors="grey", zorder=2)
-    if len(points) <= 150:
-        holder = {
-            int(place): str(name) for place, name in zip(places, result.assignment, strict=True)
-        }
-        for place, point in enumerate(points):
-            site = problem.locations[place] if problem.locations else place
-            box = {
-                "boxstyle": "round",
-                "fc": "#fff6dd" if place in holder else "white",
-                "ec": "grey",
-            }
-            text = plain(f"{holder.get(place, '(empty)')}\n{site}")
-            size = 9 if len(points) <= 30 else 6
-            axes.annotate(text, point, ha="center", va="center", fontsize=size, bbox=box)
-    axes.margins(0.12)
-    axes.set(xlabel="x", ylabel="y")
-    axes.set_title(plain(f"{problem.name}: goal {result.goal:.12g}. Wider lines carry more flow."))
-    return figure
 
 
 def landscape_figure(data: Landscape) -> Any:

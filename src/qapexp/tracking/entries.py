@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from qapexp.records.config import Config, Flat, flatten
 from qapexp.records.folders import Run
@@ -52,7 +53,7 @@ def metrics(run: Run) -> list[Any]:
     began = int(run.job.started * 1000)
     # The UI plots the metric that was logged first.
     numbers: Flat = {"gap_percent": result.gap_percent, "goal": result.goal}
-    numbers |= flatten(result.plain())
+    numbers |= flatten(replace(result, assignment=None, permutation=[]).plain())
     found = [
         Metric(_key(key), float(value), began, 0)
         for key, value in numbers.items()

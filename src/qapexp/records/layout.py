@@ -1,0 +1,86 @@
+"""The picture of an answer: facilities at their locations, and the flows between them."""
+
+from typing import Any
+
+import numpy as np
+
+from qapexp.problem.problem import Problem
+from qapexp.records.figures import new_figure, plain, rounded
+from qapexp.solvers.result import Result
+
+_MOST_LABELS = 150
+_MOST_LINES = {True: 300, False: 40_000}  # with labels, and without
+
+
+def layout_figure(result: Result, coordinates: np.ndarray) -> Any:
+    problem = result.problem
+    points = np.pad(coordinates.astype(float), ((0, 0), (0, 1)))[:, :2]
+    figure = new_figure(9, 6, layout="constrained")
+    axes = figure.add_subplot()
+    legend = draw_layout(axes, problem, points, result.permutation)
+    axes.set_title(plain(f"Layout of {problem.name}: goal {rounded(result.goal)}. {legend}"))
+    return figure
+
+
+def draw_layout(axes: Any, problem: Problem, points: np.ndarray, places: np.ndarray) -> str:
+    """Returns a sentence that says how to read it."""
+    from matplotlib.collections import LineCollection
+
+    labelled, on_a_line = len(points) <= _MOST_LABELS, not np.ptp(points[:, 1])
+    pairs, flows = _heaviest_flows(problem, _MOST_LINES[labelled])
+    ends = points[places[pairs]]
+    lines: Any = _arcs(ends) if on_a_line else ends
+    if labelled:
+        widths = 0.4 + 7 * flows / flows.max(initial=1e-300)
+        axes.add_collection(LineCollection(lines, linewidths=widths, alpha=0.45))
+        _label(axes, problem, points, places)
+    else:
+        lengths = problem.distances.at(*places[pairs].T)
+        order, width = np.argsort(lengths), float(np.clip(40 / len(points) ** 0.5, 0.3, 1.2))
+        drawn = LineCollection(lines[order], array=lengths[order], linewidths=width, cmap="turbo")
+        drawn.set_clim(0, max(lengths.max(initial=0), 1e-300) * 1.1)
+        axes.figure.colorbar(axes.add_collection(drawn), label="distance that a flow travels")
+    axes.update_datalim(points)
+    axes.margins(0.12 if labelled else 0.02)
+    axes.autoscale_view()
+    if on_a_line:
+        axes.set(xlabel="position", yticks=[])
+    else:
+        axes.set(xlabel="x", ylabel="y", aspect="equal", adjustable="datalim")
+    if labelled:
+        return "Wider lines carry more flow."
+    return (
+        "Each line is a flow."
+        if len(pairs) < _MOST_LINES[False]
+        else f"{len(pairs):,} of the flows are drawn."
+    )
+
+
+def _heaviest_flows(problem: Problem, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of facilities and their flows both ways, lightest first. Ties are drawn by lot."""
+    from scipy.sparse import coo_array, triu
+
+    rows, columns, amounts = problem.flows.entries
+    one_way = coo_array((np.abs(amounts, dtype=float), (rows, columns)), (problem.n,) * 2)
+    both = triu(one_way + one_way.T, 1, format="coo")
+    lots = np.random.default_rng(0).permutation(both.nnz)
+    kept = lots[np.argsort(both.data[lots], kind="stable")[-most:]]
+    return np.stack([both.row[kept], both.col[kept]], axis=1), both.data[kept]
+
+
+def _arcs(ends: np.ndarray) -> np.ndarray:
+    """Half circles, since straight flows along a line would hide each other."""
+    middles, radii = ends.mean(axis=1), np.abs(ends[:, 0, :1] - ends[:, 1, :1]) / 2
+    angles = np.linspace(0, np.pi, 13)
+    return np.asarray(
+        middles[:, None] + radii[:, None] * np.stack([np.cos(angles), np.sin(angles)], 1)
+    )
+
+
+def _label(axes: Any, problem: Problem, points: np.ndarray, places: np.ndarray) -> None:
+    holders = dict(zip(places.tolist(), problem.facilities or range(problem.n), strict=True))
+    for place, point in enumerate(points):
+        box = {"boxstyle": "round", "fc": "#fff6dd" if place in holders else "white", "ec": "grey"}
+        text = plain(f"{holders.get(place, '(empty)')}\n{problem.location_name(place)}")
+        size = 9 if len(points) <= 30 else 6
+        axes.annotate(text, point, ha="center", va="center", fontsize=size, bbox=box)
