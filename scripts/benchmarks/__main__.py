@@ -1,7 +1,7 @@
 import argparse
 import sys
 
-from benchmarks import matching, quality, speed
+from benchmarks import matching, placement, quality, speed
 from benchmarks.common import Bench
 from qapexp import QapError
 from qapexp.opencl.devices import choose_device
@@ -21,6 +21,9 @@ SECTIONS = {
     "faint": matching.faint,
     "relaxation": matching.relaxation,
     "large-graphs": matching.large_graphs,
+    "arrangement": placement.arrangement,
+    "mapping": placement.mapping,
+    "growth": placement.growth,
 }
 
 
