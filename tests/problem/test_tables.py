@@ -97,7 +97,7 @@ def test_tables_of_numbers_alone(flow, text, expected):
     ("text", "message"),
     [
         (CLEAN.replace("4,0,3", "4,0"), "line 3: 3 cells"),
-        (CLEAN.replace("Weld,0,1200,0\n", ""), "2 rows and 3 columns"),
+        ("0,5.5,0\n4,0,3\n", "2 rows and 3 columns"),
         (CLEAN.replace("1200", "NaN"), "line 4, column 3: 'NaN'"),
         (CLEAN.replace("1200", "#N/A"), "line 4, column 3"),
         (CLEAN.replace("\nWeld", "\nCafé"), "line 4, column 1: duplicate label 'Café'"),

@@ -29,7 +29,11 @@ def gilmore_lawler(problem: Problem) -> Goal:
     # At best, a facility's heaviest flows go over its location's shortest distances.
     least = flows @ distances[:, ::-1].T + model.linear
     least += np.outer(model.flow.diagonal(), model.distance.diagonal())
-    total = least[linear_sum_assignment(least)].sum()
     scale = n * np.abs(least).max()
+    if problem.rules:
+        least[: len(model.facilities)][
+            problem.rules.barred[np.ix_(model.facilities, model.locations)]
+        ] = np.inf
+    total = least[linear_sum_assignment(least)].sum()
     margin = scale * 1e-12 if scale >= 2**52 else 0  # beyond that, float sums round
     return model.goal(int(total - margin))

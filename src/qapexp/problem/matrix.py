@@ -117,6 +117,11 @@ def as_matrix(data: Any, origin: str, sparse_if_large: bool = False) -> Matrix:
     if hasattr(data, "columns") and hasattr(data, "index"):
         rows = _frame_labels(data.index, origin, "row")
         columns = _frame_labels(data.columns, origin, "column")
+        numbers = {str(k) for k in range(shape[0])}
+        if shape[0] == shape[-1] and set(rows or columns or ()) == numbers:
+            # One axis was reordered, so the other's numbers are labels too.
+            in_order = tuple(map(str, range(shape[0])))
+            rows, columns = rows or in_order, columns or in_order
         data = data.to_numpy()
     elif hasattr(data, "toarray"):
         data = data.toarray()

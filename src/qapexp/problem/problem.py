@@ -1,5 +1,6 @@
 """A quadratic assignment problem and its exact cost."""
 
+import copy
 import functools
 import hashlib
 import math
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.errors import QapError, require_range, suggest
+from qapexp.errors import QapError, require_range
 from qapexp.problem.matrix import (
     MAX_SIZE,
     Labels,
@@ -18,6 +19,8 @@ from qapexp.problem.matrix import (
     too_large,
     unique_labels,
 )
+from qapexp.problem.naming import Names, pairs_of
+from qapexp.problem.rules import build_rules
 from qapexp.problem.squares import Dense, Sparse, Square
 from qapexp.problem.topology import Shape
 
@@ -28,11 +31,31 @@ Pins = Mapping[Any, Any] | Iterable[Sequence[Any]]
 class Problem:
     """Place facilities at locations so that the sum of flow × distance, plus `linear`, is least.
 
-    `flow` is n × n, `distance` is m × m with m ≥ n, and `linear[i, l]` is the cost of facility
-    i at location l. `fixed` pins facilities to locations, by name or by index from 0.
     The matrices are copied and taken as given. SciPy's sparse ones stay sparse, until the
-    attributes `flow` or `distance` are read.
+    attributes `flow` or `distance` are read. Facilities and locations go by name, or by index
+    from 0.
+
+    Args:
+        flow: n × n, as nested lists, an array, a frame or a sparse matrix.
+        distance: m × m, with m ≥ n. Spare locations stay empty.
+        linear: n × m, the cost of each facility at each location.
+        fixed: Pins, as {facility: location}.
+        allowed: The only locations of some facilities, as {facility: [locations]}.
+        forbidden: Locations that some facilities may not take, in the same form.
+        maximize: Seek the greatest sum instead.
+        name: For titles and reports.
+        best_known: A goal to report the gap against. No solver sees it.
+        facilities: Their names, unless a frame has them.
+        locations: Likewise.
+        coordinates: A row of x and y for each location, only to draw the layout.
+        notices: What a reader assumed, to be kept with the results.
+
+    Raises:
+        QapError: If a matrix has the wrong shape or holds anything but finite numbers, a name is
+            unknown, the rules cannot be met, or a goal could overflow.
     """
+
+    account: tuple[str, ...] = ()  # what its readers found plain, for `inspect`
 
     def __init__(
         self,
@@ -41,6 +64,8 @@ class Problem:
         linear: Any = None,
         *,
         fixed: Pins | None = None,
+        allowed: Pins | None = None,
+        forbidden: Pins | None = None,
         maximize: bool = False,
         name: str = "problem",
         best_known: Goal | None = None,
@@ -65,20 +90,24 @@ class Problem:
         self.linear = None if linear is None else self._linear(linear)
         self.coordinates = None if coordinates is None else self._coordinates(coordinates)
         self.fixed = {} if fixed is None else self._pins(fixed)
+        self.rules = build_rules(allowed, forbidden, self.fixed, *self.names())
         if best_known is not None:
             require_range("best_known", best_known, -1e308)
         self.maximize, self.name, self.best_known = bool(maximize), name, best_known
         self.notices = tuple(notices)
+        self.title = name  # for plots
+        self._settle_arithmetic(f"{flows.origin} and {distances.origin}")
 
+    def _settle_arithmetic(self, origin: str) -> None:
         self.is_integer = self.flows.is_integer and self.distances.is_integer
         if self.linear is not None:
             self.is_integer &= self.linear.dtype.kind == "i"
             self.linear.setflags(write=False)
         self.goal_limit = bound = _bound(self.flows.extent(), self.distances.extent(), self.linear)
         if self.is_integer and bound >= 2.0**63:
-            raise too_large(f"{flows.origin} and {distances.origin}")
+            raise too_large(origin)
         if not bound < 1e300:
-            raise QapError(f"{flows.origin}: goals would overflow. Scale the numbers down.")
+            raise QapError(f"{origin}: goals would overflow. Scale the numbers down.")
 
     @property
     def flow(self) -> np.ndarray:
@@ -133,6 +162,41 @@ class Problem:
             )
         return places.astype(np.int64)
 
+    def names(self) -> tuple[Names, Names]:
+        """Of the facilities, and of the locations."""
+        return (
+            Names(self.facilities, self.n, "facility"),
+            Names(self.locations, self.n_locations, "location"),
+        )
+
+    def plus_linear(self, costs: np.ndarray, origin: str) -> "Problem":
+        """A copy with further costs for placing. `origin` names them in messages."""
+        other = copy.copy(self)
+        vars(other).pop("_sums_whole_rows", None)
+        other.linear = costs if self.linear is None else self.linear + costs
+        other._settle_arithmetic(origin)
+        return other
+
+    def penalised(self) -> "Problem":
+        """For a search: any barred place costs more than all the rest could save."""
+        if self.rules is None:
+            return self
+        penalty = 2.0 ** math.frexp(2 * self.goal_limit or 1)[1] * (-1 if self.maximize else 1)
+        exact = self.is_integer and abs(penalty) * (self.n + 1) < 2.0**63
+        return self.plus_linear(
+            self.rules.barred * (int(penalty) if exact else penalty), "the rules"
+        )
+
+    def require_rules(self, places: np.ndarray) -> None:
+        """For a warm start."""
+        self.require_pins(places)
+        for facility in self.rules.broken_by(places)[:1] if self.rules else ():
+            facilities, locations = self.names()
+            raise QapError(
+                f"The initial layout has {facilities[facility]} at {locations[places[facility]]}, "
+                "where the rules bar it. Move it, or drop the rule."
+            )
+
     def location_name(self, place: int) -> str | int | None:
         return self.locations[place] if self.locations else place
 
@@ -165,6 +229,8 @@ class Problem:
                 square.describe(digest)
         if self.linear is not None:
             digest.update(self.linear.dtype.kind.encode() + self.linear.tobytes())
+        if self.rules:
+            digest.update(b"barred" + np.packbits(self.rules.barred).tobytes())
         return digest.hexdigest()
 
     def _linear(self, data: Any) -> np.ndarray:
@@ -186,18 +252,11 @@ class Problem:
 
     def _pins(self, pins: Pins) -> dict[int, int]:
         found: dict[int, int] = {}
-        try:
-            pairs = [(a, b) for a, b in (pins.items() if isinstance(pins, Mapping) else pins)]
-        except (TypeError, ValueError):
-            raise QapError("fixed must map facilities to locations, as in {0: 3, 2: 1}.") from None
-        facilities, locations = (
-            {name: k for k, name in enumerate(names or ())}
-            for names in (self.facilities, self.locations)
-        )
+        pairs = pairs_of(pins, "fixed must map facilities to locations, as in {0: 3, 2: 1}.")
+        facilities, locations = self.names()
         taken: set[int] = set()
         for facility, location in pairs:
-            i = _index(facility, facilities, self.n, "facility")
-            place = _index(location, locations, self.n_locations, "location")
+            i, place = facilities.index(facility), locations.index(location)
             if i in found or place in taken:
                 what = f"Facility {facility}" if i in found else f"Location {location}"
                 raise QapError(f"{what} is pinned twice. Keep one of the pins.")
@@ -234,15 +293,3 @@ def _names(labels: Sequence[object] | None, count: int, what: str) -> Labels | N
     if labels is not None and len(labels) != count:
         raise QapError(f"There are {count} {what}, but {len(labels)} names for them.")
     return None if labels is None else unique_labels(labels, what, "name")
-
-
-def _index(key: Any, labels: dict[str, int], count: int, what: str) -> int:
-    """A string is a name and an integer an index; digits that name nothing are an index too."""
-    if isinstance(key, str):
-        if key in labels:
-            return labels[key]
-        if not key.isdecimal():
-            raise QapError(f"No {what} is named '{key}'.{suggest(key, labels)}")
-        key = int(key)
-    require_range(f"A pinned {what}'s index", key, 0, count - 1, whole=True)
-    return int(key)

@@ -10,7 +10,7 @@ import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.problem.graphs.graph import Graph
-from qapexp.problem.matrix import MAX_SPARSE_SIZE, Labels, check_size
+from qapexp.problem.matrix import MAX_SPARSE_SIZE, Labels, check_size, fold
 from qapexp.problem.readers.numbers import is_number, parse_numbers
 from qapexp.problem.readers.source import Reading
 
@@ -127,6 +127,11 @@ def read_edge_list(rows: Rows, reading: Reading) -> Graph:
         [name for pair in zip(tails, heads, strict=True) for name in pair] + alone
     )
     check_size(len(names), rows.origin, MAX_SPARSE_SIZE)
+    spelling: dict[str, str] = {}
+    if twin := next((n for n in names if spelling.setdefault(fold(n), n) != n), None):
+        reading.notices.append(
+            f"{rows.origin}: '{spelling[fold(twin)]}' and '{twin}' were taken as two nodes."
+        )
     weights = (
         None
         if weight is None

@@ -24,10 +24,10 @@ from qapexp.problem.matrix import (
 from qapexp.problem.readers.arrays import NPY_MARK, read_npy
 from qapexp.problem.readers.delimited import read_grid
 from qapexp.problem.readers.documents import damage_explained
-from qapexp.problem.readers.grid import Grid, label, tidy
-from qapexp.problem.readers.numbers import is_number
+from qapexp.problem.readers.grid import Grid, label
+from qapexp.problem.readers.numbers import is_blank, is_number, is_text
+from qapexp.problem.readers.parts import read_part
 from qapexp.problem.readers.source import Reading, decode, open_archive, read_bytes
-from qapexp.problem.readers.tables import read_table
 from qapexp.problem.readers.workbook import Workbook
 
 _GRAPHML = re.compile(rb"<(\w+:)?graphml\b")
@@ -97,14 +97,24 @@ def _graph_only(data: bytes, path: Path, reading: Reading) -> Graph | None:
 
 
 def _is_bare_list(rows: Rows) -> bool:
-    """Too long and narrow for a matrix, and not the named from,to,amount list of a planner."""
+    """Too long and narrow for a matrix, and without the headings or names of a planner's list."""
     body = rows.cells[1:]
     widths = {len(row) for row in body}
-    if len(body) < (2 if widths == {2} else 4) or not widths <= {2, 3} or not all(map(all, body)):
+    if (
+        len(body) < (2 if widths == {2} else 4)
+        or not widths <= {2, 3}
+        or any(is_blank(c) for row in body for c in row)
+    ):
+        return False
+    if names_the_ends(rows.cells[0]) or _has_header(rows):
         return False
     if widths == {2}:
         return len(body) > 2 or not _all_numbers(body)
-    return _all_numbers(body) and not names_the_ends(rows.cells[0])
+    return _all_numbers(body)
+
+
+def _has_header(rows: Rows) -> bool:
+    return all(map(is_text, rows.cells[0])) and is_number(rows.cells[1][-1])
 
 
 def _from_file(path: Path, reading: Reading) -> Graph:
@@ -260,7 +270,7 @@ def _all_numbers(rows: list[list[str]]) -> bool:
 
 def _from_grid(grid: Grid, reading: Reading) -> Graph:
     reading.notices.append(f"{grid.origin} was read as an adjacency matrix, and taken as given.")
-    return _from_matrix(read_table(tidy(grid), reading), reading)
+    return _from_matrix(read_part(grid, "graph", reading), reading)
 
 
 def _from_matrix(matrix: Matrix, reading: Reading) -> Graph:

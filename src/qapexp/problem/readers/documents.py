@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from xml.etree.ElementTree import ParseError
 
 from qapexp.errors import QapError
 from qapexp.problem.readers.arrays import NPY_MARK, Json, Npz, parse_json, read_npy
+from qapexp.problem.readers.description import listed
 from qapexp.problem.readers.source import Reading, decode, open_archive, read_bytes
 from qapexp.problem.readers.workbook import Workbook
 
@@ -25,7 +26,20 @@ _NAMES = {
     "coordinates": r"xy|coords?|coordinates?.*|positions?|points",
     "facilities": r"facilities|facilitynames|departments|labels|names",
     "locations": r"locations|locationnames|sites",
+    "allowed": r"allowed(locations|places)?",
+    "forbidden": r"forbidden(locations|places)?",
     "best_known": r"bestknown",
+}
+_PLAIN = r"flows?|distances?|dist|fromto|coord.*|xy|locations|facilities"  # these need no note
+
+_FURTHER = {"flow": r"rel(chart)?|relationships?|routings?|routes"}  # if nothing above is found
+_USES = {
+    "flow": "read as the flow",
+    "distance": "read as the distances",
+    "coordinates": "read as the coordinates",
+    "linear": "added as the cost of placing each facility at each location",
+    "allowed": "read as the allowed locations",
+    "forbidden": "read as the forbidden locations",
 }
 
 
@@ -62,9 +76,10 @@ def find_parts(bundle: Bundle, chosen: dict[str, str]) -> dict[str, str]:
     patterns = dict(_NAMES)
     if {"f", "d"} <= set(plain.values()):  # the paper's letters, in which B is the linear cost
         patterns |= {"distance": "d", "linear": "b|" + patterns["linear"]}
-    parts = dict(chosen)
+    parts, hidden = dict(chosen), bundle.hidden if isinstance(bundle, Workbook) else set()
     for role, pattern in patterns.items():
         names = [n for n in plain if re.fullmatch(pattern, plain[n]) and n not in chosen.values()]
+        names = [name for name in names if name not in hidden] or names
         if len(names) > 1 and role not in chosen:
             raise QapError(
                 f"{bundle.origin}: it is ambiguous whether '{names[0]}' or '{names[1]}' holds the "
@@ -72,4 +87,33 @@ def find_parts(bundle: Bundle, chosen: dict[str, str]) -> dict[str, str]:
             )
         if names:
             parts.setdefault(role, names[0])
+    for role, pattern in _FURTHER.items():
+        names = [n for n in plain if re.fullmatch(pattern, plain[n]) and n not in hidden]
+        if len(names) == 1 and role not in parts and names[0] not in parts.values():
+            parts[role] = names[0]
     return parts
+
+
+def account_for_sheets(
+    book: Workbook, found: dict[str, str], chosen: Collection[str], reading: Reading
+) -> None:
+    """Says which sheets were `found` by a name that could mean something else, and which not."""
+    used = {name.partition("!")[0].strip("' ").lower() for name in [*found.values(), *chosen]}
+    unused = [name for name in book.names if name.strip().lower() not in used]
+    visible = [name for name in unused if name not in book.hidden]
+    for role, name in found.items():
+        if name in book.hidden and visible:
+            raise QapError(
+                f"{book.origin}: the sheet '{name}' is hidden, unlike {listed(visible)}. Choose "
+                f"the {role} with instance.{role}=NAME."
+            )
+        vague = not re.fullmatch(_PLAIN, re.sub(r"[\W_]|matrix", "", name.lower()))
+        if role in _USES and (vague or name in book.hidden):
+            reading.notices.append(
+                f"{book.origin}: the {'hidden ' * (name in book.hidden)}sheet '{name}' was "
+                f"{_USES[role]}. To choose another, set instance.{role}."
+                + " To go without, set instance.linear=none."
+                * (role == "linear")
+            )
+    if unused:
+        reading.notices.append(f"{book.origin}: the sheet {listed(unused)} was not read.")

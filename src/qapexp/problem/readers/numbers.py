@@ -1,8 +1,8 @@
-"""Numbers as people write them: blanks, dashes, decimal commas and thousands separators."""
+"""Numbers as people write them: blanks, dashes, decimal commas, separators and units."""
 
 import contextlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,27 @@ from qapexp.problem.readers.source import Reading
 DASHES = frozenset(["-", "--", "---", "–", "—", "−"])
 _GAPS = " '’\u00a0\u202f\u2009"  # thousands separators that are never decimal marks
 _NAMES = {".": "point", ",": "comma"}
-_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|n/?a|null|none)|#.*[!?Aa]", re.IGNORECASE)
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|∞|n/?a|null|none)|#.*[!?Aa]", re.IGNORECASE)
+_CURRENCY = r"[A-Z]{0,2}[$€£¥₹₩₺₽]|USD|EUR|GBP|CHF|PLN|SEK|INR|zł|kr\.?|Rs\.?"
+_QUANTITY = re.compile(
+    rf"(?P<sign>[+\-−]?)(?:(?P<before>{_CURRENCY})\s*)?(?P<number>[+\-−]?[.,]?\d[\d.,{_GAPS}]*?)"
+    r"\s*(?P<after>(?:[^\W\d_]|[$€£¥₹₩₺₽%'′/])[^\d]{0,19})?"
+)
+_KNOWN_UNIT = re.compile(
+    rf"({_CURRENCY}|%|[kcm]?m|ft|yd|mi|kg|t|lbs?|s|sec|min|h|pcs|met(er|re)s?|feet|trips?|loads?"
+    r"|pallets?|units?|moves?)\.?(/\w+)?"
+)
+
+
+class Unreadable(str):
+    """A worksheet's cell without a value. It is refused only if it is needed."""
+
+    cause: str
+
+    def __new__(cls, text: str, cause: str) -> "Unreadable":
+        cell = super().__new__(cls, text)
+        cell.cause = cause
+        return cell
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -32,7 +52,41 @@ def is_number(cell: Any) -> bool:
 
 def is_text(cell: Any) -> bool:
     """Whether a cell is a label or a title, rather than a good, missing or broken number."""
-    return not (cell == "" or cell in DASHES or is_number(cell) or _NOT_FINITE.fullmatch(cell))
+    if is_blank(cell) or is_number(cell) or _NOT_FINITE.fullmatch(cell):
+        return False
+    return not _KNOWN_UNIT.fullmatch(split_unit(cell)[1])
+
+
+def is_blank(cell: Any) -> bool:
+    return cell == "" or cell in DASHES
+
+
+def is_zero(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return bool(cell == 0)
+    return (
+        is_blank(cell)
+        or re.fullmatch(r"[+\-]?[0.,]+([eE][+-]?0+)?", split_unit(cell)[0]) is not None
+    )
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """`10 m` as ("10", "m"). Anything that is no number with a unit comes back whole."""
+    found = _QUANTITY.fullmatch(cell)
+    if not found or is_number(cell) or not is_number(found["sign"] + found["number"]):
+        return cell, ""
+    return found["sign"] + found["number"], (found["before"] or "") + (found["after"] or "")
+
+
+def in_one_unit(cells: Sequence[Any]) -> bool:
+    """Whether they are numbers that all have the same word after them, known to us or not."""
+    words = [str(cell) for cell in cells if not is_zero(cell)]
+    units = {_singular(split_unit(word)[1]) for word in words}
+    return len(units) == 1 and "" not in units and all(" " in word for word in words)
+
+
+def _singular(unit: str) -> str:
+    return unit.rstrip(".").removesuffix("s") if len(unit) > 3 else unit
 
 
 def parse_numbers(
@@ -47,9 +101,9 @@ def parse_numbers(
     def where(word: str) -> str:
         return place(cells.index(word))
 
-    for word in words:
-        if not is_number(word):
-            raise QapError(f"{where(word)}: '{word[:40]}' is not a number. Write a number there.")
+    if odd := [word for word in words if not is_number(word)]:
+        bare = _without_unit(distinct, odd, where, reading)
+        return parse_numbers([bare.get(cell, cell) for cell in cells], place, delimiter, reading)
     decimal = _decimal_mark(words, where, delimiter, reading)
     plain = str.maketrans(f"{decimal}−dD", ".-ee", _GAPS + ".,".replace(decimal, ""))
     value: dict[Any, Any] = {c: 0 if isinstance(c, str) else c for c in distinct}
@@ -62,6 +116,28 @@ def parse_numbers(
         if not np.isfinite(value[word]):
             raise QapError(f"{where(word)}: {word} is too large. Use larger units.")
     return np.array(list(map(value.__getitem__, cells)))
+
+
+def _without_unit(
+    cells: Iterable[Any], odd: list[str], where: Callable[[str], str], reading: Reading
+) -> dict[str, str]:
+    """The number in each of the `odd` cells, if every cell but the zeros has the same unit."""
+    for word in odd:
+        if isinstance(word, Unreadable):
+            raise QapError(f"{where(word)} {word.cause}.")
+    parts = {word: split_unit(word) for word in odd}
+    unit = parts[odd[0]][1]
+    bare = any(is_number(cell) and not is_zero(cell) for cell in cells)
+    for word in [word for word in odd if not parts[word][1]] or (odd if bare else []):
+        fix = "Write a number there" + (", or one unit on every number" if parts[word][1] else "")
+        raise QapError(f"{where(word)}: '{word[:40]}' is not a number. {fix}.")
+    for word in odd:
+        if _singular(parts[word][1]) != _singular(unit):
+            raise QapError(
+                f"{where(word)}: '{word[:40]}' is not in the unit of '{odd[0]}'. Use one unit."
+            )
+    reading.notices.append(f"{where(odd[0])}: the unit '{unit}' on every number was left out.")
+    return {word: number for word, (number, _) in parts.items()}
 
 
 def _plain_numbers(cells: Sequence[Any], delimiter: str, reading: Reading) -> np.ndarray:

@@ -8,7 +8,7 @@ import re
 import unicodedata
 import zipfile
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from qapexp.errors import QapError, suggest
@@ -29,7 +29,20 @@ class Reading:
 
     decimal: str | None = None  # "point" or "comma"
     encoding: str | None = None
+    labels: bool | None = None  # whether a first row and column of numbers are labels
+    totals: bool | None = None  # whether what adds up is a total
+    columns: dict[str, list[str]] = field(default_factory=dict)  # a list's headings, by role
+    rel_scale: dict[str, float] | None = None
     notices: list[str] = field(default_factory=list)
+    account: list[str] = field(default_factory=list)  # what was plain enough to need no note
+
+    def fresh(self) -> "Reading":
+        """With the same answers, and nothing told yet."""
+        return replace(self, notices=[], account=[])
+
+    def adopt(self, other: "Reading") -> None:
+        self.notices += [notice for notice in other.notices if notice not in self.notices]
+        self.account += other.account
 
 
 def check_bytes(size: int, origin: str) -> None:

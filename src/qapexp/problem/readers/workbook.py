@@ -10,19 +10,21 @@ from xml.etree import ElementTree
 
 from qapexp.errors import QapError, suggest
 from qapexp.problem.matrix import MAX_SIZE
-from qapexp.problem.readers.grid import Grid, column_letters
+from qapexp.problem.readers.grid import Grid
+from qapexp.problem.readers.numbers import Unreadable
 
 _MARGIN = 64  # rows and columns for titles and labels
 _LIST_WIDTH = 32  # a from,to,amount list is narrow, and may be long
 _RANGE = re.compile(r"(.*?)!?\$?([A-Z]{1,3})\$?(\d+):\$?([A-Z]{1,3})\$?(\d+)", re.IGNORECASE)
-_REFERENCE = re.compile(rb"""r=["']([A-Z]+)(\d+)""")
-# Both would read as blank, and so as zero.
-_BROKEN = {
-    "holds an error value. Correct it": re.compile(rb"""t=["']e["']"""),
-    "holds a formula without a saved result. Open and save the workbook in a spreadsheet program": (
-        re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
-    ),
-}
+_REFERENCE = re.compile(rb"""\br=["']([A-Z]+)(\d+)""")
+_PREFIX = re.compile(rb"<(/?)\w+:(?=(?:c|f|v|row|col)\b)")  # some programs write <x:c>
+_FORMULA = re.compile(rb"<f\b[^>]*?(?:/>|>[^<]*</f>)\s*(?:<v\b[^>/]*>([^<]*)</v>)?")
+# Each would read as blank or as 0.
+_ERROR = Unreadable("#VALUE!", "holds an error value. Correct it")
+_UNSAVED = Unreadable(
+    "#FORMULA!",
+    "holds a formula without a saved result. Open and save the workbook in a spreadsheet program",
+)
 Window = tuple[int, int, int, int]  # top, left, bottom and right, from 0, the last two exclusive
 
 
@@ -35,29 +37,40 @@ class Workbook:
         self._data, self._archive, self.origin = data, archive, origin
         links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
         targets = {link.get("Id"): link.get("Target", "") for link in links}
-        self._members = {}
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(
-            ".//{*}sheet"
-        ):
+        self._members, self.hidden = {}, set()
+        book = archive.read("xl/workbook.xml")
+        # XlsxWriter saves 0 as every formula's result, and asks for a recalculation.
+        self._uncalculated = re.search(rb"fullCalcOnLoad=.(1|true)", book) is not None
+        for sheet in ElementTree.fromstring(book).iterfind(".//{*}sheet"):
+            if sheet.get("state", "visible") != "visible":
+                self.hidden.add(sheet.get("name", ""))
             link = next(value for key, value in sheet.attrib.items() if key.endswith("}id"))
             self._members[sheet.get("name", "")] = posixpath.join("xl", targets[link]).lstrip("/")
         self.names = list(self._members)
 
-    def get(self, selector: str) -> Grid:
+    def get(self, selector: str, notices: list[str] | None = None) -> Grid:
         """`selector` is a sheet's name, or a range such as Flows!B3:H9."""
         from python_calamine import CalamineError, CalamineWorkbook
 
         name, window = self._select(selector)
         origin = f"{self.origin}, sheet '{name}'"
-        self._inspect(name, window, origin)
+        xml = self._checked_xml(name, origin)
+        if notices is not None and re.search(rb"<(row|col)\b[^>]*\bhidden=.(1|true)", xml):
+            notices.append(f"{origin}: its hidden rows and columns were read like the others.")
         try:
             sheet = CalamineWorkbook.from_filelike(io.BytesIO(self._data)).get_sheet_by_name(name)
         except CalamineError as error:
             raise QapError(f"{origin} is damaged ({error}). Save it again.") from None
         rows = sheet.to_python(skip_empty_area=False) if sheet.height else []
-        top, left, bottom, right = window or (0, 0, len(rows), len(rows[0]) if rows else 0)
+        broken = self._unreadable(xml)
+        height = max([len(rows), *(row + 1 for row, _ in broken)])
+        width = max([len(rows[0]) if rows else 0, *(column + 1 for _, column in broken)])
+        top, left, bottom, right = window or (0, 0, height, width)
         rows = (rows[top:bottom] + [[]] * (bottom - len(rows)))[: bottom - top]
         rows = [_cells(row[left:right], right - left) for row in rows]
+        for (row, column), cell in broken.items():
+            if top <= row < bottom and left <= column < right:
+                rows[row - top][column - left] = cell
         return Grid(origin, rows, list(range(top + 1, bottom + 1)), "", range(left, right + 1))
 
     def _select(self, selector: str) -> tuple[str, Window | None]:
@@ -73,29 +86,40 @@ class Workbook:
             raise QapError(f"{self.origin} has no sheet '{name}'.{suggest(name, self.names)}")
         return known[name.strip("' ").lower()], window
 
-    def _inspect(self, name: str, window: Window | None, origin: str) -> None:
-        """Refuse a sheet that is too large, or has cells without values, before reading it."""
+    def _checked_xml(self, name: str, origin: str) -> bytes:
+        """Refuses a sheet that is too large before it is read."""
         with self._archive.open(self._members[name]) as file:
             xml = file.read(4096)
             claim = re.search(rb"dimension ref=.(?:\w+:)?([A-Z]+)(\d+)", xml)
             if claim:
                 _check_extent(int(claim[2]), _column(claim[1].decode()), origin)
             xml += file.read()
+        if _PREFIX.search(xml, 0, 8192):
+            xml = _PREFIX.sub(rb"<\1", xml)
         # The claim may be false, so look at the last cell of every row too.
         ends = [xml.rfind(b"<c ", 0, row.start()) for row in re.finditer(b"</row>", xml)]
         cells = [cell for end in ends if (cell := _REFERENCE.search(xml, max(end, 0), end + 99))]
         if cells:
             widest = max(_column(cell[1].decode()) for cell in cells)
             _check_extent(max(int(cell[2]) for cell in cells), widest, origin)
-        for cause, pattern in _BROKEN.items():
-            for match in pattern.finditer(xml):
-                start = xml.rfind(b"<c ", 0, match.start())
-                cell = _REFERENCE.search(xml, max(start, 0))
-                if cell is None or b't="str"' in xml[start : match.start()]:
-                    continue  # a formula may give empty text on purpose
-                row, column = int(cell[2]) - 1, _column(cell[1].decode())
-                if not window or (window[0] <= row < window[2] and window[1] <= column < window[3]):
-                    raise QapError(f"{origin}, cell {column_letters(column)}{row + 1} {cause}.")
+        return xml
+
+    def _unreadable(self, xml: bytes) -> dict[tuple[int, int], Unreadable]:
+        formulas = list(_FORMULA.finditer(xml))
+        placeholders = self._uncalculated and all(
+            match[1] in (None, b"", b"0") for match in formulas
+        )
+        found = [(match.start(), _UNSAVED) for match in formulas if placeholders or not match[1]]
+        found += [(match.start(), _ERROR) for match in re.finditer(rb"""\bt=["']e["']""", xml)]
+        cells = {}
+        for position, mark in found:
+            start = max(xml.rfind(b"<c ", 0, position), 0)
+            if not placeholders and re.search(rb"t=.str.", xml[start:position]):
+                continue  # a formula may give empty text on purpose
+            if not (cell := _REFERENCE.search(xml, start, xml.find(b">", start))):
+                raise QapError(f"{self.origin}: a cell {mark.cause}.")
+            cells[int(cell[2]) - 1, _column(cell[1].decode())] = mark
+        return cells
 
 
 def _check_extent(rows: int, columns: int, origin: str) -> None:
