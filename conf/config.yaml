@@ -32,8 +32,16 @@ instance:
   metric: null # any files
   decimal: null
   encoding: null
+  labels: null
+  totals: null
+  flow_columns: null
+  distance_columns: null
+  coordinate_columns: null
+  rel_scale: null
   best_known: null # any instance
   fixed: null
+  allowed: null
+  forbidden: null
   maximize: false
 
 swarm:
@@ -56,6 +64,7 @@ stop:
   target: null
 seed: 0
 initial: null
+move_cost: null
 baseline: true
 landscape:
   steps: 0
@@ -82,7 +91,8 @@ hydra:
         python -m qapexp instance=file instance.flow=f.csv instance.distance=d.csv solver=auto
         python -m qapexp instance=graphs instance.first=a.txt instance.second=b.txt solver=auto
 
-      Subcommands, each with --help: devices, instances, check, report, ui, upload, repeat
+      Subcommands, each with --help: inspect, check, report, ui, upload, repeat, devices,
+      instances, examples
 
       Choices:
         instance      a QAPLIB name, random, file, graphs

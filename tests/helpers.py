@@ -60,11 +60,11 @@ def literal_cost(problem, p):
     )
 
 
-def optimum(problem):
+def optimum(problem, keeps=lambda p: True):
     allowed = (
         p
         for p in itertools.permutations(range(problem.n_locations), problem.n)
-        if all(p[i] == place for i, place in problem.fixed.items())
+        if all(p[i] == place for i, place in problem.fixed.items()) and keeps(p)
     )
     return (max if problem.maximize else min)(literal_cost(problem, p) for p in allowed)
 

@@ -71,6 +71,7 @@ def print_run(run: Run) -> None:
     else:
         print(f"permutation  {' '.join(map(str, result.permutation))} (from 0)")
     print(f"goal         {result.goal}")
+    _print_moves(run, result)
     if result.edges_kept is not None:
         print(f"edges kept   {result.edges_kept:.2%} of the graph with fewer")
     if result.accuracy is not None:
@@ -111,6 +112,21 @@ def print_run(run: Run) -> None:
         )
     _announce_records([run])
     print(f"Files: {shown(run.folder)}")
+
+
+def _print_moves(run: Run, result: ResultRecord) -> None:
+    before, saving, moves = result.initial_goal, result.saving, result.moves
+    if before is None or saving is None or moves is None:
+        return
+    share = f" ({saving / abs(before):.1%})" if before else ""
+    net = ", after the cost of moving" if run.job.config.move_cost is not None else ""
+    print(f"saving       {saving:.12g}{share} on the initial {before:.12g}{net}")
+    if result.assignment and 0 < len(moves) <= _MOST_SHOWN:
+        rows = [[str(cell) for cell in move] for move in moves]
+        table = Table("", dict.fromkeys(["move", "from", "to"], ""), rows)
+        print(f"moves        {len(moves)}\n\n{table.text()}\n")
+    else:
+        print(f"moves        {len(moves):,}" + f": {shown(run.folder / 'moves.csv')}" * bool(moves))
 
 
 def print_summary(selection: Selection) -> None:

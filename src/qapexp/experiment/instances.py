@@ -13,12 +13,27 @@ from qapexp.problem import qaplib
 from qapexp.problem.generators import taillard
 from qapexp.problem.load import load
 from qapexp.problem.problem import Problem
-from qapexp.records.config import GRAPH_KEYS, TABLE_KEYS, InstanceConfig
+from qapexp.problem.readers.places import with_rules
+from qapexp.problem.readers.source import Reading
+from qapexp.problem.today import read_layout, with_move_cost
+from qapexp.records.config import GRAPH_KEYS, TABLE_KEYS, Config, InstanceConfig
+
+
+def load_problem(config: Config) -> tuple[Problem, list[int] | None]:
+    """The instance with any cost of moving, and the `initial` layout."""
+    problem, today = load_instance(config.instance), None
+    if config.initial is not None:
+        reading = Reading(encoding=config.instance.encoding)
+        problem.require_rules(today := read_layout(problem, config.initial, reading))
+    return with_move_cost(
+        problem, today, config.move_cost
+    ), None if today is None else today.tolist()
 
 
 def load_instance(instance: InstanceConfig) -> Problem:
     """Jobs of a sweep share one reading, for as long as the files stay as they are."""
-    files = filter(os.path.isfile, instance.files.values())
+    rules = [rule for rule in (instance.allowed, instance.forbidden) if isinstance(rule, str)]
+    files = filter(os.path.isfile, [*instance.files.values(), *rules])
     stamps = tuple((status.st_mtime_ns, status.st_size) for status in map(os.stat, files))
     return _load(json.dumps(asdict(instance)), stamps)
 
@@ -29,6 +44,7 @@ def _load(text: str, stamps: object) -> Problem:
     instance = InstanceConfig(**json.loads(text))
     name, files = str(instance.name), instance.files
     fixed, maximize, best_known = _pins(instance.fixed), instance.maximize, instance.best_known
+    rules = {"allowed": instance.allowed, "forbidden": instance.forbidden}
     own = {"file": TABLE_KEYS, "graphs": (*GRAPH_KEYS, "linear")}.get(name, ())
     for key in sorted(files.keys() - set(own)):
         kind = "graphs" if key in GRAPH_KEYS else "file"
@@ -55,20 +71,28 @@ def _load(text: str, stamps: object) -> Problem:
             metric=instance.metric,
             decimal=instance.decimal,
             encoding=instance.encoding,
+            labels=instance.labels,
+            totals=instance.totals,
+            flow_columns=instance.flow_columns,
+            distance_columns=instance.distance_columns,
+            coordinate_columns=instance.coordinate_columns,
+            rel_scale=instance.rel_scale,
             fixed=fixed,
             maximize=maximize,
             best_known=best_known,
+            **rules,
         )
     if name == "random":
-        return Problem(
+        problem = Problem(
             *taillard(instance.n, instance.seed),
             name=f"random{instance.n}-{instance.seed}",
             fixed=fixed,
             maximize=maximize,
             best_known=best_known,
         )
+        return with_rules(problem, reading=Reading(), **rules)
     require_choice("instance", name, qaplib.catalogue())
-    return load(name, fixed=fixed, maximize=maximize, best_known=best_known)
+    return load(name, fixed=fixed, maximize=maximize, best_known=best_known, **rules)
 
 
 @functools.lru_cache(maxsize=2)

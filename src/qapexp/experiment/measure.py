@@ -90,6 +90,9 @@ def _describe(result: Result) -> ResultRecord:
         assignment={str(key): value for key, value in result.assignment.items()} if named else None,
         edges_kept=result.edges_kept,
         accuracy=result.accuracy,
+        initial_goal=None if result.initial is None else problem.cost(result.initial),
+        saving=result.saving,
+        moves=result.moves,
         shared_device=False,
         status="RUNNING",
     )

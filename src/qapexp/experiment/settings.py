@@ -3,16 +3,13 @@
 import hashlib
 import json
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
-from typing import Any
 
 from qapexp.errors import QapError, require_choice, require_range
-from qapexp.experiment.instances import fingerprint, load_instance
+from qapexp.experiment.instances import fingerprint, load_problem
 from qapexp.opencl.devices import Device, choose_device
 from qapexp.problem import landscape
 from qapexp.problem.problem import Problem
-from qapexp.problem.solution import check_solution
-from qapexp.records.config import BOOKKEEPING, FILE_KEYS, Config
+from qapexp.records.config import BOOKKEEPING, FILE_KEYS, RULE_KEYS, Config
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.solve import SOLVERS, check_memory
@@ -49,7 +46,7 @@ class Settings:
             key: value
             for key, value in replace(self.config, initial=self.initial).chosen().items()
             if key.partition(".")[0] not in BOOKKEEPING
-            and key.removeprefix("instance.") not in FILE_KEYS
+            and key.removeprefix("instance.") not in FILE_KEYS + RULE_KEYS
         }
         if truth := getattr(self.problem, "truth", None):  # it decides the recorded accuracy
             chosen["instance.truth"] = sorted(truth.items())
@@ -78,7 +75,7 @@ def read_settings(config: Config) -> Settings:
         depth=config.sx.depth,
     )
     search, stop = Search(**asdict(config.search)), Stop(**asdict(config.stop))
-    problem = load_instance(config.instance)
+    problem, initial = load_problem(config)
     if config.max_gap is not None:
         require_range("max_gap", config.max_gap, -100)
         if problem.best_known is None:
@@ -88,18 +85,7 @@ def read_settings(config: Config) -> Settings:
     free = problem.n_locations - len(problem.fixed)
     if config.landscape.steps and not (2 <= free <= landscape.MAX_N and config.landscape.steps > 1):
         raise QapError(f"A landscape needs at least 2 steps, and n from 2 to {landscape.MAX_N}.")
-    initial = _initial(problem, config.initial)
     return Settings(config, problem, config.solver.name, swarm, search, stop, initial)
-
-
-def _initial(problem: Problem, value: Any) -> list[int] | None:
-    if value is None:
-        return None
-    if isinstance(value, str):
-        value = check_solution(problem, Path(value)).permutation
-    places = problem.checked(value)
-    problem.require_pins(places)
-    return list(places.tolist())
 
 
 def ignores(config: Config, key: str) -> str | None:

@@ -15,7 +15,7 @@ from qapexp.records.schema import ResultRecord
 from qapexp.solvers.result import Result
 
 ARTIFACTS = ["result.json", "job.json", "config.yaml", "solution.sln", "assignment.csv"]
-ARTIFACTS += ["convergence.png", "layout.png", "landscape.png"]
+ARTIFACTS += ["moves.csv", "convergence.png", "layout.png", "landscape.png"]
 
 
 def spreadsheet_csv(rows: Iterable[Iterable[Any]]) -> str:
@@ -40,7 +40,12 @@ def write_artifacts(folder: Path, result: Result, record: ResultRecord) -> None:
     )
     rows = [heading, *result.assignment.items()]
     write_atomically(folder / "assignment.csv", spreadsheet_csv(rows))
-    figures.save_png(figures.convergence_figure(record), folder / "convergence.png")
+    if record.moves is not None:
+        moves = [("facility", "from", "to"), *record.moves]
+        write_atomically(folder / "moves.csv", spreadsheet_csv(moves))
+    figures.save_png(
+        figures.convergence_figure(record, result.problem.title), folder / "convergence.png"
+    )
     if (coordinates := result.problem.coordinates) is not None:
         figures.save_png(layout_figure(result, coordinates), folder / "layout.png")
     if record.landscape:

@@ -16,6 +16,15 @@ from qapexp.problem.problem import Goal
 TABLE_KEYS = ("path", "flow", "distance", "linear", "coordinates")
 GRAPH_KEYS = ("first", "second", "truth")
 FILE_KEYS = (*TABLE_KEYS, *GRAPH_KEYS)
+RULE_KEYS = ("allowed", "forbidden")  # rules written out, or a file or sheet of them
+_MAPPINGS = {
+    "instance.fixed",
+    "instance.allowed",
+    "instance.forbidden",
+    "instance.rel_scale",
+    "initial",
+    "move_cost",
+}
 BOOKKEEPING = ("tracking", "resume", "max_gap", "published")  # these change no result
 Flat = dict[str, Any]  # by dotted key, for code that treats all keys alike
 
@@ -39,8 +48,16 @@ class InstanceConfig:
     metric: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    labels: bool | None = None
+    totals: bool | None = None
+    flow_columns: list[str] | None = None
+    distance_columns: list[str] | None = None
+    coordinate_columns: list[str] | None = None
+    rel_scale: Any = None
     best_known: Goal | None = None
     fixed: Any = None  # text, pairs or a mapping
+    allowed: Any = None
+    forbidden: Any = None
     maximize: bool = False
 
     @property
@@ -122,7 +139,8 @@ class Config:
     device: DeviceConfig = field(default_factory=DeviceConfig)
     stop: StopConfig = field(default_factory=StopConfig)
     seed: int = 0
-    initial: str | list[int] | None = None
+    initial: Any = None  # a file, a list, or names as text or a mapping
+    move_cost: Any = None
     baseline: bool = True
     landscape: LandscapeConfig = field(default_factory=LandscapeConfig)
     tracking: TrackingConfig = field(default_factory=TrackingConfig)
@@ -154,7 +172,7 @@ class Config:
 
     def with_files(self, change: Callable[[str], str]) -> "Config":
         """With `change` applied to whatever may name an input file."""
-        values = {key: getattr(self.instance, key) for key in FILE_KEYS}
+        values = {key: getattr(self.instance, key) for key in FILE_KEYS + RULE_KEYS}
         files: Flat = {key: change(v) for key, v in values.items() if isinstance(v, str)}
         initial = change(self.initial) if isinstance(self.initial, str) else self.initial
         return replace(self, instance=replace(self.instance, **files), initial=initial)
@@ -186,6 +204,6 @@ def _filled(key: str, default: Any, value: Any) -> Any:
 def flatten(plain: Mapping[str, Any], prefix: str = "") -> Flat:
     flat: Flat = {}
     for key, value in plain.items():
-        nested = isinstance(value, dict) and f"{prefix}{key}" != "instance.fixed"
+        nested = isinstance(value, dict) and f"{prefix}{key}" not in _MAPPINGS
         flat |= flatten(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
     return flat

@@ -52,13 +52,13 @@ def _convergence_axes() -> Any:
     return axes
 
 
-def convergence_figure(record: ResultRecord) -> Any:
+def convergence_figure(record: ResultRecord, title: str) -> Any:
     steps, _, goals = np.array([*record.curve, [record.iterations, 0, record.goal]], float).T
     axes, best = _convergence_axes(), record.best_known
     axes.lines[0].set_data(steps, 100 * record.sign * (goals - best) / abs(best) if best else goals)
     axes.set_ylabel("gap to best known (%)" if best else "goal")
     axes.set_title(
-        plain(f"Convergence of {record.solver} on {record.instance}: goal {rounded(record.goal)}"),
+        plain(f"Convergence of {record.solver} on {title}: goal {rounded(record.goal)}"),
         y=1.02,
     )
     axes.relim()

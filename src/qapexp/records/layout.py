@@ -15,14 +15,35 @@ _MOST_LINES = {True: 300, False: 40_000}  # with labels, and without
 def layout_figure(result: Result, coordinates: np.ndarray) -> Any:
     problem = result.problem
     points = np.pad(coordinates.astype(float), ((0, 0), (0, 1)))[:, :2]
-    figure = new_figure(9, 6, layout="constrained")
-    axes = figure.add_subplot()
-    legend = draw_layout(axes, problem, points, result.permutation)
-    axes.set_title(plain(f"Layout of {problem.name}: goal {rounded(result.goal)}. {legend}"))
+    if result.initial is None:
+        figure = new_figure(9, 6, layout="constrained")
+        axes = figure.add_subplot()
+        legend = draw_layout(axes, problem, points, result.permutation)
+        axes.set_title(plain(f"Layout of {problem.title}: goal {rounded(result.goal)}. {legend}"))
+        return figure
+    width, height = np.ptp(points, axis=0)
+    stacked = width > 1.3 * height
+    figure = new_figure(*((9, 10) if stacked else (14, 6.5)), layout="constrained")
+    before, after = figure.subplots(*((2, 1) if stacked else (1, 2)))
+    moved = result.permutation != result.initial
+    legend = draw_layout(before, problem, points, result.initial, moved)
+    draw_layout(after, problem, points, result.permutation, moved)
+    before.set_title(f"Before: goal {rounded(problem.cost(result.initial))}")
+    after.set_title(f"After {moved.sum():,} moves: goal {rounded(result.goal)}")
+    legend += " Red frames move." * (len(points) <= _MOST_LABELS)
+    figure.suptitle(
+        plain(f"Layout of {problem.title}: saves {rounded(result.saving or 0)}. {legend}")
+    )
     return figure
 
 
-def draw_layout(axes: Any, problem: Problem, points: np.ndarray, places: np.ndarray) -> str:
+def draw_layout(
+    axes: Any,
+    problem: Problem,
+    points: np.ndarray,
+    places: np.ndarray,
+    moved: np.ndarray | None = None,
+) -> str:
     """Returns a sentence that says how to read it."""
     from matplotlib.collections import LineCollection
 
@@ -33,7 +54,9 @@ def draw_layout(axes: Any, problem: Problem, points: np.ndarray, places: np.ndar
     if labelled:
         widths = 0.4 + 7 * flows / flows.max(initial=1e-300)
         axes.add_collection(LineCollection(lines, linewidths=widths, alpha=0.45))
-        _label(axes, problem, points, places)
+        _label(
+            axes, problem, points, places, set() if moved is None else set(places[moved].tolist())
+        )
     else:
         lengths = problem.distances.at(*places[pairs].T)
         order, width = np.argsort(lengths), float(np.clip(40 / len(points) ** 0.5, 0.3, 1.2))
@@ -77,10 +100,16 @@ def _arcs(ends: np.ndarray) -> np.ndarray:
     )
 
 
-def _label(axes: Any, problem: Problem, points: np.ndarray, places: np.ndarray) -> None:
+def _label(
+    axes: Any, problem: Problem, points: np.ndarray, places: np.ndarray, framed: set[int]
+) -> None:
     holders = dict(zip(places.tolist(), problem.facilities or range(problem.n), strict=True))
     for place, point in enumerate(points):
-        box = {"boxstyle": "round", "fc": "#fff6dd" if place in holders else "white", "ec": "grey"}
+        box: dict[str, Any] = {
+            "boxstyle": "round",
+            "fc": "#fff6dd" if place in holders else "white",
+        }
+        box |= {"ec": "firebrick", "lw": 2} if place in framed else {"ec": "grey"}
         text = plain(f"{holders.get(place, '(empty)')}\n{problem.location_name(place)}")
         size = 9 if len(points) <= 30 else 6
         axes.annotate(text, point, ha="center", va="center", fontsize=size, bbox=box)

@@ -11,6 +11,7 @@ from msgspec import field
 
 from qapexp.problem.landscape import Landscape
 from qapexp.problem.problem import Goal
+from qapexp.problem.today import Move
 from qapexp.records.config import Config
 from qapexp.solvers.stop import Point
 from qapexp.version import describe_version
@@ -121,6 +122,9 @@ class ResultRecord(Stored, kw_only=True):
     assignment: dict[str, str | int | None] | None = None
     edges_kept: float | None = None
     accuracy: float | None = None
+    initial_goal: Goal | None = None
+    saving: Goal | None = None
+    moves: list[Move] | None = None
     baseline: Baseline | None = None
     speedup: float | None = None
     shared_device: bool

@@ -6,6 +6,7 @@ import numpy as np
 
 from qapexp.problem.graphs.matching import Matching
 from qapexp.problem.problem import Goal, Problem
+from qapexp.problem.today import Move, moves_between
 from qapexp.solvers.stop import Point
 
 
@@ -28,6 +29,7 @@ class Result:
     kernel_seconds: dict[str, float]
     curve: tuple[Point, ...] = field(repr=False)  # one point for each improvement
     details: dict[str, float] = field(repr=False)  # the solver's own counters
+    initial: np.ndarray | None = field(default=None, repr=False)
 
     @property
     def gap_percent(self) -> float | None:
@@ -39,6 +41,22 @@ class Result:
         facilities = self.problem.facilities or range(self.problem.n)
         places = map(self.problem.location_name, self.permutation.tolist())
         return dict(zip(facilities, places, strict=True))
+
+    @property
+    def saving(self) -> Goal | None:
+        """How much better the goal is than `initial`'s, after any `move_cost`."""
+        if self.initial is None:
+            return None
+        return (self.problem.cost(self.initial) - self.goal) * (-1 if self.problem.maximize else 1)
+
+    @property
+    def moves(self) -> list[Move] | None:
+        """What changes from `initial`, as (facility, start, end)."""
+        return (
+            None
+            if self.initial is None
+            else moves_between(self.problem, self.initial, self.permutation)
+        )
 
     @property
     def edges_kept(self) -> float | None:

@@ -1,9 +1,6 @@
 """`solve`: one entry to every solver."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +8,13 @@ from qapexp.compiling import compile_seconds
 from qapexp.errors import QapError, require_choice, require_range
 from qapexp.opencl.devices import Device, choose_device
 from qapexp.opencl.quirks import plain_errors
-from qapexp.pausing import pauses_call
 from qapexp.problem.matrix import MAX_SIZE
-from qapexp.problem.model import Model, build_model, build_objective
+from qapexp.problem.model import build_objective
 from qapexp.problem.problem import Goal, Problem
+from qapexp.problem.today import read_layout, with_move_cost
 from qapexp.signals import gentle_ctrl_c
 from qapexp.solvers import auto
+from qapexp.solvers.attempt import Attempt, Request, Solver
 from qapexp.solvers.multilevel import solver as multilevel
 from qapexp.solvers.pso import solver as pso
 from qapexp.solvers.pso.settings import Swarm
@@ -28,19 +26,9 @@ from qapexp.solvers.search.hybrid import default_generations, run_hybrid
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.search.tabu import run_tabu
 from qapexp.solvers.search.tempering import run_tempering
-from qapexp.solvers.stop import Callback, Expired, Point, Stop, Watch, search_clock
-from qapexp.solvers.task import Effort, Task
+from qapexp.solvers.stop import Callback, Stop, Watch, search_clock
+from qapexp.solvers.task import Task
 
-
-class Solver(NamedTuple):
-    run: Callable[[Task], Effort]
-    default_iterations: Callable[[int], int | None]  # from n; None if it stops by itself
-    heeds: tuple[str, ...] | None = None  # the solver settings that it reads; None if unknown
-    needs_tables: Callable[[Problem], bool] = lambda problem: True  # a Model, or an Objective
-    check_memory: Callable[[Problem, Device], None] | None = None  # where it needs none
-
-
-_SLOW_SET_UP = 512  # locations, above which set-up takes long enough to need watching
 _FLIGHT = ("coefficients", "sv", "sx")
 SOLVERS = {
     "pso": Solver(pso.run_pso, lambda n: 100, ("swarm", "baseline", *_FLIGHT)),
@@ -90,6 +78,7 @@ def solve(
     target: Goal | None = None,
     seed: int = 0,
     initial: Any = None,
+    move_cost: Any = None,
     device: str | int | Device = "auto",
     layout: str = "auto",
     swarm: Swarm | None = None,
@@ -99,13 +88,29 @@ def solve(
     """Search until the first of `seconds`, `iterations` and `target` is reached.
 
     With neither `seconds` nor `iterations`, a solver runs its default number of iterations, or
-    until it has converged.
-    Without `seconds`, a seed gives the same result every time. The result is never worse than
-    the permutation `initial`. That may also be a matrix of odds for each facility and location,
-    from which `relax` starts. `callback(point, progress)` may return True to end the run.
+    until it has converged. Without `seconds`, a seed gives the same result every time.
 
-    After Ctrl-C, the KeyboardInterrupt's `result` is the Result so far, or None if it came
-    before the first answer.
+    Args:
+        problem: From `Problem` or `load`.
+        solver: "auto", "pso", "tabu", "tempering", "hybrid", "relax" or "multilevel".
+        seconds: A time budget, which covers everything but compiling.
+        iterations: A budget in the solver's own iterations.
+        target: A goal that is good enough.
+        seed: A whole number from 0.
+        initial: A start, which the result is never worse than: a permutation, {facility:
+            location} or a file. For `relax`, also a matrix of odds for each facility and location.
+        move_cost: What it costs to leave `initial`'s location: one number, or {facility: cost}.
+            It is part of the goal, and of the result's `problem`.
+        device: "auto", "cpu", "gpu", "sequential", an index, or part of a device's name.
+        layout: The kernels' layout: "auto", "item" or "group".
+        swarm: Settings for `pso` and `hybrid`.
+        search: Settings for `tabu`, `tempering` and `hybrid`.
+        callback: Called as `callback(point, progress)`. It may return True to end the run.
+
+    Raises:
+        QapError: If an argument is wrong, or the device or the memory will not do.
+        KeyboardInterrupt: After Ctrl-C. Its `result` is the Result so far, or None if it came
+            before the first answer.
     """
     if not isinstance(problem, Problem):
         raise QapError("solve needs a Problem: use qapexp.Problem(flow, distance) or qapexp.load.")
@@ -119,8 +124,9 @@ def solve(
         began = search_clock()
         check_memory(problem, solver, swarm, search, chosen)
         start, odds = _start(problem, initial)
+        problem = with_move_cost(problem, start, move_cost)
         key = int(np.random.SeedSequence(int(seed)).generate_state(1)[0])
-        objective: Any = build_objective(problem)
+        objective: Any = build_objective(problem.penalised())
         warm = None if start is None else objective.restrict(start)
         open_ended = iterations is None and seconds is None
         task = Task(
@@ -134,7 +140,9 @@ def solve(
             open_ended,
             odds,
         )
-        attempt = _Attempt(task, solver, int(seed), compiled)
+        attempt = Attempt(
+            Request(problem, solver, int(seed), start), SOLVERS[solver], task, compiled
+        )
         with gentle_ctrl_c(attempt.cancel), plain_errors():
             attempt.run()
     except KeyboardInterrupt as interruption:
@@ -145,100 +153,24 @@ def solve(
     return attempt.result()
 
 
-class _Attempt:
-    """Builds the form that a solver needs, runs it, and has an answer whenever it is stopped."""
-
-    def __init__(self, task: Task, solver: str, seed: int, compiled: float) -> None:
-        self._plain, self._solver, self._seed, self._compiled = task, solver, seed, compiled
-        self._watches, self._effort = [task.watch], Effort({})
-        self._slow_start = task.model.n > _SLOW_SET_UP
-
-    @property
-    def watch(self) -> Watch:
-        """The solver's own, once that has an answer."""
-        return self._watches[-1] if self._watches[-1].curve else self._watches[0]
-
-    def cancel(self) -> bool:
-        answers = [watch.cancel() for watch in self._watches]
-        return any(answers)
-
-    def run(self) -> None:
-        task, entry, problem = self._plain, SOLVERS[self._solver], self._plain.model.problem
-        if problem.n_locations - len(problem.fixed) < (1 if self._solver == "pso" else 2):
-            self._offer_start()
-            task.watch.end("trivial")
-            return
-        with suppress(Expired), pauses_call(self._check if self._slow_start else None):
-            if entry.needs_tables(problem):
-                if self._slow_start:
-                    self._offer_start()
-                model = build_model(problem)
-                self._watches.append(watch := task.watch.for_model(model))
-                warm = (
-                    None
-                    if task.initial is None
-                    else model.restrict(task.model.expand(task.initial))
-                )
-                task = replace(task, model=model, watch=watch, initial=warm)
-            if task.open_ended:
-                iterations = entry.default_iterations(task.model.n or 1)
-                task.watch.stop = replace(task.watch.stop, iterations=iterations)
-            self._effort = entry.run(task)
-        if not self.watch.curve:
-            self._offer_start()
-
-    def result(self, reason: str | None = None) -> Result:
-        watch, task = self.watch, self._plain
-        seconds, reason = watch.seconds, reason or str(watch.reason())
-        start = None if task.initial is None else task.model.expand(task.initial)
-        permutation, curve = _answer(watch, start)
-        return Result(
-            problem=task.model.problem,
-            solver=self._solver,
-            seed=self._seed,
-            device=task.device.name,
-            goal=curve[-1].goal,
-            permutation=permutation,
-            first_goal=curve[0].goal,
-            iterations=watch.iteration,
-            best_iteration=curve[-1].iteration,
-            seconds=seconds,
-            compile_seconds=compile_seconds() - self._compiled,
-            stop_reason=reason,
-            kernel_seconds=self._effort.kernel_seconds,
-            curve=tuple(curve),
-            details=self._effort.details,
-        )
-
-    def _check(self) -> None:
-        self.watch.check()
-
-    def _offer_start(self) -> None:
-        task = self._plain
-        task.watch.offer_places(task.start_places(np.random.default_rng(task.seed)))
-
-
 def _start(problem: Problem, initial: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
     """A permutation, and the odds that it was rounded from if `initial` is a matrix."""
-    if np.ndim(initial) != 2:
-        return None if initial is None else problem.checked(initial), None
+    if initial is None:
+        return None, None
+    if not _is_matrix(initial):
+        problem.require_rules(places := read_layout(problem, initial))
+        return places, None
     odds = np.asarray(initial, np.float64)
     shape = (problem.n, problem.n_locations)
     if odds.shape != shape or not ((odds >= 0).all() and np.allclose(odds.sum(axis=1), 1)):
         raise QapError(f"A matrix as `initial` must have shape {shape}, and rows that sum to 1.")
     square = np.pad(odds, ((0, shape[1] - shape[0]), (0, 0)))
-    return nearest_permutation(square, problem.fixed)[: problem.n], odds
+    places = nearest_permutation(square, problem.fixed)[: problem.n]
+    return problem.rules.repaired(places) if problem.rules else places, odds
 
 
-def _answer(watch: Watch, start: np.ndarray | None) -> tuple[np.ndarray, list[Point]]:
-    """The best permutation and the curve in the problem's terms, with exact goals at both ends."""
-    model, problem = watch.model, watch.model.problem
-    permutation = model.expand(watch.permutation)
-    if model.rounded and start is not None:  # rounding must not make a warm start worse
-        permutation = (max if problem.maximize else min)(permutation, start, key=problem.cost)
-    curve = [Point(step, at, model.goal(cost)) for step, at, cost in watch.curve]
-    if model.rounded:
-        curve[0] = curve[0]._replace(goal=problem.cost(model.expand(watch.first)))
-    if model.rounded or isinstance(model, Model):  # otherwise the watch has used `problem.cost`
-        curve[-1] = curve[-1]._replace(goal=problem.cost(permutation))
-    return permutation, curve
+def _is_matrix(initial: Any) -> bool:
+    try:
+        return np.ndim(initial) == 2 and np.asarray(initial).dtype.kind in "biuf"
+    except ValueError:  # ragged
+        return False

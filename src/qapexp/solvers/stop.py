@@ -120,8 +120,9 @@ class Watch:
             self.note(cost, self.iteration, self.seconds)
 
     def offer_places(self, places: np.ndarray) -> None:
-        """As `offer`, for a permutation of the problem itself."""
-        permutation = self.model.restrict(places)
+        """As `offer`, for a permutation of the problem itself, which is made to keep the rules."""
+        rules = self.model.problem.rules
+        permutation = self.model.restrict(rules.repaired(places) if rules else places)
         self.offer(self.model.cost(permutation), permutation)
 
     def end(self, reason: str) -> None:

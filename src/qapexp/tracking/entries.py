@@ -53,7 +53,7 @@ def metrics(run: Run) -> list[Any]:
     began = int(run.job.started * 1000)
     # The UI plots the metric that was logged first.
     numbers: Flat = {"gap_percent": result.gap_percent, "goal": result.goal}
-    numbers |= flatten(replace(result, assignment=None, permutation=[]).plain())
+    numbers |= flatten(replace(result, assignment=None, moves=None, permutation=[]).plain())
     found = [
         Metric(_key(key), float(value), began, 0)
         for key, value in numbers.items()
