@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 def bundled(folder: str) -> Path:
-    """`conf` or `kernels`: inside an installed package, at the top of a checkout."""
+    """`conf`, `kernels` or `examples`: inside an installed package, at the top of a checkout."""
     package = Path(__file__).resolve().parent
     return package / folder if (package / folder).is_dir() else package.parents[1] / folder
 

@@ -3,13 +3,16 @@
 import os
 import re
 
+from qapexp.cli.examples import bundled_example
 from qapexp.experiment.resolving import quoted
 from qapexp.records.config import FILE_KEYS, GRAPH_KEYS
 from qapexp.tracking import credentials
 
 _FILES = {f"instance.{key}" for key in FILE_KEYS}
-_PATHS = _FILES | {"initial"}
+_PLACES = {"initial", "instance.allowed", "instance.forbidden"}  # a file, or FACILITY:LOCATION,…
+_PATHS = _FILES | _PLACES
 _TEXTS = {"tracking.uri", "tracking.experiment", "instance.fixed"}
+_HEADINGS = {f"instance.{role}_columns" for role in ("flow", "distance", "coordinate")}
 _FOLDERS = {"hydra.run.dir", "hydra.sweep.dir"}
 
 
@@ -32,6 +35,12 @@ def _prepare(override: str, sweep: bool) -> str:
     name = key.lstrip("+")
     if name == "tracking.uri" and credentials.public(value) != value:
         value = credentials.hide(value.strip("'\""))
+    if name in _PATHS:
+        value = bundled_example(value)
+    if name in _HEADINGS and value not in ("", "null") and not re.search(r"['\"]|\$\{|\],", value):
+        return f"{key}=[{','.join(quoted(each.strip()) for each in value.strip('[]').split(','))}]"
+    if name in _PLACES | {"move_cost"} and re.match(r"[^'\"\[$]+:", value) and not _exists(value):
+        return override if re.fullmatch(r"\{[\d\s:,\[\]]*\}", value) else f"{key}={quoted(value)}"
     if name in _PATHS and all(map(_exists, paths := _split_paths(value))):
         return f"{key}={','.join(map(quoted, paths))}"
     if name not in _PATHS | _TEXTS | _FOLDERS | {"device.name"} or value in ("", "null"):

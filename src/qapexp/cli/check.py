@@ -1,15 +1,13 @@
 """`check`: recompute a solution's cost."""
 
 import argparse
-from dataclasses import asdict
 from pathlib import Path
 
-from qapexp.errors import QapError, suggest
-from qapexp.experiment.instances import load_instance
-from qapexp.problem import qaplib
+from qapexp.cli.instance_words import instance_from, is_setting
+from qapexp.errors import QapError
+from qapexp.experiment.instances import load_instance, load_problem
 from qapexp.problem.problem import Problem
 from qapexp.problem.solution import check_solution
-from qapexp.records.config import InstanceConfig
 from qapexp.records.folders import job_folders, read_run
 from qapexp.records.moves import current_config
 
@@ -24,9 +22,7 @@ def check(argv: list[str]) -> int:
     )
     parser.add_argument("words", nargs="+", help=argparse.SUPPRESS)
     words = parser.parse_args(argv).words
-    settings = [
-        word for word in words if word.startswith(("instance.", "instance=")) and "=" in word
-    ]
+    settings = list(filter(is_setting, words))
     names = [word for word in words if word not in settings]
     if len(names) not in (1, 2):
         parser.error("give an instance and a solution")
@@ -59,6 +55,9 @@ def _check(problem: Problem, solution: Path) -> None:
         )
     if verdict.moved_pins:
         raise QapError(f"The permutation moves pinned facility {verdict.moved_pins[0]}.")
+    for facility in problem.rules.broken_by(verdict.permutation)[:1] if problem.rules else ():
+        name = problem.names()[0][facility]
+        raise QapError(f"The permutation puts {name} where the rules bar it.")
     print("No cost is stated." if verdict.stated is None else "The stated cost is right.")
     if (best := problem.best_known) is not None:
         gap = problem.gap_percent(verdict.goal)
@@ -70,37 +69,8 @@ def _problem(names: list[str], settings: list[str], solution: Path) -> Problem:
     if not names and not settings:
         if not (solution.parent / "job.json").exists():
             raise QapError(f"Name the instance too: check INSTANCE {solution}")
-        return load_instance(current_config(read_run(solution.parent)).instance)
-    instance = asdict(InstanceConfig(name="file"))
-    for name in names:
-        if name.lower() in qaplib.catalogue():
-            instance["name"] = name.lower()
-        elif name.isalnum() and not Path(name).exists():
-            raise QapError(
-                f"'{name}' is neither a QAPLIB instance nor a "
-                f"file.{suggest(name, qaplib.catalogue())}"
-            )
-        else:
-            instance["path"] = name
-    for setting in settings:
-        key, _, value = setting.removeprefix("instance").partition("=")
-        key = key.lstrip(".") or "name"
-        if key not in instance:
-            raise QapError(f"Unknown key 'instance.{key}'.{suggest(key, instance)}")
-        instance[key] = _typed(key, value)
-    if instance["first"] and instance["name"] == "file":
-        instance["name"] = "graphs"
-    return load_instance(InstanceConfig(**instance))
-
-
-def _typed(key: str, value: str) -> object:
-    if key in ("maximize", "directed"):
-        return value.lower() == "true"
-    if key == "level_costs":
-        return [_typed("n", cost.strip()) for cost in value.strip("[]").split(",")]
-    if key not in ("n", "seed", "best_known"):
-        return value
-    try:
-        return int(value) if value.lstrip("-").isdecimal() else float(value)
-    except ValueError:
-        raise QapError(f"instance.{key} must be a number, not '{value}'.") from None
+        config = current_config(read_run(solution.parent))
+        return (
+            load_instance(config.instance) if config.move_cost is None else load_problem(config)[0]
+        )
+    return load_instance(instance_from(names, settings))

@@ -17,6 +17,8 @@ from qapexp.version import VERSION, describe_version, own_commit
 SUBCOMMANDS = {
     "devices": "listings",
     "instances": "listings",
+    "examples": "examples",
+    "inspect": "inspecting",
     "check": "check",
     "report": "recorded",
     "upload": "upload",

@@ -1,0 +1,76 @@
+"""`inspect`: what the readers understood, without solving."""
+
+import argparse
+
+import numpy as np
+
+from qapexp.cli.instance_words import instance_from, is_setting
+from qapexp.experiment.instances import load_instance
+from qapexp.problem.naming import Names
+from qapexp.problem.problem import Problem
+from qapexp.problem.squares import Square
+from qapexp.report.tables import Table, printable
+
+_SHOWN = 12  # rows and columns
+
+
+def inspect(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        "qapexp inspect",
+        usage="%(prog)s [INSTANCE] [instance.KEY=VALUE ...]",
+        description="Show how a problem's files are read, without solving it. INSTANCE is a "
+        "QAPLIB name or a file. A run's other settings may stay on the line, and are ignored.",
+    )
+    parser.add_argument("words", nargs="+", help=argparse.SUPPRESS)
+    words = parser.parse_args(argv).words
+    names = [word for word in words if "=" not in word]
+    problem = load_instance(instance_from(names, list(filter(is_setting, words))))
+    facilities, locations = problem.names()
+    aim = "maximise" if problem.maximize else "minimise"
+    size = f"{problem.n:,} facilities, {problem.n_locations:,} locations"
+    print(f"{printable(problem.name)}: {size}, to {aim}\n")
+    for line in problem.account:
+        print(printable(line))
+    for notice in problem.notices:
+        print(f"note: {printable(notice)}")
+    for title, square, labels in [
+        ("flow", problem.flows, facilities),
+        ("distance", problem.distances, locations),
+    ]:
+        some = np.arange(min(square.n, _SHOWN))
+        _print_corner(title + _summary(square), square.at(some[:, None], some), labels, labels)
+    if problem.linear is not None:
+        _print_corner("linear cost", problem.linear[:_SHOWN, :_SHOWN], facilities, locations)
+    _print_rules(problem)
+    return 0
+
+
+def _summary(square: Square) -> str:
+    if square.n > 2000:
+        return ""
+    rows, columns, amounts = square.entries
+    shape = "symmetric" if (square.at(columns, rows) == amounts).all() else "not symmetric"
+    return f": {len(amounts):,} entries, which add up to {amounts.sum():,.12g}, {shape}"
+
+
+def _print_corner(title: str, values: np.ndarray, rows: Names, columns: Names) -> None:
+    headings = {" ": ""} | {columns[k]: ".10g" for k in range(values.shape[1])}
+    lines = [[rows[k], *row] for k, row in enumerate(values.tolist())]
+    cut = f" (the first {_SHOWN} rows and columns)" if columns.count > _SHOWN else ""
+    print(f"\n{title}{cut}\n{Table('', headings, lines).text()}")
+
+
+def _print_rules(problem: Problem) -> None:
+    facilities, locations = problem.names()
+    lines = [
+        f"{facilities[i]} is pinned to {locations[place]}" for i, place in problem.fixed.items()
+    ]
+    for i, barred in enumerate(problem.rules.barred if problem.rules else ()):
+        if 2 * barred.sum() > len(barred):
+            lines.append(
+                f"{facilities[i]} may only be at {locations.some(np.flatnonzero(~barred))}"
+            )
+        elif barred.any():
+            lines.append(f"{facilities[i]} may not be at {locations.some(np.flatnonzero(barred))}")
+    if lines:
+        print("\nrules\n" + "\n".join(map(printable, lines[:100])))

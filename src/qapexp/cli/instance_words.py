@@ -1,0 +1,65 @@
+"""An instance from a subcommand's words: a name or a file, and `instance.KEY=VALUE` settings."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from qapexp.cli.examples import bundled_example
+from qapexp.errors import QapError, suggest
+from qapexp.problem import qaplib
+from qapexp.records.config import FILE_KEYS, RULE_KEYS, InstanceConfig
+
+
+def is_setting(word: str) -> bool:
+    return word.startswith(("instance.", "instance=")) and "=" in word
+
+
+def instance_from(names: list[str], settings: list[str]) -> InstanceConfig:
+    instance = asdict(InstanceConfig(name="file"))
+    for name in names:
+        if name.lower() in qaplib.catalogue():
+            instance["name"] = name.lower()
+        elif name.isalnum() and not Path(name).exists() and not qaplib.local_file(name):
+            hint = suggest(name, qaplib.catalogue())
+            raise QapError(f"'{name}' is neither a QAPLIB instance nor a file.{hint}")
+        else:
+            instance["path"] = (
+                str(qaplib.local_file(name) or name)
+                if name.isalnum() and not Path(name).exists()
+                else name
+            )
+    keys = set()
+    for setting in settings:
+        key, _, value = setting.removeprefix("instance").partition("=")
+        keys.add(key := key.lstrip(".") or "name")
+        if key not in instance:
+            raise QapError(f"Unknown key 'instance.{key}'.{suggest(key, instance)}")
+        instance[key] = _typed(key, value)
+    if instance["name"] == "file" and keys & {"first", "n"}:
+        instance["name"] = "graphs" if "first" in keys else "random"
+    return InstanceConfig(**instance)
+
+
+def _typed(key: str, value: str) -> object:
+    if value == "null":
+        return None
+    if key in FILE_KEYS + RULE_KEYS:
+        return bundled_example(value.strip("'\""))
+    if key in ("maximize", "directed", "labels", "totals"):
+        if value.lower() not in ("true", "false"):
+            raise QapError(f"instance.{key} must be true or false, not '{value}'.")
+        return value.lower() == "true"
+    items = [item.strip(" '\"") for item in value.strip("[]{}").split(",")]
+    if key.endswith("_columns"):
+        return items
+    if key == "rel_scale" and ":" in value:
+        return {item.partition(":")[0]: _number(key, item.partition(":")[2]) for item in items}
+    if key in ("level_costs", "rel_scale"):
+        return [_number(key, item) for item in items]
+    return _number(key, value) if key in ("n", "seed", "best_known") else value
+
+
+def _number(key: str, text: str) -> int | float:
+    try:
+        return int(text) if text.strip().lstrip("-").isdecimal() else float(text)
+    except ValueError:
+        raise QapError(f"instance.{key} must be a number, not '{text}'.") from None
