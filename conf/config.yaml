@@ -62,6 +62,7 @@ stop:
   iterations: null
   seconds: null
   target: null
+  gap: null
 seed: 0
 initial: null
 move_cost: null

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class QapError(ValueError):
@@ -19,7 +20,7 @@ def suggest(word: object, choices: Iterable[object]) -> str:
 
 def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
     options = list(choices)
-    if value not in options:
+    if not isinstance(value, str) or value not in options:
         raise QapError(f"Unknown {name} '{value}'.{suggest(value, options)}")
 
 
@@ -27,8 +28,16 @@ def require_range(
     name: str, value: object, low: float, high: float | None = None, *, whole: bool = False
 ) -> None:
     """Refuse anything but a finite number from low to high."""
-    number = not isinstance(value, bool) and hasattr(value, "__index__" if whole else "__float__")
+    single = not (
+        isinstance(value, bool) or bool(getattr(value, "shape", None)) or isinstance(value, complex)
+    )
+    number = single and hasattr(value, "__index__" if whole else "__float__")
     if not (number and low <= value <= (1e308 if high is None else high)):  # type: ignore[operator]
         span = f"of at least {low}" if high is None else f"from {low} to {high}"
         kind = "a whole number" if whole else "a number"
         raise QapError(f"{name} must be {kind} {span}, not {value!r}.")
+
+
+def require_type(name: str, value: object, kinds: Any, wanted: str) -> None:
+    if not isinstance(value, kinds):
+        raise QapError(f"{name} must be {wanted}, not {type(value).__name__}.")

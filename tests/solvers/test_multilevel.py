@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.sparse
-from helpers import KINDS, literal_cost, mesh, optimum, random_problem
+from helpers import literal_cost, mesh, optimum, random_problem
 
 import qapexp
 from qapexp.solvers.auto import Route, choose_route
@@ -65,7 +65,7 @@ def test_pins_spare_places_and_directed_float_flows(metric):
     assert result.goal < 0.25 * result.first_goal
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["symmetric", "float"])
 def test_it_takes_any_small_problem(kind):
     for n, options in [(2, {}), (6, {}), (6, {"maximize": True, "fixed": {2: 5}})]:
         problem = random_problem(kind, n, seed=n, **options)

@@ -10,14 +10,15 @@ from omegaconf import DictConfig, OmegaConf
 
 from qapexp.errors import QapError
 from qapexp.experiment.instances import load_instance
+from qapexp.experiment.methods import with_sources
 from qapexp.files import write_atomically
 from qapexp.records.config import Config
 from qapexp.tracking.uris import resolve_uri
 
 
-def resolved(composed: DictConfig, outputs: Path) -> Config:
+def resolved(composed: DictConfig, outputs: Path, code_folders: tuple[Path, ...]) -> Config:
     """With every key present, and absolute paths."""
-    config = _typed(with_best_known(composed))
+    config = with_sources(_typed(with_best_known(composed)), code_folders)
     return (
         config.with_store(resolve_uri(config.tracking.uri, outputs))
         if config.tracking.enabled

@@ -6,13 +6,15 @@ from dataclasses import asdict, dataclass, replace
 
 from qapexp.errors import QapError, require_choice, require_range
 from qapexp.experiment.instances import fingerprint, load_problem
+from qapexp.experiment.methods import choose
 from qapexp.opencl.devices import Device, choose_device
 from qapexp.problem import landscape
 from qapexp.problem.problem import Problem
 from qapexp.records.config import BOOKKEEPING, FILE_KEYS, RULE_KEYS, Config
+from qapexp.solvers.catalogue import SOLVERS, check_memory, check_solver, device_for, stop_for
+from qapexp.solvers.own.function import Method
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.settings import Search
-from qapexp.solvers.solve import SOLVERS, check_memory
 from qapexp.solvers.stop import Stop
 
 _SOLVER_SECTIONS = ("swarm", "coefficients", "sv", "sx", "search", "baseline")
@@ -22,15 +24,18 @@ _SOLVER_SECTIONS = ("swarm", "coefficients", "sv", "sx", "search", "baseline")
 class Settings:
     config: Config
     problem: Problem
-    solver: str
+    solver: str | Method
     swarm: Swarm
     search: Search
     stop: Stop
     initial: list[int] | None
+    code: list[str]  # digests of the user's own
 
     def device(self) -> Device:
         """Not chosen up front, because a cluster's login node may lack its nodes' devices."""
-        device = choose_device(self.config.device.name, self.config.device.layout)
+        device = device_for(
+            self.solver, self.swarm, self.config.device.name, self.config.device.layout
+        )
         check_memory(self.problem, self.solver, self.swarm, self.search, device)
         if self.wants_baseline(device):
             check_memory(self.problem, "pso", self.swarm, self.search, choose_device("sequential"))
@@ -50,13 +55,17 @@ class Settings:
         }
         if truth := getattr(self.problem, "truth", None):  # it decides the recorded accuracy
             chosen["instance.truth"] = sorted(truth.items())
+        if self.code:
+            chosen["code"] = self.code
         text = json.dumps([sorted(chosen.items()), fingerprint(self.problem)], default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def read_settings(config: Config) -> Settings:
     """Refuses whatever is out of range."""
-    require_choice("solver", config.solver.name, SOLVERS)
+    solver, sv, sx = chosen = [choose(each) for each in (config.solver, config.sv, config.sx)]
+    if isinstance(solver.method, str):
+        require_choice("solver", solver.method, SOLVERS)
     require_choice("device.layout", config.device.layout, ["auto", "item", "group"])
     require_range("seed", config.seed, 0, whole=True)
     require_range("landscape.steps", config.landscape.steps, 0, 10**8, whole=True)
@@ -69,13 +78,15 @@ def read_settings(config: Config) -> Settings:
         c1=config.coefficients.c1,
         c2=config.coefficients.c2,
         c3=config.coefficients.c3,
-        sv=config.sv.name,
+        sv=sv.method,
         vmax=config.sv.vmax,
-        sx=config.sx.name,
+        sx=sx.method,
         depth=config.sx.depth,
     )
-    search, stop = Search(**asdict(config.search)), Stop(**asdict(config.stop))
+    search = Search(**asdict(config.search))
     problem, initial = load_problem(config)
+    stop = stop_for(problem, **asdict(config.stop))
+    check_solver(problem, solver.method, swarm, stop)
     if config.max_gap is not None:
         require_range("max_gap", config.max_gap, -100)
         if problem.best_known is None:
@@ -85,16 +96,17 @@ def read_settings(config: Config) -> Settings:
     free = problem.n_locations - len(problem.fixed)
     if config.landscape.steps and not (2 <= free <= landscape.MAX_N and config.landscape.steps > 1):
         raise QapError(f"A landscape needs at least 2 steps, and n from 2 to {landscape.MAX_N}.")
-    return Settings(config, problem, config.solver.name, swarm, search, stop, initial)
+    code = [each.digest for each in chosen if each.digest]
+    return Settings(config, problem, solver.method, swarm, search, stop, initial, code)
 
 
 def ignores(config: Config, key: str) -> str | None:
     """The setting because of which `key` has no effect on this job, if there is one."""
     section, solver = key.partition(".")[0], config.solver.name
-    heeded = SOLVERS[solver].heeds
+    heeded = () if config.solver.own else SOLVERS[solver].heeds
     if section in _SOLVER_SECTIONS and heeded is not None and not {section, key} & set(heeded):
         return f"solver={solver}"
-    if key == "sx.depth" and config.sx.name != "starget":
+    if key == "sx.depth" and config.sx.name != "starget" and not config.sx.own:
         return f"sx={config.sx.name}"
     if key == "swarm.migration" and config.swarm.count == 1:
         return "swarm.count=1"

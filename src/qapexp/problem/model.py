@@ -36,7 +36,10 @@ class Objective:
         return self.problem.n_locations
 
     def cost(self, permutation: np.ndarray) -> int:
-        return round(Fraction(self.problem.cost(self.expand(permutation))) / self.scale)
+        return self.cost_of_goal(self.problem.cost(self.expand(permutation)))
+
+    def cost_of_goal(self, goal: Goal) -> int:
+        return round((Fraction(goal) - self.offset) / self.scale)
 
     def goal(self, cost: int) -> Goal:
         value = self.offset + self.scale * cost

@@ -4,12 +4,13 @@ import copy
 import functools
 import hashlib
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from qapexp.errors import QapError, require_range
+from qapexp.errors import QapError, require_range, require_type
 from qapexp.problem.matrix import (
     MAX_SIZE,
     Labels,
@@ -93,7 +94,10 @@ class Problem:
         self.rules = build_rules(allowed, forbidden, self.fixed, *self.names())
         if best_known is not None:
             require_range("best_known", best_known, -1e308)
-        self.maximize, self.name, self.best_known = bool(maximize), name, best_known
+        require_type("maximize", maximize, bool | np.bool_ | int, "true or false")
+        require_type("notices", notices, Sequence, "a list of texts")
+        self.maximize, self.name = bool(maximize), str(name)
+        self.best_known = best_known.item() if isinstance(best_known, np.generic) else best_known
         self.notices = tuple(notices)
         self.title = name  # for plots
         self._settle_arithmetic(f"{flows.origin} and {distances.origin}")
@@ -121,7 +125,11 @@ class Problem:
         return f"Problem({self.name!r}, {self.n} facilities, {self.n_locations} locations)"
 
     def cost(self, permutation: Any) -> Goal:
-        """Equation 1, with facility i at location `permutation[i]`. Exact for integer data."""
+        """The goal with facility i at location `permutation[i]`. It is exact for integer data.
+
+        Raises:
+            QapError: If `permutation` does not give each facility a location of its own.
+        """
         places = self.checked(permutation)
         kind = np.int64 if self.is_integer else np.float64
         if self._sums_whole_rows:
@@ -149,7 +157,10 @@ class Problem:
 
     def checked(self, permutation: Any) -> np.ndarray:
         """The permutation as an array, if it gives every facility a location of its own."""
-        places = np.asarray(permutation)
+        try:
+            places = np.asarray(permutation)
+        except ValueError:  # ragged
+            places = np.zeros(0)
         if (
             places.shape != (self.n,)
             or places.dtype.kind not in "iuf"
@@ -214,6 +225,21 @@ class Problem:
             return 0.0 if goal == self.best_known else None
         excess = self.best_known - goal if self.maximize else goal - self.best_known
         return 100 * excess / abs(self.best_known)
+
+    def target_within(self, gap: float) -> Goal:
+        """The worst goal that is within `gap` percent of the best-known value."""
+        require_range("stop.gap", gap, -100)
+        if self.best_known is None:
+            raise QapError(
+                f"stop.gap needs a best-known value: set instance.best_known for {self.name}."
+            )
+        slack: Any = abs(Fraction(self.best_known)) * Fraction(str(gap)) / 100
+        slack = (
+            math.floor(slack)
+            if self.is_integer and isinstance(self.best_known, int)
+            else float(slack)
+        )
+        return self.best_known + (-slack if self.maximize else slack)
 
     def fingerprint(self) -> str:
         """A hash of everything that decides goals and answers."""
@@ -290,6 +316,7 @@ def _square(matrix: Matrix) -> Square:
 
 
 def _names(labels: Sequence[object] | None, count: int, what: str) -> Labels | None:
+    require_type(f"The names of the {what}", labels, Sized | None, "a list")
     if labels is not None and len(labels) != count:
         raise QapError(f"There are {count} {what}, but {len(labels)} names for them.")
     return None if labels is None else unique_labels(labels, what, "name")

@@ -15,7 +15,7 @@ from qapexp.records.schema import ResultRecord
 from qapexp.solvers.result import Result
 
 ARTIFACTS = ["result.json", "job.json", "config.yaml", "solution.sln", "assignment.csv"]
-ARTIFACTS += ["moves.csv", "convergence.png", "layout.png", "landscape.png"]
+ARTIFACTS += ["moves.csv", "output.txt", "convergence.png", "layout.png", "landscape.png"]
 
 
 def spreadsheet_csv(rows: Iterable[Iterable[Any]]) -> str:

@@ -25,6 +25,9 @@ _MAPPINGS = {
     "initial",
     "move_cost",
 }
+PLUGGABLE = ("solver", "sv", "sx")
+_PLUGS = ("_target_", "command")
+SOURCE = "_source_"  # where a _target_'s module was found
 BOOKKEEPING = ("tracking", "resume", "max_gap", "published")  # these change no result
 Flat = dict[str, Any]  # by dotted key, for code that treats all keys alike
 
@@ -74,13 +77,24 @@ class SwarmConfig:
 
 
 @dataclass(frozen=True)
-class SvConfig:
+class Pluggable:
+    """A section that may name the user's own code. Its further keys are then that code's."""
+
+    own: dict[str, Any] = field(default_factory=dict, kw_only=True)
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        return {key: value for key, value in self.own.items() if key not in (*_PLUGS, SOURCE)}
+
+
+@dataclass(frozen=True)
+class SvConfig(Pluggable):
     vmax: float = 4.0
     name: str = "norm"
 
 
 @dataclass(frozen=True)
-class SxConfig:
+class SxConfig(Pluggable):
     depth: float = 0.25
     name: str = "starget"
 
@@ -102,6 +116,7 @@ class StopConfig:
     iterations: int | None = None
     seconds: float | None = None
     target: Goal | None = None
+    gap: float | None = None
 
 
 @dataclass(frozen=True)
@@ -117,7 +132,7 @@ class TrackingConfig:
 
 
 @dataclass(frozen=True)
-class SolverConfig:
+class SolverConfig(Pluggable):
     name: str = "pso"
 
 
@@ -159,6 +174,9 @@ class Config:
 
     def plain(self) -> dict[str, Any]:
         plain = asdict(self)
+        for section in PLUGGABLE:
+            own = plain[section].pop("own")
+            plain[section] |= own
         labels = plain.pop("labels")
         return plain | dict(labels)
 
@@ -168,14 +186,25 @@ class Config:
     def chosen(self) -> Flat:
         """What differs from the defaults. A key added in a later release changes nothing here."""
         usual = Config().flat()
-        return {key: value for key, value in self.flat().items() if value != usual.get(key)}
+        changed = {key: value for key, value in self.flat().items() if value != usual.get(key)}
+        return {key: value for key, value in changed.items() if not key.endswith(SOURCE)}
 
     def with_files(self, change: Callable[[str], str]) -> "Config":
         """With `change` applied to whatever may name an input file."""
         values = {key: getattr(self.instance, key) for key in FILE_KEYS + RULE_KEYS}
         files: Flat = {key: change(v) for key, v in values.items() if isinstance(v, str)}
         initial = change(self.initial) if isinstance(self.initial, str) else self.initial
-        return replace(self, instance=replace(self.instance, **files), initial=initial)
+        config = replace(self, instance=replace(self.instance, **files), initial=initial)
+        return config.with_sources(lambda own: own.get(SOURCE) and change(own[SOURCE]))
+
+    def with_sources(self, find: Callable[[dict[str, Any]], object]) -> "Config":
+        """`find` gives the file of a section's `_target_`, if it can."""
+        changed: Flat = {}
+        for name in PLUGGABLE:
+            section = getattr(self, name)
+            if "_target_" in section.own and (source := find(section.own)):
+                changed[name] = replace(section, own=section.own | {SOURCE: str(source)})
+        return replace(self, **changed)
 
     def with_absolute_files(self) -> "Config":
         def absolute(name: str) -> str:
@@ -192,10 +221,14 @@ def _filled(key: str, default: Any, value: Any) -> Any:
     """`value`, over the defaults if `key` is a section."""
     if not is_dataclass(default) or isinstance(default, type):
         return value
-    names = [each.name for each in fields(default)]
+    names = [each.name for each in fields(default) if each.name != "own"]
     if not isinstance(value, dict):
         choices = ", ".join(f"{key}.{name}" for name in names)
         raise QapError(f"{key} is a section. Set one of: {choices}.")
+    if isinstance(default, Pluggable) and value.keys() & set(_PLUGS):
+        usual: Flat = {"name": str(value.get("_target_", "program")).rpartition(".")[2]}
+        usual |= {name: value[name] for name in names if name in value}
+        return replace(default, **usual, own={k: v for k, v in value.items() if k not in names})
     for name in value.keys() - set(names):
         raise QapError(f"Unknown key '{key}.{name}'.{suggest(name, names)}")
     return replace(default, **value)

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 
-from qapexp.records.config import BOOKKEEPING, Config, Flat
+from qapexp.records.config import BOOKKEEPING, SOURCE, Config, Flat
 from qapexp.records.folders import Found, Run
 
 _PAPER_ROW = ("published.table", "published.row")  # two of the paper's rows have equal settings
@@ -49,6 +49,8 @@ def select(found: Found) -> Selection:
 
 def is_method_key(key: str) -> bool:
     """Whether a config key tells methods apart, rather than instances, seeds or bookkeeping."""
+    if key.endswith(SOURCE):
+        return False
     return key in _PAPER_ROW or key.partition(".")[0] not in ("seed", "instance", *BOOKKEEPING)
 
 

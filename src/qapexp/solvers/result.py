@@ -12,7 +12,26 @@ from qapexp.solvers.stop import Point
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """Facility i is at location `permutation[i]`; `goal` is `problem.cost(permutation)`."""
+    """What `solve` found.
+
+    Attributes:
+        problem: What was solved, with any `move_cost` in it.
+        solver: Its name.
+        seed: As given.
+        device: The name of the device.
+        goal: `problem.cost(permutation)`.
+        permutation: Facility i is at location `permutation[i]`, from 0.
+        first_goal: The goal of the first answer.
+        iterations: How many were made.
+        best_iteration: The one that found `goal`.
+        seconds: Everything but compiling.
+        compile_seconds: The rest.
+        stop_reason: iterations, seconds, target, converged, returned, interrupted or trivial.
+        kernel_seconds: The time in each stage.
+        curve: An (iteration, seconds, goal) for each improvement.
+        details: The solver's own counters.
+        initial: The start that was given, or None.
+    """
 
     problem: Problem
     solver: str
@@ -23,16 +42,17 @@ class Result:
     first_goal: Goal
     iterations: int
     best_iteration: int
-    seconds: float  # everything but compilation
+    seconds: float
     compile_seconds: float
-    stop_reason: str  # iterations, seconds, target, converged, interrupted or trivial
+    stop_reason: str
     kernel_seconds: dict[str, float]
-    curve: tuple[Point, ...] = field(repr=False)  # one point for each improvement
-    details: dict[str, float] = field(repr=False)  # the solver's own counters
+    curve: tuple[Point, ...] = field(repr=False)
+    details: dict[str, float] = field(repr=False)
     initial: np.ndarray | None = field(default=None, repr=False)
 
     @property
     def gap_percent(self) -> float | None:
+        """How much worse than the best-known value, or None without one."""
         return self.problem.gap_percent(self.goal)
 
     @property

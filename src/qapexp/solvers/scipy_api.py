@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.errors import QapError, require_choice, suggest
+from qapexp.errors import QapError, require_choice, require_type, suggest
 from qapexp.problem.matrix import as_matrix, with_size
 from qapexp.problem.problem import Problem
 from qapexp.solvers.solve import SOLVERS, solve
@@ -23,19 +23,24 @@ def quadratic_assignment(
 ) -> Any:
     """Minimise `sum(A * B[p][:, p])`. Returns SciPy's result type with `col_ind`, `fun`, `nit`.
 
-    `method` is any qapexp solver; SciPy's `faq` and `2opt` both run `auto`. `options` takes
-    SciPy's, and `solve`'s `seconds`, `iterations`, `target` and `device`.
+    Args:
+        A: A square matrix, which may be sparse.
+        B: Another. The smaller is filled up with zeros, so an entry of `col_ind` beyond B's size
+            means that this row of A has no partner.
+        method: Any qapexp solver. SciPy's `faq` and `2opt` both run `auto`.
+        options: SciPy's, and `solve`'s `seconds`, `iterations`, `target` and `device`.
 
-    A and B may be sparse, and of unequal sizes. The smaller is filled up with zeros, so an entry
-    of `col_ind` beyond B's size means that this row of A has no partner.
+    Raises:
+        QapError: If a matrix or an option is wrong. It is a ValueError, as SciPy's are.
     """
     from scipy.optimize import OptimizeResult, OptimizeWarning  # slow to import
 
+    require_type("options", options, Mapping | None, "a dictionary")
     method, options = str(method).lower(), dict(options or {})
     require_choice("method", method, [*SOLVERS, *_SCIPY_METHODS])
     for name in options.keys() - set(_OPTIONS):
         warnings.warn(f"Unknown option '{name}'.{suggest(name, _OPTIONS)}", OptimizeWarning, 2)
-    if np.shape(A) == np.shape(B) == (0, 0):
+    if getattr(A, "shape", None) == getattr(B, "shape", None) == (0, 0):
         return OptimizeResult(col_ind=np.empty(0, int), fun=0, nit=0)
     # SciPy goes by position, so a frame's labels play no part.
     a, b = (

@@ -1,81 +1,50 @@
 """`solve`: one entry to every solver."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from qapexp.compiling import compile_seconds
-from qapexp.errors import QapError, require_choice, require_range
-from qapexp.opencl.devices import Device, choose_device
+from qapexp.errors import QapError, require_range, require_type
+from qapexp.opencl.devices import Device
 from qapexp.opencl.quirks import plain_errors
-from qapexp.problem.matrix import MAX_SIZE
 from qapexp.problem.model import build_objective
 from qapexp.problem.problem import Goal, Problem
 from qapexp.problem.today import read_layout, with_move_cost
 from qapexp.signals import gentle_ctrl_c
-from qapexp.solvers import auto
 from qapexp.solvers.attempt import Attempt, Request, Solver
-from qapexp.solvers.multilevel import solver as multilevel
-from qapexp.solvers.pso import solver as pso
+from qapexp.solvers.catalogue import (
+    SOLVERS,
+    check_memory,
+    check_solver,
+    device_for,
+    entry_for,
+    stop_for,
+)
+from qapexp.solvers.own.function import (
+    Method,
+    name_of,
+)
+from qapexp.solvers.own.program import Program
 from qapexp.solvers.pso.settings import Swarm
-from qapexp.solvers.relax import matcher as relax
 from qapexp.solvers.relax.rounding import nearest_permutation
 from qapexp.solvers.result import Result
-from qapexp.solvers.search import engine
-from qapexp.solvers.search.hybrid import default_generations, run_hybrid
 from qapexp.solvers.search.settings import Search
-from qapexp.solvers.search.tabu import run_tabu
-from qapexp.solvers.search.tempering import run_tempering
-from qapexp.solvers.stop import Callback, Stop, Watch, search_clock
+from qapexp.solvers.stop import Callback, Watch, search_clock
 from qapexp.solvers.task import Task
 
-_FLIGHT = ("coefficients", "sv", "sx")
-SOLVERS = {
-    "pso": Solver(pso.run_pso, lambda n: 100, ("swarm", "baseline", *_FLIGHT)),
-    "tabu": Solver(
-        run_tabu, lambda n: max(2 * n, min(200 * n, 10**9 // n**2)), ("search.replicas",)
-    ),
-    "tempering": Solver(
-        run_tempering, lambda n: max(5, min(5 * n, 10**7 // n**2)), ("search.replicas",)
-    ),
-    "hybrid": Solver(run_hybrid, default_generations, ("search", *_FLIGHT)),
-    "relax": Solver(relax.run_relax, lambda n: None, (), lambda problem: False, relax.check_memory),
-    "multilevel": Solver(
-        multilevel.run_multilevel,
-        lambda n: None,
-        (),
-        lambda problem: False,
-        multilevel.check_memory,
-    ),
-    "auto": Solver(
-        auto.run_auto, lambda n: None, ("search",), auto.needs_tables, auto.check_memory
-    ),
-}
-
-
-def check_memory(problem: Problem, solver: str, swarm: Swarm, search: Search, on: Device) -> None:
-    n = problem.n_locations - len(problem.fixed)
-    entry = SOLVERS[solver]
-    if entry.check_memory and not entry.needs_tables(problem):
-        entry.check_memory(problem, on)
-    elif problem.n_locations > MAX_SIZE:
-        raise QapError(
-            f"solver={solver} works on full tables, up to n = {MAX_SIZE:,}, and this problem has "
-            f"n = {problem.n_locations:,}. Use solver=auto, multilevel or relax."
-        )
-    elif solver == "pso":
-        pso.check_memory(n, swarm, on)
-    else:
-        engine.check_memory(n, search.replicas or 2, on)
+__all__ = ["SOLVERS", "Solver", "solve"]
 
 
 def solve(
     problem: Problem,
-    solver: str = "auto",
+    solver: str | Method | list[str] = "auto",
     *,
     seconds: float | None = None,
     iterations: int | None = None,
     target: Goal | None = None,
+    gap: float | None = None,
     seed: int = 0,
     initial: Any = None,
     move_cost: Any = None,
@@ -92,10 +61,12 @@ def solve(
 
     Args:
         problem: From `Problem` or `load`.
-        solver: "auto", "pso", "tabu", "tempering", "hybrid", "relax" or "multilevel".
+        solver: "auto", "pso", "tabu", "tempering", "hybrid", "relax" or "multilevel". Or your own
+            `function(problem, run)`, or a program's argument list.
         seconds: A time budget, which covers everything but compiling.
         iterations: A budget in the solver's own iterations.
         target: A goal that is good enough.
+        gap: A target within so many percent of the problem's best-known value.
         seed: A whole number from 0.
         initial: A start, which the result is never worse than: a permutation, {facility:
             location} or a file. For `relax`, also a matrix of odds for each facility and location.
@@ -108,20 +79,26 @@ def solve(
         callback: Called as `callback(point, progress)`. It may return True to end the run.
 
     Raises:
-        QapError: If an argument is wrong, or the device or the memory will not do.
+        QapError: If an argument is wrong, the device or the memory will not do, or your own
+            method fails.
         KeyboardInterrupt: After Ctrl-C. Its `result` is the Result so far, or None if it came
             before the first answer.
     """
     if not isinstance(problem, Problem):
         raise QapError("solve needs a Problem: use qapexp.Problem(flow, distance) or qapexp.load.")
-    require_choice("solver", solver, SOLVERS)
     require_range("seed", seed, 0, whole=True)
-    stop = Stop(iterations, seconds, target.item() if isinstance(target, np.generic) else target)
+    require_type("solver", solver, str | Callable | list | tuple, "a name, a function or a command")
+    require_type("swarm", swarm, Swarm | None, "a qapexp.Swarm")
+    require_type("search", search, Search | None, "a qapexp.Search")
+    require_type("callback", callback, Callable | None, "a function")
+    stop = stop_for(problem, iterations, seconds, target, gap)
+    solver = Program(list(solver)) if isinstance(solver, list | tuple) else solver
     swarm, search, compiled = swarm or Swarm(), search or Search(), compile_seconds()
     attempt = None
     try:
-        chosen = choose_device(device, layout)
+        chosen = device_for(solver, swarm, device, layout)
         began = search_clock()
+        check_solver(problem, solver, swarm, stop)
         check_memory(problem, solver, swarm, search, chosen)
         start, odds = _start(problem, initial)
         problem = with_move_cost(problem, start, move_cost)
@@ -140,9 +117,9 @@ def solve(
             open_ended,
             odds,
         )
-        attempt = Attempt(
-            Request(problem, solver, int(seed), start), SOLVERS[solver], task, compiled
-        )
+        name = solver if isinstance(solver, str) else name_of(solver)
+        request = Request(problem, name, int(seed), start)
+        attempt = Attempt(request, entry_for(solver, request), task, compiled)
         with gentle_ctrl_c(attempt.cancel), plain_errors():
             attempt.run()
     except KeyboardInterrupt as interruption:

@@ -70,7 +70,7 @@ class DeviceSwarm:
         self.bytes = queue.bytes
 
         coefficients = map(float, (swarm.c1, swarm.c2, swarm.c3, swarm.vmax))
-        self._sv = (int(swarm.size), SV_CODES[swarm.sv], *coefficients)
+        self._sv = (int(swarm.size), SV_CODES[str(swarm.sv)], *coefficients)
         build = (device, tuple(defines.items()), tuned, swarm.count > 1)
         if build not in _warm:
             self._compile(tuned)
@@ -111,7 +111,7 @@ class DeviceSwarm:
         launch(
             "velocity", "velocity", count, *head, step, *self._sv, v, self._x, self._pl, self._pg
         )
-        sx = (SX_CODES[self._swarm.sx], self._barred, v, self._x, *self._sx_memory)
+        sx = (SX_CODES[str(self._swarm.sx)], self._barred, v, self._x, *self._sx_memory)
         launch("sx", "sx", count, *head, step, *sx)
 
     def evaluate(self, part: tuple[int, int]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from qapexp.compiling import compiling
 from qapexp.problem.model import Model
+from qapexp.solvers.own.procedures import OwnSv, OwnSx, seed_numba
 from qapexp.solvers.pso import steps
 from qapexp.solvers.pso.settings import STAGES, Swarm
 
@@ -39,6 +40,9 @@ class SequentialSwarm:
     @compiling()
     def _compile(self) -> None:
         """Calls over no particles compile the steps."""
+        swarm, n = self._swarm, self._model.n
+        self._own_sv = OwnSv(swarm.sv, n) if callable(swarm.sv) else None
+        self._own_sx = OwnSx(swarm.sx, n) if callable(swarm.sx) else None
         steps.start_positions(self._x[:0], self._seed)
         self.move((0, 0), 1)
         self.evaluate((0, 0))
@@ -55,9 +59,16 @@ class SequentialSwarm:
         if iteration == 1:
             steps.start_velocities(v, *part, self._seed, self._vmax)
         where = (*part, self._seed, iteration)
-        sv = (self._c, self._vmax, swarm.sv == "norm")
+        if swarm.has_own_procedure:
+            seed_numba(self._seed, part[0], iteration)
+        sv = (self._c, np.float32(np.inf) if self._own_sv else self._vmax, swarm.sv == "norm")
         self._timed("velocity", steps.all_velocities, v, x, self._pl, self._pg, *where, *sv)
-        self._timed("sx", steps.all_positions, v, x, *where, swarm.sx == "pcol", self._barred)
+        if self._own_sv:
+            self._timed("velocity", self._own_sv, v[slice(*part)])
+        if self._own_sx:
+            self._timed("sx", self._own_sx, v[slice(*part)], x[slice(*part)])
+        else:
+            self._timed("sx", steps.all_positions, v, x, *where, swarm.sx == "pcol", self._barred)
 
     def evaluate(self, part: tuple[int, int]) -> None:
         matrices = (self._model.flow, self._model.distance, self._model.linear)

@@ -1,7 +1,9 @@
 """The paper's parameters."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from qapexp.errors import require_choice, require_range
 
@@ -13,9 +15,23 @@ STAGES = ("velocity", "sx", "goal", "best")
 
 @dataclass(frozen=True)
 class Swarm:
-    """`count` independent swarms of `size` particles.
+    """The settings of the paper's swarm.
 
-    Every `migration` iterations (0: never) each adopts its neighbour's best, if that is better.
+    Args:
+        size: Particles in each swarm.
+        count: Independent swarms.
+        migration: Every so many iterations, each swarm adopts its neighbour's best, if that is
+            better. 0 is never.
+        c1: Inertia, from 0 to 1.
+        c2: The pull of a particle's own best, from 0 to 1.
+        c3: The pull of its swarm's best, from 0 to 1.
+        sv: "norm", "raw", or your own function `sv(v)`, which Numba can compile.
+        vmax: The bound on a velocity.
+        sx: "starget", "gmax", "pcol", or your own function `sx(scores, x)`.
+        depth: The share of starget's picks that must differ from X.
+
+    Raises:
+        QapError: If a setting is of the wrong type or out of range.
     """
 
     size: int = 100
@@ -24,9 +40,9 @@ class Swarm:
     c1: float = 0.5
     c2: float = 0.5
     c3: float = 0.5
-    sv: str = "norm"
+    sv: str | Callable[..., Any] = "norm"
     vmax: float = 4.0
-    sx: str = "starget"
+    sx: str | Callable[..., Any] = "starget"
     depth: float = 0.25
 
     def __post_init__(self) -> None:
@@ -35,14 +51,20 @@ class Swarm:
         require_range("swarm.migration", self.migration, 0, whole=True)
         for name in ("c1", "c2", "c3"):
             require_range(f"coefficients.{name}", getattr(self, name), 0, 1)
-        require_choice("sv", self.sv, SV_CODES)
+        for name, codes in [("sv", SV_CODES), ("sx", SX_CODES)]:
+            if not callable(procedure := getattr(self, name)):
+                require_choice(name, procedure, codes)
         require_range("sv.vmax", self.vmax, 1e-9, 1e9)
-        require_choice("sx", self.sx, SX_CODES)
         require_range("sx.depth", self.depth, 0, 1)
 
     @property
     def particles(self) -> int:
         return self.size * self.count
+
+    @property
+    def has_own_procedure(self) -> bool:
+        """Then it runs on the sequential back end."""
+        return callable(self.sv) or callable(self.sx)
 
     def barred_picks(self, n: int) -> int:
         """SecondTarget's k. The last pick has no choice, so it is never barred."""

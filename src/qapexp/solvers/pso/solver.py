@@ -24,7 +24,7 @@ def check_memory(n: int, swarm: Swarm, device: Device) -> None:
 def open_swarm(
     model: Model, swarm: Swarm, seed: int, device: Device, threshold: int = 0, tuned: bool = True
 ) -> "AnySwarm":
-    if device.sequential:
+    if device.sequential or swarm.has_own_procedure:
         with compiling():  # Numba is slow to import
             from qapexp.solvers.pso.sequential import SequentialSwarm
         return SequentialSwarm(model, swarm, seed)

@@ -7,10 +7,15 @@ from qapexp.errors import require_choice, require_range
 
 @dataclass(frozen=True)
 class Search:
-    """None leaves a choice to the solver.
+    """The settings of the local searches.
 
-    `replicas` is the number of tabu searches, temperatures or hybrid particles.
-    `recombination` is how the hybrid makes new starts: `swarm`, or `restart` to compare with.
+    Args:
+        replicas: The number of tabu searches, temperatures or hybrid particles. None leaves it to
+            the solver.
+        recombination: How the hybrid makes new starts: "swarm", or "restart" to compare with.
+
+    Raises:
+        QapError: If a setting is of the wrong type or out of range.
     """
 
     replicas: int | None = None

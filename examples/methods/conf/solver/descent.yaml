@@ -1,0 +1,3 @@
+name: descent
+_target_: descent.descent
+patience: 500

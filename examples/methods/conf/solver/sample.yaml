@@ -1,0 +1,2 @@
+name: sample
+command: [./sample, "{instance}", "{seed}"]

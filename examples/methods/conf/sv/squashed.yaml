@@ -1,0 +1,2 @@
+name: squashed
+_target_: procedures.squashed

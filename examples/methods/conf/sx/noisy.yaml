@@ -1,0 +1,3 @@
+name: noisy
+_target_: procedures.noisy
+noise: 0.3

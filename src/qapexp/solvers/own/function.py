@@ -1,0 +1,170 @@
+"""Runs `function(problem, run)` as a solver."""
+
+import copy
+import functools
+import inspect
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from qapexp.errors import QapError
+from qapexp.problem.problem import Goal, Problem
+from qapexp.solvers.attempt import Request, Solver
+from qapexp.solvers.stop import Expired
+from qapexp.solvers.task import Effort, Task
+
+Method = Callable[..., Any]
+DEFAULT_ITERATIONS = 1000
+_LATE_SHARE, _LATE_SECONDS = 0.1, 2  # past its budget, after which a method's offers end it
+
+
+class Run:
+    """What your own method gets beside the problem.
+
+    Attributes:
+        rng: A NumPy generator, seeded with `seed`.
+        seed: The run's seed, for other generators.
+        initial: The start that was given, or None. Under rules, one that keeps them.
+        counters: Put numbers here by name, and they are recorded as the result's `details`.
+    """
+
+    def __init__(self, request: Request, task: Task) -> None:
+        self._request, self._watch = request, task.watch
+        self.seed, self.rng = request.seed, np.random.default_rng(request.seed)
+        self.initial = None if task.initial is None else task.model.expand(task.initial)
+        self.counters: dict[str, float] = {}
+
+    def offer(self, permutation: Any) -> Goal:
+        """Hand in an answer. The best is kept.
+
+        Args:
+            permutation: Each facility's location, from 0.
+
+        Returns:
+            Its goal, as qapexp computes it.
+
+        Raises:
+            QapError: If it is no permutation, or breaks a pin or a rule.
+        """
+        watch, problem = self._watch, self._request.problem
+        allowed = watch.stop.seconds
+        if (
+            allowed is not None
+            and watch.curve
+            and watch.seconds > allowed * (1 + _LATE_SHARE) + _LATE_SECONDS
+        ):
+            raise Expired
+        try:
+            places = problem.checked(permutation)
+        except QapError as error:
+            raise QapError(f"it offered an invalid permutation. {error}") from None
+        broken = [i for i, place in problem.fixed.items() if places[i] != place]
+        for facility in broken + (problem.rules.broken_by(places) if problem.rules else []):
+            raise QapError(
+                f"it offered a permutation that breaks the pin or rule of facility {facility}. "
+                "Heed problem.fixed and problem.rules.barred."
+            )
+        goal = problem.cost(places)
+        watch.offer(watch.model.cost_of_goal(goal), watch.model.restrict(places))
+        return goal
+
+    def done(self) -> bool:
+        """Whether a stop rule is met. If none is, this counts an iteration."""
+        if self._watch.reason():
+            return True
+        self._watch.iteration += 1
+        return False
+
+    @property
+    def best(self) -> np.ndarray | None:
+        """The best permutation so far, or None before the first offer."""
+        watch = self._watch
+        return watch.model.expand(watch.permutation) if watch.curve else None
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget that is used, from 0 to 1, as for a cooling schedule."""
+        return self._watch.progress
+
+    @property
+    def seconds_left(self) -> float:
+        """Infinite without a time budget."""
+        return self._watch.seconds_left
+
+
+def name_of(function: Method) -> str:
+    inner = function.func if isinstance(function, functools.partial) else function
+    return str(getattr(function, "__name__", None) or getattr(inner, "__name__", "method"))
+
+
+def require_signature(function: Method, *leading: str) -> None:
+    """That it can be called with these arguments and the keys that it was given."""
+    inner, keys = (
+        (function.func, function.keywords)
+        if isinstance(function, functools.partial)
+        else (function, {})
+    )
+    given = function.args if isinstance(function, functools.partial) else ()
+    try:
+        inspect.signature(getattr(inner, "py_func", inner)).bind(*given, *leading, **keys)
+    except TypeError as error:
+        wanted = ", ".join([*leading, *(f"{key}=…" for key in keys)])
+        raise QapError(f"{name_of(function)} cannot be called with ({wanted}): {error}.") from None
+    except ValueError:  # compiled code may not show its signature
+        pass
+
+
+def as_solver(function: Method, request: Request, iterations: int | None) -> Solver:
+    return Solver(
+        functools.partial(_call, function, request),
+        lambda n: iterations,
+        (),
+        needs_tables=lambda problem: False,
+        check_memory=lambda problem, device: None,
+    )
+
+
+def _call(function: Method, request: Request, task: Task) -> Effort:
+    run, watch = Run(request, task), task.watch
+    if run.initial is not None:
+        run.offer(run.initial)
+    try:
+        if (answer := function(_blinded(request.problem), run)) is not None and np.ndim(
+            answer
+        ) == 1:
+            run.offer(answer)
+    except Expired:
+        pass
+    except QapError as error:
+        raise QapError(f"{request.solver} failed: {error}") from error
+    except (Exception, SystemExit) as error:
+        raise QapError(f"{request.solver} failed with {explained(error)}") from error
+    if not watch.curve and not watch.reason():
+        raise QapError(f"{request.solver} offered no permutation. Call run.offer(permutation).")
+    if not watch.curve:
+        raise QapError(
+            f"{request.solver} offered no permutation within its budget. Offer one early."
+        )
+    if not watch.reason():
+        watch.end("returned")
+    return Effort({}, {str(key): float(value) for key, value in run.counters.items()})
+
+
+def explained(error: BaseException) -> str:
+    """Its type and text, and the innermost line that is the user's."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
+    place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def _blinded(problem: Problem) -> Problem:
+    """Without whatever could give the answer away."""
+    blind = copy.copy(problem)
+    blind.best_known, blind.fixed = None, dict(problem.fixed)
+    blind.name = blind.title = "problem"
+    blind.notices = blind.account = ()
+    vars(blind).pop("truth", None)
+    return blind
