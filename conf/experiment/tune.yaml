@@ -1,5 +1,6 @@
 # @package _global_
-# Optuna looks for the coefficients, depth and kernels with the least goal. Needs the optuna extra.
+# Optuna looks for the coefficients, depth and kernels with the least mean gap over the command's
+# instances and seeds. Needs the optuna extra.
 defaults:
   - override /hydra/sweeper: optuna
 

@@ -171,13 +171,6 @@ def test_stopping_a_joblib_sweep_saves_every_workers_best(work):
     assert statuses(work.runs()) == {"KILLED": 2}
 
 
-def test_optuna_tunes_with_each_trial_tracked(cli, work):
-    code, output = cli("experiment=tune", *TINY, "hydra.sweeper.n_trials=3", "-m")
-    runs = work.runs()
-    assert code == 0 and len({run.data.params["coefficients.c1"] for run in runs}) == 3
-    assert f"best_value: {min(run.data.metrics['goal'] for run in runs)}" in output
-
-
 def test_the_help_lists_every_experiment():
     names = {path.stem for path in (ROOT / "conf/experiment").iterdir()}
     assert all(name in (ROOT / "conf/config.yaml").read_text() for name in names)

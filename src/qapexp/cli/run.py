@@ -8,12 +8,14 @@ import hydra
 from hydra.core.global_hydra import GlobalHydra
 
 from qapexp.cli import arguments, printing
+from qapexp.cli.examples import bundled_example
 from qapexp.cli.information import inform
 from qapexp.errors import QapError
 from qapexp.experiment.checking import Checked
 from qapexp.experiment.grid import Request
 from qapexp.experiment.hydra_errors import hydra_errors
 from qapexp.experiment.hydra_internals import argument_parser, hydra_instance
+from qapexp.experiment.own_instances import register_local_instances
 from qapexp.experiment.resolving import quoted
 from qapexp.experiment.sweep import Outcome, close_sweep, prepare, run_grid
 from qapexp.files import bundled
@@ -37,8 +39,9 @@ def execute(argv: list[str]) -> tuple[int, Outcome | None]:
 
     GlobalHydra.instance().clear()
     with hydra_errors(), hydra.initialize_config_dir(folder, "qapexp", version_base="1.3"):
+        register_local_instances()
         if options.config_dir:
-            _search_first(options.config_dir)
+            _search_first(bundled_example(options.config_dir))
         if inform(parser, options, request):
             return 0, None
         checked = prepare(request)

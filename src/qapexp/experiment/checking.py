@@ -1,7 +1,7 @@
 """Checks every job of a grid before any starts."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ def check_grid(grid: Grid) -> Checked:
         try:
             with grid.composed(number) as composed:
                 numbered = numbered or mentions(composed, "${hydra:")
-                settings = read_settings(resolved(composed, outputs))
+                settings = read_settings(resolved(composed, outputs, grid.code_folders))
             if not remote:
                 settings.device()
         except QapError as error:
@@ -58,6 +58,16 @@ def check_grid(grid: Grid) -> Checked:
     return Checked(grid, outputs, configs[0], [] if grid.tuned else cells, numbered)
 
 
+def cells_of(grid: Grid, jobs: list[list[str]], outputs: Path) -> list[Cell]:
+    """For jobs that a tuner makes as it goes."""
+    grid, cells = replace(grid, jobs=jobs), []
+    for number, overrides in enumerate(jobs):
+        with grid.composed(number) as composed:
+            settings = read_settings(resolved(composed, outputs, grid.code_folders))
+        cells.append(Cell(number, overrides, settings.identity))
+    return cells
+
+
 def _idle_keys(configs: list[Config]) -> dict[str, list[str]]:
     """The keys in which jobs differ that are otherwise the same, by what ignores them."""
     idle: dict[str, dict[str, None]] = defaultdict(dict)
@@ -68,7 +78,7 @@ def _idle_keys(configs: list[Config]) -> dict[str, list[str]]:
         if (first := firsts.setdefault(heeded, config)) is not config:
             other = first.flat()
             for key in flat:
-                if flat[key] != other[key] and (who := ignores(config, key)):
+                if flat[key] != other.get(key) and (who := ignores(config, key)):
                     idle[who][key.removesuffix(".name")] = None
     return {who: list(keys) for who, keys in idle.items()}
 

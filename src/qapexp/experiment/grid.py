@@ -1,14 +1,17 @@
 """What a command composes to: its jobs' configs, and where they will run."""
 
+import itertools
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
+from enum import Enum
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Transformer
 from hydra.core.utils import env_override
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict, read_write
@@ -16,8 +19,10 @@ from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 from qapexp.errors import QapError
 from qapexp.experiment.composer import Composer
 from qapexp.experiment.hydra_internals import combinations, hydra_instance
+from qapexp.experiment.own_instances import instance_files
 from qapexp.experiment.resolving import mentions, quoted, stop_the_clock, task_overrides
-from qapexp.files import is_writable
+from qapexp.files import bundled, is_writable
+from qapexp.records.config import PLUGGABLE
 from qapexp.records.folders import OUTPUTS
 from qapexp.tracking import credentials
 
@@ -42,12 +47,27 @@ class Grid:
     varied: tuple[str, ...]
     jobs: list[list[str]]  # each one's overrides; under a tuner, those that its trials share
     tuned: bool
+    searched: list[Override]  # the keys that a tuner sets, with their ranges
     folder: Path
     timestamped_parts: int  # how many of the folder's last parts come from ${now:...}
 
     @property
     def launcher(self) -> str:
         return str(self.master.hydra.launcher._target_).rpartition(".")[2]
+
+    @property
+    def by_optuna(self) -> bool:
+        """Other tuners, and Optuna's spaces outside `params`, are left to Hydra's sweeper."""
+        return self.tuned and _is_plain_optuna(self.master.hydra.sweeper)
+
+    @property
+    def code_folders(self) -> tuple[Path, ...]:
+        """Where a `_target_` is looked for: here, and in and beside the user's config folders."""
+        sources = self.master.hydra.runtime.config_sources
+        own = [Path(each.path) for each in sources if each.schema == "file"]
+        own = [folder for folder in own if folder != bundled("conf")]
+        near = ([each, each.parent, *(each / name for name in PLUGGABLE)] for each in own)
+        return (Path.cwd(), *itertools.chain(*near))
 
     def outputs(self) -> Path:
         """Where the index and the default store are: beside the results, if not in `outputs`."""
@@ -98,6 +118,9 @@ def compose_grid(request: Request, folder: Path | None = None) -> Grid:
     params = (master.hydra.sweeper.get("params") or {}) if sweep else {}
     asked = [f"{key}={value}" for key, value in params.items()] + task_overrides(master.hydra)
     parser = OverridesParser.create(config_loader=loader)
+    if files := _many_files(master, parser.parse_overrides(asked), sweep):
+        asked.append(files)
+        overrides += [] if sweep else [files]
     parsed = {each.get_key_element(): each for each in parser.parse_overrides(asked)}.values()
     varied = tuple(
         each.get_key_element().lstrip("+") for each in parsed if each.is_sweep_override()
@@ -105,7 +128,14 @@ def compose_grid(request: Request, folder: Path | None = None) -> Grid:
     if varied and not sweep:
         raise QapError(f"{varied[0]} is given several values. Add -m to run them all.")
     tuned = sweep and not master.hydra.sweeper._target_.endswith("BasicSweeper")
-    kept = [each for each in parsed if not (tuned and each.is_sweep_override())]
+    # A setting is judged over instances and seeds, so those are not for the tuner to choose.
+    repeated = ("instance", "seed") if tuned and _is_plain_optuna(master.hydra.sweeper) else ()
+    searched = [
+        each
+        for each in parsed
+        if tuned and each.is_sweep_override() and each.key_or_group.split(".")[0] not in repeated
+    ]
+    kept = [each for each in parsed if each not in searched]
     jobs = combinations(kept) if sweep else [asked]
     if not jobs:
         raise QapError(f"The sweep over {', '.join(varied)} has no jobs: a glob or range is empty.")
@@ -119,9 +149,35 @@ def compose_grid(request: Request, folder: Path | None = None) -> Grid:
         varied=varied,
         jobs=jobs,
         tuned=tuned,
+        searched=searched,
         folder=folder,
         timestamped_parts=stamped.rstrip("/").count("/") + 1 if stamp else 0,
     )
+
+
+def _is_plain_optuna(sweeper: DictConfig) -> bool:
+    plain = not (sweeper.get("search_space") or sweeper.get("custom_search_space"))
+    return (
+        str(sweeper._target_).endswith("OptunaSweeper")
+        and plain
+        and isinstance(sweeper.direction, Enum | str)
+    )
+
+
+def _many_files(master: DictConfig, asked: list[Override], sweep: bool) -> str | None:
+    """An override that lists the files, if `instance.path` has a folder or a glob."""
+    given = [each for each in asked if each.key_or_group == "instance.path"]
+    if given and given[-1].is_sweep_override():
+        paths = [str(each) for each in given[-1].sweep_iterator(Transformer.encode)]
+    else:
+        with _as_current(master):
+            paths = [OmegaConf.select(master, "instance.path", throw_on_resolution_failure=False)]
+    files = [file for path in paths if path for file in instance_files(str(path))]
+    if not files or files == paths:
+        return None
+    if len(files) > 1 and not sweep:
+        raise QapError(f"instance.path={paths[0]} has {len(files)} files. Add -m to run them all.")
+    return f"instance.path={','.join(map(quoted, files))}"
 
 
 def _without_credentials(master: DictConfig) -> list[str]:

@@ -91,7 +91,8 @@ def _load(text: str, stamps: object) -> Problem:
             best_known=best_known,
         )
         return with_rules(problem, reading=Reading(), **rules)
-    require_choice("instance", name, qaplib.catalogue())
+    if name not in qaplib.catalogue():
+        require_choice("instance", name, [*qaplib.catalogue(), *qaplib.local_names()])
     return load(name, fixed=fixed, maximize=maximize, best_known=best_known, **rules)
 
 

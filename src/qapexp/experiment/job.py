@@ -9,7 +9,7 @@ import uuid
 import warnings
 from collections.abc import Callable
 from contextlib import chdir
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -29,10 +29,13 @@ from qapexp.records.folders import Run
 from qapexp.records.index import Index, reuse
 from qapexp.records.processes import this_host, this_process
 from qapexp.records.schema import JobRecord, ResultRecord, SweepRecord
+from qapexp.solvers.own.program import Program
 from qapexp.terminal import say, tell_once
 from qapexp.tracking import credentials
 from qapexp.tracking.tracker import Tracker, tracked, tracker_for
 from qapexp.version import VERSION, describe_version, own_commit
+
+_ROLES = ("tuning",)  # keys that we set ourselves, to tell jobs apart
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Job:
     store: str | None = None  # the URI of the store that has it
     varied: tuple[str, ...] = ()
     launcher_pid: int = 0
+    code_folders: tuple[Path, ...] = ()
     # Each launched job's place in the whole grid, which ${hydra:job.num} keeps under resume.
     numbers: dict[int, int] = field(default_factory=dict)
 
@@ -92,7 +96,7 @@ class Job:
             hydra: Any = HydraConfig.get()
             with read_write(hydra):
                 hydra.job.num = self.numbers[hydra.job.num]
-        return resolved(composed, self.outputs)
+        return resolved(composed, self.outputs, self.code_folders)
 
     def _run(self, config: Config, cancelled: Callable[[], bool]) -> ResultRecord | None:
         hydra = HydraConfig.get()
@@ -141,6 +145,9 @@ class Job:
             if not self.index.finished(job.identity):
                 self.index.note(job.identity, folder)
             alone = os.getpid() == self.launcher_pid
+            if isinstance(settings.solver, Program):
+                logging = replace(settings.solver, log=folder / "output.txt")
+                settings = replace(settings, solver=logging)
             result, record = run_solver(settings, device, job.name, cancelled, alone)
             folders.save(folder, record)
             saved = record
@@ -151,13 +158,13 @@ class Job:
             job.failure = _reason(error)
             if record and not saved:
                 say(f"Not saved: goal {record.goal} with permutation {record.permutation}")
-            if not isinstance(error, QapError | OSError | MemoryError):
+            if not isinstance(error.__cause__ or error, QapError | OSError | MemoryError):
                 job.traceback = credentials.scrub(traceback.format_exc())
         return saved
 
     def _describe(self, config: Config, folder: Path, overrides: list[str]) -> JobRecord:
         given = dict(override.lstrip("+").partition("=")[::2] for override in overrides)
-        varied = {key: _short(given[key]) for key in self.varied if key in given}
+        varied = {key: _short(given[key]) for key in (*self.varied, *_ROLES) if key in given}
         name = " ".join(f"{key}={value}" for key, value in varied.items())
         return JobRecord(
             id=uuid.uuid4().hex,

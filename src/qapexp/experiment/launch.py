@@ -3,13 +3,15 @@
 import re
 import subprocess
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 
 from qapexp import signals
 from qapexp.cores import limit_threads, usable_cores
@@ -31,54 +33,83 @@ _GRACE_SECONDS = 20
 def launch(checked: Checked, job: Job, todo: list[Cell]) -> None:
     """`todo` holds a grid's jobs that are still to run."""
     hydra, grid = hydra_instance(), checked.grid
-    overrides = list(grid.overrides)
     if not grid.sweep:
-        _ = hydra.run(grid.request.config_name, job, overrides).return_value
-        return
-    if grid.launcher == "JoblibLauncher":
-        overrides.append(f"hydra.launcher.n_jobs={_share_cores(grid, len(todo))}")
+        _ = hydra.run(grid.request.config_name, job, list(grid.overrides)).return_value
+    elif grid.tuned:
+        with _stopping_everyone(job):
+            hydra.multirun(grid.request.config_name, job, _overrides(grid, 0))
+    else:
+        with launching(checked, job, len(todo)) as run:
+            run(todo)
 
-    def stop_everyone(number: int) -> None:
+
+@contextmanager
+def launching(checked: Checked, job: Job, at_once: int) -> Iterator[Callable[[list[Cell]], None]]:
+    """What Hydra's basic sweeper does, less composing the grid again and stopping at a failure."""
+    grid, loader = checked.grid, hydra_instance().config_loader
+    name = grid.request.config_name
+    master = loader.load_configuration(name, _overrides(grid, at_once), RunMode.MULTIRUN)
+    OmegaConf.save(master, job.folder / "multirun.yaml")
+    callbacks = callbacks_of(master)
+    composer: Any = grid.composer
+    context = HydraContext(config_loader=composer, callbacks=callbacks)
+    size = master.hydra.sweeper.get("max_batch_size") or _BATCH.get(grid.launcher, 1000)
+    # A sweep resumed in a folder that the user chose must not write over its earlier jobs.
+    taken = [int(path.name) for path in job.folder.iterdir() if path.name.isdecimal()]
+    number = max(taken, default=-1) + 1 if checked.config.resume else 0
+    job = replace(job, numbers={})
+    launcher = Plugins.instance().instantiate_launcher(context, job, master)
+
+    def run(cells: list[Cell]) -> None:
+        nonlocal number
+        if checked.numbered and not grid.tuned:
+            job.numbers.update({number + k: cell.number for k, cell in enumerate(cells)})
+        for start in range(0, len(cells), size):
+            batch = [cell.overrides for cell in cells[start : start + size]]
+            _launch_batch(
+                launcher,
+                batch,
+                number + start,
+                master if grid.launcher == "SlurmLauncher" else None,
+            )
+        number += len(cells)
+
+    with _stopping_everyone(job):
+        callbacks.on_multirun_start(config=master, config_name=name)
+        yield run
+        callbacks.on_multirun_end(config=master, config_name=name)
+
+
+def _launch_batch(
+    launcher: Any, batch: list[list[str]], first: int, slurm: DictConfig | None
+) -> None:
+    try:
+        for returned in launcher.launch(batch, first):
+            _ = returned.return_value
+    except OSError:
+        raise  # no later job could write either
+    except Exception as error:  # a worker died, or Slurm cancelled a job
+        say(f"warning: the launcher lost a job: {credentials.scrub(str(error)).strip()[:300]}")
+        if slurm:
+            _wait_for_slurm(Path(slurm.hydra.launcher.submitit_folder.partition("%")[0]))
+
+
+@contextmanager
+def _stopping_everyone(job: Job) -> Iterator[None]:
+    def stop(number: int) -> None:
         job.stop_file.touch()
         with signals.handled_by(signals.raise_interrupted):
             _wait_for_running_jobs(job.folder)  # a launcher that gives up kills its workers
         raise signals.Interrupted(number)
 
-    with signals.handled_by(stop_everyone):
-        if grid.tuned:
-            hydra.multirun(grid.request.config_name, job, overrides)
-        else:
-            _launch_grid(checked, job, overrides, todo)
+    with signals.handled_by(stop):
+        yield
 
 
-def _launch_grid(checked: Checked, job: Job, overrides: list[str], todo: list[Cell]) -> None:
-    """What Hydra's basic sweeper does, less composing the grid again and stopping at a failure."""
-    grid, loader = checked.grid, hydra_instance().config_loader
-    master = loader.load_configuration(grid.request.config_name, overrides, RunMode.MULTIRUN)
-    OmegaConf.save(master, job.folder / "multirun.yaml")
-    callbacks = callbacks_of(master)
-    composer: Any = grid.composer
-    context = HydraContext(config_loader=composer, callbacks=callbacks)
-    size = master.hydra.sweeper.max_batch_size or _BATCH.get(grid.launcher, 1000)
-    # A sweep resumed in a folder that the user chose must not write over its earlier jobs.
-    taken = [int(path.name) for path in job.folder.iterdir() if path.name.isdecimal()]
-    first = max(taken, default=-1) + 1 if checked.config.resume else 0
-    if checked.numbered:
-        job = replace(job, numbers={first + k: cell.number for k, cell in enumerate(todo)})
-    launcher = Plugins.instance().instantiate_launcher(context, job, master)
-    callbacks.on_multirun_start(config=master, config_name=grid.request.config_name)
-    for start in range(0, len(todo), size):
-        batch = [cell.overrides for cell in todo[start : start + size]]
-        try:
-            for returned in launcher.launch(batch, first + start):
-                _ = returned.return_value
-        except OSError:
-            raise  # no later job could write either
-        except Exception as error:  # a worker died, or Slurm cancelled a job
-            say(f"warning: the launcher lost a job: {credentials.scrub(str(error)).strip()[:300]}")
-            if grid.launcher == "SlurmLauncher":
-                _wait_for_slurm(Path(master.hydra.launcher.submitit_folder.partition("%")[0]))
-    callbacks.on_multirun_end(config=master, config_name=grid.request.config_name)
+def _overrides(grid: Grid, jobs: int) -> list[str]:
+    if grid.launcher != "JoblibLauncher":
+        return list(grid.overrides)
+    return [*grid.overrides, f"hydra.launcher.n_jobs={_share_cores(grid, jobs)}"]
 
 
 def _share_cores(grid: Grid, jobs: int) -> int:

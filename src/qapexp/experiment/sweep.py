@@ -16,6 +16,7 @@ from qapexp.experiment.checking import Cell, Checked, check_grid
 from qapexp.experiment.grid import Grid, Request, compose_grid
 from qapexp.experiment.job import Job
 from qapexp.experiment.launch import launch
+from qapexp.experiment.tuning import tune
 from qapexp.files import is_writable
 from qapexp.records import folders
 from qapexp.records.folders import Found, Run, job_folders
@@ -69,6 +70,7 @@ def run_grid(checked: Checked, command: str) -> Outcome:
         began=grid.request.began,
         varied=grid.varied,
         launcher_pid=os.getpid(),
+        code_folders=grid.code_folders,
     )
     job.stop_file.unlink(missing_ok=True)
     forget_reused(job.folder)
@@ -82,7 +84,9 @@ def run_grid(checked: Checked, command: str) -> Outcome:
             job = replace(
                 job, store=tracker.uri, parent=tracked(lambda: _start_tracking(tracker, job))
             )
-        if todo or grid.tuned:
+        if grid.by_optuna:
+            tune(checked, job)
+        elif todo or grid.tuned:
             launch(checked, job, todo)
     except signals.Interrupted as interruption:
         outcome.signal = interruption.number

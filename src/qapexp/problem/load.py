@@ -1,13 +1,16 @@
 """`load`: a problem from a QAPLIB name, from files, or from tables in memory."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from pathlib import Path
 from typing import Any
 
-from qapexp.errors import QapError, require_choice
+import numpy as np
+
+from qapexp.errors import QapError, require_choice, require_type
 from qapexp.problem import qaplib
 from qapexp.problem.assembly import Geometry, assemble
+from qapexp.problem.best_known import best_known_beside
 from qapexp.problem.generators import taillard
 from qapexp.problem.graphs.matching import load_matching
 from qapexp.problem.graphs.sources import flows_if_graph
@@ -20,6 +23,7 @@ from qapexp.problem.readers.parts import (
     Parts,
     from_one_file,
     from_own_source,
+    located,
     read_part,
 )
 from qapexp.problem.readers.places import with_rules
@@ -97,10 +101,18 @@ def load(
     """
     if not isinstance(source, str | os.PathLike | None):
         raise QapError("load's source is a name or a path. Give tables as flow= and distance=.")
+    for key, text in {
+        "metric": metric,
+        "decimal": decimal,
+        "encoding": encoding,
+        "topology": topology,
+    }.items():
+        require_type(f"instance.{key}", text, str | None, "a text")
+    require_type("maximize", maximize, bool | np.bool_ | int, "true or false")
     require_choice("instance.metric", metric or "euclidean", METRICS)
     require_choice("instance.decimal", decimal or "point", ["point", "comma"])
     for key, value in {"directed": directed, "labels": labels, "totals": totals}.items():
-        if value not in (None, True, False):
+        if not isinstance(value, bool | np.bool_ | None):
             raise QapError(f"instance.{key} must be true or false, not {value!r}.")
     columns = _columns(flow=flow_columns, distance=distance_columns, coordinates=coordinate_columns)
     scale = None if rel_scale is None else checked_scale(rel_scale)
@@ -133,7 +145,12 @@ def load(
         return _finished(matching, given, reading)
 
     published = qaplib.catalogue().get(source.lower()) if isinstance(source, str) else None
-    if published and best_known is None and not (given or maximize or fixed):
+    unchanged = (
+        best_known is None
+        and not (given or maximize or topology)
+        and (fixed is None or (isinstance(fixed, Sized) and not len(fixed)))
+    )
+    if published and unchanged:
         best_known = published.best_known
     named = source or flow
     name = Path(named).name.split(".")[0] if isinstance(named, str | os.PathLike) else ""
@@ -149,6 +166,8 @@ def load(
         facilities=parts.get("facilities"),
         locations=parts.get("locations"),
     )
+    if source and unchanged and problem.best_known is None and not parts.keys() & set(RULES):
+        problem.best_known = best_known_beside(located(source), problem, reading)
     if not source and name.lower() in ("flow", "flows"):  # then its folder says more
         problem.title = Path(flow).absolute().parent.name or name
     return _finished(problem, parts, reading)

@@ -39,9 +39,18 @@ def catalogue() -> dict[str, Entry]:
         }
 
 
-def local_file(name: str) -> Path | None:
+def _data_folders() -> list[Path]:
     folders = [Path(f) for f in os.environ.get("QAPEXP_DATA", "").split(os.pathsep) if f]
-    folders += [folder / "qaplib" for folder in [*folders, usual_cache(), cache_folder()]]
+    return folders + [folder / "qaplib" for folder in folders]
+
+
+def local_names() -> set[str]:
+    files = (file for folder in _data_folders() for file in folder.expanduser().glob("*.dat*"))
+    return {name[:-4] for file in files if (name := file.name.removesuffix(".gz")).endswith(".dat")}
+
+
+def local_file(name: str) -> Path | None:
+    folders = [*_data_folders(), usual_cache() / "qaplib", cache_folder() / "qaplib"]
     files = (f.expanduser() / (name + ending) for f in folders for ending in (".dat", ".dat.gz"))
     return next((file for file in files if file.is_file()), None)
 

@@ -43,14 +43,20 @@ def accepted(table: Description, reading: Reading) -> Matrix:
     return matrix
 
 
+def located(source: str | os.PathLike[str]) -> Path:
+    """A file, or a name in QAPEXP_DATA."""
+    path = Path(source).expanduser()
+    if not isinstance(source, str) or os.path.exists(path):
+        return path
+    if not (found := qaplib.local_file(source)) and source.isalnum():
+        hint = suggest(source, [*qaplib.catalogue(), *qaplib.local_names()])
+        raise QapError(f"'{source}' is neither a QAPLIB instance nor a file.{hint}")
+    return found or path
+
+
 def from_one_file(source: str | os.PathLike[str], given: Parts, reading: Reading) -> Parts:
     """Takes from `given` whatever names a part of this file."""
-    path = Path(source).expanduser()
-    if isinstance(source, str) and source.isalnum() and not os.path.exists(path):
-        if not (found := qaplib.local_file(source)):
-            hint = suggest(source, qaplib.catalogue())
-            raise QapError(f"'{source}' is neither a QAPLIB instance nor a file.{hint}")
-        path = found
+    path = located(source)
     document = open_document(path, reading)
     if isinstance(document, Bundle):
         return _from_bundle(document, given, reading)
