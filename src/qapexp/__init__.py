@@ -3,6 +3,8 @@
 from qapexp.errors import QapError
 from qapexp.problem.load import load
 from qapexp.problem.problem import Problem
+from qapexp.report.frame import results
+from qapexp.solvers.own.function import Run
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.result import Result
 from qapexp.solvers.scipy_api import quadratic_assignment
@@ -15,9 +17,11 @@ __all__ = [
     "Problem",
     "QapError",
     "Result",
+    "Run",
     "Search",
     "Swarm",
     "load",
     "quadratic_assignment",
+    "results",
     "solve",
 ]

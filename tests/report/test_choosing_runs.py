@@ -67,13 +67,13 @@ def test_different_best_known_values_are_shown_apart(cli, work):
 
 
 def test_a_configuration_keeps_its_colour(cli, monkeypatch):
-    def noting(groups, styles):
-        figure = real(groups, styles)
+    def noting(groups, styles, by_time):
+        figure = real(groups, styles, by_time)
         drawn.append([(line.get_label(), line.get_color()) for line in figure.axes[0].lines])
         return figure
 
-    real, drawn = plots.instance_figure, []
-    monkeypatch.setattr(plots, "instance_figure", noting)
+    real, drawn = plots.convergence_figure, []
+    monkeypatch.setattr(plots, "convergence_figure", noting)
     cli(*TINY, "instance.seed=1,2,3", "sx=gmax,pcol,starget", OFF, "-m")
-    assert len({tuple(lines) for lines in drawn}) > 1  # the ranking differs between instances
+    assert len(drawn) == 6 and len(set(drawn[0])) == 3
     assert len({frozenset(lines) for lines in drawn}) == 1

@@ -4,6 +4,7 @@ import os
 import shlex
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from qapexp.experiment.sweep import Outcome
@@ -11,7 +12,7 @@ from qapexp.records.config import Config
 from qapexp.records.folders import OUTPUTS, Run
 from qapexp.records.schema import Baseline, ResultRecord
 from qapexp.records.selection import Selection
-from qapexp.report.groups import group_runs
+from qapexp.report.groups import best_found_note, group_runs
 from qapexp.report.tables import Table, printable, summary
 from qapexp.terminal import say
 from qapexp.tracking.store import DeletedExperiment
@@ -132,12 +133,14 @@ def _print_moves(run: Run, result: ResultRecord) -> None:
 def print_summary(selection: Selection) -> None:
     if groups := group_runs(selection):
         print(f"\n{summary(groups, brief=True).text()}\n")
-    for note in selection.notes():
+    for note in filter(None, [best_found_note(groups), *selection.notes()]):
         say(printable(note))
 
 
 def print_sweep(outcome: Outcome) -> None:
-    print_summary(outcome.selection)
+    selection = outcome.selection
+    rerun = [run for run in selection.runs if "tuning" in run.job.config.labels]
+    print_summary(replace(selection, runs=rerun) if rerun else selection)
     _announce_records(outcome.runs)
     if shared := sum(bool(run.result and run.result.shared_device) for run in outcome.runs):
         print(f"{shared} job(s) shared a device, so their timings are not comparable.")

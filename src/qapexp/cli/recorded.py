@@ -10,31 +10,22 @@ from qapexp.cli.printing import print_summary, shown
 from qapexp.errors import QapError
 from qapexp.experiment.resolving import save_config
 from qapexp.files import is_writable
-from qapexp.records.folders import OUTPUTS, Found, sweep_in
-from qapexp.records.index import Index, runs_under
+from qapexp.records.folders import OUTPUTS, sweep_in
 from qapexp.records.moves import current_config
 from qapexp.records.selection import select
+from qapexp.report.finding import find_runs, latest_sweep
 from qapexp.tracking.download import from_store
 from qapexp.tracking.uris import resolve_uri
 
 _URI_HELP = "the MLflow store (default: MLFLOW_TRACKING_URI, else outputs/mlflow.db)"
 
 
-def _find(source: str, uri: str | None) -> Found:
-    """Runs from a folder, or else from the store."""
-    path = Path(source).parent if Path(source).is_file() else Path(source)
-    if not path.is_dir():
-        if "/" in source and not uri:
-            raise QapError(f"{source}: no such folder.")
-        return from_store(resolve_uri(uri), source)
-    return runs_under(path)
-
-
 def report(argv: list[str]) -> int:
     from qapexp.report.page import write_report
 
     parser = argparse.ArgumentParser(
-        "qapexp report", description="Write an HTML report, with CSV and LaTeX tables."
+        "qapexp report",
+        description="Write an HTML report, with CSV and LaTeX tables and PDF figures.",
     )
     parser.add_argument(
         "source",
@@ -45,16 +36,12 @@ def report(argv: list[str]) -> int:
     parser.add_argument("--uri", help=_URI_HELP)
     parser.add_argument("-o", "--output", type=Path, help="the folder to write to")
     options = parser.parse_args(argv)
-    source = options.experiment or options.source or Index.of().find("latest")
-    if source is None:
-        raise QapError(
-            "No sweep has run in this folder. Run one with -m, or name a folder or an experiment."
-        )
+    source = options.experiment or options.source or latest_sweep()
     on_disk = not options.experiment and Path(source).is_dir()
     if options.experiment:
         found = from_store(resolve_uri(options.uri), options.experiment)
     else:
-        found = _find(str(source), options.uri)
+        found = find_runs(str(source), options.uri)
     if not (found.runs or found.unreadable):
         raise QapError(f"{source} holds no qapexp runs. Name a sweep's folder, or an experiment.")
 
@@ -64,9 +51,7 @@ def report(argv: list[str]) -> int:
     if not is_writable(folder := (options.output or folder).absolute()):
         raise QapError(f"{shown(folder)} cannot be written. Choose another folder with -o.")
     files = write_report(selection, sweep.name if sweep else str(source), folder)
-    print(
-        f"Report: {shown(files[0])}\nTables beside it: {', '.join(file.name for file in files[1:])}"
-    )
+    print(f"Report: {shown(files[0])}\nBeside it: {', '.join(file.name for file in files[1:])}")
     return int(bool(found.unreadable))
 
 
@@ -80,7 +65,7 @@ def repeat(argv: list[str]) -> int:
     parser.add_argument("overrides", nargs="*", help="such as device.name=cpu")
     parser.add_argument("--uri", help=_URI_HELP)
     options = parser.parse_intermixed_args(argv)
-    found = _find(options.run, options.uri)
+    found = find_runs(options.run, options.uri)
     if found.unreadable:
         raise QapError(found.unreadable[0])
     if len(found.runs) != 1:

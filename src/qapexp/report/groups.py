@@ -1,10 +1,12 @@
 """Recorded runs, grouped by instance and configuration, over seeds."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
 from qapexp.problem.problem import Goal
 from qapexp.records.config import Config, Flat
@@ -23,6 +25,13 @@ class Group:
     label: str
     config: Config
     results: list[ResultRecord]
+    short_label: str | None = None
+    against_best_found: bool = False  # no value is known, so gaps are to the best of all runs
+
+    @property
+    def method(self) -> str:
+        """The label as a paper would have it."""
+        return self.short_label or self.label
 
     def values(self, measure: Measure) -> np.ndarray:
         return np.array([v for v in map(measure, self.results) if v is not None], float)
@@ -43,10 +52,18 @@ class Group:
         return min((result.goal for result in self.results), key=lambda goal: self.sign * goal)
 
     @property
+    def target(self) -> Goal | None:
+        """From stop.target and stop.gap, whichever is reached first."""
+        stop, best = self.config.stop, self.results[0].best_known
+        targets = [] if stop.target is None else [stop.target]
+        if stop.gap is not None and best is not None:
+            targets.append(best + self.sign * abs(best) * stop.gap / 100)
+        return max(targets, key=lambda goal: self.sign * goal, default=None)
+
+    @property
     def success(self) -> float | None:
-        """The share of runs that reached stop.target, or else the best-known value."""
-        target = self.config.stop.target
-        target = self.results[0].best_known if target is None else target
+        """The share of runs that reached their target, or else the best-known value."""
+        target = self.results[0].best_known if self.target is None else self.target
         if target is None:
             return None
         return float(np.mean([result.no_worse(result.goal, target) for result in self.results]))
@@ -61,14 +78,64 @@ def group_runs(selection: Selection) -> list[Group]:
     finished = [
         (run, run.result) for run in selection.runs if run.status == "FINISHED" and run.result
     ]
-    label = _labeller([run for run, _ in finished])
+    label = labeller([run for run, _ in finished])
     names = _instance_names([result for _, result in finished])
-    instances: dict[str, dict[str, Group]] = defaultdict(dict)
+    runs: dict[str, list[tuple[Run, ResultRecord]]] = defaultdict(list)
     for run, result in finished:
-        instance, name = names[result.fingerprint, result.best_known], label(run)
-        group = instances[instance].setdefault(name, Group(instance, name, run.job.config, []))
-        group.results.append(result)
-    return [group for own in instances.values() for group in own.values()]
+        runs[names[result.fingerprint, result.best_known]].append((run, result))
+    methods = _method_names([label(run) for run, _ in finished])
+    groups: dict[tuple[str, str], Group] = {}
+    for instance, own in runs.items():
+        results = [result for _, result in own]
+        unknown = len(results) > 1 and results[0].best_known is None
+        for (run, _), result in zip(
+            own, _against_best(results) if unknown else results, strict=True
+        ):
+            name = label(run)
+            fresh = Group(instance, name, run.job.config, [], methods[name], unknown)
+            groups.setdefault((instance, name), fresh).results.append(result)
+    return list(groups.values())
+
+
+def best_found_note(groups: list[Group]) -> str | None:
+    names = list(dict.fromkeys(group.instance for group in groups if group.against_best_found))
+    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+    if not names:
+        return None
+    return (
+        f"No best value is known for {', '.join(names[:5])}{more}, so gaps there are to the best "
+        "that any run found."
+    )
+
+
+def _against_best(results: list[ResultRecord]) -> list[ResultRecord]:
+    best = min(results, key=lambda result: result.sign * result.goal).goal
+
+    def gap(result: ResultRecord) -> float | None:
+        if best:
+            return 100 * result.sign * (result.goal - best) / abs(best) + 0.0
+        return None if result.goal else 0.0
+
+    return [replace(result, best_known=best, gap_percent=gap(result)) for result in results]
+
+
+def _method_names(labels: list[str]) -> dict[str, str]:
+    """`sx=gmax swarm.size=100` as `gmax, size 100`, unless two labels would then be alike."""
+
+    def short(label: str) -> str:
+        pairs = re.findall(r"(\S+?)=(.*?)(?= \S+=|$)", label)
+        if tuning := dict(pairs).get("tuning", "None").replace("None", ""):
+            return tuning
+        return ", ".join(
+            value
+            if "." not in key and value[:1].isalpha() and value.lower() not in ("true", "false")
+            else f"{key.rpartition('.')[2]} {value}"
+            for key, value in pairs
+            if value != "None"
+        )
+
+    names = {label: short(label) or label for label in labels}
+    return names if len(set(names.values())) == len(names) else {label: label for label in names}
 
 
 def _instance_names(results: list[ResultRecord]) -> dict[tuple[str, Goal | None], str]:
@@ -90,7 +157,7 @@ def _instance_names(results: list[ResultRecord]) -> dict[tuple[str, Goal | None]
     }
 
 
-def _labeller(found: list[Run]) -> Callable[[Run], str]:
+def labeller(found: list[Run]) -> Callable[[Run], str]:
     """One sweep's runs are named by what it varied; any others by the keys that differ."""
     sweeps = {run.job.sweep.id if run.job.sweep else None for run in found}
 
@@ -111,7 +178,7 @@ def _labeller(found: list[Run]) -> Callable[[Run], str]:
     def label(run: Run) -> str:
         own = settings(run)
         return (
-            " ".join(f"{key}={own.get(key)}" for key in keys)
+            " ".join(f"{key}={own[key]}" for key in keys if key in own)
             or f"solver={run.job.config.solver.name}"
         )
 

@@ -1,20 +1,22 @@
-"""The report: one self-contained HTML page, and its tables as CSV and LaTeX."""
+"""The report: one self-contained HTML page, its tables as CSV and LaTeX, its figures as PDF."""
 
 import base64
 import io
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from qapexp.files import write_atomically
-from qapexp.records.figures import landscape_figure
+from qapexp.records.figures import landscape_figure, rounded
 from qapexp.records.selection import Selection, code_versions
-from qapexp.report import paper, plots, tables
-from qapexp.report.groups import Group, group_runs
+from qapexp.report import across, paper, plots, tables
+from qapexp.report.groups import Group, best_found_note, group_runs
 from qapexp.report.ranks import LEVEL, rank_tests
+from qapexp.report.style import COLUMN, Styles, line_styles
 from qapexp.report.tables import Table
 
 _MOST_INSTANCES = 12
@@ -25,13 +27,30 @@ class Section:
     title: str
     note: str = ""
     table: Table | None = None
-    figure: Any = None
+    figures: dict[str, Any] = field(default_factory=dict)  # by file name
 
-    @property
-    def image(self) -> str:
-        data = io.BytesIO()
-        self.figure.savefig(data, format="png")
-        return "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()
+    def images(self) -> Iterator[tuple[str, int, str]]:
+        """Each figure's name, width on the page and data."""
+        for name, figure in self.figures.items():
+            narrow = figure.get_figwidth() <= COLUMN
+            data = _saved(
+                figure, format="png", dpi=180 if narrow else 100, pil_kwargs={"compress_level": 3}
+            )
+            width = round(figure.get_figwidth() * (118 if narrow else 100))
+            yield name, width, "data:image/png;base64," + base64.b64encode(data).decode()
+
+
+def _saved(figure: Any, **options: Any) -> bytes:
+    import matplotlib
+
+    data = io.BytesIO()
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
+        figure.savefig(data, **options)
+    return data.getvalue()
+
+
+def _file_name(text: str) -> str:
+    return re.sub(r"[^\w-]+", "_", text).strip("_")
 
 
 def write_report(selection: Selection, title: str, folder: Path) -> list[Path]:
@@ -52,19 +71,23 @@ def write_report(selection: Selection, title: str, folder: Path) -> list[Path]:
 
     systems = [run.job.system for run in found if run.job.system]
     template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    files = {
+    files: dict[str, str | bytes] = {
         "report.html": jinja2.Template(template, autoescape=True).render(
             title=title,
             sections=sections,
             runs=sum(len(group.results) for group in groups),
             devices=sorted({f"{system.device}, {system.driver}" for system in systems}),
             versions=sorted(code_versions(found)),
-            notes=selection.notes(),
+            notes=list(filter(None, [best_found_note(groups), *selection.notes()])),
             shared=sum(bool(run.result and run.result.shared_device) for run in found),
         )
     }
     for table in (section.table for section in sections if section.table):
         files |= {f"{table.name}.csv": table.csv(), f"{table.name}.tex": table.latex()}
+    for section in sections:
+        files |= {
+            f"{name}.pdf": _saved(figure, format="pdf") for name, figure in section.figures.items()
+        }
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
         write_atomically(folder / name, content)
@@ -79,23 +102,34 @@ def _comparison(groups: list[Group]) -> Iterator[Section]:
         "without compilation.",
         tables.summary(groups),
     )
+    # After tuning, the trials are only the way to the two settings that are compared.
+    groups = [group for group in groups if "tuning" in group.config.labels] or groups
     instances = list(dict.fromkeys(group.instance for group in groups))
-    styles = plots.line_styles(groups)
-    for name in instances[:_MOST_INSTANCES]:
-        own = [group for group in groups if group.instance == name]
-        note = "Lines are medians over seeds, and bands hold the middle half."
-        if len(own) > plots.MOST_CURVES:
+    by_instance = [
+        plots.best_groups([g for g in groups if g.instance == name]) for name in instances
+    ]
+    styles = line_styles(groups)
+    if len(instances) > 1:
+        yield from _across(groups, by_instance, styles)
+    for own in by_instance[:_MOST_INSTANCES]:
+        name, note = (
+            _file_name(own[0].instance),
+            "Lines are medians over seeds, and bands hold the middle half.",
+        )
+        target, why = plots.common_target(own)
+        note += f" The target is {rounded(target)} ({why})."
+        if len(own) == plots.MOST_CURVES:
             note += f" The best {plots.MOST_CURVES} configurations are drawn."
         if len(instances) > _MOST_INSTANCES:
             note += f" The first {_MOST_INSTANCES} instances are drawn."
-        yield Section(
-            f"Convergence and time to target: {name}",
-            note,
-            figure=plots.instance_figure(own, styles),
-        )
-    yield Section(
-        "Kernel time and speed-up", "", tables.kernels(groups), plots.kernel_figure(groups)
-    )
+        figures = {
+            f"{name}-by-time": plots.convergence_figure(own, styles, by_time=True),
+            f"{name}-by-iteration": plots.convergence_figure(own, styles, by_time=False),
+            f"{name}-to-target": plots.target_figure([own], styles),
+        }
+        yield Section(f"Convergence and time to target: {own[0].instance}", note, figures=figures)
+    if bars := plots.kernel_figure(groups):
+        yield Section("Kernel time and speed-up", "", tables.kernels(groups), {"kernels": bars})
     tests = rank_tests(groups)
     note = (
         "Two-sided Mann–Whitney tests on the goals of each instance, and Wilcoxon signed-rank "
@@ -103,6 +137,27 @@ def _comparison(groups: list[Group]) -> Iterator[Section]:
         f"over instances. Holm's correction keeps each family's error rate at {LEVEL:.0%}."
     )
     yield Section("Rank tests", note if tests.rows else "There is nothing to compare.", tests)
+
+
+def _across(
+    groups: list[Group], by_instance: list[list[Group]], styles: Styles
+) -> Iterator[Section]:
+    field_ = across.Field.of(groups)
+    note = "Mean gaps in % over seeds, with the best in bold."
+    yield Section("Across instances", note, across.gap_table(field_))
+    if len(field_.methods) > plots.MOST_CURVES:
+        return
+    figures = {"profile": plots.target_figure(by_instance, styles)}
+    note = "Each instance has the target of its own plot below."
+    if ranking := across.friedman(field_):
+        figures["ranks"] = plots.rank_figure(ranking)
+        verdict = "the methods differ" if ranking.p <= LEVEL else "no difference is shown"
+        note += (
+            f" Friedman's test on {ranking.instances} instances gives p = {ranking.p:.3g}, so "
+            f"{verdict}. A bar joins methods whose mean ranks are closer than Nemenyi's critical "
+            "difference."
+        )
+    yield Section("Time to target, and ranks", note, ranking and ranking.table(), figures)
 
 
 def _paper(groups: list[Group]) -> Iterator[Section]:
@@ -131,4 +186,8 @@ def _paper(groups: list[Group]) -> Iterator[Section]:
             f"{data.steps:,} steps. The paper's Figure 1 calls lipa60b's landscape multimodal "
             "and weakly autocorrelated, and gives no number."
         )
-        yield Section(f"The 2-opt landscape of {instance}", note, figure=landscape_figure(data))
+        yield Section(
+            f"The 2-opt landscape of {instance}",
+            note,
+            figures={f"{_file_name(instance)}-landscape": landscape_figure(data)},
+        )

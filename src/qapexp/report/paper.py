@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from qapexp.records.config import Config
-from qapexp.records.figures import new_figure
+from qapexp.records.figures import log_axis
 from qapexp.report.groups import Group, Measure
+from qapexp.report.style import add_legend, column_axes
 from qapexp.report.tables import Table
 
 
@@ -51,34 +52,27 @@ def table1(groups: list[Group]) -> Table:
     return Table("table1", columns, rows)
 
 
-def figure5(table: Table) -> Any:
-    figure = new_figure(12, 3.8, layout="constrained")
+def figure5(table: Table) -> dict[str, Any]:
+    """Its three panels, by file name."""
     panels = {
-        4: "µs a particle and iteration, here",
-        11: "ms, in the paper",
-        6: "gain over sequential",
+        4: ("figure5-time", "Time here", "µs a particle and iteration"),
+        11: ("figure5-paper", "Time in the paper", "ms"),
+        6: ("figure5-gain", "Gain (dotted: the paper's)", "gain over sequential"),
     }
-    for axes, (column, name) in zip(figure.subplots(1, 3), panels.items(), strict=True):
-        for index, size in enumerate(sorted({row[2] for row in table.rows})):
+    sizes, figures = sorted({row[2] for row in table.rows}), {}
+    labels = [f"{size:,} particles" for size in sizes]
+    for column, (name, title, measure) in panels.items():
+        axes = column_axes(title, "problem size", measure, labels)
+        for index, (size, label) in enumerate(zip(sizes, labels, strict=True)):
             rows = [row for row in table.rows if row[2] == size]
-            n, colour = [row[1] for row in rows], f"C{index}"
-            axes.plot(
-                n,
-                [row[column] for row in rows],
-                "o-",
-                color=colour,
-                label=f"{size:,} particles" if column == 4 else None,
-            )
+            n = [row[1] for row in rows]
+            style = {"color": f"C{index}", "marker": "os^Dv"[index % 5], "markersize": 3.5}
+            axes.plot(n, [row[column] for row in rows], label=label, **style)
             if column == 6:
-                axes.plot(n, [row[13] for row in rows], "x:", color=colour)
-        axes.set(
-            xlabel="problem size",
-            ylabel=name + (" (dotted: paper)" if column == 6 else ""),
-            yscale="log",
-        )
-        axes.grid(alpha=0.3)
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
-    return figure
+                axes.plot(n, [row[13] for row in rows], linestyle=":", fillstyle="none", **style)
+        log_axis(axes.yaxis)
+        figures[name] = add_legend(axes)
+    return figures
 
 
 def table2(groups: list[Group]) -> Table:

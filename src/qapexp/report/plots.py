@@ -1,28 +1,20 @@
 """The report's figures."""
 
 import itertools
-import textwrap
 from typing import Any
 
 import numpy as np
 
-from qapexp.records.figures import new_figure, plain
+from qapexp.problem.problem import Goal
+from qapexp.records.figures import log_axis, new_figure, plain
 from qapexp.records.schema import ResultRecord
+from qapexp.report.across import Ranking
 from qapexp.report.groups import Group
+from qapexp.report.style import COLUMN, FONT, Styles, add_legend, column_axes, shortened
 
 MOST_CURVES = 20
-
-
-Styles = dict[str, dict[str, str]]
-
-
-def line_styles(groups: list[Group]) -> Styles:
-    """One for each configuration, the same in every plot of a report."""
-    dashes = ["-", "--", ":", "-."]
-    return {
-        label: {"color": f"C{k % 10}", "linestyle": dashes[k // 10 % len(dashes)]}
-        for k, label in enumerate(dict.fromkeys(group.label for group in groups))
-    }
+_GREYS = ["0.25", "0.85", "0.55", "white"]
+_HATCHES = ["", "", "", "", "////", "....", "xxxx", "\\\\\\\\"]
 
 
 def best_so_far(result: ResultRecord, axis: int, at: np.ndarray) -> np.ndarray:
@@ -31,92 +23,180 @@ def best_so_far(result: ResultRecord, axis: int, at: np.ndarray) -> np.ndarray:
     return np.asarray(curve[np.maximum(np.searchsorted(curve[:, axis], at, "right") - 1, 0), 2])
 
 
-def common_target(groups: list[Group]) -> tuple[float, str]:
+def common_target(groups: list[Group]) -> tuple[Goal, str]:
     """A target that says something: the user's, the best known if reached, or a typical result."""
     results = [result for group in groups for result in group.results]
-    targets, best = {group.config.stop.target for group in groups}, results[0].best_known
+    targets, best = {group.target for group in groups}, results[0].best_known
     if len(targets) == 1 and (target := targets.pop()) is not None:
-        return target, "stop.target"
-    if best is not None and any(result.no_worse(result.goal, best) for result in results):
+        return target, "stop.target" if groups[0].config.stop.gap is None else "stop.gap"
+    reached = best is not None and any(result.no_worse(result.goal, best) for result in results)
+    if best is not None and reached and not groups[0].against_best_found:
         return best, "best known"
     goals = sorted((result.goal for result in results), reverse=results[0].maximize)
     return goals[len(goals) // 2], "median result"
 
 
-def instance_figure(groups: list[Group], styles: Styles) -> Any:
-    """Convergence against time and iterations, and time to target, for one instance."""
-    groups = sorted(groups, key=lambda g: g.sign * np.median(g.goals))[:MOST_CURVES]
-    long_labels = max(len(group.label) for group in groups) > 40
-    columns = 1 if long_labels else 4
-    figure = new_figure(12, 3.7 + 0.22 * -(-len(groups) // columns), layout="constrained")
-    by_time, by_iteration, to_target = figure.subplots(1, 3)
-    best, (target, why) = groups[0].results[0].best_known, common_target(groups)
-    longest = max(max(group.values(lambda r: r.seconds).max() for group in groups), 1e-3)
+def best_groups(groups: list[Group]) -> list[Group]:
+    """As many of one instance's as a plot can hold."""
+    best = sorted(groups, key=lambda group: group.sign * np.median(group.goals))[:MOST_CURVES]
+    return [group for group in groups if any(group is each for each in best)]
+
+
+def convergence_figure(groups: list[Group], styles: Styles, by_time: bool) -> Any:
+    best = groups[0].results[0].best_known
+    measure = "gap to the best found (%)" if groups[0].against_best_found else "gap (%)"
+    labels = [styles[group.method]["label"] for group in groups]
+    axes = column_axes(
+        groups[0].instance,
+        "seconds" if by_time else "iterations",
+        measure if best else "goal",
+        labels,
+    )
+    longest = max(max(r.seconds for group in groups for r in group.results), 1e-3)
     lowest = np.inf
     for group in groups:
-        style = styles[group.label]
-        for axes, axis, end, start in [
-            (by_time, 1, max(r.seconds for r in group.results), longest / 1000),
-            (by_iteration, 0, max(r.iterations for r in group.results), 1),
-        ]:
-            at = np.geomspace(start, max(end, start * 1.01), 120)
-            goals = np.array([best_so_far(result, axis, at) for result in group.results])
-            shown = 100 * group.sign * (goals - best) / abs(best) if best else goals
-            low, middle, high = np.percentile(shown, [25, 50, 75], axis=0)
-            lowest = min(lowest, low.min())
-            axes.fill_between(at, low, high, color=style["color"], alpha=0.18, linewidth=0)
-            axes.plot(at, middle, label=plain(group.label) if axis else None, **style)
-        hits = (
-            next((p.seconds for p in r.curve if r.no_worse(p.goal, target)), None)
-            for r in group.results
+        style = styles[group.method]
+        end = max(r.seconds if by_time else r.iterations for r in group.results)
+        # A line starts when half of its runs have an answer.
+        start = (
+            max(longest / 1000, float(np.median([r.curve[0].seconds for r in group.results])))
+            if by_time
+            else 1
         )
-        times = sorted(hit for hit in hits if hit is not None)
-        shares = 100 * np.arange(len(times) + 1) / len(group.results)
-        to_target.step([0, *times, longest * 1.05], [*shares, shares[-1]], where="post", **style)
+        at = np.geomspace(start, max(end, start * 1.01), 120)
+        goals = np.array([best_so_far(result, int(by_time), at) for result in group.results])
+        shown = 100 * group.sign * (goals - best) / abs(best) if best else goals
+        low, middle, high = np.percentile(shown, [25, 50, 75], axis=0)
+        lowest = min(lowest, low.min())
+        axes.fill_between(at, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        axes.plot(at, middle, **style)
+    log_axis(axes.xaxis)
+    if best and 0 <= lowest < 1:  # small gaps would vanish beside the first ones
+        log_axis(axes.yaxis, "symlog", linthresh=0.1 if lowest < 0.1 else 1, linscale=0.5)
+        axes.set_ylim(bottom=-0.01)
+    return add_legend(axes)
 
-    for axes, name in [(by_time, "seconds"), (by_iteration, "iterations")]:
-        axes.set(xscale="log", xlabel=name, ylabel="gap (%)" if best else "goal")
-        axes.set_title(f"Convergence by {name}", fontsize=11)
-        if best and 0 <= lowest < 1:  # small gaps would vanish beside the first ones
-            axes.set_yscale("symlog", linthresh=0.1 if lowest < 0.1 else 1, linscale=0.5)
-            axes.yaxis.set_major_formatter("{x:g}")
-            axes.set_ylim(bottom=-0.01)
-    to_target.set(xlabel="seconds", ylabel="runs at the target (%)", ylim=(-3, 103))
-    to_target.set_title(f"Time to {target:.10g} ({why})", fontsize=11)
-    for axes in figure.axes:
-        axes.grid(alpha=0.3)
-    figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+
+def target_figure(instances: list[list[Group]], styles: Styles) -> Any:
+    """The share of runs at their instance's target. Each instance weighs the same."""
+    hits: dict[str, list[tuple[float, float]]] = {}
+    for groups in instances:
+        target = common_target(groups)[0]
+        for group in groups:
+            weight = 100 / len(group.results) / len(instances)
+            times = (
+                next((p.seconds for p in r.curve if r.no_worse(p.goal, target)), None)
+                for r in group.results
+            )
+            hits.setdefault(group.method, []).extend(
+                (max(t, 1e-5), weight) for t in times if t is not None
+            )
+    title = f"Time to target on {len(instances)} instances"
+    if len(instances) == 1:
+        title = f"{instances[0][0].instance}: time to target"
+    axes = column_axes(
+        title, "seconds", "runs at the target (%)", [styles[m]["label"] for m in hits]
+    )
+    end = max(max(r.seconds for groups in instances for g in groups for r in g.results), 1e-3) * 1.1
+    start = min([end / 10, *(time / 1.5 for own in hits.values() for time, _ in own)])
+    for method, own in hits.items():
+        times, weights = np.array([(start, 0), *sorted(own), (end, 0)]).T
+        at = np.union1d(times, np.geomspace(start, end, 40))  # more points, for the markers
+        axes.plot(
+            at,
+            weights.cumsum()[times.searchsorted(at, "right") - 1],
+            drawstyle="steps-post",
+            **styles[method],
+        )
+    log_axis(axes.xaxis)
+    axes.set(ylim=(-3, 103))
+    return add_legend(axes)
+
+
+def rank_figure(ranking: Ranking) -> Any:
+    """A critical-difference diagram: a bar joins methods that the test cannot tell apart."""
+    ranks, k = list(ranking.ranks.values()), len(ranking.ranks)
+    reach = [max(j for j in range(k) if ranks[j] - ranks[i] < ranking.critical) for i in range(k)]
+    cliques = [(i, j) for i, j in enumerate(reach) if j > i and (not i or reach[i - 1] < j)]
+    top = 0.4 + 0.5 * len(cliques)
+    figure = new_figure(COLUMN, 0.75 + 0.19 * (top + k))
+    height = figure.get_figheight()
+    axes = figure.add_axes((0.05, 0.03, 0.9, 1 - 0.55 / height))
+    middle = (k + 1) / 2
+    for row, (method, rank) in enumerate(ranking.ranks.items()):
+        # The outermost come first, so that no name crosses a line.
+        depth, rightward = (
+            (top + k - row, True)
+            if rank <= middle
+            else (top + 1 + row - sum(r <= middle for r in ranks), False)
+        )
+        axes.plot(
+            [rank, rank],
+            [0, depth],
+            color="0.4",
+            linewidth=0.7,
+            marker="o",
+            markersize=2.5,
+            markevery=[1],
+            clip_on=False,
+        )
+        text = f"{shortened(method)} ({rank:.2f})"
+        axes.annotate(
+            text,
+            (rank, depth),
+            (4 if rightward else -4, 0),
+            textcoords="offset points",
+            fontsize=FONT,
+            va="center",
+            ha="left" if rightward else "right",
+            bbox={"fc": "white", "ec": "none", "pad": 0.5},
+        )
+    for row, (i, j) in enumerate(cliques):
+        axes.plot(
+            [ranks[i], ranks[j]], [0.5 + 0.5 * row] * 2, color="black", linewidth=3, clip_on=False
+        )
+    axes.set(xlim=(1, k), ylim=(top + k + 0.6, 0), xticks=range(1, k + 1, 1 + k // 12), yticks=[])
+    axes.xaxis.set(ticks_position="top", label_position="top")
+    axes.set_xlabel(f"mean rank; critical difference {ranking.critical:.2f}", fontsize=FONT)
+    axes.tick_params(labelsize=FONT)
+    axes.spines[["left", "right", "bottom"]].set_visible(False)
     return figure
 
 
 def kernel_figure(groups: list[Group]) -> Any:
-    groups = groups[:40]
+    """A bar for each group, below its name and its speed-up over the baseline."""
+    groups = [group for group in groups if group.kernel_seconds()][:MOST_CURVES]
+    if not groups:
+        return None
     several = len({group.instance for group in groups}) > 1
-    names = [(f"{g.instance} " if several else "") + g.label for g in groups]
-    gains = [group.median(lambda r: r.speedup) or 0 for group in groups]
-    figure = new_figure(12, 1.3 + 0.3 * len(groups), layout="constrained")
-    axes = figure.subplots(1, 2 if any(gains) else 1, sharey=True, squeeze=False)[0]
     times, rows = [group.kernel_seconds() for group in groups], np.arange(len(groups))
+    stages = list(dict.fromkeys(stage for each in times for stage in each))
+    axes = column_axes("Time in each kernel", "seconds", "", stages, 0.6 + 0.3 * len(groups))
     left = np.zeros(len(groups))
-    from matplotlib import colormaps
-
-    pastels = itertools.cycle(colormaps["Set2"](range(8)))  # unlike the configurations' colours
-    for stage in dict.fromkeys(stage for each in times for stage in each):
+    for stage, grey, hatch in zip(stages, itertools.cycle(_GREYS), itertools.cycle(_HATCHES)):
         widths = np.array([each.get(stage, 0) for each in times])
-        axes[0].barh(rows, widths, left=left, label=stage, color=next(pastels))
+        axes.barh(
+            rows,
+            widths,
+            0.4,
+            left,
+            label=stage,
+            color="white" if hatch else grey,
+            hatch=hatch,
+            edgecolor="black",
+            linewidth=0.5,
+        )
         left += widths
-    axes[0].set_yticks(
-        rows, [plain(textwrap.shorten(name, 60, placeholder="…")) for name in names], fontsize=9
-    )
-    axes[0].set(
-        xlabel="seconds in each kernel",
-        ylim=(len(groups) - 0.5, -0.5),
-        xlim=(0, 1.03 * left.max() or 1),
-    )
-    if any(times):
-        figure.legend(loc="outside upper center", ncols=8, frameon=False)
-    if any(gains):
-        bars = axes[1].barh(rows, gains, color="grey")
-        axes[1].bar_label(bars, [f" {gain:.1f}×" if gain else "" for gain in gains], fontsize=9)
-        axes[1].set(xlabel="speed-up over the sequential baseline", xlim=(0, 1.15 * max(gains)))
-    return figure
+    for row, group in enumerate(groups):
+        gain = group.median(lambda result: result.speedup)
+        name = (
+            f"{group.instance}, " * several
+            + group.method[:40]
+            + (f": {gain:.1f}× the baseline" if gain else "")
+        )
+        axes.text(0, row - 0.26, f" {plain(name)}", fontsize=FONT)
+    box = axes.get_position()
+    axes.set_position((0.04, box.y0, 0.92, box.height))
+    axes.set(ylim=(len(groups) - 0.6, -0.75), xlim=(0, 1.03 * left.max() or 1), yticks=[])
+    axes.locator_params("x", nbins=5)
+    return add_legend(axes)

@@ -1,6 +1,7 @@
 """A table, and its forms as CSV, LaTeX and terminal text."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,7 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "–": "--",
     "\n": " ",
 }
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0307\u0308\u030a\u030c\u0327"
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,12 @@ class Table:
     name: str  # of its files
     columns: dict[str, str]  # heading and number format; "" for text
     rows: list[list[Any]]
+    bold: frozenset[tuple[int, int]] = frozenset()  # rows and columns
+    last_row_apart: bool = False
 
     def without_empty_columns(self) -> "Table":
+        if self.bold:
+            return self
         used = [k for k in range(len(self.columns)) if any(row[k] is not None for row in self.rows)]
         columns = dict(list(self.columns.items())[k] for k in used)
         return Table(self.name, columns, [[row[k] for k in used] for row in self.rows])
@@ -47,12 +53,18 @@ class Table:
         return spreadsheet_csv([list(self.columns), *self.rows])
 
     def latex(self) -> str:
-        def line(cells: Any) -> str:
-            return " & ".join("".join(_LATEX.get(c, c) for c in cell) for cell in cells) + r" \\"
+        def line(row: int, cells: Any) -> str:
+            texts = ["".join(map(_for_latex, cell)) for cell in cells]
+            texts = [
+                rf"\textbf{{{t}}}" if (row, k) in self.bold else t for k, t in enumerate(texts)
+            ]
+            return " & ".join(texts) + r" \\"
 
         alignment = "".join("r" if style else "l" for style in self.columns.values())
-        lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", line(self.columns), r"\hline"]
-        return "\n".join([*lines, *map(line, self.cells()), r"\hline", r"\end{tabular}", ""])
+        head = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", line(-1, self.columns), r"\hline"]
+        body = [line(row, cells) for row, cells in enumerate(self.cells())]
+        body[-1:-1] = [r"\hline"] * self.last_row_apart
+        return "\n".join([*head, *body, r"\hline", r"\end{tabular}", ""])
 
     def text(self) -> str:
         rows = [list(self.columns), *([printable(cell) for cell in row] for row in self.cells())]
@@ -63,6 +75,15 @@ class Table:
             "  ".join(f"{c:{s}{w}}" for c, s, w in zip(row, sides, widths, strict=True)).rstrip()
             for row in rows
         )
+
+
+def _for_latex(character: str) -> str:
+    """pdfLaTeX stops at a character that its fonts lack, and has few beyond accented letters."""
+    if character in _LATEX or " " <= character <= "~":
+        return _LATEX.get(character, character)
+    letter, *accents = list(unicodedata.normalize("NFD", character))
+    usual = letter.isascii() and accents and set(accents) <= set(_ACCENTS)
+    return character if (usual and character <= "ž") or character in "ßøØæÆłŁ…" else "?"
 
 
 def printable(text: object) -> str:

@@ -100,7 +100,9 @@ class Tracker:
 
         run_id, now = self.parent_run(sweep, folder, anywhere), int(time.time() * 1000)
         counts = [Metric(f"jobs.{key}", count, now, 0) for key, count in sweep.jobs.items()]
-        files = [file for file in folder.iterdir() if file.suffix in (".html", ".csv", ".tex")]
+        files = [
+            file for file in folder.iterdir() if file.suffix in (".html", ".csv", ".tex", ".pdf")
+        ]
         with self._store() as client:
             client.log_batch(run_id, counts, tags=entries.as_tags(_owner_tags(sweep, folder)))
             _attach(client, run_id, [folder / "sweep.json", *files])

@@ -1,0 +1,27 @@
+"""Recorded runs by whatever names them: a folder, a run's id or an experiment."""
+
+from pathlib import Path
+
+from qapexp.errors import QapError
+from qapexp.records.folders import Found
+from qapexp.records.index import Index, runs_under
+from qapexp.tracking.download import from_store
+from qapexp.tracking.uris import resolve_uri
+
+
+def latest_sweep() -> Path:
+    if not (folder := Index.of().find("latest")):
+        raise QapError(
+            "No sweep has run in this folder. Run one with -m, or name a folder or an experiment."
+        )
+    return folder
+
+
+def find_runs(source: str, uri: str | None) -> Found:
+    """From a folder, or else from the store."""
+    path = Path(source).parent if Path(source).is_file() else Path(source)
+    if not path.is_dir():
+        if "/" in source and not uri:
+            raise QapError(f"{source}: no such folder.")
+        return from_store(resolve_uri(uri), source)
+    return runs_under(path)

@@ -1,0 +1,60 @@
+"""What `qapexp` exports is documented, and answers a wrong type with a QapError."""
+
+import contextlib
+import inspect
+import re
+
+import numpy as np
+import pytest
+from helpers import ROOT
+
+import qapexp
+
+M = [[0, 1], [2, 0]]
+CALLS = {
+    "Problem": {"flow": M, "distance": M},
+    "load": {"flow": M, "distance": M},
+    "solve": {"problem": qapexp.Problem(M, M), "solver": "tabu", "iterations": 1},
+    "Swarm": {},
+    "Search": {},
+    "quadratic_assignment": {"A": M, "B": M},
+    "results": {"source": "no/such/folder"},
+}
+JUNK = [object(), "junk", -1.5, 3, [None], {"a": None}, np.ones((2, 3, 1)), [[1], [2, 3]], 1j, b"x"]
+
+
+@pytest.mark.parametrize("name", [*CALLS, "Result"])
+def test_each_argument_is_documented(name):
+    public = getattr(qapexp, name)
+    for argument in inspect.signature(public).parameters:
+        assert re.search(rf"^ +{argument}: ", public.__doc__, re.MULTILINE), argument
+    assert name == "Result" or "QapError: " in public.__doc__
+
+
+@pytest.mark.filterwarnings("ignore:Unknown option")
+@pytest.mark.parametrize("name", CALLS)
+def test_wrong_types_raise_only_our_error(name):
+    public, crashes = getattr(qapexp, name), []
+    for argument in inspect.signature(public).parameters:
+        for junk in JUNK if (name, argument) != ("results", "uri") else JUNK[2:]:
+            if (name, junk.__class__) == ("results", str):
+                continue  # a name to look up in a store
+            try:
+                with contextlib.suppress(qapexp.QapError):
+                    public(**CALLS[name] | {argument: junk})
+            except Exception as error:
+                crashes.append((argument, junk, repr(error)[:60]))
+    assert not crashes
+
+
+def test_the_example_of_a_built_in_solver_runs(capsys):
+    from qapexp.solvers.solve import SOLVERS
+
+    code = re.search(
+        r"```python\n(.*?SOLVERS\[.*?)```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL
+    )
+    try:
+        exec(code[1], {})
+    finally:
+        SOLVERS.pop("sampling", None)
+    assert "from sampling after 1,000 iterations" in capsys.readouterr().out
