@@ -1,0 +1,54 @@
+"""New starts from the elite: by the paper's Sv and Sx, or by moving whole clusters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qapexp.solvers.pso.settings import Swarm
+from qapexp.solvers.pso.solver import open_swarm
+from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks
+from qapexp.solvers.search.elite import Elite
+from qapexp.solvers.search.plans import Plan
+from qapexp.solvers.search.structure import Likeness
+from qapexp.solvers.task import Effort, Task
+
+
+class Breeder:
+    def __init__(
+        self,
+        task: Task,
+        settings: Swarm,
+        plan: Plan,
+        likeness: tuple[Likeness, Likeness],
+        count: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self._settings = replace(settings, size=1, count=count)  # each particle has its own PG
+        self._swarm = open_swarm(task.model, self._settings, task.seed, task.device, tuned=False)
+        self._plan, self._likeness, self._count, self._rng = plan, likeness, count, rng
+        self._flights = 0
+
+    def offspring(self, elite: Elite) -> np.ndarray:
+        rng, (facilities, locations) = self._rng, self._likeness
+        own, guide = elite.pairs(self._count, rng)
+        starts, lot = self._fly(own, guide), rng.random(self._count)
+        if (crossed := lot < self._plan.cohesive).any():
+            starts[crossed] = cohesive_cross(own[crossed], guide[crossed], facilities, rng)
+        if (exchanged := 1 - lot < self._plan.blocks).any():
+            starts[exchanged] = exchange_blocks(own[exchanged], locations, rng)
+        return starts
+
+    def effort(self) -> Effort:
+        seconds = self._swarm.take_seconds()
+        return Effort({stage: seconds[stage] for stage in ("velocity", "sx")})
+
+    def _fly(self, own: np.ndarray, guide: np.ndarray) -> np.ndarray:
+        """SecondTarget bars one to three times its depth of the places where the two differ."""
+        bars = self._settings.sx == "starget"
+        depth = (own != guide).sum(axis=1) * self._settings.depth * bars
+        barred = np.clip(depth * self._rng.uniform(1, 3, self._count), bars, own.shape[1] - 1)
+        self._swarm.place(own, own, guide, barred.astype(np.int64))
+        self._flights += 1
+        for part in self._swarm.parts:
+            self._swarm.move(part, self._flights)
+        return self._swarm.positions()
