@@ -97,7 +97,7 @@ hydra:
 
       Choices:
         instance      a QAPLIB name, random, file, graphs
-        solver        pso, tabu, tempering, hybrid, relax, multilevel, auto
+        solver        pso, tabu, tempering, hybrid, relax, multilevel, exact, auto
         coefficients  equal, inertial, cognitive
         sv            norm, raw
         sx            starget, gmax, pcol

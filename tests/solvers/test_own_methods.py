@@ -121,15 +121,16 @@ def clamp(v):
 
 
 def test_own_procedures_that_restate_the_papers_give_its_trajectory():
-    problem = random_problem("asymmetric", 12)
-    ours, theirs = (
-        qapexp.solve(problem, "pso", iterations=8, swarm=qapexp.Swarm(size=2, sx=sx, sv=sv))
-        for sx, sv in [("gmax", "raw"), (greedy, clamp)]
-    )
-    assert [(p.iteration, p.goal) for p in ours.curve] == [
-        (p.iteration, p.goal) for p in theirs.curve
-    ]
-    assert len(ours.curve) > 1 and "sequential" in theirs.device.lower()
+    def run(seed, sx, sv):
+        swarm = qapexp.Swarm(size=9, sx=sx, sv=sv)
+        result = qapexp.solve(
+            random_problem("asymmetric", 12), "pso", iterations=5, seed=seed, swarm=swarm
+        )
+        assert ("sequential" in result.device.lower()) or not callable(sx)
+        return [(point.iteration, point.goal) for point in result.curve]
+
+    curves = [run(seed, "gmax", "raw") for seed in range(8)]
+    assert curves == [run(seed, greedy, clamp) for seed in range(8)] and max(map(len, curves)) > 2
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ and no device needs fp64. The goal that users see is always recomputed from thei
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -106,7 +106,26 @@ def build_objective(problem: Problem) -> Objective:
     return Objective(problem, sign * Fraction(2) ** -bits, Fraction(0), rounded=True)
 
 
-def build_model(problem: Problem) -> Model:
+class Folded(NamedTuple):
+    """Square and minimising, without the pinned facilities, and still in the user's numbers."""
+
+    flow: np.ndarray
+    distance: np.ndarray
+    linear: np.ndarray
+    facilities: np.ndarray
+    locations: np.ndarray
+    constant: Goal  # goal = constant + cost, or less the cost when maximising
+
+    def barred(self, problem: Problem) -> np.ndarray:
+        barred = np.zeros(self.linear.shape, bool)
+        if problem.rules:
+            barred[: len(self.facilities)] = problem.rules.barred[self.facilities][
+                :, self.locations
+            ]
+        return barred
+
+
+def fold_pins(problem: Problem) -> Folded:
     pinned = np.array(list(problem.fixed), dtype=np.int64)
     pins = np.array(list(problem.fixed.values()), dtype=np.int64)
     free = np.setdiff1d(np.arange(problem.n), pinned)
@@ -126,11 +145,18 @@ def build_model(problem: Problem) -> Model:
         linear[:real] += f[free][:, pinned] @ d[spots][:, pins].T
         linear[:real] += f[pinned][:, free].T @ d[pins][:, spots]
     pause()
-    sign = -1 if problem.maximize else 1
     if problem.maximize:
-        flow *= sign
-        linear *= sign
+        flow *= -1
+        linear *= -1
+    constant = (f[pinned][:, pinned] * d[pins][:, pins]).sum()
+    if problem.linear is not None:
+        constant += problem.linear[pinned, pins].sum()
+    return Folded(flow, distance, linear, free, spots, constant.item())
 
+
+def build_model(problem: Problem) -> Model:
+    flow, distance, linear, free, spots, constant = fold_pins(problem)
+    n, sign = len(spots), -1 if problem.maximize else 1
     unit, rounded = Fraction(1), bool(n) and not problem.is_integer
     large = problem.is_integer and problem.goal_limit >= 2 ** (_GOAL_BITS - 2)
     shifted = bool(n) and large and goal_bound(flow, distance, linear) >= 2**_GOAL_BITS
@@ -143,13 +169,10 @@ def build_model(problem: Problem) -> Model:
         flow, distance, linear, unit = _fixed_point(flow, distance, linear)
     flow, distance, linear = (np.ascontiguousarray(m, np.int64) for m in (flow, distance, linear))
 
-    constant = (f[pinned][:, pinned] * d[pins][:, pins]).sum()
-    if problem.linear is not None:
-        constant += problem.linear[pinned, pins].sum()
     model = Model(
         problem,
         sign * unit,
-        Fraction(constant.item()),
+        Fraction(constant),
         rounded,
         flow,
         distance,

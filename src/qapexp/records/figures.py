@@ -79,7 +79,7 @@ def convergence_figure(record: ResultRecord, title: str) -> Any:
     shown = 100 * record.sign * (goals - best) / abs(best) if best else goals
     left = np.abs(goals - record.goal)
     early = int(np.searchsorted(at, at[0] * (at[-1] / at[0]) ** _EARLY, "right")) - 1
-    first = min(max(early, 1), np.count_nonzero(left) - 1)
+    first = min(max(early, 1), int(np.count_nonzero(left)) - 1)
     first = first if first > 0 and left[0] > 3 * left[first] else 0
     axes.lines[0].set_data(at, shown)
     low, high = sorted([shown[first], shown[-1]])

@@ -45,6 +45,7 @@ class Attempt:
             task = replace(
                 task, initial=task.model.restrict(request.problem.rules.repaired(places))
             )
+        task = replace(task, asked=request.problem)
         self._plain, self._watches, self._effort = task, [task.watch], Effort({})
         self._slow_start = task.model.n > _SLOW_SET_UP
 
@@ -94,6 +95,7 @@ class Attempt:
             curve=tuple(curve),
             details=self._effort.details,
             initial=request.initial,
+            proved_bound=curve[-1].goal if reason in ("optimal", "trivial") else watch.bound,
         )
 
     def _with_tables(self, task: Task) -> Task:

@@ -11,6 +11,7 @@ from qapexp.problem.matrix import MAX_SIZE
 from qapexp.problem.problem import Problem
 from qapexp.problem.sketch import Sketch, sketch
 from qapexp.problem.squares import Dense, Sparse, Square
+from qapexp.solvers.exact.solver import try_proof
 from qapexp.solvers.multilevel import solver as multilevel
 from qapexp.solvers.relax import matcher as relax
 from qapexp.solvers.search.hybrid import run_untuned_hybrid
@@ -123,7 +124,7 @@ def run_auto(task: Task) -> Effort:
         return _match(task)
     if route is Route.PROBE and _can_probe(task):
         return _probe(task)
-    return run_untuned_hybrid(task)
+    return run_untuned_hybrid(task, interlude=try_proof)
 
 
 def _match(task: Task) -> Effort:

@@ -11,6 +11,7 @@ from qapexp.problem.matrix import MAX_SIZE
 from qapexp.problem.problem import Problem
 from qapexp.solvers import auto
 from qapexp.solvers.attempt import Request, Solver
+from qapexp.solvers.exact.solver import run_exact
 from qapexp.solvers.multilevel import solver as multilevel
 from qapexp.solvers.own.function import (
     DEFAULT_ITERATIONS,
@@ -47,6 +48,7 @@ SOLVERS = {
         lambda problem: False,
         multilevel.check_memory,
     ),
+    "exact": Solver(run_exact, lambda n: None, ("search",)),
     "auto": Solver(
         auto.run_auto, lambda n: None, ("search",), auto.needs_tables, auto.check_memory
     ),

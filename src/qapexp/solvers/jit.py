@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def jit(**options: Any) -> Callable[[Function], Function]:
     """Compiled functions release the GIL, so threads can run them side by side."""
-    compile_: Any = numba.njit(cache=True, nogil=True, **options)
+    compile_: Any = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **options)
 
     def decorate(function: Function) -> Function:
         try:
@@ -27,3 +27,8 @@ def jit(**options: Any) -> Callable[[Function], Function]:
 def lean_jit(**options: Any) -> Callable[[Function], Function]:
     """For a function that makes no arrays. Counting references can take most of its time."""
     return jit(_nrt=False, error_model="numpy", **options)
+
+
+def inner_jit() -> Callable[[Function], Function]:
+    """For one that only compiled code calls. Python's way in would double the time to compile."""
+    return lean_jit(no_cpython_wrapper=True)

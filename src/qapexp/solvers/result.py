@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qapexp.problem.bound import reaches
 from qapexp.problem.graphs.matching import Matching
 from qapexp.problem.problem import Goal, Problem
 from qapexp.problem.today import Move, moves_between
+from qapexp.solvers.exact.bounds import cheap_bound
 from qapexp.solvers.stop import Point
 
 
@@ -26,11 +28,13 @@ class Result:
         best_iteration: The one that found `goal`.
         seconds: Everything but compiling.
         compile_seconds: The rest.
-        stop_reason: iterations, seconds, target, converged, returned, interrupted or trivial.
+        stop_reason: iterations, seconds, target, optimal, converged, returned, interrupted
+            or trivial.
         kernel_seconds: The time in each stage.
         curve: An (iteration, seconds, goal) for each improvement.
         details: The solver's own counters.
         initial: The start that was given, or None.
+        proved_bound: What the solver itself proved, or None. `bound` is at least as close.
     """
 
     problem: Problem
@@ -49,6 +53,32 @@ class Result:
     curve: tuple[Point, ...] = field(repr=False)
     details: dict[str, float] = field(repr=False)
     initial: np.ndarray | None = field(default=None, repr=False)
+    proved_bound: Goal | None = field(default=None, repr=False)
+
+    @property
+    def bound(self) -> Goal | None:
+        """No assignment is better than this. None if the problem is too large for any bound.
+
+        Without a proof, it is computed when first asked for, once for each problem.
+        """
+        return self.goal if self.proved else self.closest_bound(cheap_bound(self.problem))
+
+    @property
+    def optimal(self) -> bool:
+        """Whether that is proved. For floats, nothing is better by more than 1e-9 of the goal."""
+        return self.bound == self.goal
+
+    @property
+    def proved(self) -> bool:
+        """As `optimal`, but by the solver's own work alone, so that it takes no time."""
+        return self.proved_bound is not None and reaches(self.problem, self.proved_bound, self.goal)
+
+    def closest_bound(self, other: Goal | None) -> Goal | None:
+        """Of `proved_bound` and another bound."""
+        bounds = [bound for bound in (self.proved_bound, other) if bound is not None]
+        if any(reaches(self.problem, bound, self.goal) for bound in bounds):
+            return self.goal
+        return (min if self.problem.maximize else max)(bounds, default=None)
 
     @property
     def gap_percent(self) -> float | None:
@@ -96,6 +126,7 @@ class Result:
 
     def __str__(self) -> str:
         gap = "" if self.gap_percent is None else f" (gap {self.gap_percent:.3f}%)"
+        gap += ", optimal," * self.proved
         return (
             f"{self.problem.name}: goal {self.goal}{gap} from {self.solver} "
             f"after {self.iterations:,} iterations in {self.seconds:.2f} s"

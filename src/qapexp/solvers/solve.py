@@ -61,8 +61,8 @@ def solve(
 
     Args:
         problem: From `Problem` or `load`.
-        solver: "auto", "pso", "tabu", "tempering", "hybrid", "relax" or "multilevel". Or your own
-            `function(problem, run)`, or a program's argument list.
+        solver: "auto", "pso", "tabu", "tempering", "hybrid", "relax", "multilevel" or "exact". Or
+            your own `function(problem, run)`, or a program's argument list.
         seconds: A time budget, which covers everything but compiling.
         iterations: A budget in the solver's own iterations.
         target: A goal that is good enough.

@@ -72,6 +72,8 @@ class Watch:
         self.cost = 2**63 - 1
         self.permutation = self.first = np.arange(model.n)
         self.curve: list[tuple[int, float, int]] = []
+        self.bound: Goal | None = None  # that the solver has proved
+        self.own_progress = 0.0  # where the solver can tell how far it is
         self._cancelled = False
         self._ended: str | None = None
         self._began, self._reported = search_clock() if began is None else began, 0.0
@@ -100,7 +102,7 @@ class Watch:
         """The share of the budget used. It ignores the clock unless there is a time budget."""
         by_time = self.seconds / self.stop.seconds if self.stop.seconds else 0.0
         by_count = self.iteration / self.stop.iterations if self.stop.iterations else 0.0
-        return min(1.0, max(by_time, by_count))
+        return min(1.0, max(by_time, by_count, self.own_progress))
 
     def slice_seconds(self) -> float:
         """How long the device may work before the host looks again."""
@@ -124,6 +126,11 @@ class Watch:
         rules = self.model.problem.rules
         permutation = self.model.restrict(rules.repaired(places) if rules else places)
         self.offer(self.model.cost(permutation), permutation)
+
+    def take_places(self, places: np.ndarray) -> None:
+        """For a permutation that is known to be better, even if its rounded cost is not."""
+        self.permutation = self.model.restrict(places)
+        self.note(min(self.model.cost(self.permutation), self.cost), self.iteration, self.seconds)
 
     def end(self, reason: str) -> None:
         """The solver has nothing more to try."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from qapexp.opencl.devices import Device
 from qapexp.problem.model import Model, completed
+from qapexp.problem.problem import Problem
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.stop import Watch
@@ -24,6 +25,7 @@ class Task:
     search: Search
     open_ended: bool = False  # no budget was given, so the solver may stop when it has converged
     odds: np.ndarray | None = None  # for each facility and location, if `initial` came as such
+    asked: Problem | None = None  # with its rules as rules, where `model` has penalties
 
     def start_places(self, rng: np.random.Generator) -> np.ndarray:
         """A first answer for the problem: `initial`, or else a random one that keeps the pins."""

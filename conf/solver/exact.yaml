@@ -1,0 +1,2 @@
+# Branch and bound, which proves its answer optimal.
+name: exact

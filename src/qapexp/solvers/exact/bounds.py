@@ -1,0 +1,29 @@
+"""The best bound that is cheap to compute."""
+
+from weakref import WeakKeyDictionary
+
+from qapexp.problem.bound import gilmore_lawler, is_affordable, projected_eigenvalues
+from qapexp.problem.problem import Goal, Problem
+
+_ASCENT_CELLS = 3e7  # about 0.2 s
+_MOST_ASCENDED = 32  # locations, above which that is too few rounds to gain much
+_MOST_PROJECTED = 1024
+_known: WeakKeyDictionary[Problem, Goal | None] = WeakKeyDictionary()
+
+
+def cheap_bound(problem: Problem) -> Goal | None:
+    """None for a problem that is too large for any."""
+    if problem not in _known:
+        _known[problem] = _best_bound(problem) if is_affordable(problem) else None
+    return _known[problem]
+
+
+def _best_bound(problem: Problem) -> Goal:
+    free, bounds = problem.n_locations - len(problem.fixed), [gilmore_lawler(problem)]
+    if free <= _MOST_PROJECTED:
+        bounds.append(projected_eigenvalues(problem))
+    if 2 <= free <= _MOST_ASCENDED:
+        from qapexp.solvers.exact.root import Root  # Numba is slow to import
+
+        bounds.append(Root(problem).bound(rounds=min(50, int(_ASCENT_CELLS / free**4))))
+    return min(bounds) if problem.maximize else max(bounds)

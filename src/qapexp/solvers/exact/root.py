@@ -1,0 +1,98 @@
+"""A problem's costs as whole numbers for the ascent, rounded down where they must be rounded."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from qapexp.problem.bound import TOLERANCE
+from qapexp.problem.model import fold_pins
+from qapexp.problem.problem import Goal, Problem
+from qapexp.solvers.exact.ascent import ascend, settle
+from qapexp.solvers.exact.assignment import BARRED
+from qapexp.solvers.exact.symmetry import Symmetry, find_symmetry
+from qapexp.solvers.exact.tree import Tree, new_tree
+
+_BITS = 49  # for the sum of the largest values that a goal's terms can have
+
+
+class Root:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._folded = problem, fold_pins(problem)
+        flow, distance, linear = self._folded[:3]
+        self.n, self._sign = len(flow), -1 if problem.maximize else 1
+        f, d, c = (np.abs(matrix, dtype=np.float64) for matrix in (flow, distance, linear))
+        self._shift = _BITS - math.frexp(f.sum() * d.max() + c.max(axis=1).sum() or 1.0)[1]
+        self._barred = self._folded.barred(problem)
+        self._step = 1  # any two goals differ by a multiple of it
+
+    def fill(self, tree: Tree) -> None:
+        """As the node at depth 0."""
+        flow, distance, linear = self._folded[:3]
+        n, apart = self.n, ~np.eye(self.n, dtype=bool)
+        later, earlier = np.tril_indices(n, -1)
+        pairs = flow[earlier, later, None, None] * (distance * apart) + flow[
+            later, earlier, None, None
+        ] * (distance.T * apart)
+        singles = linear + np.outer(flow.diagonal(), distance.diagonal())
+        if self.problem.is_integer:
+            self._step = (
+                int(np.gcd(np.gcd.reduce(pairs, axis=None), np.gcd.reduce(singles, axis=None))) or 1
+            )
+        pairs, singles = self._scaled(pairs), self._scaled(singles)
+        floors, lowest = pairs[:, apart].min(axis=1), singles.min(axis=1)
+        tree.pairs[: pairs.size] = (pairs - floors[:, None, None]).ravel()
+        tree.singles[0] = np.where(self._barred, BARRED, singles - lowest[:, None])
+        tree.bounds[0], tree.free[0] = floors.sum() + lowest.sum(), np.arange(n)
+
+    def ascend(self, tree: Tree, cut: int, first: bool) -> float:
+        """One round at depth 0. Returns the share of the room below `cut` that it closes."""
+        room, singles = cut - int(tree.bounds[0]), tree.singles[0]
+        if room <= 0:
+            return 0.0
+        rise = (
+            settle(singles, self.n, room, tree.desk)
+            if first
+            else ascend(tree.pairs, singles, tree.scratch[0], self.n, room, tree.desk)[0]
+        )
+        tree.bounds[0] += rise
+        return rise / room
+
+    def bound(self, rounds: int) -> Goal:
+        """Without any answer to compare with."""
+        self.fill(tree := new_tree(self.n))
+        for number in range(rounds):
+            self.ascend(tree, 2 ** (_BITS + 1), first=not number)
+        return self.goal_for(int(tree.bounds[0]))
+
+    def symmetries(self) -> tuple[Symmetry, Symmetry]:
+        flow, distance, linear = self._folded[:3]
+        own = np.unique(linear, return_inverse=True)[1].reshape(linear.shape)
+        own[self._barred] = -1
+        return find_symmetry(flow, own), find_symmetry(distance, own.T)
+
+    def places(self, permutation: np.ndarray) -> np.ndarray:
+        """The problem's permutation."""
+        folded, places = self._folded, np.empty(self.problem.n, np.int64)
+        places[list(self.problem.fixed)] = list(self.problem.fixed.values())
+        places[folded.facilities] = folded.locations[permutation[: len(folded.facilities)]]
+        return places
+
+    def cut_for(self, goal: Goal) -> int:
+        """A node whose bound is this or more holds nothing better than `goal`."""
+        margin = self._step if self.problem.is_integer else Fraction(TOLERANCE * abs(goal))
+        cost = self._sign * (Fraction(goal) - Fraction(self._folded.constant)) - margin
+        scaled = cost * Fraction(2) ** self._shift
+        return math.floor(scaled) + 1 if self.problem.is_integer else math.ceil(scaled)
+
+    def goal_for(self, bound: int) -> Goal:
+        cost = bound / Fraction(2) ** self._shift
+        if self.problem.is_integer:
+            return self._folded.constant + self._sign * math.ceil(cost / self._step) * self._step
+        return self._folded.constant + self._sign * float(cost)
+
+    def _scaled(self, costs: np.ndarray) -> np.ndarray:
+        if self.problem.is_integer:
+            return costs << self._shift if self._shift >= 0 else costs >> -self._shift
+        # A unit is more than the error of a product of floats.
+        return np.asarray(np.floor(np.ldexp(costs, self._shift)).astype(np.int64) - (costs != 0))

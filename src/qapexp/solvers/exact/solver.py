@@ -1,0 +1,133 @@
+"""`solver=exact`, and `auto`'s attempt at a proof. An iteration is a round of about 10 ms."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from qapexp.compiling import compiling
+from qapexp.cores import thread_count
+from qapexp.errors import QapError
+from qapexp.solvers.search.hybrid import default_generations, run_untuned_hybrid
+from qapexp.solvers.stop import Stages, Stop
+from qapexp.solvers.task import Effort, Task
+
+if TYPE_CHECKING:
+    from qapexp.solvers.exact.prover import Prover
+
+MOST_FREE = 40  # locations. The tree holds n⁵ bytes for each thread, and a node takes n⁴ steps
+_WORK_A_SECOND = 1.5e8  # of one ordinary core. Decisions go by work, so that they repeat
+_MOST_SECONDS = 300  # that a proof without a budget may be estimated to take
+_ESTIMATE_SECONDS = 1.0
+_SURELY_QUICK = 14  # locations, up to which nothing is estimated
+_OPENING_SHARE = 0.2  # of a time budget, at most, for finding the answer to prove
+_REPEATABLE_WORKERS = 4  # with a budget of iterations, so that results do not depend on the cores
+# For auto: the share of a time budget, the seconds without one, and the seconds for an iteration.
+_AUTO_SHARE, _AUTO_SECONDS, _AUTO_ITERATION = 0.15, 1.0, 0.005
+_BUDGET_ADVICE = (
+    "Set stop.seconds (seconds= in Python) to get the best answer and a bound in that time, or use "
+    "solver=auto."
+)
+
+
+def run_exact(task: Task) -> Effort:
+    watch, n = task.watch, task.model.n
+    unlimited = task.open_ended
+    if n > MOST_FREE and unlimited:
+        raise QapError(f"A proof for {n} free locations is out of reach. {_BUDGET_ADVICE}")
+    if n > MOST_FREE:
+        return run_untuned_hybrid(task)
+    effort, stages = _open(task), Stages()
+    if watch.reason():
+        return effort
+    workers = thread_count() if watch.stop.iterations is None else _REPEATABLE_WORKERS
+    prover = _start(task, workers, stages)
+    if unlimited and n > _SURELY_QUICK:
+        with stages.timed("estimate"):
+            work = prover.estimate(
+                int(_ESTIMATE_SECONDS * _WORK_A_SECOND),
+                watch.expired,
+                _MOST_SECONDS * _WORK_A_SECOND,
+            )
+        if (seconds := work / _WORK_A_SECOND / workers) > _MOST_SECONDS and not watch.reason():
+            raise QapError(f"A proof would take {_roughly(seconds)} here. {_BUDGET_ADVICE}")
+    while not (prover.done or watch.reason()):
+        with stages.timed("branch"):
+            prover.round(thread_count())
+        watch.iteration += 1
+        watch.own_progress = prover.progress()
+    return effort + _conclude(task, prover, stages)
+
+
+def try_proof(task: Task) -> Effort:
+    """With a small part of the budget, and only if the proof looks as if it would fit in that."""
+    watch, stop, n, stages = task.watch, task.watch.stop, task.model.n, Stages()
+    seconds = _AUTO_SECONDS
+    if not task.open_ended:
+        by_time = (
+            math.inf
+            if stop.seconds is None
+            else max(_AUTO_SHARE * stop.seconds, min(stop.seconds / 2, 0.2))
+        )
+        seconds = min(
+            by_time, math.inf if stop.iterations is None else _AUTO_ITERATION * stop.iterations
+        )
+    # As if on two cores whatever the machine, unless the budget is one of time.
+    workers = 2 if stop.seconds is None else thread_count()
+    allowed = seconds * _WORK_A_SECOND * workers
+    if n > MOST_FREE or _least_work(n) > allowed or watch.reason() not in (None, "iterations"):
+        return Effort({})
+    prover = _start(task, workers, stages)
+    with stages.timed("branch"):
+        hopeful = (
+            n <= _SURELY_QUICK
+            or prover.estimate(int(allowed / 16), watch.expired, allowed / 4) < allowed
+        )
+        while hopeful and not prover.done and prover.work < allowed and not watch.expired():
+            prover.round(thread_count())
+    return _conclude(task, prover, stages)
+
+
+def _least_work(n: int) -> float:
+    """What the easiest problems of a size take, such as those whose flows form a tree."""
+    return 100 * n**4 * 1.5 ** max(n - 16, 0)
+
+
+def _open(task: Task) -> Effort:
+    """auto's answer. Its generations are not among the proof's iterations."""
+    watch, stop = task.watch, task.watch.stop
+    seconds = None if stop.seconds is None else _OPENING_SHARE * stop.seconds
+    watch.stop = Stop(default_generations(task.model.n), seconds, stop.target)
+    try:
+        return run_untuned_hybrid(replace(task, open_ended=False))
+    finally:
+        watch.stop, watch.iteration = stop, 0
+        watch.curve[:] = [(0, at, cost) for _, at, cost in watch.curve]
+
+
+def _start(task: Task, workers: int, stages: Stages) -> "Prover":
+    with compiling():  # Numba is slow to import
+        from qapexp.solvers.exact.prover import Prover
+    watch, problem = task.watch, task.asked or task.model.problem
+    with stages.timed("root"):
+        goal = problem.cost(task.model.expand(watch.permutation))
+        prover = Prover(problem, goal, workers, watch.take_places)
+        prover.start(watch.expired)
+    return prover
+
+
+def _conclude(task: Task, prover: "Prover", stages: Stages) -> Effort:
+    task.watch.bound = prover.bound()
+    if prover.done:
+        task.watch.end("optimal")
+    return Effort(dict(stages), {"nodes": prover.nodes})
+
+
+def _roughly(seconds: float) -> str:
+    for unit, length in [("years", 3e7), ("days", 86400), ("hours", 3600), ("minutes", 60)]:
+        if seconds > 2 * length:
+            return (
+                unit
+                if unit == "years"
+                else f"roughly {float(f'{seconds / length:.1g}'):.0f} {unit}"
+            )
+    return "minutes"

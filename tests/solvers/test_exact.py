@@ -1,0 +1,161 @@
+import itertools
+import json
+
+import numpy as np
+import pytest
+from helpers import DATA, KINDS, needs_data, random_problem
+
+import qapexp
+from qapexp.problem.bound import gilmore_lawler, projected_eigenvalues
+from qapexp.problem.qaplib import catalogue
+from qapexp.solvers.exact import bounds, prover
+from qapexp.solvers.exact.assignment import assign, new_desk
+
+
+def all_goals(problem):
+    """By enumeration, of the permutations that keep the pins and the rules."""
+    p = np.array(list(itertools.permutations(range(problem.n_locations), problem.n)))
+    for facility, place in problem.fixed.items():
+        p = p[p[:, facility] == place]
+    if problem.rules:
+        p = p[~problem.rules.barred[np.arange(problem.n), p].any(axis=1)]
+    goals = (problem.flow * problem.distance[p[:, :, None], p[:, None, :]]).sum(axis=(1, 2))
+    return (
+        goals
+        if problem.linear is None
+        else goals + problem.linear[np.arange(problem.n), p].sum(axis=1)
+    )
+
+
+def any_problem(seed):
+    """Of every kind, and often with twins and symmetries that the rest may or may not share."""
+    rng = np.random.default_rng(seed)
+    m = int(rng.integers(3, 8))
+    base = random_problem(KINDS[seed % len(KINDS)], m, seed)
+    flow, distance, linear = base.flow, base.distance, base.linear
+    if rng.random() < 0.6:
+        shape = rng.choice(["line:5", "ring:6", "grid:2x3", "tree:3x2", "ring:7", "torus:2x2"])
+        distance, linear = qapexp.load(flow=[[0]], topology=shape).distance, None
+        m = len(distance)
+        ring = np.roll(np.eye(m, dtype=int), 1, 0)
+        sparse = rng.integers(-1, 3, (m, m)) * (rng.random((m, m)) < 0.3)
+        flow = [
+            ring,
+            ring + ring.T,
+            sparse,
+            0.1 * sparse,
+            np.kron(np.eye(m, dtype=int), [[1, 2], [2, 1]])[:m, :m],
+        ][rng.integers(5)]
+        linear = (
+            rng.integers(2, size=(m, 1)) * rng.integers(3, size=m) if rng.random() < 0.3 else None
+        )
+    if rng.random() < 0.3:
+        flow, distance = distance, flow
+    n = m - int(rng.integers(3)) * (rng.random() < 0.3)
+    options = {"fixed": {0: 1}} if rng.random() < 0.3 else {}
+    if rng.random() < 0.3:
+        options["forbidden"] = {n - 1: [0, 2][: m - 2]}
+    linear = None if linear is None else linear[:n]
+    return qapexp.Problem(flow[:n, :n], distance, linear, maximize=bool(rng.integers(2)), **options)
+
+
+@pytest.mark.parametrize("batch", range(4))
+def test_the_proof_finds_the_optimum_from_poor_answers(batch, monkeypatch):
+    monkeypatch.setattr(prover, "ROUND_WORK", 500)  # so that the trees share out their nodes often
+    for seed in range(150 * batch, 150 * batch + 150):
+        problem = any_problem(seed)
+        sign = -1 if problem.maximize else 1
+        goals = np.unique(sign * all_goals(problem))
+        slack = 0 if problem.is_integer else 1e-9 * abs(goals[0]) + 1e-13
+        for bound in (gilmore_lawler, projected_eigenvalues, bounds.cheap_bound):
+            assert sign * bound(problem) <= goals[0] + slack, (seed, bound)
+        # From the runner-up, every cut is as tight as it can be.
+        for start in (goals[-1], goals[min(1, len(goals) - 1)]):
+            found = []
+            search = prover.Prover(problem, sign * start.item(), 3, found.append)
+            search.start(lambda: False)
+            while not search.done:
+                assert sign * search.bound() <= goals[0] + slack, seed
+                search.round(1)
+            assert abs(sign * search.goal - goals[0]) <= slack, seed
+            assert not found or problem.cost(found[-1]) == search.goal
+            assert not (found and problem.rules and problem.rules.broken_by(found[-1]))
+
+
+def test_integers_too_large_to_scale_are_still_told_apart():
+    for seed in range(5):
+        small = np.random.default_rng(seed).integers(3, size=(2, 5, 5))
+        problem = qapexp.Problem(*(2**29 + small))
+        goals = np.unique(all_goals(problem))
+        search = prover.Prover(problem, int(goals[1]), 2, lambda places: None)
+        search.start(lambda: False)
+        while not search.done:
+            search.round(2)
+        assert search.goal == goals[0] == qapexp.solve(problem, "exact").goal
+
+
+def test_the_assignments_prices_prove_its_sum():
+    from scipy.optimize import linear_sum_assignment
+
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        desk, n = new_desk(12), int(rng.integers(1, 13))
+        costs = desk.costs[:n, :n]
+        costs[:] = rng.integers(rng.choice([3, 1000]), size=(n, n))
+        total, u, v = assign(desk, n, 2**50), desk.row_prices[:n], desk.column_prices[:n]
+        assert total == costs[linear_sum_assignment(costs)].sum() == u.sum() + v.sum()
+        assert (costs >= u[:, None] + v).all()
+
+
+@pytest.mark.parametrize("solver", ["exact", "auto"])
+def test_small_problems_end_with_a_proof(solver):
+    for seed in range(14):
+        problem = any_problem(seed)
+        result = qapexp.solve(problem, solver, seconds=600)
+        best = (np.max if problem.maximize else np.min)(all_goals(problem))
+        assert result.optimal and result.stop_reason in ("optimal", "trivial")
+        assert result.bound == result.goal == pytest.approx(best, rel=1e-9)
+
+
+def test_cut_short_it_has_a_bound_and_claims_nothing():
+    problem = random_problem("symmetric", 14)
+    short, whole = qapexp.solve(problem, "exact", iterations=1), qapexp.solve(problem, "exact")
+    assert (short.stop_reason, short.iterations, short.optimal) == ("iterations", 1, False)
+    assert gilmore_lawler(problem) < short.bound < whole.goal and whole.optimal
+    for n in (26, 50):
+        with pytest.raises(qapexp.QapError, match=r"Set stop\.seconds"):
+            qapexp.solve(random_problem("symmetric", n), "exact")
+        result = qapexp.solve(random_problem("symmetric", n), "exact", seconds=0.3)
+        assert result.stop_reason == "seconds" and result.bound < result.goal
+    stopped = qapexp.solve(random_problem("symmetric", 22), "exact", callback=lambda *_: True)
+    assert (stopped.stop_reason, stopped.optimal) == ("interrupted", False)
+
+
+@needs_data
+def test_no_bound_is_above_a_published_value():
+    for name, entry in catalogue().items():
+        problem = qapexp.load(DATA / f"qaplib/{name}.dat")
+        assert bounds.cheap_bound(problem) <= entry.best_known, name
+        if entry.n <= 12:
+            result = qapexp.solve(problem, "exact")
+            assert result.optimal and result.goal == entry.best_known
+    nug12 = qapexp.load(DATA / "qaplib/nug12.dat")
+    assert (gilmore_lawler(nug12), projected_eigenvalues(nug12)) == (493, 472)  # as published
+
+
+def test_records_say_what_is_proved_and_a_bound_is_computed_once(cli, work, monkeypatch):
+    plant = [
+        "instance.flow=examples/plant/flow.csv",
+        "instance.coordinates=examples/plant/bays.csv",
+    ]
+    assert "proved optimal" in cli(*plant, "solver=auto", "stop.seconds=600", "hydra.run.dir=p")[1]
+    result = json.loads((work.folder / "p/result.json").read_text())
+    assert result["optimal"] and result["lower_bound"] == result["goal"]
+    assert work.runs()[0].data.tags["optimal"] == "True"
+    calls, real = [], bounds._best_bound
+    monkeypatch.setattr(bounds, "_best_bound", lambda problem: calls.append(1) or real(problem))
+    output = cli("instance.n=11", "solver=tabu,exact", "seed=0,1", "tracking.enabled=false", "-m")[
+        1
+    ]
+    assert len(calls) == 1 and "proved optimal" in output
+    assert qapexp.results().optimal.tolist() == [False, False, True, True]
