@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from qapexp.experiment.sweep import Outcome
+from qapexp.problem.bound import TOLERANCE
 from qapexp.records.config import Config
 from qapexp.records.folders import OUTPUTS, Run
 from qapexp.records.schema import Baseline, ResultRecord
@@ -71,7 +72,8 @@ def print_run(run: Run) -> None:
         print(f"\n{Table('', dict.fromkeys(headings, ''), rows).text()}\n")
     else:
         print(f"permutation  {' '.join(map(str, result.permutation))} (from 0)")
-    print(f"goal         {result.goal}")
+    within = "" if isinstance(result.goal, int) else f", to within {TOLERANCE:g} of it"
+    print(f"goal         {result.goal}" + f" (proved optimal{within})" * bool(result.optimal))
     _print_moves(run, result)
     if result.edges_kept is not None:
         print(f"edges kept   {result.edges_kept:.2%} of the graph with fewer")
@@ -84,13 +86,8 @@ def print_run(run: Run) -> None:
         ("lower", "less", result.lower_bound),
         ("upper", "more", result.upper_bound),
     ]:
-        if bound is not None:
-            meaning = (
-                "so this is optimal"
-                if bound == result.goal
-                else f"no assignment gives {word}; the optimum may be far from it"
-            )
-            print(f"{side} bound  {bound:.15g} (Gilmore–Lawler: {meaning})")
+        if bound is not None and not result.optimal:
+            print(f"{side} bound  {bound:.12g} (none gives {word}; the optimum may be far from it)")
     print(
         f"search       {result.iterations:,} iterations in {result.seconds:.3f} s, ended by: "
         f"{result.stop_reason}"

@@ -148,7 +148,7 @@ class Job:
             if isinstance(settings.solver, Program):
                 logging = replace(settings.solver, log=folder / "output.txt")
                 settings = replace(settings, solver=logging)
-            result, record = run_solver(settings, device, job.name, cancelled, alone)
+            result, record = run_solver(settings, device, job.name, cancelled, alone, self.index)
             folders.save(folder, record)
             saved = record
             if record.status == "FINISHED":
@@ -184,6 +184,7 @@ class Job:
             say(f"{job.name}: failed. {job.failure}")
         elif self.sweep and result:
             gap = "" if result.gap_percent is None else f", gap {result.gap_percent:.3f}%"
+            gap += ", optimal" * bool(result.optimal)
             cut = "" if result.status == "FINISHED" else " (interrupted)"
             say(f"{job.name}: goal {result.goal}{gap}, {result.seconds:.2f} s{cut}")
 

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from qapexp.experiment.instances import fingerprint
 from qapexp.experiment.settings import Settings
 from qapexp.opencl.devices import Device
-from qapexp.problem.bound import gilmore_lawler, is_affordable
 from qapexp.problem.landscape import measure_landscape
+from qapexp.records.index import Index
 from qapexp.records.schema import Baseline, ResultRecord
 from qapexp.records.sharing import watching_device
+from qapexp.solvers.exact.bounds import cheap_bound
 from qapexp.solvers.result import Result
 from qapexp.solvers.solve import solve
 from qapexp.solvers.stop import Stop
@@ -16,7 +17,12 @@ from qapexp.terminal import progress
 
 
 def run_solver(
-    settings: Settings, device: Device, title: str, cancelled: Callable[[], bool], alone: bool
+    settings: Settings,
+    device: Device,
+    title: str,
+    cancelled: Callable[[], bool],
+    alone: bool,
+    index: Index,
 ) -> tuple[Result, ResultRecord]:
     problem, seed = settings.problem, settings.config.seed
 
@@ -51,11 +57,11 @@ def run_solver(
                 )
         record.shared_device = shared()
 
-    if whole and problem.best_known is None and is_affordable(problem):
-        bound = gilmore_lawler(problem)
-        record.lower_bound, record.upper_bound = (
-            (None, bound) if problem.maximize else (bound, None)
-        )
+    bound = result.closest_bound(None)
+    if whole and not result.proved and (problem.best_known is None or settings.solver == "exact"):
+        bound = result.closest_bound(index.bound(record.fingerprint, lambda: cheap_bound(problem)))
+    record.optimal = bound == result.goal
+    record.lower_bound, record.upper_bound = (None, bound) if problem.maximize else (bound, None)
     if whole and (steps := settings.config.landscape.steps):
         record.landscape = measure_landscape(problem, result.permutation, steps, seed)
     record.status = "FINISHED" if whole else "KILLED"

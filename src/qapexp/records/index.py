@@ -1,8 +1,12 @@
 """Links between folders: the index of identities, and the jobs that a sweep reuses."""
 
 import os
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+import msgspec
 
 from qapexp.files import write_atomically
 from qapexp.records.folders import OUTPUTS, Found, Run, folders_with, job_folders, sweep_in
@@ -65,6 +69,16 @@ class Index:
     def find(self, key: str) -> Path | None:
         link = self.folder / key
         return target if link.is_file() and (target := _target(link)).is_dir() else None
+
+    def bound(self, fingerprint: str, compute: Callable[[], float | None]) -> float | None:
+        """An instance's bound, which is computed for its first job and kept for the others."""
+        file = self.folder / f"bound-{fingerprint}"
+        with suppress(OSError, msgspec.DecodeError):
+            return msgspec.json.decode(file.read_bytes(), type=int | float | None)
+        bound = compute()
+        with suppress(OSError):
+            write_atomically(file, msgspec.json.encode(bound))
+        return bound
 
     def finished(self, identity: str) -> Run | None:
         """A job whose folder is damaged or gone counts as not finished."""

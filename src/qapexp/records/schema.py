@@ -128,6 +128,7 @@ class ResultRecord(Stored, kw_only=True):
     baseline: Baseline | None = None
     speedup: float | None = None
     shared_device: bool
+    optimal: bool | None = None  # absent from the first release's results
     lower_bound: Goal | None = None
     upper_bound: Goal | None = None
     landscape: Landscape | None = None

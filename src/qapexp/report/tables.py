@@ -107,6 +107,8 @@ def summary(groups: list[Group], brief: bool = False) -> Table:
     columns |= {"baseline s": ".3f", "speed-up": ".1f"}
     graphs = any(result.edges_kept is not None for group in groups for result in group.results)
     columns |= {"edges kept": ".1%", "accuracy": ".1%"} if graphs else {}
+    proofs = any(result.optimal for group in groups for result in group.results)
+    columns |= {"proved optimal": "d"} if proofs else {}
     rows = []
     for group in groups:
         gaps, success = group.values(lambda r: r.gap_percent), group.success
@@ -133,6 +135,7 @@ def summary(groups: list[Group], brief: bool = False) -> Table:
         ]
         if graphs:
             row += [group.median(lambda r: r.edges_kept), group.median(lambda r: r.accuracy)]
+        row += [sum(bool(result.optimal) for result in group.results)] * proofs
         if brief:  # to fit a terminal
             row[7:10] = [None] * 3
             row[4] = None if len(gaps) or len(group.results) == 1 else row[4]
