@@ -53,6 +53,38 @@
         return v[0];                                    \
     }
 
+// A CPU's own vector. With AVX2, compilers turn 16 lanes' comparisons into slow mask arithmetic.
+#if defined(__AVX2__) && !defined(__AVX512F__)
+#define LANES 8
+#define NATIVE_LANE (LANE.lo)
+#define NATIVE_FOLD(name, type, op)            \
+    INLINE type name(PASTE(type, 8) v) {       \
+        PASTE(type, 4) b = op(v.lo, v.hi);     \
+        PASTE(type, 2) c = op(b.lo, b.hi);     \
+        return op(c.x, c.y);                   \
+    }
+#define NATIVE_FOLD_ROWS(name, type, op)       \
+    INLINE type name(type *v) {                \
+        FOLD_PAIRS(type, op, 4, s0123, s4567)  \
+        FOLD_PAIRS(type, op, 2, s0145, s2367)  \
+        FOLD_PAIRS(type, op, 1, s0246, s1357)  \
+        return v[0];                           \
+    }
+#else
+#define LANES 16
+#define NATIVE_LANE LANE
+#define NATIVE_FOLD FOLD
+#define NATIVE_FOLD_ROWS FOLD_ROWS
+#endif
+typedef PASTE(float, LANES) Floats;
+typedef PASTE(int, LANES) Ints;
+#define PARTS (WIDTH / LANES)  // of a row
+#if CAPACITY <= 64
+#define EACH_PART(k) _Pragma("unroll") for (int k = 0; k < PARTS; k++)
+#else
+#define EACH_PART(k) for (int k = 0; k < PARTS; k++)
+#endif
+
 // The members of a work-group share out 0 .. count - 1, neighbours taking neighbours.
 #define MEMBER ((int)get_local_id(0))
 #define SHARE(index, count) for (int index = MEMBER; index < (count); index += GROUP)

@@ -1,15 +1,39 @@
 // Equation 1:  goal = sum F[i][j] D[x i][x j] + sum B[i][x i],  one work-item per particle.
 //
 // With y the inverse of x, the first sum is  sum over i, l of  F[i][y l] D[x i][l].  Both factors
-// are then whole rows, of F transposed and of D, so tiles of 16 × 16 lanes need a transpose but no
+// are then whole rows, of F transposed and of D, so square tiles of vectors need a transpose but no
 // gather. Ft and D are WIDTH × WIDTH. ENTRY is int when 32 products fit in one, else long.
 //
 // With PAIRED, entries fit 16 bits and a lane holds two of them, which halves the work: each of Ft
 // has two neighbouring i, and D is followed by a copy of itself in the lanes' upper halves.
 
-typedef PASTE(ENTRY, 16) Entries;
-FOLD(sum_longs, long, PLUS)
+typedef PASTE(ENTRY, LANES) Entries;
+typedef PASTE(long, LANES) Longs;
+NATIVE_FOLD(sum_longs, long, PLUS)
 
+#if LANES == 8
+// Two passes inside each half of a vector, where AVX2 shuffles are cheap, and one across them.
+INLINE void transpose(Entries *tile) {
+    Entries twos[8], fours[8];
+#pragma unroll
+    for (int k = 0; k < 8; k += 2) {
+        const Entries a = tile[k], b = tile[k + 1];
+        twos[k] = (Entries)(a.s0, b.s0, a.s1, b.s1, a.s4, b.s4, a.s5, b.s5);
+        twos[k + 1] = (Entries)(a.s2, b.s2, a.s3, b.s3, a.s6, b.s6, a.s7, b.s7);
+    }
+#pragma unroll
+    for (int k = 0; k < 4; k++) {
+        const Entries a = twos[k / 2 * 4 + k % 2], b = twos[k / 2 * 4 + k % 2 + 2];
+        fours[2 * k] = (Entries)(a.s01, b.s01, a.s45, b.s45);
+        fours[2 * k + 1] = (Entries)(a.s23, b.s23, a.s67, b.s67);
+    }
+#pragma unroll
+    for (int k = 0; k < 4; k++) {
+        tile[k] = (Entries)(fours[k].lo, fours[k + 4].lo);
+        tile[k + 4] = (Entries)(fours[k].hi, fours[k + 4].hi);
+    }
+}
+#else
 #define INTERLEAVE(a, b)                                         \
     (Entries)(a.s0, b.s0, a.s1, b.s1, a.s2, b.s2, a.s3, b.s3,    \
               a.s4, b.s4, a.s5, b.s5, a.s6, b.s6, a.s7, b.s7)
@@ -27,46 +51,65 @@ INLINE void transpose(Entries *tile) {
         for (int k = 0; k < 16; k++) tile[k] = next[k];
     }
 }
+#endif
 
-#if PAIRED && defined(__AVX512BW__)
-typedef short Shorts __attribute__((vector_size(64)));
+// Each lane's sum of the products of its two halves. On x86 that is one instruction.
+#if PAIRED && (defined(__AVX512BW__) || LANES == 8)
+typedef short Shorts __attribute__((vector_size(4 * LANES)));
+#if LANES == 8
+#define MULTIPLY_AND_ADD __builtin_ia32_pmaddwd256
+#else
+#define MULTIPLY_AND_ADD __builtin_ia32_pmaddwd512
+#endif
 #define DOT(a, b) \
-    as_int16(__builtin_ia32_pmaddwd512(__builtin_astype(a, Shorts), __builtin_astype(b, Shorts)))
+    __builtin_astype(MULTIPLY_AND_ADD(__builtin_astype(a, Shorts), __builtin_astype(b, Shorts)), Ints)
 #else
 #define DOT(a, b) (((a) >> 16) * ((b) >> 16) + ((a) << 16 >> 16) * ((b) << 16 >> 16))
 #endif
 
-// Rows are kept as byte offsets, which an address can use as they are.
+#define SPAN (PAIRED ? 2 * LANES : LANES)  // how many i a tile covers
+
+// Rows are kept as byte offsets, which an address can use as they are. Unless they are volatile,
+// they are read as vectors, slowly.
+typedef volatile size_t Offset;
 #define ROW(matrix, offset) (*(global const Entries *)((global const char *)(matrix) + (offset)))
+
+// One tile's terms, added up for each l. The pointers are at its first column and row.
+INLINE Entries tile_sums(int n, global const Entries *Ft, global const Entries *D,
+                         const Offset *f_row, const Offset *d_row) {
+    Entries tile[LANES], sum = 0;
+#pragma unroll
+    for (int k = 0; k < LANES; k++) tile[k] = ROW(Ft, f_row[k]);
+    transpose(tile);
+#pragma unroll
+    for (int k = 0; k < LANES; k++) {
+#if PAIRED
+        const Entries pair = ROW(D, d_row[2 * k]) | ROW(D + WIDTH * PARTS, d_row[2 * k + 1]);
+        sum += DOT(tile[k], pair);
+#else
+        sum += tile[k] * ROW(D, d_row[k]);
+#endif
+    }
+    return sum;
+}
 
 KERNEL goal(int n, int first, int has_linear, global const Entries *Ft, global const Entries *D,
             global const long *B, global const ushort *X, global long *goals) {
     const size_t particle = first + get_group_id(0), row = WIDTH * sizeof(ENTRY);
-    const int span = PAIRED ? 32 : 16;  // how many i a tile covers
     X += particle * WIDTH;
-    volatile size_t f_row[CAPACITY], d_row[CAPACITY + 16];  // or they are read as vectors, slowly
-    for (int i = 0; i < WIDTH; i++) f_row[X[i]] = i * row, d_row[i] = X[i] * row;
-    for (int i = WIDTH; i % span; i++) d_row[i] = 0;
+    Offset f_row[CAPACITY], d_row[CAPACITY + 16];
+    for (int i = 0; i < WIDTH; i++) {
+        f_row[X[i]] = i * row;
+        d_row[i] = X[i] * row;
+    }
+    for (int i = WIDTH; i % SPAN; i++) d_row[i] = 0;
 
-    long16 total = 0;
-    for (int i = 0; i * span < n; i++) {
+    Longs total = 0;
+    for (int i = 0; i * SPAN < n; i++) {
 #pragma unroll 1
-        for (int l = 0; l < VECTORS; l++) {
-            Entries tile[16], sum = 0;
-#pragma unroll
-            for (int k = 0; k < 16; k++) tile[k] = ROW(Ft + i, f_row[16 * l + k]);
-            transpose(tile);
-#pragma unroll
-            for (int k = 0; k < 16; k++) {
-#if PAIRED
-                const Entries pair = ROW(D + l, d_row[span * i + 2 * k]) |
-                                     ROW(D + l + WIDTH * VECTORS, d_row[span * i + 2 * k + 1]);
-                sum += DOT(tile[k], pair);
-#else
-                sum += tile[k] * ROW(D + l, d_row[span * i + k]);
-#endif
-            }
-            total += convert_long16(sum);
+        for (int l = 0; l < PARTS; l++) {
+            const Entries sums = tile_sums(n, Ft + i, D + l, f_row + LANES * l, d_row + SPAN * i);
+            total += PASTE(convert_long, LANES)(sums);
         }
     }
     long result = sum_longs(total);

@@ -5,25 +5,26 @@
 //   SecondTarget  does the same, with X's own cells barred for the first `barred` picks.
 //   PickColumn    visits the facilities in random order; each takes its highest free cell.
 
-FOLD(highest_value, float, LARGER)
-FOLD(highest_tag, int, LARGER)
-FOLD_ROWS(highest_values, float16, LARGER)
-FOLD_ROWS(highest_tags, int16, LARGER)
+NATIVE_FOLD(highest_value, float, LARGER)
+NATIVE_FOLD(highest_tag, int, LARGER)
+NATIVE_FOLD_ROWS(highest_values, Floats, LARGER)
+NATIVE_FOLD_ROWS(highest_tags, Ints, LARGER)
 
 typedef struct { float value; int tag; } Cell;
 
 // A list of cells in vector form: one for each facility, or one for each location.
 typedef struct {
-    union { float16 values[CAPACITY / 16]; float value[CAPACITY]; };
-    union { int16 tags[CAPACITY / 16]; int tag[CAPACITY]; };
+    union { Floats values[CAPACITY / LANES]; float value[CAPACITY]; };
+    union { Ints tags[CAPACITY / LANES]; int tag[CAPACITY]; };
 } Cells;
 
 typedef struct {
     int n, bits;
-    global const float16 *V, *ahead;
+    global const Floats *V;
+    global const float16 *ahead;
     global ushort *X;
-    union { int16 facility_tags[CAPACITY / 16]; int facility_tag[CAPACITY]; };
-    union { int16 location_tags[CAPACITY / 16]; int location_tag[CAPACITY]; };
+    union { Ints facility_tags[CAPACITY / LANES]; int facility_tag[CAPACITY]; };
+    union { Ints location_tags[CAPACITY / LANES]; int location_tag[CAPACITY]; };
     Cells held;  // by location: -INFINITY while free, INFINITY once taken for good
     Cells own;   // by facility: its present cell of V
     Cells best;  // by facility: its best cell when last looked at, -INFINITY once placed
@@ -45,48 +46,48 @@ INLINE void fetch_ahead(Particle *p, int lines) {
 INLINE Cell best_cell(Particle *p, size_t f, float own, bool contested) {
     fetch_ahead(p, 2);
     const int n = p->n, x = p->X[f], mine = p->facility_tag[f];
-    float16 row[CAPACITY / 16], top = -INFINITY;
-    EACH_VECTOR(k) {
-        float16 v = p->V[f * VECTORS + k];
-        v = LANE + 16 * k == x ? v + own : v;
-        int16 wins = v > p->held.values[k];
+    Floats row[CAPACITY / LANES], top = -INFINITY;
+    EACH_PART(k) {
+        Floats v = p->V[f * PARTS + k];
+        v = NATIVE_LANE + LANES * k == x ? v + own : v;
+        Ints wins = v > p->held.values[k];
         if (contested) wins |= (v == p->held.values[k]) & ((mine ^ p->location_tags[k]) > p->held.tags[k]);
         row[k] = v = wins ? v : -INFINITY;
         top = LARGER(top, v);
     }
     const float value = highest_value(top);
-    int16 tag = -1;
-    EACH_VECTOR(k) {
-        const int16 other = mine ^ p->location_tags[k];
+    Ints tag = -1;
+    EACH_PART(k) {
+        const Ints other = mine ^ p->location_tags[k];
         tag = row[k] == value ? LARGER(tag, other) : tag;
     }
     return (Cell){value, highest_tag(tag)};
 }
 
-// Every facility's present cell, and its highest other one. Small rows go 16 at a time, and share
-// their reductions.
+// Every facility's present cell, and its highest other one. Small rows go as many at a time as a
+// vector has lanes, and share their reductions.
 INLINE void look_at_all(Particle *p) {
     const int n = p->n;
     for (size_t f = 0; f < n; f++) p->own.tag[f] = p->facility_tag[f] ^ p->location_tag[p->X[f]];
 #if CAPACITY > 64
     for (size_t f = 0; f < n; f++) {
-        EACH_VECTOR(k) FETCH_SOON(p->V + (f + 2) * VECTORS + k);
+        EACH_VECTOR(k) FETCH_SOON(p->V + (f + 2) * PARTS + k * (16 / LANES));
         put(&p->best, f, best_cell(p, f, -INFINITY, false));
         p->own.value[f] = ((global const float *)p->V)[f * WIDTH + p->X[f]];
     }
 #else
-    for (size_t block = 0; block < VECTORS; block++) {
-        const size_t base = 16 * block, rows = min(16, n - (int)base);
-        global const float16 *V = p->V + base * VECTORS;
-        float16 open[16][VECTORS], tops[16];
-        int16 tags[16];
-        for (size_t r = rows; r < 16; r++) tops[r] = -INFINITY, tags[r] = -1;
+    for (size_t block = 0; block < PARTS; block++) {
+        const size_t base = LANES * block, rows = clamp(n - (int)base, 0, LANES);
+        global const Floats *V = p->V + base * PARTS;
+        Floats open[LANES][PARTS], tops[LANES];
+        Ints tags[LANES];
+        for (size_t r = rows; r < LANES; r++) tops[r] = -INFINITY, tags[r] = -1;
         for (size_t r = 0; r < rows; r++) {
             const int x = p->X[base + r];
-            float16 top;
-            EACH_VECTOR(k) {
-                const int16 l = LANE + 16 * k, other = k + 1 < VECTORS ? l != x : (l != x) & (l < n);
-                const float16 v = open[r][k] = other ? V[r * VECTORS + k] : -INFINITY;
+            Floats top;
+            EACH_PART(k) {
+                const Ints l = NATIVE_LANE + LANES * k, other = LANES * k < WIDTH - 16 ? l != x : (l != x) & (l < n);
+                const Floats v = open[r][k] = other ? V[r * PARTS + k] : -INFINITY;
                 top = k == 0 ? v : LARGER(top, v);
             }
             tops[r] = top;
@@ -94,9 +95,9 @@ INLINE void look_at_all(Particle *p) {
         }
         p->best.values[block] = highest_values(tops);
         for (size_t r = 0; r < rows; r++) {
-            int16 tag = -1;
-            EACH_VECTOR(k) {
-                const int16 other = p->facility_tag[base + r] ^ p->location_tags[k];
+            Ints tag = -1;
+            EACH_PART(k) {
+                const Ints other = p->facility_tag[base + r] ^ p->location_tags[k];
                 tag = open[r][k] == p->best.value[base + r] ? (k ? LARGER(tag, other) : other) : tag;
             }
             tags[r] = tag;
@@ -125,11 +126,11 @@ INLINE void second_target(Particle *p, int picks) {
     const int n = p->n;
     while (picks > 0) {
         fetch_ahead(p, 4);
-        float16 top = -INFINITY;
-        EACH_VECTOR(k) top = LARGER(top, p->best.values[k]);
+        Floats top = -INFINITY;
+        EACH_PART(k) top = LARGER(top, p->best.values[k]);
         const float value = highest_value(top);
-        int16 tags = -1;
-        EACH_VECTOR(k)
+        Ints tags = -1;
+        EACH_PART(k)
             tags = p->best.values[k] == value ? LARGER(tags, p->best.tags[k]) : tags;
         const int tag = highest_tag(tags), f = tag_facility(tag, p->bits);
         if (p->held.value[tag_location(tag, p->bits)] == INFINITY) {
@@ -149,9 +150,9 @@ INLINE void global_max(Particle *p) {
     const int n = p->n, bits = p->bits;
     ushort bidders[CAPACITY];
     size_t count = 0;
-    EACH_VECTOR(k) {
-        const float16 own = p->own.values[k] + 1.0f, other = p->best.values[k];
-        const int16 stays = (other != -INFINITY) &
+    EACH_PART(k) {
+        const Floats own = p->own.values[k] + 1.0f, other = p->best.values[k];
+        const Ints stays = (other != -INFINITY) &
                             ((own > other) | ((own == other) & (p->own.tags[k] > p->best.tags[k])));
         p->best.values[k] = stays ? own : other;
         p->best.tags[k] = stays ? p->own.tags[k] : p->best.tags[k];
@@ -182,6 +183,23 @@ INLINE void global_max(Particle *p) {
     }
 }
 
+// Draws the tags. Every location is free, and the padding is taken.
+INLINE void clear(Particle *p, uint key) {
+    const int n = p->n, bits = p->bits;
+    EACH_VECTOR(k) {
+        const int16 i = LANE + 16 * k;
+        const int16 facility_lots = as_int16(RANDOM_PART(draw16(key, DRAW_FACILITY + i), bits));
+        const int16 location_lots = as_int16(RANDOM_PART(draw16(key, DRAW_LOCATION + i), bits));
+        vstore16(facility_lots | i << bits | i, k, p->facility_tag);
+        vstore16(location_lots | i, k, p->location_tag);
+    }
+    EACH_PART(k) {
+        p->held.values[k] = NATIVE_LANE + LANES * k < n ? (Floats)-INFINITY : (Floats)INFINITY;
+        p->best.values[k] = p->own.values[k] = -INFINITY;
+        p->held.tags[k] = p->best.tags[k] = p->own.tags[k] = -1;
+    }
+}
+
 KERNEL sx(int n, int first, uint seed, uint iteration, int procedure, global const int *barred,
           global const float16 *V, global ushort *X) {
     if (n < 2) return;
@@ -190,16 +208,11 @@ KERNEL sx(int n, int first, uint seed, uint iteration, int procedure, global con
     const int bits = index_bits(n);
     Particle p;
     p.n = n, p.bits = bits;
-    p.V = V + get_group_id(0) * n * VECTORS, p.ahead = p.V + n * VECTORS;
+    V += get_group_id(0) * n * VECTORS;
+    p.V = (global const Floats *)V;
+    p.ahead = V + n * VECTORS;
     p.X = X + particle * WIDTH;
-    EACH_VECTOR(k) {
-        const int16 i = LANE + 16 * k;
-        p.facility_tags[k] = as_int16(RANDOM_PART(draw16(key, DRAW_FACILITY + i), bits)) | i << bits | i;
-        p.location_tags[k] = as_int16(RANDOM_PART(draw16(key, DRAW_LOCATION + i), bits)) | i;
-        p.held.values[k] = i < n ? (float16)-INFINITY : (float16)INFINITY;
-        p.best.values[k] = p.own.values[k] = -INFINITY;
-        p.held.tags[k] = p.best.tags[k] = p.own.tags[k] = -1;
-    }
+    clear(&p, key);
     if (procedure == SX_PICK_COLUMN) {
         pick_column(&p, key);
     } else {

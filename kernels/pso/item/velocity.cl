@@ -4,73 +4,118 @@
 // PL - X and PG - X touch three cells of a row, so they are scalar updates. Rows go 16 at a
 // time through short passes, which keeps them in cache and gives the CPU independent work.
 
-FOLD_ROWS(sum_rows, float16, PLUS)
-typedef union { float16 all; float of[16]; } Lanes;
+NATIVE_FOLD_ROWS(sum_rows, Floats, PLUS)
+typedef union { float16 all; Floats parts[16 / LANES]; float of[16]; } Lanes;
 
-#define EACH_ROW(r, row) \
-    for (size_t r = 0, row = 0; r < rows; r++, row += VECTORS)
+// Up to 16 rows of one particle's V.
+typedef struct { int n; size_t rows; global Floats *V; } Band;
+#define EACH_ROW(r, row)                                      \
+    global Floats *row = band.V;                              \
+    for (size_t r = 0; r < band.rows; r++, row += PARTS)
 
 // Each of the four passes fetches a quarter of a later row, so that memory never idles.
-INLINE void fetch_quarter(global const float16 *row, int quarter, int n) {
+INLINE void fetch_quarter(int n, global const Floats *row, int quarter) {
+    global const float16 *later = (global const float16 *)row + 16 * VECTORS;
 #if CAPACITY <= 64
-    if (quarter < VECTORS) FETCH_NOW(row + 16 * VECTORS + quarter);
+    if (quarter < VECTORS) FETCH_NOW(later + quarter);
 #else
-    for (int k = quarter; k < VECTORS; k += 4) FETCH_SOON(row + 16 * VECTORS + k);
+    for (int k = quarter; k < VECTORS; k += 4) FETCH_SOON(later + k);
 #endif
 }
 
+INLINE void apply_inertia(Band band, float c1) {
+    const int n = band.n;
+    EACH_ROW(r, row) {
+        EACH_PART(k) row[k] *= c1;
+        fetch_quarter(n, row, 0);
+    }
+}
+
+INLINE void apply_pulls(Band band, float own, float social, global const ushort *X,
+                        global const ushort *PL, global const ushort *PG) {
+    const int n = band.n;
+    const ushort16 x = *(global const ushort16 *)X;
+    Lanes to_pl, to_pg, away;
+    to_pl.all = convert_int16(*(global const ushort16 *)PL != x) ? (float16)own : 0.0f;
+    to_pg.all = convert_int16(*(global const ushort16 *)PG != x) ? (float16)social : 0.0f;
+    away.all = to_pl.all + to_pg.all;
+    EACH_ROW(r, row) {
+        global float *cells = (global float *)row;
+        cells[PL[r]] += to_pl.of[r];
+        cells[PG[r]] += to_pg.of[r];
+        cells[X[r]] -= away.of[r];
+        fetch_quarter(n, row, 1);
+    }
+}
+
+INLINE void clamp_all(Band band, float vmax) {
+    const int n = band.n;
+    for (size_t k = 0; k < band.rows * PARTS; k++) {
+        const Floats v = SMALLER(band.V[k], vmax);
+        band.V[k] = LARGER(v, -vmax);
+    }
+}
+
+// Unlike fabs(), this is one instruction on every driver.
+#define MAGNITUDE(v) PASTE(as_float, LANES)(PASTE(as_int, LANES)(v) & INT_MAX)
+
+// Each row's absolute sum, as 16 interleaved sums that are then added pairwise, on any CPU.
+INLINE float16 absolute_sums(Band band) {
+    const int n = band.n, ways = 16 / LANES;
+    Floats sums[16];
+    EACH_ROW(r, row) {
+        Floats sum[16 / LANES];
+        EACH_VECTOR(k) {
+#pragma unroll
+            for (int way = 0; way < ways; way++) {
+                const Floats size = MAGNITUDE(row[ways * k + way]);
+                sum[way] = k == 0 ? size : sum[way] + size;
+            }
+        }
+        sums[r] = ways == 1 ? sum[0] : sum[0] + sum[ways - 1];
+        fetch_quarter(n, row, 2);
+    }
+    for (int r = band.rows; r < 16; r++) sums[r] = 0.0f;
+    Lanes totals;
+#pragma unroll
+    for (int way = 0; way < ways; way++) totals.parts[way] = sum_rows(sums + LANES * way);
+    return totals.all;
+}
+
+INLINE void scale_rows(Band band, float16 factors) {
+    const int n = band.n;
+    const Lanes factor = {factors};
+    EACH_ROW(r, row) {
+        const float scale = factor.of[r];
+        EACH_PART(k) {
+            const Floats v = row[k] * scale;
+            row[k] = MAGNITUDE(v) < TINY ? 0.0f : v;
+        }
+        fetch_quarter(n, row, 3);
+    }
+}
+
 KERNEL velocity(int n, int first, uint seed, uint iteration, int size, int sv, float c1, float c2,
-                float c3, float vmax, global float16 *V, global const ushort *X,
+                float c3, float vmax, global Floats *V, global const ushort *X,
                 global const ushort *PL, global const ushort *PG) {
     const size_t particle = first + get_group_id(0);
     const uint key = stream(seed, particle, iteration);
-    const float own = c2 * unit(draw(key, DRAW_R2)), social = c3 * unit(draw(key, DRAW_R3));
-    X += particle * WIDTH, PL += particle * WIDTH, PG += particle / size * WIDTH;
-    V += get_group_id(0) * n * VECTORS;
+    const float own = c2 * unit(draw(key, DRAW_R2));
+    const float social = c3 * unit(draw(key, DRAW_R3));
+    X += particle * WIDTH;
+    PL += particle * WIDTH;
+    PG += particle / size * WIDTH;
+    V += get_group_id(0) * n * PARTS;
     // A normalised entry is at most 1, and each pull adds at most 1.
     const bool clamping = sv == SV_RAW || iteration == 1 || vmax < 3.01f;
 
-    for (int left = n; left > 0; left -= 16, V += 16 * VECTORS, X += 16, PL += 16, PG += 16) {
-        const size_t rows = min(16, left);
-        EACH_ROW(r, row) {
-            EACH_VECTOR(k) V[row + k] *= c1;
-            fetch_quarter(V + row, 0, n);
-        }
-
-        const ushort16 x = *(global const ushort16 *)X;
-        Lanes to_pl, to_pg, away, factor;
-        to_pl.all = convert_int16(*(global const ushort16 *)PL != x) ? (float16)own : 0.0f;
-        to_pg.all = convert_int16(*(global const ushort16 *)PG != x) ? (float16)social : 0.0f;
-        away.all = to_pl.all + to_pg.all;
-        EACH_ROW(r, row) {
-            global float *cells = (global float *)(V + row);
-            cells[PL[r]] += to_pl.of[r];
-            cells[PG[r]] += to_pg.of[r];
-            cells[X[r]] -= away.of[r];
-            fetch_quarter(V + row, 1, n);
-        }
-        for (size_t k = 0; clamping && k < rows * VECTORS; k++) {
-            const float16 v = SMALLER(V[k], vmax);
-            V[k] = LARGER(v, -vmax);
-        }
-
-        float16 sums[16];
-        EACH_ROW(r, row) {
-            float16 sum = 0.0f;
-            EACH_VECTOR(k) sum = k == 0 ? fabs(V[row]) : sum + fabs(V[row + k]);
-            sums[r] = sum;
-            fetch_quarter(V + row, 2, n);
-        }
-        for (int r = rows; r < 16; r++) sums[r] = 0.0f;
-        const float16 totals = sum_rows(sums);
-        factor.all = sv == SV_NORM ? 1.0f / (totals >= TINY ? totals : 1.0f) : (float16)1.0f;
-        EACH_ROW(r, row) {
-            const float scale = factor.of[r];
-            EACH_VECTOR(k) {
-                const float16 v = V[row + k] * scale;
-                V[row + k] = fabs(v) < TINY ? 0.0f : v;
-            }
-            fetch_quarter(V + row, 3, n);
-        }
+    for (int top = 0; top < n; top += 16) {
+        const Band band = {n, min(16, n - top), V + top * PARTS};
+        apply_inertia(band, c1);
+        apply_pulls(band, own, social, X + top, PL + top, PG + top);
+        if (clamping) clamp_all(band, vmax);
+        const float16 totals = absolute_sums(band);
+        const float16 inverses = 1.0f / (totals >= TINY ? totals : 1.0f);
+        scale_rows(band, sv == SV_NORM ? inverses : (float16)1.0f);
     }
 }
