@@ -146,6 +146,10 @@ INLINE void keep_best(int n, global ushort *best_p, global const ushort *p) {
 #define NOISE(noise, self) ((noise) + (draw((self).key, (uint)(self).step * n + (self).row) & 4095))
 
 INLINE void next_row(int n, Replica *self) {
-    if (++self->row == n - 1) self->row = 0, self->step++, self->temperature *= self->cooling;
+    if (++self->row == n - 1) {
+        self->row = 0;
+        self->step++;
+        self->temperature *= self->cooling;
+    }
     self->column = self->row + 1;
 }

@@ -62,8 +62,10 @@ KERNEL metropolis(SHARED_DATA, global num *all_M, global const float *noise, lon
             if (s < n) {
                 const int ls = p[s];
                 work += update_fields(n, A, B, M, r, s, lr, ls);
-                p[r] = ls, p[s] = lr;
-                self.cost += VALUE(delta), self.moves++;
+                p[r] = ls;
+                p[s] = lr;
+                self.cost += VALUE(delta);
+                self.moves++;
                 if (self.cost < self.best) {
                     self.best = self.cost;
                     keep_best(n, best_P + replica * WIDTH, p);
