@@ -86,7 +86,7 @@ def read_settings(config: Config) -> Settings:
     search = Search(**asdict(config.search))
     problem, initial = load_problem(config)
     stop = stop_for(problem, **asdict(config.stop))
-    check_solver(problem, solver.method, swarm, stop)
+    check_solver(problem, solver.method, swarm, search, stop)
     if config.max_gap is not None:
         require_range("max_gap", config.max_gap, -100)
         if problem.best_known is None:

@@ -98,7 +98,7 @@ def solve(
     try:
         chosen = device_for(solver, swarm, device, layout)
         began = search_clock()
-        check_solver(problem, solver, swarm, stop)
+        check_solver(problem, solver, swarm, search, stop)
         check_memory(problem, solver, swarm, search, chosen)
         start, odds = _start(problem, initial)
         problem = with_move_cost(problem, start, move_cost)

@@ -81,7 +81,7 @@ class _Evolution:
 
     def _new_starts(self) -> np.ndarray:
         restart = self._task.search.recombination == "restart"
-        if restart or len(self._elite) < _FILLED * self._elite_size:
+        if restart or len(self._elite) < max(2, _FILLED * self._elite_size):
             return random_permutations(self._rng, self._engine.count, self._terms.n)
         return self._breeder.offspring(self._elite)
 

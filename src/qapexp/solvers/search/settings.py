@@ -11,7 +11,7 @@ class Search:
 
     Args:
         replicas: The number of tabu searches, temperatures or hybrid particles. None leaves it to
-            the solver.
+            the solver. With 1, `tabu` is Taillard's single search.
         recombination: How the hybrid makes new starts: "swarm", or "restart" to compare with.
 
     Raises:
@@ -23,5 +23,5 @@ class Search:
 
     def __post_init__(self) -> None:
         if self.replicas is not None:
-            require_range("search.replicas", self.replicas, 2, 65536, whole=True)
+            require_range("search.replicas", self.replicas, 1, 65536, whole=True)
         require_choice("search.recombination", self.recombination, ["swarm", "restart"])

@@ -14,10 +14,7 @@ def run_tabu(task: Task) -> Effort:
     with searching(task, engine, rng) as starts:
         if not watch.reason():
             engine.load(starts)
-            # Taillard's tenure of about n suits structured problems, and shorter ones uniform
-            # problems, so the searches spread over that range.
-            longest = np.geomspace(1.1 * n, max(0.3 * n, 4), engine.count)
-            engine.start_tabu(longest / 3, longest, horizon=5 * n * n)
+            engine.start_tabu(*_tenures(n, engine.count), horizon=5 * n * n)
         longest_round = max(1, 2**28 // (n * n + 2000) // engine.count)
         while not watch.reason():
             # Short rounds at first resolve the curve, and stop soon after an easy target.
@@ -28,3 +25,12 @@ def run_tabu(task: Task) -> Effort:
                 watch.iteration = int(engine.states["step"][0])
                 engine.report()
     return effort(engine)
+
+
+def _tenures(n: int, searches: int) -> tuple[np.ndarray, np.ndarray]:
+    """The shortest and the longest of each search."""
+    if searches == 1:  # as in Taillard's paper
+        return np.array([0.9 * n]), np.array([1.1 * n])
+    # That suits structured problems, and shorter ones uniform problems, so many spread out.
+    longest = np.geomspace(1.1 * n, max(0.3 * n, 4), searches)
+    return longest / 3, longest
