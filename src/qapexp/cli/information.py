@@ -6,6 +6,7 @@ from typing import Any
 
 from omegaconf import Container, OmegaConf
 
+from qapexp.cli.help import help_text
 from qapexp.errors import QapError
 from qapexp.experiment.grid import Request, compose_grid
 from qapexp.experiment.hydra_internals import hydra_instance
@@ -18,8 +19,14 @@ def inform(parser: argparse.ArgumentParser, options: argparse.Namespace, request
     if options.experimental_rerun:
         raise QapError("To run a job again, use `python -m qapexp repeat FOLDER`.")
     if options.help:
-        options.overrides = compose_grid(request).jobs[0] if request.overrides else []
-        hydra.app_help(name, parser, options)
+        grid = compose_grid(request)
+        with grid.composed(0, whole=True) as config:
+            text = None if options.resolve else help_text(config)
+        if text:
+            print(text)
+        else:
+            options.overrides = grid.jobs[0]
+            hydra.app_help(name, parser, options)
     elif options.hydra_help:
         hydra.hydra_help(name, parser, options)
     elif options.shell_completion:

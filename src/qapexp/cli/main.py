@@ -1,16 +1,18 @@
 """The entry point: a bare first word is a subcommand, and anything else is a Hydra command."""
 
+import atexit
 import gc
 import importlib
 import os
 import re
 import sys
 import warnings
+from contextlib import nullcontext
 
 from qapexp import signals
 from qapexp.errors import QapError, suggest
 from qapexp.terminal import tell_once
-from qapexp.tracking import credentials
+from qapexp.tracking import assistant, credentials
 from qapexp.version import VERSION, describe_version, own_commit
 
 # Each subcommand is the function of its name in one of these modules, imported only when used.
@@ -32,10 +34,18 @@ def dispatch(arguments: list[str]) -> int:
     if "--version" in arguments:
         print(f"qapexp {describe_version(VERSION, own_commit())}")
         return 0
-    if word.startswith(("-", "~")) or "=" in word:
-        from qapexp.cli.run import execute
+    if arguments in (["--help"], ["-h"]):
+        from qapexp.cli.help import show_help
 
-        return execute(arguments)[0]
+        return show_help()
+    if word.startswith(("-", "~")) or "=" in word:
+        tracked_sweep = {"-m", "--multirun"} & set(
+            arguments
+        ) and "tracking.enabled=false" not in arguments
+        with assistant.at_hand() if tracked_sweep else nullcontext():
+            from qapexp.cli.run import execute
+
+            return execute(arguments)[0]
     if word not in SUBCOMMANDS:
         raise QapError(
             f"Unknown subcommand '{word}'.{suggest(word, SUBCOMMANDS)} Settings are written as "
@@ -76,4 +86,5 @@ def main() -> None:
         )
     except MemoryError:
         code = fail("error: Out of memory. Use a smaller problem or swarm.")
+    atexit.register(gc.freeze)  # or Python would spend most of a second collecting as it ends
     sys.exit(code)

@@ -19,7 +19,7 @@ from qapexp.experiment.own_instances import register_local_instances
 from qapexp.experiment.resolving import quoted
 from qapexp.experiment.sweep import Outcome, close_sweep, prepare, run_grid
 from qapexp.files import bundled
-from qapexp.records.folders import Found
+from qapexp.records.folders import Found, Run
 from qapexp.records.moves import current_config
 from qapexp.tracking import credentials
 from qapexp.tracking.uris import store_of
@@ -45,8 +45,14 @@ def execute(argv: list[str]) -> tuple[int, Outcome | None]:
         if inform(parser, options, request):
             return 0, None
         checked = prepare(request)
-        outcome = run_grid(checked, credentials.scrub(" ".join(options.overrides)))
-    return _conclude(checked, outcome), outcome
+        shown: list[str] = []
+
+        def show(run: Run) -> None:
+            shown.append(run.job.id)
+            printing.print_run(run)
+
+        outcome = run_grid(checked, credentials.scrub(" ".join(options.overrides)), show)
+    return _conclude(checked, outcome, shown), outcome
 
 
 def _search_first(folder: str) -> None:
@@ -70,7 +76,7 @@ def _after_a_move(folder: Path) -> list[str]:
     return []
 
 
-def _conclude(checked: Checked, outcome: Outcome) -> int:
+def _conclude(checked: Checked, outcome: Outcome, shown: list[str]) -> int:
     limit = checked.config.max_gap
     over = [] if limit is None else printing.above_gap(outcome.runs, limit)
     status = "FAILED" if over and outcome.status == "FINISHED" else outcome.status
@@ -83,8 +89,9 @@ def _conclude(checked: Checked, outcome: Outcome) -> int:
                 files = write_report(outcome.selection, outcome.sweep.name, outcome.folder)
                 print(f"Report: {printing.shown(files[0])}")
         else:
-            for record in outcome.runs:
-                printing.print_run(record)
+            for run in outcome.runs:
+                if run.job.id not in shown:  # it was reused
+                    printing.print_run(run)
     finally:
         close_sweep(checked, outcome, status)
     printing.print_problems(outcome, over, checked.config)

@@ -3,7 +3,7 @@
 import copy
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, OverrideType
@@ -27,8 +27,11 @@ class Composer:
     in plain values, such as the seed, therefore share one composition.
     """
 
-    def __init__(self, loader: Any, name: str, varied: Sequence[str]) -> None:
-        self._loader, self._name = loader, name
+    def __init__(
+        self, loader: Any, name: str, varied: Sequence[str], only: DictConfig | None
+    ) -> None:
+        """`only` is the composition of a single run, which needs no other."""
+        self._loader, self._name, self._only = loader, name, only
         self._plain = set(varied) & Config().flat().keys()
         self._composed: dict[tuple[str, ...], DictConfig] = {}
 
@@ -45,6 +48,12 @@ class Composer:
         shared, own = self._split(master, overrides)
         return _updated(without_hydra(shared), own)
 
+    def load_configuration(self, *arguments: Any, **options: Any) -> DictConfig:
+        """As Hydra asks for it to start a single run."""
+        if self._only is None:
+            return cast(DictConfig, self._loader.load_configuration(*arguments, **options))
+        return copy.deepcopy(self._only)
+
     def load_sweep_config(self, master: DictConfig, overrides: Sequence[str]) -> DictConfig:
         shared, own = self._split(master, overrides)
         config = _updated(copy.deepcopy(shared), own)
@@ -57,6 +66,8 @@ class Composer:
         self, master: DictConfig, overrides: Sequence[str]
     ) -> tuple[DictConfig, list[Override]]:
         """The composition that the job shares with others, and the values that are its own."""
+        if self._only is not None:
+            return self._only, []
         parsed = [_parse(override) for override in overrides]
         # Where a whole section is given or a key is deleted, the order matters.
         simple = not any(isinstance(each.value(), dict) or each.is_delete() for each in parsed)

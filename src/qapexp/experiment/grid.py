@@ -108,12 +108,18 @@ def compose_grid(request: Request, folder: Path | None = None) -> Grid:
     template = str(master.hydra[mode]._get_node("dir"))
     with _as_current(master):
         folder = folder or Path(str(master.hydra[mode].dir))
-        overrides = [*overrides, *_without_credentials(master)]
-    overrides += [
+        hidden = _without_credentials(master)
+    settled = [
         f"hydra.mode={'MULTIRUN' if sweep else 'RUN'}",
         f"hydra.{mode}.dir={quoted(str(folder))}",
     ]
-    master = loader.load_configuration(name, overrides, RunMode.MULTIRUN)
+    overrides = [*overrides, *hidden, *settled]
+    if hidden:
+        master = loader.load_configuration(name, overrides, RunMode.MULTIRUN)
+    else:  # the same, without the time that composing takes
+        master.hydra.mode = RunMode.MULTIRUN if sweep else RunMode.RUN
+        master.hydra[mode].dir = str(folder).replace("${", "\\${")
+        master.hydra.overrides.hydra.extend(settled)
 
     params = (master.hydra.sweeper.get("params") or {}) if sweep else {}
     asked = [f"{key}={value}" for key, value in params.items()] + task_overrides(master.hydra)
@@ -144,7 +150,7 @@ def compose_grid(request: Request, folder: Path | None = None) -> Grid:
         request=request,
         overrides=overrides,
         master=master,
-        composer=Composer(loader, name, varied),
+        composer=Composer(loader, name, varied, None if sweep or files else master),
         sweep=sweep,
         varied=varied,
         jobs=jobs,
@@ -197,3 +203,4 @@ def _as_current(config: DictConfig) -> Iterator[None]:
         yield
     finally:
         holder.cfg = before
+        OmegaConf.set_readonly(config.hydra, None)

@@ -1,5 +1,6 @@
 """One job, from its config to its folder and its MLflow run. Hydra's launchers call `Job`."""
 
+import functools
 import math
 import os
 import signal
@@ -8,7 +9,7 @@ import traceback
 import uuid
 import warnings
 from collections.abc import Callable
-from contextlib import chdir
+from contextlib import chdir, suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -19,7 +20,7 @@ from omegaconf import DictConfig, read_write
 
 from qapexp import signals
 from qapexp.errors import QapError
-from qapexp.experiment.measure import run_solver
+from qapexp.experiment.measure import Hooks, run_solver
 from qapexp.experiment.resolving import resolved, save_config, stop_the_clock, task_overrides
 from qapexp.experiment.settings import Settings, read_settings
 from qapexp.records import folders, provenance
@@ -32,7 +33,7 @@ from qapexp.records.schema import JobRecord, ResultRecord, SweepRecord
 from qapexp.solvers.own.program import Program
 from qapexp.terminal import say, tell_once
 from qapexp.tracking import credentials
-from qapexp.tracking.tracker import Tracker, tracked, tracker_for
+from qapexp.tracking.tracker import Tracker, close_orphans, tracked, tracker_for
 from qapexp.version import VERSION, describe_version, own_commit
 
 _ROLES = ("tuning",)  # keys that we set ourselves, to tell jobs apart
@@ -52,6 +53,7 @@ class Job:
     varied: tuple[str, ...] = ()
     launcher_pid: int = 0
     code_folders: tuple[Path, ...] = ()
+    show: Callable[[Run], None] | None = None  # for a single run, which stays in this process
     # Each launched job's place in the whole grid, which ${hydra:job.num} keeps under resume.
     numbers: dict[int, int] = field(default_factory=dict)
 
@@ -117,25 +119,35 @@ class Job:
         folders.save(folder, job)
         save_config(config, folder)
         tracker = tracker_for(config, self.outputs)
-        run_id = tracked(lambda: self._open_run(tracker, job, folder)) if tracker else None
-        result = self._solve(settings, job, folder, cancelled) if settings else None
+        open_run = functools.cache(
+            lambda: tracked(lambda: self._open_run(tracker, job, folder)) if tracker else None
+        )
+        # A program's clock cannot be stopped, so the store cannot wait for it.
+        if self.sweep or not settings or isinstance(settings.solver, Program):
+            open_run()
+        result = (
+            self._solve(settings, job, folder, Hooks(cancelled, open_run)) if settings else None
+        )
 
         job.ended = time.time()
         self._announce(job, result)
         folders.save(folder, job)
-        if tracker and run_id:
+        if tracker and (run_id := open_run()):
             tracked(lambda: tracker.close_job(run_id, Run(folder, job, result)))
         (folder / ".done").touch()
         return result
 
     def _open_run(self, tracker: Tracker, job: JobRecord, folder: Path) -> str | None:
+        if not self.sweep:
+            tracker.start_afresh()
+            close_orphans(tracker)
         if not self.sweep or tracker.uri != self.store:
             return tracker.open_job(job, folder, None)
         # Jobs that each made the missing parent might make two. The command's end uploads them.
         return tracker.open_job(job, folder, self.parent) if self.parent else None
 
     def _solve(
-        self, settings: Settings, job: JobRecord, folder: Path, cancelled: Callable[[], bool]
+        self, settings: Settings, job: JobRecord, folder: Path, hooks: Hooks
     ) -> ResultRecord | None:
         saved = record = None
         try:
@@ -148,11 +160,14 @@ class Job:
             if isinstance(settings.solver, Program):
                 logging = replace(settings.solver, log=folder / "output.txt")
                 settings = replace(settings, solver=logging)
-            result, record = run_solver(settings, device, job.name, cancelled, alone, self.index)
+            result, record = run_solver(settings, device, job.name, hooks, alone, self.index)
             folders.save(folder, record)
             saved = record
             if record.status == "FINISHED":
                 self.index.note(job.identity, folder)
+            if self.show:
+                with suppress(BrokenPipeError):  # the records matter more
+                    self.show(Run(folder, job, record))
             write_artifacts(folder, result, record)
         except Exception as error:  # whatever it is, the other jobs go on
             job.failure = _reason(error)

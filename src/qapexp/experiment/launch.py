@@ -1,5 +1,6 @@
 """Hands a grid's jobs to Hydra's launcher."""
 
+import copy
 import re
 import subprocess
 import time
@@ -34,6 +35,8 @@ def launch(checked: Checked, job: Job, todo: list[Cell]) -> None:
     """`todo` holds a grid's jobs that are still to run."""
     hydra, grid = hydra_instance(), checked.grid
     if not grid.sweep:
+        hydra = copy.copy(hydra)
+        hydra.config_loader = grid.composer
         _ = hydra.run(grid.request.config_name, job, list(grid.overrides)).return_value
     elif grid.tuned:
         with _stopping_everyone(job):
@@ -48,7 +51,9 @@ def launching(checked: Checked, job: Job, at_once: int) -> Iterator[Callable[[li
     """What Hydra's basic sweeper does, less composing the grid again and stopping at a failure."""
     grid, loader = checked.grid, hydra_instance().config_loader
     name = grid.request.config_name
-    master = loader.load_configuration(name, _overrides(grid, at_once), RunMode.MULTIRUN)
+    master, overrides = copy.deepcopy(grid.master), _overrides(grid, at_once)
+    if overrides != grid.overrides:
+        master = loader.load_configuration(name, overrides, RunMode.MULTIRUN)
     OmegaConf.save(master, job.folder / "multirun.yaml")
     callbacks = callbacks_of(master)
     composer: Any = grid.composer

@@ -1,7 +1,10 @@
 """Solves one job's problem, with its baseline and its bound, and gives the record of that."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
+from qapexp.compiling import compile_seconds, compiling
 from qapexp.experiment.instances import fingerprint
 from qapexp.experiment.settings import Settings
 from qapexp.opencl.devices import Device
@@ -12,23 +15,40 @@ from qapexp.records.sharing import watching_device
 from qapexp.solvers.exact.bounds import cheap_bound
 from qapexp.solvers.result import Result
 from qapexp.solvers.solve import solve
-from qapexp.solvers.stop import Stop
+from qapexp.solvers.stop import Point, Stop
 from qapexp.terminal import progress
+
+_LONG_SECONDS = 1.0
+
+
+class Hooks(NamedTuple):
+    cancelled: Callable[[], bool]
+    turned_long: Callable[[], object]  # called once, between launches and off the clock
 
 
 def run_solver(
     settings: Settings,
     device: Device,
     title: str,
-    cancelled: Callable[[], bool],
+    hooks: Hooks,
     alone: bool,
     index: Index,
 ) -> tuple[Result, ResultRecord]:
     problem, seed = settings.problem, settings.config.seed
 
     def run(on: Device | str, stop: Stop, name: str) -> Result:
-        with progress(name, cancelled, alone) as callback:
-            return solve(
+        paused: list[float] = []
+
+        def callback(point: Point, share: float) -> bool | None:
+            if point.seconds > _LONG_SECONDS and not paused:
+                before = compile_seconds()
+                with compiling():
+                    hooks.turned_long()
+                paused.append(compile_seconds() - before)
+            return show(point, share)
+
+        with progress(name, hooks.cancelled, alone) as show:
+            result = solve(
                 problem,
                 settings.solver,
                 seconds=stop.seconds,
@@ -41,6 +61,7 @@ def run_solver(
                 search=settings.search,
                 callback=callback,
             )
+        return replace(result, compile_seconds=result.compile_seconds - sum(paused))
 
     with watching_device(device) as shared:
         result = run(device, settings.stop, title)

@@ -1,5 +1,6 @@
 """One command's work: its folder, its sweep, resuming, and what became of its jobs."""
 
+import functools
 import hashlib
 import itertools
 import os
@@ -18,15 +19,17 @@ from qapexp.experiment.job import Job
 from qapexp.experiment.launch import launch
 from qapexp.experiment.tuning import tune
 from qapexp.files import is_writable
-from qapexp.records import folders
+from qapexp.records import figures, folders
+from qapexp.records.config import Config
 from qapexp.records.folders import Found, Run, job_folders
 from qapexp.records.index import forget_reused, reused_folders
 from qapexp.records.processes import this_host, this_process
 from qapexp.records.schema import Status, SweepRecord
 from qapexp.records.selection import Selection, select
 from qapexp.terminal import say
+from qapexp.tracking import assistant
 from qapexp.tracking.store import BusyStore, TrackingError
-from qapexp.tracking.tracker import Tracker, tracked, tracker_for
+from qapexp.tracking.tracker import Tracker, close_orphans, tracked, tracker_for
 
 
 @dataclass
@@ -61,7 +64,8 @@ def prepare(request: Request) -> Checked:
     return checked if folder == checked.grid.folder else check_grid(compose_grid(request, folder))
 
 
-def run_grid(checked: Checked, command: str) -> Outcome:
+def run_grid(checked: Checked, command: str, show: Callable[[Run], None]) -> Outcome:
+    """`show` is given a single run as soon as it has its answer."""
     grid, tracker = checked.grid, tracker_for(checked.config, checked.outputs)
     job = Job(
         folder=grid.folder.absolute(),
@@ -71,6 +75,7 @@ def run_grid(checked: Checked, command: str) -> Outcome:
         varied=grid.varied,
         launcher_pid=os.getpid(),
         code_folders=grid.code_folders,
+        show=None if grid.sweep else show,
     )
     job.stop_file.unlink(missing_ok=True)
     forget_reused(job.folder)
@@ -80,7 +85,11 @@ def run_grid(checked: Checked, command: str) -> Outcome:
 
     began = time.time()
     try:
-        if tracker:
+        if not tracker:
+            assistant.dismiss()
+        elif grid.sweep:
+            if assistant.is_present():
+                _warm_up(checked)
             job = replace(
                 job, store=tracker.uri, parent=tracked(lambda: _start_tracking(tracker, job))
             )
@@ -103,7 +112,9 @@ def run_grid(checked: Checked, command: str) -> Outcome:
     if outcome.sweep:
         outcome.sweep.reused = [run.job.id for run in earlier]
     if tracker:
-        outcome.untracked = _try_twice(tracker, lambda: _catch_up(tracker, job, ours, earlier))
+        outcome.untracked = _try_twice(
+            tracker, lambda: _catch_up(checked, tracker, job, ours, earlier)
+        )
     return outcome
 
 
@@ -131,11 +142,19 @@ def _unfinished(checked: Checked, job: Job) -> list[Cell]:
     return todo
 
 
+def _warm_up(checked: Checked) -> None:
+    """Import what this process will need later, while the assistant is still importing."""
+    figures.import_matplotlib()
+    if checked.config.solver.name == "pso" and checked.grid.launcher == "BasicLauncher":
+        from qapexp.solvers import jit
+
+        jit.import_compiler()
+
+
 def _start_tracking(tracker: Tracker, job: Job) -> str | None:
     """Returns the sweep's parent run."""
     tracker.start_afresh()
-    if orphans := tracker.close_orphans():
-        say(f"Closed {orphans} MLflow run(s) that a killed process had left open.")
+    close_orphans(tracker)
     return tracker.open_sweep(job.sweep, job.folder) if job.sweep else None
 
 
@@ -197,12 +216,12 @@ def _ended(run: Run) -> Run:
     return run
 
 
-def _catch_up(tracker: Tracker, job: Job, ours: list[Run], reused: list[Run]) -> None:
+def _catch_up(
+    checked: Checked, tracker: Tracker, job: Job, ours: list[Run], reused: list[Run]
+) -> None:
     """Upload what the jobs could not, and the reused jobs that the store lacks."""
 
-    def parent() -> str | None:
-        return tracker.parent_run(job.sweep, job.folder, anywhere=False) if job.sweep else None
-
+    parent = functools.partial(_parent_run, checked.config, job)
     for run in reused:
         tracker.upload(run, parent)
     targets = [tracker_for(run.job.config, job.outputs) for run in ours]  # a sweep may vary them
@@ -210,7 +229,18 @@ def _catch_up(tracker: Tracker, job: Job, ours: list[Run], reused: list[Run]) ->
         target.start_afresh()
     for run, own in zip(ours, targets, strict=True):
         if own:
-            own.upload(run, parent if own.uri == tracker.uri else lambda: None)
+            own.upload(run, parent if own.uri == tracker.uri else _no_parent)
+
+
+def _parent_run(config: Config, job: Job) -> str | None:
+    tracker = tracker_for(config, job.outputs)
+    return (
+        tracker.parent_run(job.sweep, job.folder, anywhere=False) if tracker and job.sweep else None
+    )
+
+
+def _no_parent() -> None:
+    return None
 
 
 def _try_twice(tracker: Tracker, action: Callable[[], None]) -> TrackingError | None:

@@ -1,6 +1,7 @@
 """One job's plots."""
 
 import functools
+import importlib
 import io
 import sys
 from pathlib import Path
@@ -27,10 +28,16 @@ def rounded(goal: float) -> str:
     return f"{goal:,.0f}" if isinstance(goal, int) or abs(goal) >= 1e5 else f"{goal:,.6g}"
 
 
-def new_figure(width: float, height: float, **options: Any) -> Any:
+def import_matplotlib() -> None:
     if "matplotlib" not in sys.modules and sys.platform == "linux":
         settings = Path(platformdirs.user_config_dir("matplotlib"))
         redirect_cache("MPLCONFIGDIR", home_cache("matplotlib"), settings)
+    for name in ("figure", "backends.backend_agg"):
+        importlib.import_module(f"matplotlib.{name}")
+
+
+def new_figure(width: float, height: float, **options: Any) -> Any:
+    import_matplotlib()
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), dpi=100, **options)

@@ -81,7 +81,9 @@ def device_for(
     return choose_device(wanted, layout)
 
 
-def check_solver(problem: Problem, solver: str | Method, swarm: Swarm, search: Search, stop: Stop) -> None:
+def check_solver(
+    problem: Problem, solver: str | Method, swarm: Swarm, search: Search, stop: Stop
+) -> None:
     if solver == "tempering" and search.replicas == 1:
         raise QapError("Tempering exchanges temperatures, so search.replicas must be at least 2.")
     if isinstance(solver, Program):

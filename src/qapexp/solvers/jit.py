@@ -12,7 +12,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def jit(**options: Any) -> Callable[[Function], Function]:
     """Compiled functions release the GIL, so threads can run them side by side."""
-    compile_: Any = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **options)
+    options |= {"no_cfunc_wrapper": True}  # none is called from C
+    compile_: Any = numba.njit(cache=True, nogil=True, **options)
 
     def decorate(function: Function) -> Function:
         try:
@@ -32,3 +33,8 @@ def lean_jit(**options: Any) -> Callable[[Function], Function]:
 def inner_jit() -> Callable[[Function], Function]:
     """For one that only compiled code calls. Python's way in would double the time to compile."""
     return lean_jit(no_cpython_wrapper=True)
+
+
+def import_compiler() -> None:
+    """What Numba imports at the first call of any compiled function."""
+    numba.core.registry.cpu_target.target_context.refresh()

@@ -1,5 +1,6 @@
 """Opening an MLflow store safely: embedded SQLite, or any server."""
 
+import importlib
 import logging
 import os
 import re
@@ -40,6 +41,13 @@ def quiet_mlflow() -> None:
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "CRITICAL")  # it logs errors that it raises too
     logging.getLogger("alembic").setLevel(logging.ERROR)
+
+
+def import_mlflow() -> None:
+    """All that a first call to a store would import."""
+    quiet_mlflow()
+    for name in ("mlflow", "mlflow.store.tracking.sqlalchemy_store", "qapexp.tracking.tracker"):
+        importlib.import_module(name)
 
 
 @contextmanager

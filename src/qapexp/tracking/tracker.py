@@ -7,15 +7,15 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from qapexp.records.artifacts import ARTIFACTS
 from qapexp.records.config import Config
 from qapexp.records.folders import Run
 from qapexp.records.processes import is_gone
 from qapexp.records.schema import JobRecord, SweepRecord
-from qapexp.terminal import tell_once
-from qapexp.tracking import entries, store
+from qapexp.terminal import say, tell_once
+from qapexp.tracking import assistant, entries, store
 from qapexp.tracking.download import original_of
 
 Answer = TypeVar("Answer")
@@ -166,6 +166,27 @@ class Tracker:
         return len(orphans)
 
 
+class _AssistedTracker:
+    """Passes each call to the assistant's tracker."""
+
+    def __init__(self, uri: str, experiment: str, outputs: Path) -> None:
+        self.uri, self.experiment, self._key = uri, experiment, (uri, experiment, outputs)
+
+    def __getattr__(self, method: str) -> Callable[..., Any]:
+        if method.startswith("_"):
+            raise AttributeError(method)
+        return lambda *arguments, **options: assistant.call(
+            _call, self._key, method, arguments, options
+        )
+
+
+def _call(key: tuple[str, str, Path], method: str, arguments: Any, options: Any) -> Any:
+    return getattr(tracker(*key), method)(*arguments, **options)
+
+
+_assisted = functools.cache(_AssistedTracker)
+
+
 @functools.cache
 def tracker(uri: str, experiment: str, outputs: Path) -> Tracker:
     """One for each store, experiment and process, which remembers that its store is down."""
@@ -176,7 +197,13 @@ def tracker_for(config: Config, outputs: Path) -> Tracker | None:
     tracking = config.tracking
     if not tracking.enabled:
         return None
-    return tracker(str(tracking.uri), str(tracking.experiment), outputs)
+    key = str(tracking.uri), str(tracking.experiment), outputs
+    return cast(Tracker, _assisted(*key)) if assistant.is_present() else tracker(*key)
+
+
+def close_orphans(tracker: Tracker) -> None:
+    if orphans := tracker.close_orphans():
+        say(f"Closed {orphans} MLflow run(s) that a killed process had left open.")
 
 
 def tracked(action: Callable[[], Answer]) -> Answer | None:
