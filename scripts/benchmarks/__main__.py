@@ -1,7 +1,7 @@
 import argparse
 import sys
 
-from benchmarks import matching, placement, proof, quality, speed
+from benchmarks import matching, placement, proof, quality, speed, waiting
 from benchmarks.common import Bench
 from qapexp import QapError
 from qapexp.opencl.devices import choose_device
@@ -24,6 +24,7 @@ SECTIONS = {
     "arrangement": placement.arrangement,
     "mapping": placement.mapping,
     "growth": placement.growth,
+    "released": waiting.released,
     "proof": proof.proof,
     "long-proofs": proof.long_proofs,
 }
