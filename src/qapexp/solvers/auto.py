@@ -15,6 +15,8 @@ from qapexp.solvers.exact.solver import try_proof
 from qapexp.solvers.multilevel import solver as multilevel
 from qapexp.solvers.relax import matcher as relax
 from qapexp.solvers.search.hybrid import run_untuned_hybrid
+from qapexp.solvers.search.plans import are_clustered
+from qapexp.solvers.shortest import match_patterns, patterns
 from qapexp.solvers.stop import Expired
 from qapexp.solvers.task import Effort, Task
 
@@ -124,7 +126,23 @@ def run_auto(task: Task) -> Effort:
         return _match(task)
     if route is Route.PROBE and _can_probe(task):
         return _probe(task)
+    if (
+        _can_probe(task)
+        and _TINY < task.model.n <= _TABLES_SLOW
+        and (graphs := patterns(task.model.problem))
+    ):
+        return _try_patterns(task, graphs)
     return run_untuned_hybrid(task, interlude=try_proof)
+
+
+def _try_patterns(task: Task, graphs: Problem) -> Effort:
+    places, effort = match_patterns(task, graphs)
+    if places is None:
+        return effort + run_untuned_hybrid(task)
+    if task.initial is not None:
+        task.watch.offer(task.model.cost(task.initial), task.initial)
+    task.watch.offer_places(places)
+    return effort + _hand_over(task)
 
 
 def _match(task: Task) -> Effort:
@@ -148,7 +166,8 @@ def _probe(task: Task) -> Effort:
             return matcher.effort() + run_untuned_hybrid(task)
         matcher.offer_start()
         task.watch.offer_places(places)
-        if planted:
+        # Two matrices of clusters agree as well as a copy would, however the clusters are paired.
+        if planted and not are_clustered(task.model.flow, task.model.distance):
             matcher.finish_probe()
             if task.open_ended and n > _QUICK:
                 task.watch.end("converged")

@@ -12,9 +12,10 @@ import numpy as np
 
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.breeding import Breeder
+from qapexp.solvers.search.clusters import find_clusters
 from qapexp.solvers.search.elite import Elite
 from qapexp.solvers.search.engine import Engine
-from qapexp.solvers.search.plans import Plan, choose_plan
+from qapexp.solvers.search.plans import CLUSTERED, Plan, choose_plan
 from qapexp.solvers.search.session import effort, random_permutations, replica_count, searching
 from qapexp.solvers.search.structure import compare_rows
 from qapexp.solvers.search.terms import build_terms
@@ -23,6 +24,7 @@ from qapexp.solvers.task import Effort, Task
 Interlude = Callable[[Task], Effort]
 _DEFAULT_WORK = 3.3e10  # swap costs that auto updates without a budget: some seconds on two cores
 _INTERLUDE_AFTER = 3  # generations, by which a small problem mostly has its best answer
+_CLUSTERS_FROM = 100  # facilities; below, recombination finds the clusters by itself
 _LARGEST_ELITE = 128  # admission compares every pair of members
 _FILLED = 0.75  # of the elite's size; until then new starts are random
 
@@ -56,13 +58,19 @@ class _Evolution:
         if untuned and task.open_ended:
             self._keep_to_default_work()
         self._breeder = Breeder(task, settings, self._plan, likeness, self._engine.count, self._rng)
+        worth_it = untuned and plan is CLUSTERED and terms.n >= _CLUSTERS_FROM
+        self._clusters = find_clusters(terms, self._rng) if worth_it else None
         self._elite, self._elite_size = Elite(terms.twin), self._engine.count
 
     def run(self, interlude: Interlude | None) -> Effort:
         watch, aside = self._watch, Effort({})
         with searching(self._task, self._engine, self._rng) as first_starts:
             while not watch.reason():
-                starts = self._new_starts() if watch.iteration > self._earlier else first_starts
+                starts = (
+                    self._new_starts()
+                    if watch.iteration > self._earlier
+                    else self._with_clusters(first_starts)
+                )
                 watch.iteration += 1
                 self._improve(starts)
                 self._admit()
@@ -82,8 +90,16 @@ class _Evolution:
     def _new_starts(self) -> np.ndarray:
         restart = self._task.search.recombination == "restart"
         if restart or len(self._elite) < max(2, _FILLED * self._elite_size):
-            return random_permutations(self._rng, self._engine.count, self._terms.n)
+            starts = random_permutations(self._rng, self._engine.count, self._terms.n)
+            return starts if restart else self._with_clusters(starts)
         return self._breeder.offspring(self._elite)
+
+    def _with_clusters(self, starts: np.ndarray) -> np.ndarray:
+        """The first stay as they are, since the clusters may mislead."""
+        if self._clusters:
+            kept = max(1, len(starts) // 4)
+            starts[kept:] = self._clusters.starts(len(starts) - kept, self._rng)
+        return starts
 
     def _improve(self, starts: np.ndarray) -> None:
         engine, plan, n = self._engine, self._plan, self._terms.n

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qapexp.solvers.search.structure import Likeness
+from qapexp.solvers.search.structure import Likeness, compare_rows
 from qapexp.solvers.search.terms import Terms
 
 
@@ -43,4 +43,12 @@ def choose_plan(terms: Terms, facilities: Likeness, locations: Likeness) -> Plan
         return SPARSE if spread > 1.5 else UNIFORM
     if spread > 2:
         return UNEVEN
-    return CLUSTERED if min(orders) > facilities.compared / 4 else GEOMETRIC
+    return CLUSTERED if all(map(_is_clustered, (facilities, locations))) else GEOMETRIC
+
+
+def are_clustered(*matrices: np.ndarray) -> bool:
+    return all(_is_clustered(compare_rows(matrix)) for matrix in matrices)
+
+
+def _is_clustered(rows: Likeness) -> bool:
+    return rows.order > rows.compared / 4
