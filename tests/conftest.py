@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 from unittest import mock
@@ -51,5 +52,9 @@ def cli(work, monkeypatch, capsys):
             main()
         return exit.value.code, "".join(capsys.readouterr())
 
+    # Hydra's --info leaves the root logger writing everything to this test's output.
+    monkeypatch.setattr(logging.root, "handlers", list(logging.root.handlers))
+    level = logging.root.level
     with mock.patch.dict(os.environ):
         yield run
+    logging.root.setLevel(level)

@@ -86,8 +86,10 @@ def print_run(run: Run) -> None:
         ("lower", "less", result.lower_bound),
         ("upper", "more", result.upper_bound),
     ]:
-        if bound is not None and not result.optimal:
-            print(f"{side} bound  {bound:.12g} (none gives {word}; the optimum may be far from it)")
+        if bound is not None and result.optimal:
+            print(f"{side} bound  {bound:.15g} (so this is optimal)")
+        elif bound is not None:
+            print(f"{side} bound  {bound:.15g} (none gives {word}; the optimum may be far from it)")
     print(
         f"search       {result.iterations:,} iterations in {result.seconds:.3f} s, ended by: "
         f"{result.stop_reason}"

@@ -197,10 +197,10 @@ def _without_credentials(master: DictConfig) -> list[str]:
 def _as_current(config: DictConfig) -> Iterator[None]:
     """Let ${hydra:...} read this config, as Hydra does only while a job runs."""
     holder = HydraConfig.instance()
-    before = holder.cfg
+    before, own = holder.cfg, config.hydra
     holder.set_config(config)
     try:
         yield
     finally:
         holder.cfg = before
-        OmegaConf.set_readonly(config.hydra, None)
+        OmegaConf.set_readonly(own, None)
