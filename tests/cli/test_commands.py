@@ -79,7 +79,7 @@ def test_the_plant_example_from_spreadsheet_to_answer(cli, work):
     (result,), folder = work.results(), work.files("result.json")[0].parent
     problem = qapexp.load(flow="flow.csv", coordinates="bays.csv", metric="rectilinear", fixed=pins)
     assert code == 0 and result["lower_bound"] <= result["goal"] == optimum(problem)
-    assert result["gap_percent"] is None and "lower bound" in output and "gap" not in output
+    assert result["gap_percent"] is None and "proved optimal" in output and "gap" not in output
     rows = dict(csv.reader((folder / "assignment.csv").read_text().splitlines()[1:]))
     assert len(rows) == 8 and pins.items() <= rows.items() and "Receiving  West dock" in output
     assert (folder / "layout.png").stat().st_size > 10_000
@@ -127,3 +127,11 @@ def test_check_names_the_form_and_fails_on_a_wrong_cost(cli, work, text, code, m
     (work.folder / "p.sln").write_text(text.replace("{goal}", str(goal)))
     result = cli("check", "p.dat", "p.sln")
     assert result[0] == code and message in result[1], result
+
+
+def test_the_answer_comes_before_mlflow_and_is_then_tracked(work):
+    """Python lists each import as it ends, in order with our own output."""
+    output = work.run("instance.n=8", "solver=tabu", PYTHONPROFILEIMPORTTIME="1")
+    assert output.index("\ngoal ") < min(output.index("mlflow.version"), output.index("matplotlib"))
+    assert [run.info.status for run in work.runs()] == ["FINISHED"]
+    assert "qapexp.problem.load" not in work.run("--help", PYTHONPROFILEIMPORTTIME="1")

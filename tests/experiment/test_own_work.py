@@ -19,6 +19,7 @@ def methods(work):
     return shutil.copytree(ROOT / "examples/methods", work.folder / "methods")
 
 
+@pytest.mark.system
 def test_a_function_is_swept_tracked_and_resumed_until_it_changes(work, methods):
     sweep = [
         *OURS,

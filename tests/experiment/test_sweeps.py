@@ -91,6 +91,7 @@ def test_a_signal_saves_the_best_so_far_and_marks_the_run_killed(work, number):
     assert statuses(work.runs("sweep")) == {"KILLED": 1}
 
 
+@pytest.mark.system
 def test_submitits_time_limit_saves_the_best_so_far(work):
     process = work.start("solver=tabu", "stop.seconds=600", "hydra/launcher=submitit_local", "-m")
     searching(work, 1)
@@ -155,6 +156,7 @@ def test_joblib_shares_the_cores_and_gives_the_serial_goals(cli, work):
     assert {result["seed"]: result["permutation"] for result in work.results()[4:]} == parallel
 
 
+@pytest.mark.system
 def test_stopping_a_joblib_sweep_saves_every_workers_best(work):
     process = work.start(
         "solver=tabu",

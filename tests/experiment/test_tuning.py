@@ -28,6 +28,7 @@ def test_a_trial_is_one_setting_over_all_instances_and_seeds(cli, work):
         assert best.fresh_seeds[side] == pytest.approx(own.gap_percent.mean())
 
 
+@pytest.mark.system
 def test_trials_are_tracked_and_resumed(cli, work):
     assert cli("experiment=tune", "instance.n=8", *QUICK)[0] == 0
     runs = work.runs()

@@ -132,6 +132,7 @@ def test_cut_short_it_has_a_bound_and_claims_nothing():
 
 
 @needs_data
+@pytest.mark.system
 def test_no_bound_is_above_a_published_value():
     for name, entry in catalogue().items():
         problem = qapexp.load(DATA / f"qaplib/{name}.dat")

@@ -3,11 +3,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import KINDS, random_problem
+from helpers import KINDS, mesh, optimum, random_problem
 
 import qapexp
 from qapexp.opencl.devices import choose_device
 from qapexp.problem.model import build_model
+from qapexp.solvers.search.clusters import find_clusters
 from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks
 from qapexp.solvers.search.elite import Elite
 from qapexp.solvers.search.engine import Engine
@@ -132,3 +133,40 @@ def test_the_elite_prefers_a_distant_solution_to_a_better_near_copy():
     assert elite.costs.tolist() == [1, 3]
     elite.admit(pool, np.array([1, 2, 3]), size=2, apart=0)
     assert elite.costs.tolist() == [1, 2]
+
+
+def test_one_replica_is_a_classic_tabu_search():
+    problem, alone = random_problem("symmetric", 7), qapexp.Search(replicas=1)
+    for solver in ("tabu", "hybrid"):
+        result = qapexp.solve(problem, solver, search=alone, iterations=300)
+        assert (result.details["replicas"], result.goal) == (1, optimum(problem))
+    assert qapexp.solve(problem, "tabu", search=alone, iterations=50).details["moves"] <= 50
+    with pytest.raises(qapexp.QapError, match="at least 2"):
+        qapexp.solve(problem, "tempering", search=alone)
+
+
+def shuffled_pair(flow, distance):
+    p, q = (np.random.default_rng(seed).permutation(len(flow)) for seed in (1, 2))
+    return flow[p][:, p], distance[q][:, q]
+
+
+def test_clusters_start_whole_and_in_good_places():
+    rng, labels = np.random.default_rng(0), np.repeat(np.arange(6), 20)
+    coarse = [np.triu(each, 1) + np.triu(each, 1).T for each in rng.integers(10, 90, (2, 6, 6))]
+    flow, distance = shuffled_pair(*(each[labels][:, labels] for each in coarse))
+    model = build_model(qapexp.Problem(flow, distance))
+    terms = build_terms(model)
+    starts = find_clusters(terms, rng).starts(40, rng)
+    best = 400 * optimum(qapexp.Problem(*coarse))
+    assert min(model.cost(terms.convert(start)) for start in starts) == best
+    assert find_clusters(build_terms(build_model(random_problem("symmetric", 120))), rng) is None
+
+
+def test_few_flows_are_put_on_the_shortest_ways():
+    rng, links = np.random.default_rng(0), mesh(9, 10).toarray()
+    weights, others = (
+        np.triu(each, 1) + np.triu(each, 1).T for each in rng.integers(2, 10, (2, 90, 90))
+    )
+    flow, distance = shuffled_pair(links * weights, np.where(links, 1, others))
+    for problem in (qapexp.Problem(flow, distance), qapexp.Problem(distance, flow)):
+        assert qapexp.solve(problem, iterations=1).goal == flow.sum()
