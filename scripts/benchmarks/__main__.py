@@ -24,6 +24,7 @@ SECTIONS = {
     "arrangement": placement.arrangement,
     "mapping": placement.mapping,
     "growth": placement.growth,
+    "longer": quality.longer,
     "released": waiting.released,
     "proof": proof.proof,
     "long-proofs": proof.long_proofs,

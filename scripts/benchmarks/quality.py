@@ -4,6 +4,7 @@ import multiprocessing
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -14,13 +15,18 @@ from benchmarks.common import Bench, show
 from benchmarks.peers import faq_restarts
 from qapexp.cores import usable_cores
 from qapexp.problem.qaplib import NOT_IN_WHEEL, catalogue, local_file
+from qapexp.problem.solution import format_sln
 
 # The least gap in % among public robust tabu search, breakout local search and FAQ codes, after
 # 10 s on two AVX-512 cores. Measured once, on another machine.
 HARD_TEN = {"tai50a": 0.62, "tai60a": 0.98, "tai80a": 0.94, "tai100a": 1.17, "tai60b": 0.0}
 HARD_TEN |= {"tai100b": 0.37, "tai150b": 1.36, "sko100a": 0.08, "wil100": 0.06, "tho150": 0.35}
 # Drezner's and Taillard's families built against tabu search: the listed value, and our target gap.
-EXTRA = {"dre30": (508, 0), "tai45e01": (6412, 0), "tai75e01": (14488, 2), "dre56": (1086, 15)}
+EXTRA = {"dre30": (508, 0), "dre56": (1086, 0), "dre72": (1452, 0), "dre110": (2264, 15)}
+EXTRA |= {"tai45e01": (6412, 0), "tai75e01": (14488, 2), "tai175e01": (59732, 2)}
+EXTRA |= {"tai343e01": (145862, 5), "tai729e01": (448014, 5)}
+
+BEATABLE = ("tai175e01", "tai343e01", "tai729e01")  # so their runs use all of their time
 
 
 @contextmanager
@@ -41,11 +47,17 @@ def _gaps(bench: Bench, problems: list[qapexp.Problem], seconds: float) -> tuple
             best, problem = original.best_known, original
             assert best is not None
             for seed in range(bench.seeds):
+                p, q = (np.random.default_rng([seed, k]).permutation(problem.n) for k in (0, 1))
                 if bench.disguise:
-                    p, q = (np.random.default_rng([seed, k]).permutation(problem.n) for k in (0, 1))
                     problem = qapexp.Problem(original.distance[p][:, p], original.flow[q][:, q])
-                goal = bench.solve(problem, "auto", seconds=seconds, target=best, seed=seed).goal
-                ours[row, seed] = 100 * (goal - best) / (best or 1)
+                target = None if original.name in BEATABLE else best
+                result = bench.solve(problem, "auto", seconds=seconds, target=target, seed=seed)
+                ours[row, seed] = 100 * (result.goal - best) / (best or 1)
+                if result.goal < best:
+                    places = result.permutation
+                    _keep(
+                        original, p[np.argsort(places)][np.argsort(q)] if bench.disguise else places
+                    )
                 if bench.scipy:
                     shared = (problem.flow, problem.distance, seconds, best)
                     jobs = [(*shared, 1000 * seed + k) for k in range(usable_cores())]
@@ -53,6 +65,12 @@ def _gaps(bench: Bench, problems: list[qapexp.Problem], seconds: float) -> tuple
                         100 * (min(pool.starmap(faq_restarts, jobs, 1)) - best) / (best or 1)
                     )
     return ours, faq.mean(axis=1) if bench.scipy else [None] * len(problems)
+
+
+def _keep(problem: qapexp.Problem, places: np.ndarray) -> None:
+    goal = problem.cost(places)
+    Path("outputs").mkdir(exist_ok=True)
+    Path(f"outputs/{problem.name}-{goal}.sln").write_text(format_sln(goal, places.tolist()))
 
 
 def _show(names: Any, ours: np.ndarray, faq: Any) -> None:
@@ -68,7 +86,7 @@ def _show(names: Any, ours: np.ndarray, faq: Any) -> None:
 def hard(bench: Bench) -> None:
     ours, faq = _gaps(bench, [qapexp.load(name) for name in HARD_TEN], 10)
     _show(HARD_TEN, ours, faq)
-    bench.at_most("mean gap of the hard ten, %", ours.mean(), 0.28)
+    bench.at_most("mean gap of the hard ten, %", ours.mean(), 0.16)
     behind = (ours.mean(axis=1) > list(HARD_TEN.values())).sum()
     bench.at_most("instances behind the best public peer", behind, 0)
 
@@ -86,6 +104,17 @@ def extra(bench: Bench) -> None:
     _show(EXTRA, ours, faq)
     for (name, (_, limit)), gaps in zip(EXTRA.items(), ours, strict=True):
         bench.at_most(f"mean gap of {name}, %", gaps.mean(), limit)
+
+
+def longer(bench: Bench) -> None:
+    """60 s, with one seed, on the instances that 10 s do not finish."""
+    names = ["tai50a", "tai60a", "tai80a", "tai100a", "tai150b", "tho150"]
+    problems = [qapexp.load(name) for name in names]
+    problems += [
+        qapexp.load(name, best_known=EXTRA[name][0]) for name in BEATABLE if local_file(name)
+    ]
+    once = Bench(bench.device, 1, False, bench.disguise)
+    _show([problem.name for problem in problems], *_gaps(once, problems, 60))
 
 
 def qaplib(bench: Bench) -> None:

@@ -50,7 +50,11 @@ def pso(bench: Bench) -> None:
     print("tai60b, 1,000 particles, norm + starget: µs for one particle and iteration")
     names = ["OpenCL", *ours.kernel_seconds, "sequential", "read and write V"]
     show(dict.fromkeys(names, ".2f"), [list(np.median(times, axis=0))])
-    bench.at_least("speed-up over the baseline", np.median(times[:, -2] / times[:, 0]), 20)
+    wide = np._core._multiarray_umath.__cpu_features__.get("AVX512F")
+    gain = np.median(times[:, -2] / times[:, 0])
+    bench.at_least(
+        f"speed-up over the baseline, with{'' if wide else 'out'} AVX-512", gain, 24 if wide else 18
+    )
     bench.at_most(
         "time over that of reading and writing V", np.median(times[:, 0] / times[:, -1]), 6
     )
