@@ -85,6 +85,27 @@ typedef PASTE(int, LANES) Ints;
 #define EACH_PART(k) for (int k = 0; k < PARTS; k++)
 #endif
 
+// Defines a function that transposes 8 vectors of 8 lanes in place: two passes inside each half of a
+// vector, where AVX2 shuffles are cheap, and one across the halves.
+#define TRANSPOSE_8(name, type)                                                          \
+    INLINE void name(type *tile) {                                                       \
+        type twos[8], fours[8];                                                          \
+        _Pragma("unroll") for (int k = 0; k < 8; k += 2) {                               \
+            const type a = tile[k], b = tile[k + 1];                                     \
+            twos[k] = (type)(a.s0, b.s0, a.s1, b.s1, a.s4, b.s4, a.s5, b.s5);            \
+            twos[k + 1] = (type)(a.s2, b.s2, a.s3, b.s3, a.s6, b.s6, a.s7, b.s7);        \
+        }                                                                                \
+        _Pragma("unroll") for (int k = 0; k < 4; k++) {                                  \
+            const type a = twos[k / 2 * 4 + k % 2], b = twos[k / 2 * 4 + k % 2 + 2];     \
+            fours[2 * k] = (type)(a.s01, b.s01, a.s45, b.s45);                           \
+            fours[2 * k + 1] = (type)(a.s23, b.s23, a.s67, b.s67);                       \
+        }                                                                                \
+        _Pragma("unroll") for (int k = 0; k < 4; k++) {                                  \
+            tile[k] = (type)(fours[k].lo, fours[k + 4].lo);                              \
+            tile[k + 4] = (type)(fours[k].hi, fours[k + 4].hi);                          \
+        }                                                                                \
+    }
+
 // The members of a work-group share out 0 .. count - 1, neighbours taking neighbours.
 #define MEMBER ((int)get_local_id(0))
 #define SHARE(index, count) for (int index = MEMBER; index < (count); index += GROUP)

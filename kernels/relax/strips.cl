@@ -30,6 +30,23 @@ GROUP_FOLD(fold_vectors, float16, PLUS)
 // A band's tiles lie far apart, where no CPU expects them.
 INLINE void fetch_tile(global const float16 *tile) { EACH_ROW(r) FETCH_SOON(tile + r); }
 
+#if LANES == 8
+TRANSPOSE_8(transpose_quarter, float8)
+
+// A quarter at a time, which fits the registers.
+INLINE void transpose(global const float16 *from, float16 *tile) {
+#pragma unroll
+    for (int quarter = 0; quarter < 4; quarter++) {
+        const int down = quarter / 2, across = quarter % 2;
+        float8 part[8];
+#pragma unroll
+        for (int r = 0; r < 8; r++) part[r] = ((global const float8 *)(from + 8 * down + r))[across];
+        transpose_quarter(part);
+#pragma unroll
+        for (int r = 0; r < 8; r++) ((float8 *)(tile + 8 * across + r))[down] = part[r];
+    }
+}
+#else
 // Each round is a perfect shuffle of the 256 entries, and four of them exchange rows and columns.
 INLINE void transpose(global const float16 *from, float16 *tile) {
     EACH_ROW(r) tile[r] = from[r];
@@ -44,3 +61,4 @@ INLINE void transpose(global const float16 *from, float16 *tile) {
         }
     }
 }
+#endif

@@ -12,27 +12,7 @@ typedef PASTE(long, LANES) Longs;
 NATIVE_FOLD(sum_longs, long, PLUS)
 
 #if LANES == 8
-// Two passes inside each half of a vector, where AVX2 shuffles are cheap, and one across them.
-INLINE void transpose(Entries *tile) {
-    Entries twos[8], fours[8];
-#pragma unroll
-    for (int k = 0; k < 8; k += 2) {
-        const Entries a = tile[k], b = tile[k + 1];
-        twos[k] = (Entries)(a.s0, b.s0, a.s1, b.s1, a.s4, b.s4, a.s5, b.s5);
-        twos[k + 1] = (Entries)(a.s2, b.s2, a.s3, b.s3, a.s6, b.s6, a.s7, b.s7);
-    }
-#pragma unroll
-    for (int k = 0; k < 4; k++) {
-        const Entries a = twos[k / 2 * 4 + k % 2], b = twos[k / 2 * 4 + k % 2 + 2];
-        fours[2 * k] = (Entries)(a.s01, b.s01, a.s45, b.s45);
-        fours[2 * k + 1] = (Entries)(a.s23, b.s23, a.s67, b.s67);
-    }
-#pragma unroll
-    for (int k = 0; k < 4; k++) {
-        tile[k] = (Entries)(fours[k].lo, fours[k + 4].lo);
-        tile[k + 4] = (Entries)(fours[k].hi, fours[k + 4].hi);
-    }
-}
+TRANSPOSE_8(transpose, Entries)
 #else
 #define INTERLEAVE(a, b)                                         \
     (Entries)(a.s0, b.s0, a.s1, b.s1, a.s2, b.s2, a.s3, b.s3,    \

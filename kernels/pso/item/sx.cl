@@ -32,7 +32,10 @@ typedef struct {
 
 INLINE int beats(Cell a, Cell b) { return (a.value > b.value) | ((a.value == b.value) & (a.tag > b.tag)); }
 INLINE Cell get(const Cells *cells, size_t k) { return (Cell){cells->value[k], cells->tag[k]}; }
-INLINE void put(Cells *cells, size_t k, Cell cell) { cells->value[k] = cell.value, cells->tag[k] = cell.tag; }
+INLINE void put(Cells *cells, size_t k, Cell cell) {
+    cells->value[k] = cell.value;
+    cells->tag[k] = cell.tag;
+}
 
 // The picks leave memory idle, so they fetch the next particle's V, a few cache lines at a time.
 INLINE void fetch_ahead(Particle *p, int lines) {
@@ -41,27 +44,57 @@ INLINE void fetch_ahead(Particle *p, int lines) {
         if (CAPACITY <= 64) FETCH_SOON(p->ahead++);  // a large V would not stay in cache
 }
 
-// Facility f's highest cell among those that beat their location's holder.
+// Part k of a row, with `own` added to its cell x. `own` is 1 or -INFINITY.
+#if LANES == 8 && CAPACITY <= 64
+// Without mask registers it is quicker to add a window onto one of these, placed to start at x.
+constant float SPIKES[2][128] = {{[64] = 1.0f}, {[64] = -INFINITY}};
+typedef Floats __attribute__((aligned(4))) LooseFloats;
+INLINE Floats with_own(Floats v, int k, int x, float own) {
+    return v + ((constant LooseFloats *)(SPIKES[own < 0] + 64 - x))[k];
+}
+#else
+INLINE Floats with_own(Floats v, int k, int x, float own) {
+    return NATIVE_LANE + LANES * k == x ? v + own : v;
+}
+#endif
+
+// The highest tag among the cells of `row` that have this value, lane by lane. No tag is negative.
+INLINE Ints tags_at(const Particle *p, int mine, const Floats *row, float value) {
+    const int n = p->n;
+    Ints top = 0;
+    EACH_PART(k) {
+        const Ints tags = row[k] == value ? mine ^ p->location_tags[k] : 0;
+        top = LARGER(top, tags);
+    }
+    return top;
+}
+
+typedef enum { HIGHER, AS_HIGH, BETTER } Bar;  // by value, by value or equal, or by value and tag
+
+// Facility f's highest cell among those that pass the bar of their location's holder.
 // `own` is added to its present cell: 1 gives X + V, and -INFINITY bars the cell.
-INLINE Cell best_cell(Particle *p, size_t f, float own, bool contested) {
+INLINE Cell best_cell(Particle *p, size_t f, float own, Bar bar) {
     fetch_ahead(p, 2);
     const int n = p->n, x = p->X[f], mine = p->facility_tag[f];
     Floats row[CAPACITY / LANES], top = -INFINITY;
     EACH_PART(k) {
-        Floats v = p->V[f * PARTS + k];
-        v = NATIVE_LANE + LANES * k == x ? v + own : v;
-        Ints wins = v > p->held.values[k];
-        if (contested) wins |= (v == p->held.values[k]) & ((mine ^ p->location_tags[k]) > p->held.tags[k]);
-        row[k] = v = wins ? v : -INFINITY;
-        top = LARGER(top, v);
+        const Floats v = with_own(p->V[f * PARTS + k], k, x, own), held = p->held.values[k];
+        Ints passes = bar == AS_HIGH ? v >= held : v > held;
+        if (bar == BETTER) passes |= (v == held) & ((mine ^ p->location_tags[k]) > p->held.tags[k]);
+        row[k] = passes ? v : -INFINITY;
+        top = LARGER(top, row[k]);
     }
     const float value = highest_value(top);
-    Ints tag = -1;
-    EACH_PART(k) {
-        const Ints other = mine ^ p->location_tags[k];
-        tag = row[k] == value ? LARGER(tag, other) : tag;
+    return (Cell){value, highest_tag(tags_at(p, mine, row, value))};
+}
+
+// Its best cell that beats the holder. With AVX2 it pays to look at tags only after a lost tie.
+INLINE Cell next_bid(Particle *p, size_t f) {
+    if (LANES == 8) {
+        const Cell bid = best_cell(p, f, 1.0f, AS_HIGH);
+        if (beats(bid, get(&p->held, tag_location(bid.tag, p->bits)))) return bid;
     }
-    return (Cell){value, highest_tag(tag)};
+    return best_cell(p, f, 1.0f, BETTER);
 }
 
 // Every facility's present cell, and its highest other one. Small rows go as many at a time as a
@@ -72,7 +105,7 @@ INLINE void look_at_all(Particle *p) {
 #if CAPACITY > 64
     for (size_t f = 0; f < n; f++) {
         EACH_VECTOR(k) FETCH_SOON(p->V + (f + 2) * PARTS + k * (16 / LANES));
-        put(&p->best, f, best_cell(p, f, -INFINITY, false));
+        put(&p->best, f, best_cell(p, f, -INFINITY, HIGHER));
         p->own.value[f] = ((global const float *)p->V)[f * WIDTH + p->X[f]];
     }
 #else
@@ -81,13 +114,17 @@ INLINE void look_at_all(Particle *p) {
         global const Floats *V = p->V + base * PARTS;
         Floats open[LANES][PARTS], tops[LANES];
         Ints tags[LANES];
-        for (size_t r = rows; r < LANES; r++) tops[r] = -INFINITY, tags[r] = -1;
+        for (size_t r = rows; r < LANES; r++) {
+            tops[r] = -INFINITY;
+            tags[r] = -1;
+        }
         for (size_t r = 0; r < rows; r++) {
             const int x = p->X[base + r];
             Floats top;
             EACH_PART(k) {
-                const Ints l = NATIVE_LANE + LANES * k, other = LANES * k < WIDTH - 16 ? l != x : (l != x) & (l < n);
-                const Floats v = open[r][k] = other ? V[r * PARTS + k] : -INFINITY;
+                Floats v = with_own(V[r * PARTS + k], k, x, -INFINITY);
+                if (LANES * k >= WIDTH - 16) v = NATIVE_LANE + LANES * k < n ? v : -INFINITY;
+                open[r][k] = v;
                 top = k == 0 ? v : LARGER(top, v);
             }
             tops[r] = top;
@@ -95,12 +132,7 @@ INLINE void look_at_all(Particle *p) {
         }
         p->best.values[block] = highest_values(tops);
         for (size_t r = 0; r < rows; r++) {
-            Ints tag = -1;
-            EACH_PART(k) {
-                const Ints other = p->facility_tag[base + r] ^ p->location_tags[k];
-                tag = open[r][k] == p->best.value[base + r] ? (k ? LARGER(tag, other) : other) : tag;
-            }
-            tags[r] = tag;
+            tags[r] = tags_at(p, p->facility_tag[base + r], open[r], p->best.value[base + r]);
             fetch_ahead(p, 1);
         }
         p->best.tags[block] = highest_tags(tags);
@@ -117,7 +149,7 @@ INLINE void take(Particle *p, int tag) {
 INLINE void pick_column(Particle *p, uint key) {
     ushort order[CAPACITY];
     SHUFFLE(order, key, p->n)
-    for (int k = 0; k < p->n; k++) take(p, best_cell(p, order[k], 1.0f, false).tag);
+    for (int k = 0; k < p->n; k++) take(p, best_cell(p, order[k], 1.0f, HIGHER).tag);
 }
 
 // SecondTarget's barred picks. A facility whose best location has gone is looked at again
@@ -134,7 +166,7 @@ INLINE void second_target(Particle *p, int picks) {
             tags = p->best.values[k] == value ? LARGER(tags, p->best.tags[k]) : tags;
         const int tag = highest_tag(tags), f = tag_facility(tag, p->bits);
         if (p->held.value[tag_location(tag, p->bits)] == INFINITY) {
-            put(&p->best, f, best_cell(p, f, -INFINITY, false));
+            put(&p->best, f, best_cell(p, f, -INFINITY, HIGHER));
         } else {
             take(p, tag);
             picks--;
@@ -179,7 +211,7 @@ INLINE void global_max(Particle *p) {
         }
         count = losers;
         for (size_t k = 0; k < count; k++)
-            put(&p->best, bidders[k], best_cell(p, bidders[k], 1.0f, true));
+            put(&p->best, bidders[k], next_bid(p, bidders[k]));
     }
 }
 
@@ -207,7 +239,8 @@ KERNEL sx(int n, int first, uint seed, uint iteration, int procedure, global con
     const uint key = stream(seed, particle, iteration);
     const int bits = index_bits(n);
     Particle p;
-    p.n = n, p.bits = bits;
+    p.n = n;
+    p.bits = bits;
     V += get_group_id(0) * n * VECTORS;
     p.V = (global const Floats *)V;
     p.ahead = V + n * VECTORS;
