@@ -93,12 +93,16 @@ def faint(bench: Bench) -> None:
 def relaxation(bench: Bench) -> None:
     pair, rounds = graphs.correlated(1000, 0.01, 0.9, 0).shuffled(0), []
     plain = PlainRelaxation(pair.first, pair.second)
-    for _ in range(5):
-        # The whole run's time, less its rounding and swaps, so that launches count too.
-        result = bench.solve(_problem(pair), "relax", iterations=BALANCED.steps)
-        rest = sum(result.kernel_seconds.get(stage, 0) for stage in ("rounding", "swaps"))
+
+    def seconds(steps: int) -> float:
+        result = bench.solve(_problem(pair), "relax", iterations=steps)
+        return result.seconds - sum(result.kernel_seconds.get(k, 0) for k in ("rounding", "swaps"))
+
+    for _ in range(7):
+        # The difference of two runs has the launches in it, but not the set-up.
+        ours = (seconds(BALANCED.steps) - seconds(10)) / (BALANCED.steps - 10)
         theirs = timed(lambda: [plain.step(0.3) for _ in range(10)]) / 10
-        rounds.append([1e3 * (result.seconds - rest) / result.iterations, 1e3 * theirs])
+        rounds.append([1e3 * ours, 1e3 * theirs])
     show({"ms a step": ".1f", "NumPy and SciPy": ".1f"}, [list(np.median(rounds, axis=0))])
     bench.at_least("speed-up of a step, n = 1,000", np.median([b / a for a, b in rounds]), 5)
 
