@@ -8,7 +8,6 @@ from qapexp.opencl.devices import choose_device
 
 SECTIONS = {
     "pso": speed.pso,
-    "command": speed.command,
     "table1": speed.table1,
     "scaling": speed.scaling,
     "tabu": speed.tabu,

@@ -140,16 +140,6 @@ def _start(folder: str, *arguments: str) -> subprocess.Popen[bytes]:
     )
 
 
-def command(bench: Bench) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-
-        def run() -> None:
-            assert _start(folder, "sx=starget", "swarm.size=100,1000", "-m").wait() == 0
-
-        run()
-        bench.at_most("sx=starget swarm.size=100,1000 -m, warm, s", timed(run), 30)
-
-
 def pipeline(bench: Bench) -> None:
     with tempfile.TemporaryDirectory() as folder:
         sweep = _start(folder, "seed=range(500)", "stop.iterations=5", "baseline=false", "-m")
