@@ -147,3 +147,10 @@ def test_a_sheet_with_a_triangle_keeps_its_blank_row_and_column(load):
     problem = load(workbook(Flow=[[None, 5, 2], [None, None, 3]], Distance=[[], [8], [15, 13]]))
     assert problem.flow.tolist() == [[0, 5, 2], [0, 0, 3], [0, 0, 0]]
     assert problem.distance.tolist() == DISTANCE
+
+
+def test_unreadable_values_beside_a_file_are_noted_and_left_out(load, tmp_path):
+    (tmp_path / "best.txt").write_text("")
+    (tmp_path / "problem.sln").write_text("3 5\n1 1 2\n")
+    problem = load(CLEAN)
+    assert problem.best_known is None and sum("left out" in note for note in problem.notices) == 2

@@ -33,8 +33,11 @@ def best_known_beside(path: Path, problem: Problem, reading: Reading) -> Goal | 
                     f"{solution} states {verdict.stated}, but gives {verdict.goal}, which counts."
                 )
     for table in sorted(filter(is_table_of_values, path.parent.glob("[bBoO]*"))):
-        if (value := _in_table(table, {stem.lower(), path.name.lower()}, reading)) is not None:
-            found[table] = value
+        try:
+            if (value := _in_table(table, {stem.lower(), path.name.lower()}, reading)) is not None:
+                found[table] = value
+        except QapError as error:  # a file that the user did not name must not stop the run
+            reading.notices.append(f"{error} It was left out.")
     if not found:
         return None
     source = min(found, key=found.__getitem__)
