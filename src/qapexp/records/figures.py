@@ -107,9 +107,10 @@ def convergence_figure(record: ResultRecord, title: str) -> Any:
     return axes.figure
 
 
-def landscape_figure(data: Landscape) -> Any:
-    figure = new_figure(12, 3.8, layout="constrained")
-    around, walk, lags = figure.subplots(1, 3)
+def landscape_figure(data: Landscape, column: float | None = None) -> Any:
+    """With a `column`'s width, its panels stand one above the other."""
+    figure = new_figure(*((column, 7.5) if column else (12, 3.8)), layout="constrained")
+    around, walk, lags = figure.subplots(*((3, 1) if column else (1, 3)))
     changes = np.array(data.neighbours)
     np.fill_diagonal(changes, np.nan)
     figure.colorbar(around.imshow(changes, origin="lower"), label="change in goal")
@@ -119,5 +120,7 @@ def landscape_figure(data: Landscape) -> Any:
     lags.plot(data.autocorrelation)
     length = f", length {data.correlation_length:.1f}" if data.correlation_length else ""
     lags.set(title=f"Autocorrelation{length}", xlabel="swaps apart")
+    for axes in (around, walk, lags) if column else ():
+        axes.title.set_fontsize(9)
     lags.grid(alpha=0.3)
     return figure

@@ -32,11 +32,8 @@ class Section:
     def images(self) -> Iterator[tuple[str, int, str]]:
         """Each figure's name, width on the page and data."""
         for name, figure in self.figures.items():
-            narrow = figure.get_figwidth() <= COLUMN
-            data = _saved(
-                figure, format="png", dpi=180 if narrow else 100, pil_kwargs={"compress_level": 3}
-            )
-            width = round(figure.get_figwidth() * (118 if narrow else 100))
+            data = _saved(figure, format="png", dpi=180, pil_kwargs={"compress_level": 3})
+            width = round(118 * figure.get_figwidth())  # three fit side by side
             yield name, width, "data:image/png;base64," + base64.b64encode(data).decode()
 
 
@@ -189,5 +186,5 @@ def _paper(groups: list[Group]) -> Iterator[Section]:
         yield Section(
             f"The 2-opt landscape of {instance}",
             note,
-            figures={f"{_file_name(instance)}-landscape": landscape_figure(data)},
+            figures={f"{_file_name(instance)}-landscape": landscape_figure(data, COLUMN)},
         )
