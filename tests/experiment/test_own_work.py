@@ -35,6 +35,8 @@ def test_a_function_is_swept_tracked_and_resumed_until_it_changes(work, methods)
     quiet = "tracking.enabled=false"
     assert "2 finished before, 0 to run" in work.run(*sweep, quiet)
     assert "Same result" in work.run("repeat", "first/0", quiet)
+    remote = [*OURS, "solver=descent", "stop.iterations=9", "hydra/launcher=submitit_local", quiet]
+    assert "descent" in work.run(*remote, "-m")
     source = methods / "descent.py"
     source.write_text(source.read_text().replace("stuck += 1", "stuck += 1 // (patience - 5)"))
     output = work.run(*sweep, quiet, code=1)

@@ -36,6 +36,11 @@ def test_the_main_job_runs_outside_the_checkout(source, tmp_path):
     assert all(r["permutation"] == r["baseline"]["permutation"] for r in work.results())
     assert len(work.results()) == 2 and "sequential" in run(python.with_name("qapexp"), "devices")
     assert run("git", "-C", ROOT, "rev-parse", "HEAD") in work.files("job.json")[0].read_text()
+    plant = [
+        "instance.flow=examples/plant/flow.csv",
+        "instance.coordinates=examples/plant/bays.csv",
+    ]
+    assert "8 facilities, 9 locations" in work.run("inspect", *plant)
 
 
 def test_a_wheel_from_a_source_archive_knows_its_commit(tmp_path):
