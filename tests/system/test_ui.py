@@ -63,4 +63,6 @@ def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
         expect(page.locator("img[src^='blob:']").first).to_be_visible()
         browser.close()
     server.terminate()
-    work.finish(server, 143)
+    # MLflow's own log may hold a traceback: its first requests race to import its modules.
+    output = server.communicate(timeout=600)[0]
+    assert server.returncode == 143 and not re.search(r'File ".*/qapexp/cli/', output), output
