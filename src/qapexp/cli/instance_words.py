@@ -1,11 +1,11 @@
 """An instance from a subcommand's words: a name or a file, and `instance.KEY=VALUE` settings."""
 
 from dataclasses import asdict
-from pathlib import Path
 
 from qapexp.cli.examples import bundled_example
 from qapexp.errors import QapError, suggest
 from qapexp.problem import qaplib
+from qapexp.problem.readers.parts import located
 from qapexp.records.config import FILE_KEYS, RULE_KEYS, InstanceConfig
 
 
@@ -18,15 +18,8 @@ def instance_from(names: list[str], settings: list[str]) -> InstanceConfig:
     for name in names:
         if name.lower() in qaplib.catalogue():
             instance["name"] = name.lower()
-        elif name.isalnum() and not Path(name).exists() and not qaplib.local_file(name):
-            hint = suggest(name, qaplib.catalogue())
-            raise QapError(f"'{name}' is neither a QAPLIB instance nor a file.{hint}")
         else:
-            instance["path"] = (
-                str(qaplib.local_file(name) or name)
-                if name.isalnum() and not Path(name).exists()
-                else name
-            )
+            instance["path"] = str(located(name))
     keys = set()
     for setting in settings:
         key, _, value = setting.removeprefix("instance").partition("=")
