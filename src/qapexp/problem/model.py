@@ -81,14 +81,21 @@ class Model(Objective):
         return int(quadratic + self.linear[np.arange(self.n), permutation].sum())
 
     def expand(self, permutation: np.ndarray) -> np.ndarray:
-        places = np.empty(self.problem.n, np.int64)
-        places[list(self.problem.fixed)] = list(self.problem.fixed.values())
-        places[self.facilities] = self.locations[permutation[: len(self.facilities)]]
-        return places
+        return unfolded(self.problem, self.facilities, self.locations, permutation)
 
     def restrict(self, places: np.ndarray) -> np.ndarray:
         self.problem.require_pins(places)
         return completed(np.searchsorted(self.locations, places[self.facilities]), self.n)
+
+
+def unfolded(
+    problem: Problem, facilities: np.ndarray, locations: np.ndarray, permutation: np.ndarray
+) -> np.ndarray:
+    """The problem's permutation, from one of its free facilities and locations."""
+    places = np.empty(problem.n, np.int64)
+    places[list(problem.fixed)] = list(problem.fixed.values())
+    places[facilities] = locations[permutation[: len(facilities)]]
+    return places
 
 
 def completed(used: np.ndarray, n: int) -> np.ndarray:
@@ -119,9 +126,8 @@ class Folded(NamedTuple):
     def barred(self, problem: Problem) -> np.ndarray:
         barred = np.zeros(self.linear.shape, bool)
         if problem.rules:
-            barred[: len(self.facilities)] = problem.rules.barred[self.facilities][
-                :, self.locations
-            ]
+            free = np.ix_(self.facilities, self.locations)
+            barred[: len(self.facilities)] = problem.rules.barred[free]
         return barred
 
 

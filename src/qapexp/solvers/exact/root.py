@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from qapexp.problem.bound import TOLERANCE
-from qapexp.problem.model import fold_pins
+from qapexp.problem.model import fold_pins, unfolded
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.exact.ascent import ascend, settle
 from qapexp.solvers.exact.assignment import BARRED
@@ -31,9 +31,8 @@ class Root:
         flow, distance, linear = self._folded[:3]
         n, apart = self.n, ~np.eye(self.n, dtype=bool)
         later, earlier = np.tril_indices(n, -1)
-        pairs = flow[earlier, later, None, None] * (distance * apart) + flow[
-            later, earlier, None, None
-        ] * (distance.T * apart)
+        there, back = flow[earlier, later, None, None], flow[later, earlier, None, None]
+        pairs = there * (distance * apart) + back * (distance.T * apart)
         singles = linear + np.outer(flow.diagonal(), distance.diagonal())
         if self.problem.is_integer:
             self._step = (
@@ -73,10 +72,7 @@ class Root:
 
     def places(self, permutation: np.ndarray) -> np.ndarray:
         """The problem's permutation."""
-        folded, places = self._folded, np.empty(self.problem.n, np.int64)
-        places[list(self.problem.fixed)] = list(self.problem.fixed.values())
-        places[folded.facilities] = folded.locations[permutation[: len(folded.facilities)]]
-        return places
+        return unfolded(self.problem, self._folded.facilities, self._folded.locations, permutation)
 
     def cut_for(self, goal: Goal) -> int:
         """A node whose bound is this or more holds nothing better than `goal`."""
