@@ -39,9 +39,8 @@ def dispatch(arguments: list[str]) -> int:
 
         return show_help()
     if word.startswith(("-", "~")) or "=" in word:
-        tracked_sweep = {"-m", "--multirun"} & set(
-            arguments
-        ) and "tracking.enabled=false" not in arguments
+        sweep = "-m" in arguments or "--multirun" in arguments
+        tracked_sweep = sweep and "tracking.enabled=false" not in arguments
         with assistant.at_hand() if tracked_sweep else nullcontext():
             from qapexp.cli.run import execute
 

@@ -25,9 +25,8 @@ def load_problem(config: Config) -> tuple[Problem, list[int] | None]:
     if config.initial is not None:
         reading = Reading(encoding=config.instance.encoding)
         problem.require_rules(today := read_layout(problem, config.initial, reading))
-    return with_move_cost(
-        problem, today, config.move_cost
-    ), None if today is None else today.tolist()
+    problem = with_move_cost(problem, today, config.move_cost)
+    return problem, None if today is None else today.tolist()
 
 
 def load_instance(instance: InstanceConfig) -> Problem:

@@ -120,9 +120,8 @@ class Attempt:
         permutation, first = model.expand(watch.permutation), model.expand(watch.first)
         curve = [Point(step, at, model.goal(cost)) for step, at, cost in watch.curve]
         if rules and rules.broken_by(first):  # from a solver that does not heed `initial`
-            curve = [point for point in curve if abs(point.goal) <= problem.goal_limit] or curve[
-                -1:
-            ]
+            unpenalised = [point for point in curve if abs(point.goal) <= problem.goal_limit]
+            curve = unpenalised or curve[-1:]
             permutation = rules.repaired(permutation)
         elif model.rounded:
             curve[0] = curve[0]._replace(goal=problem.cost(first))
