@@ -85,6 +85,25 @@ typedef PASTE(int, LANES) Ints;
 #define EACH_PART(k) for (int k = 0; k < PARTS; k++)
 #endif
 
+// x86 multiplies narrow integers, and adds neighbouring products, in one instruction. DOT_2 sums the
+// products of a lane's two halves. DOT_4 sums those of its four bytes, of which a's are unsigned;
+// no two neighbours may add up to more than 16 bits hold.
+#if defined(__AVX512BW__) || LANES == 8
+#define HAS_DOT
+typedef short Shorts __attribute__((vector_size(4 * LANES)));
+typedef char Bytes __attribute__((vector_size(4 * LANES)));
+#if LANES == 8
+#define X86(name) PASTE(__builtin_ia32_, PASTE(name, 256))
+#else
+#define X86(name) PASTE(__builtin_ia32_, PASTE(name, 512))
+#endif
+#define AS(type, v) __builtin_astype(v, type)
+#define DOT_2(a, b) AS(Ints, X86(pmaddwd)(AS(Shorts, a), AS(Shorts, b)))
+#define DOT_4(a, b) DOT_2(X86(pmaddubsw)(AS(Bytes, a), AS(Bytes, b)), (Ints)0x10001)
+#else
+#define DOT_2(a, b) (((a) >> 16) * ((b) >> 16) + ((a) << 16 >> 16) * ((b) << 16 >> 16))
+#endif
+
 // Defines a function that transposes 8 vectors of 8 lanes in place: two passes inside each half of a
 // vector, where AVX2 shuffles are cheap, and one across the halves.
 #define TRANSPOSE_8(name, type)                                                          \

@@ -10,6 +10,7 @@ from qapexp.opencl.devices import choose_device
 from qapexp.problem.model import build_model
 from qapexp.solvers.search.clusters import find_clusters
 from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks
+from qapexp.solvers.search.device import entries_in_a_lane
 from qapexp.solvers.search.elite import Elite
 from qapexp.solvers.search.engine import Engine
 from qapexp.solvers.search.session import random_permutations
@@ -91,6 +92,41 @@ def test_arithmetic_is_exact_at_the_edge_of_each_width():
         widths.add(build_terms(build_model(problem)).bits)
         trace(problem, choose_device("cpu"), 200)
     assert widths == {24, 32, 64}
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+@pytest.mark.parametrize(
+    ("flows", "distances", "packed"),
+    [
+        ((0, 255), (0, 64), 4),
+        ((0, 129), (-64, 63), 4),
+        ((0, 130), (0, 127), 2),
+        ((0, 256), (0, 9), 2),
+        ((0, 9), (-64, 64), 2),
+        ((-1, 9), (0, 9), 2),
+        ((1 - 2**15, 2**15 - 1), (0, 9), 2),
+        ((0, 9), (0, 2**15 - 1), 2),
+        ((0, 2**15), (0, 9), 1),
+        ((0, 9), (-(2**14), 2**14), 1),
+    ],
+)
+def test_packed_products_are_exact_at_their_edges(flows, distances, packed, symmetric):
+    def nearly_all_extreme(ends):
+        matrix = rng.choice(ends, (19, 19))
+        matrix[0, 1] = 1  # no common factor
+        return np.triu(matrix, 1) + np.triu(matrix, 1).T if symmetric else matrix
+
+    rng = np.random.default_rng(0)
+    flow, distance = nearly_all_extreme(flows), nearly_all_extreme(distances)
+    problem = qapexp.Problem(flow, distance)
+    terms = replace(build_terms(build_model(problem)), a=flow[None], b=distance[None])
+    assert entries_in_a_lane(terms) == packed
+    if symmetric:  # such flows count twice, so one direction gives the same terms
+        problem = qapexp.Problem(np.triu(flow), distance)
+    for sides in (problem, qapexp.Problem(problem.distance, problem.flow)):
+        assert trace(sides, choose_device("cpu"), 80) == trace(
+            sides, choose_device("sequential"), 80
+        )
 
 
 def test_splitting_replicas_over_buffers_changes_nothing():

@@ -33,20 +33,6 @@ INLINE void transpose(Entries *tile) {
 }
 #endif
 
-// Each lane's sum of the products of its two halves. On x86 that is one instruction.
-#if PAIRED && (defined(__AVX512BW__) || LANES == 8)
-typedef short Shorts __attribute__((vector_size(4 * LANES)));
-#if LANES == 8
-#define MULTIPLY_AND_ADD __builtin_ia32_pmaddwd256
-#else
-#define MULTIPLY_AND_ADD __builtin_ia32_pmaddwd512
-#endif
-#define DOT(a, b) \
-    __builtin_astype(MULTIPLY_AND_ADD(__builtin_astype(a, Shorts), __builtin_astype(b, Shorts)), Ints)
-#else
-#define DOT(a, b) (((a) >> 16) * ((b) >> 16) + ((a) << 16 >> 16) * ((b) << 16 >> 16))
-#endif
-
 #define SPAN (PAIRED ? 2 * LANES : LANES)  // how many i a tile covers
 
 // Rows are kept as byte offsets, which an address can use as they are. Unless they are volatile,
@@ -65,7 +51,7 @@ INLINE Entries tile_sums(int n, global const Entries *Ft, global const Entries *
     for (int k = 0; k < LANES; k++) {
 #if PAIRED
         const Entries pair = ROW(D, d_row[2 * k]) | ROW(D + WIDTH * PARTS, d_row[2 * k + 1]);
-        sum += DOT(tile[k], pair);
+        sum += DOT_2(tile[k], pair);
 #else
         sum += tile[k] * ROW(D, d_row[k]);
 #endif

@@ -10,52 +10,40 @@
 // The pass that updates the deltas also finds each column's least, and never reads the tabu table:
 // the few tabu swaps that come out on top are parked, and listed until they are free again.
 
-typedef union { num16 all[CAPACITY / 16]; num of[CAPACITY]; } Vector;
 typedef struct { int at; uint until; ushort i, j; } Parked;
 FOLD(least_lane, NUM, SMALLER)
 FOLD(least_index, int, SMALLER)
 
-// Independent running minima or sums, which hide an instruction's latency. With AVX2 a vector is
-// two registers of sixteen, and more of them would spill.
-#define CHAINS (LANES / 8)
-
-// Applies the pairwise update to every delta, and leaves each column's least in `least`.
-INLINE void update_deltas(int n, global num16 *D, const Vector *a, const Vector *b,
-                          Vector *least) {
-    for (int strip = 0; strip < VECTORS; strip++, D += WIDTH) {
-        num16 aj[RANK], bj[RANK], low[2 * CHAINS];
-        EACH_TERM(t) {
-            aj[t] = a[t].all[strip];
-            bj[t] = b[t].all[strip];
-        }
-        EACH(k, 2 * CHAINS) low[k] = PARKED;
-        for (size_t i = 16 * strip; i < ROWS; i += 4) EACH(k, 4) {
-            num16 delta = D[i + k];
-            EACH_TERM(t) delta -= (aj[t] - a[t].of[i + k]) * (bj[t] - b[t].of[i + k]);
-            D[i + k] = delta;
-            low[k % (2 * CHAINS)] = SMALLER(low[k % (2 * CHAINS)], delta);
-        }
-        EACH(k, CHAINS) low[k] = SMALLER(low[k], low[k + CHAINS]);
-        least->all[strip] = SMALLER(low[0], low[CHAINS - 1]);
+// The pairwise update of rows `from` to `to` of a strip, in its first `ways` native vectors.
+INLINE void update_rows(global Numbers *D, const Vector *a, const Vector *b, size_t strip,
+                        size_t from, size_t to, int ways, Numbers low[2][WAYS]) {
+    Numbers aj[RANK][WAYS], bj[RANK][WAYS];
+    EACH_TERM(t) EACH(way, ways) {
+        aj[t][way] = a[t].parts[WAYS * strip + way];
+        bj[t][way] = b[t].parts[WAYS * strip + way];
+    }
+    for (size_t i = from; i < to; i += 4) EACH(k, 4) EACH(way, ways) {
+        Numbers delta = D[WAYS * (i + k) + way];
+        EACH_TERM(t) delta -= (aj[t][way] - a[t].of[i + k]) * (bj[t][way] - b[t].of[i + k]);
+        D[WAYS * (i + k) + way] = delta;
+        low[k % 2][way] = SMALLER(low[k % 2][way], delta);
     }
 }
 
-// w += b A, for `count` vectors of w.
-INLINE void multiply(int n, global const num *A, const Vector *b, Vector *w, int v, int count) {
-    const bool two_chains = CHAINS > 1 || count <= 2;
-    num16 sum[4], odd[4];
-    EACH(k, count) {
-        sum[k] = w->all[v + k];
-        odd[k] = 0;
-    }
-    EACH_TERM(t) {
-        global const num16 *row = VECTORS_OF(AT(A, t, 0)) + v;
-        for (size_t i = 0; i < n; i += 2, row += 2 * VECTORS) {
-            EACH(k, count) sum[k] += b[t].of[i] * row[k];
-            EACH(k, count) (two_chains ? odd : sum)[k] += b[t].of[i + 1] * row[VECTORS + k];
+// Applies the pairwise update to every delta, and leaves each column's least in `least`.
+INLINE void update_deltas(int n, global num *D, const Vector *a, const Vector *b, Vector *least) {
+    for (size_t strip = 0; strip < VECTORS; strip++) {
+        global Numbers *rows = (global Numbers *)(D + 16 * strip * WIDTH);
+        Numbers low[2][WAYS];  // two running minima hide an instruction's latency
+        EACH(way, WAYS) low[0][way] = low[1][way] = PARKED;
+        size_t top = 16 * strip;
+        if (WAYS > 1) {  // the second half of these rows lies above the diagonal
+            update_rows(rows, a, b, strip, top, SMALLER(top + 8, ROWS), 1, low);
+            top += 8;
         }
+        update_rows(rows, a, b, strip, top, ROWS, WAYS, low);
+        EACH(way, WAYS) least->parts[WAYS * strip + way] = SMALLER(low[0][way], low[1][way]);
     }
-    EACH(k, count) w->all[v + k] = sum[k] + odd[k];
 }
 
 // Adds `change` to the deltas of facility r with every other.
@@ -67,7 +55,8 @@ INLINE void add_line(int n, global num *D, int r, const Vector *change) {
 
 // Swaps r and s, leaving a and b for update_deltas. Everything else in D is brought up to date.
 INLINE void make_swap(int n, global const num *A, global const num *B, global const num *C,
-                      global num *D, global ushort *p, int r, int s, num delta, Vector *a, Vector *b) {
+                      global const Ints *packed_A, global num *D, global ushort *p, int r, int s,
+                      num delta, Vector *a, Vector *b) {
     const int lr = p[r], ls = p[s];
     Vector w, for_r, for_s;
     p[r] = ls;
@@ -81,8 +70,7 @@ INLINE void make_swap(int n, global const num *A, global const num *B, global co
         for (size_t i = 0; i < ROWS; i += 4) EACH(k, 4) b[t].of[i + k] = w.of[p[i + k]];
     }
     EACH_VECTOR(k) w.all[k] = VECTORS_OF(AT(C, 1, ls))[k] - VECTORS_OF(AT(C, 1, lr))[k];
-#define MULTIPLY(v, count) multiply(n, A, b, &w, v, count)
-    IN_FOURS(MULTIPLY)
+    add_product(n, A, packed_A, b, &w);
 
     const num wr = w.of[r], ws = w.of[s];
     EACH_VECTOR(k) {
@@ -176,7 +164,7 @@ INLINE Swap forced_swap(Search *it, global const int *twin) {
     int other = 0;
     while (it->p[other] != place) other++;
     if (twin[other] == twin[facility]) return (Swap){-1, -1};
-    return (Swap){max(facility, other), min(facility, other)};
+    return (Swap){LARGER(facility, other), SMALLER(facility, other)};
 }
 
 // The best swap that is allowed. Those that are better but tabu are parked on the way.
@@ -184,10 +172,11 @@ INLINE Swap best_swap(Search *it, Parked *parked, Vector *least, long needed) {
     const int n = it->n;
     for (int s; (s = best_column(n, least)) >= 0;) {
         global const num *column = it->D + DELTA(0, s);
-        int r = s + 1;
-        while (column[16 * r] != least->of[s]) r++;
+        global const num *cell = column + 16 * (s + 1);
+        while (*cell != least->of[s]) cell += 16;
+        const int r = (cell - column) / 16;
         const long step = it->self.step;
-        const int wait = min(WAIT(it->T, r, it->p[s], step), WAIT(it->T, s, it->p[r], step));
+        const int wait = SMALLER(WAIT(it->T, r, it->p[s], step), WAIT(it->T, s, it->p[r], step));
         if (wait <= 0 || VALUE(least->of[s] - BIAS) < needed) return (Swap){r, s};
         park(it, parked, r, s, (uint)step + wait);
         num low = PARKED;
@@ -206,7 +195,8 @@ INLINE void make_tabu(Search *it, Parked *parked, Swap swap) {
     park(it, parked, swap.r, swap.s, (int)(until_r - until_s) < 0 ? until_r : until_s);
 }
 
-KERNEL tabu(SHARED_DATA, global num *all_D, global uint *all_T, int steps) {
+KERNEL tabu(SHARED_DATA, global num *all_D, global uint *all_T, int steps,
+            global const Ints *packed_A) {
     const size_t replica = first + get_group_id(0), own = get_group_id(0) * AREA;
     const Replica start = replicas[replica];
     Search it = {n, start, all_D + own, all_T + own, P + replica * WIDTH, start.step % n, start.step / n % n, 0};
@@ -215,7 +205,7 @@ KERNEL tabu(SHARED_DATA, global num *all_D, global uint *all_T, int steps) {
     EACH_TERM(t) EACH_VECTOR(k) a[t].all[k] = b[t].all[k] = 0;
 
     for (const long last = min(start.last, start.step + steps);; it.self.step++) {
-        update_deltas(n, VECTORS_OF(it.D), a, b, &least);
+        update_deltas(n, it.D, a, b, &least);
         if (it.self.step >= last) break;
         const long needed = it.self.best - it.self.cost;
         free_aspirants(&it, parked, &least, needed);
@@ -228,7 +218,7 @@ KERNEL tabu(SHARED_DATA, global num *all_D, global uint *all_T, int steps) {
         }
         const num delta = it.D[DELTA(swap.r, swap.s)] - BIAS;
         make_tabu(&it, parked, swap);
-        make_swap(n, A, B, C, it.D, it.p, swap.r, swap.s, delta, a, b);
+        make_swap(n, A, B, C, packed_A, it.D, it.p, swap.r, swap.s, delta, a, b);
         it.self.cost += VALUE(delta);
         it.self.moves++;
         if (it.self.cost < it.self.best) {

@@ -7,6 +7,7 @@ import numpy as np
 from qapexp.compiling import compiling
 from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import Queue, pad, padded
+from qapexp.pausing import pause
 from qapexp.solvers.search.terms import NOISE, REPLICA, Terms
 
 _NUMBERS = {24: np.float32, 32: np.int32, 64: np.int64}
@@ -15,7 +16,22 @@ _warm: set[object] = set()
 
 def search_bytes(n: int, replicas: int, bits: int = 32) -> int:
     size = 8 if bits == 64 else 4
-    return padded(n) ** 2 * (6 * size + replicas * (2 * size + 4))
+    return padded(n) ** 2 * (7 * size + replicas * (2 * size + 4))
+
+
+def entries_in_a_lane(terms: Terms) -> int:
+    """How many entries of a, and differences of b, the kernels can multiply exactly in 32 bits."""
+    pause()
+    least, most, span = int(terms.a.min()), int(terms.a.max()), int(np.ptp(terms.b))
+    if terms.bits == 64 or max(-least, most, span) >= 2**15:
+        return 1
+    return 4 if least >= 0 and most < 2**8 and span < 2**7 and 2 * most * span < 2**15 else 2
+
+
+def _packed(a: np.ndarray, pack: int) -> np.ndarray:
+    """Every `pack` rows interleaved into one. See kernels/search/item/product.cl."""
+    narrow = pad(a, np.uint8 if pack == 4 else np.int16, axes=2)
+    return narrow.reshape(-1, pack, narrow.shape[-1]).transpose(0, 2, 1)
 
 
 class _Bank(NamedTuple):
@@ -35,8 +51,10 @@ class DeviceReplicas:
         self._queue = queue = Queue(device)
         self._n, self._count, self._width = terms.n, count, padded(terms.n)
         self._grouped = device.layout == "group"
-        defines = {"NUMBER_BITS": terms.bits, "RANK": len(terms.a)}
-        files = [f"search/{device.layout}/{name}.cl" for name in ("tabu", "metropolis")]
+        pack = 1 if self._grouped else entries_in_a_lane(terms)
+        defines = {"NUMBER_BITS": terms.bits, "RANK": len(terms.a), "PACK": pack}
+        names = ["tabu", "metropolis"] if self._grouped else ["product", "tabu", "metropolis"]
+        files = [f"search/{device.layout}/{name}.cl" for name in names]
         self._launch = queue.kernels(["search/replica.cl", *files], defines)
 
         number = np.dtype(_NUMBERS[terms.bits])
@@ -50,8 +68,10 @@ class DeviceReplicas:
         )
         self._noise = queue.upload(NOISE)
         self._tickets, self._ticket = queue.upload(np.zeros(1, np.uint32)), 0
-        scratch = 5 * count * self._width * number.itemsize
-        self._scratch = [queue.empty(scratch)] if self._grouped else []
+        if self._grouped:  # scratch space
+            self._for_tabu = queue.empty(5 * count * self._width * number.itemsize)
+        else:  # A, as the product reads it
+            self._for_tabu = queue.upload(_packed(terms.a, pack)) if pack > 1 else self._data[0]
         area, self._banks = self._width**2, []
         step = max(1, min(device.max_buffer // (area * number.itemsize), 1000))
         for first in range(0, count, step):
@@ -106,7 +126,7 @@ class DeviceReplicas:
 
     def tabu(self, steps: int) -> None:
         for bank in self._banks:
-            self._run("tabu", "tabu", bank, bank.deltas, bank.tabu, steps, *self._scratch)
+            self._run("tabu", "tabu", bank, bank.deltas, bank.tabu, steps, self._for_tabu)
 
     def metropolis(self, work: int) -> None:
         for bank in self._banks:
