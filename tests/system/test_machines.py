@@ -72,38 +72,48 @@ def test_the_kernel_tests_pass_on_intels_driver(with_intel):
     assert done.returncode == 0, done.stdout[-5000:]
 
 
-def test_the_group_kernels_compile_for_nvidia_and_amd(monkeypatch, tmp_path):
+def sources_built(layout):
+    """Every program that the solvers build, over the kinds of numbers."""
+
     def noting(handle, files, header):
         sources.add(programs.source(files, header))
         return programs.build_program(handle, files, header)
 
     sources = set()
-    monkeypatch.setattr(runtime, "build_program", noting)
-    for kind in ("symmetric", "negative", "large"):
-        for solver in SOLVERS:
-            qapexp.solve(random_problem(kind, 20), solver, iterations=1, layout="group")
-    for_gpus = [path for path in (ROOT / "kernels").glob("*/**/*.cl") if "item" not in path.parts]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(runtime, "build_program", noting)
+        for kind in ("symmetric", "negative", "large"):
+            for solver in SOLVERS:
+                qapexp.solve(random_problem(kind, 20), solver, iterations=1, layout=layout)
+    other = "item" if layout == "group" else "group"
+    wanted = [path for path in (ROOT / "kernels").glob("*/**/*.cl") if other not in path.parts]
     built = "".join(sources)
-    assert all(path.read_text() in built for path in for_gpus)
+    assert all(path.read_text() in built for path in wanted)
+    return sources
 
+
+def compile_with_clang(source, *options):
+    command = ["clang-15", "-x", "cl", "-cl-std=CL1.2", "-O2", "-w", "-S", *options, "-o", "-", "-"]
+    done = subprocess.run(command, input=source, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert all(name in done.stdout for name in re.findall(r"^KERNEL (\w+)", source, re.M))
+
+
+def test_the_group_kernels_compile_for_nvidia_and_amd():
     targets = {
         "nvptx64--nvidiacl": ["-target", "nvptx64--nvidiacl"],
         "gfx906-amdgcn--": ["-target", "amdgcn--", "-mcpu=gfx906", "-nogpulib"],
     }
-    for source in sources:
+    for source in sources_built("group"):
         for library, target in targets.items():
-            command = ["clang-15", "-x", "cl", "-cl-std=CL1.2", "-O2", "-w", "-S", *target]
-            command += [
-                "-Xclang",
-                "-mlink-builtin-bitcode",
-                "-Xclang",
-                f"/usr/lib/clc/{library}.bc",
-            ]
-            done = subprocess.run(
-                [*command, "-o", "-", "-"], input=source, capture_output=True, text=True
-            )
-            assert done.returncode == 0, done.stderr[-3000:]
-            assert all(name in done.stdout for name in re.findall(r"^KERNEL (\w+)", source, re.M))
+            link = ["-Xclang", "-mlink-builtin-bitcode", "-Xclang", f"/usr/lib/clc/{library}.bc"]
+            compile_with_clang(source, *target, *link)
+
+
+def test_the_item_kernels_compile_for_cpus_with_avx_512_or_without_avx():
+    for source in sources_built("item"):
+        compile_with_clang(source, "-target", "x86_64", "-march=skylake-avx512")
+        compile_with_clang(source, "-target", "x86_64", "-march=x86-64")
 
 
 def test_a_read_only_install_home_and_working_folder(tmp_path, native_answers):
