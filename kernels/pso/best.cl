@@ -19,7 +19,10 @@ KERNEL best(int n, int size, long target, int slot, global const ushort *X,
         if (goals[p] < pl_goals[p]) {
             pl_goals[p] = goals[p];
             copy_row(PL + p * WIDTH, X + p * WIDTH, n);
-            if (goals[p] < least) least = goals[p], winner = p;
+            if (goals[p] < least) {
+                least = goals[p];
+                winner = p;
+            }
         }
     }
 #if GROUP > 1

@@ -5,32 +5,79 @@
 // `memory` holds 7 bytes for each of WIDTH facilities and locations.
 
 #define PLACED 0xFFFF
+#define ALL -1  // in place of a facility
 
-INLINE long packed(float value, int tag) {
+typedef struct {
+    int n, bits;
+    uint key;
+    global const float *V;
+    global ushort *X;
+    local float *value;    // by facility: its best cell's value
+    local ushort *choice;  // and that cell's location, or PLACED; for PickColumn, the order
+    local uchar *taken;    // by location
+} Particle;
+
+// A cell of V, with `own` added if it is the facility's present one. -INFINITY bars that cell.
+INLINE float cell(const Particle *p, int f, int l, float own) {
+    const int n = p->n;
+    return p->V[f * WIDTH + l] + (l == p->X[f] ? own : 0.0f);
+}
+
+INLINE long packed(const Particle *p, float value, int f, int l) {
+    const int tag = facility_tag(p->key, f, p->bits) ^ location_tag(p->key, l, p->bits);
     const int bits = as_int(value);
     return upsample(bits < 0 ? -(bits & INT_MAX) : bits, (uint)tag);
+}
+
+// The highest in this member's share of a facility's free cells, or of ALL facilities' choices.
+INLINE long highest_of_share(const Particle *p, int facility, float own) {
+    long top = LONG_MIN;
+    SHARE(k, p->n) {
+        if (facility == ALL && p->choice[k] != PLACED)
+            top = max(top, packed(p, p->value[k], k, p->choice[k]));
+        if (facility != ALL && !p->taken[k])
+            top = max(top, packed(p, cell(p, facility, k, own), facility, k));
+    }
+    return top;
+}
+
+INLINE void note_choice(const Particle *p, int f, int l, float own) {
+    p->value[f] = cell(p, f, l, own);
+    p->choice[f] = l;
+}
+
+INLINE void take(const Particle *p, int f, int l, bool greedy) {
+    p->X[f] = l;
+    p->taken[l] = 1;
+    if (greedy) p->choice[f] = PLACED;
 }
 
 KERNEL sx(int n, int first, uint seed, uint iteration, int procedure, global const int *barred,
           global const float *V, global ushort *X, local float *memory) {
     local long shared[GROUP];
-    local float *value = memory;                              // by facility: its best cell's value
-    local ushort *choice = (local ushort *)(value + WIDTH);   // and location; PickColumn's order
-    local uchar *taken = (local uchar *)(choice + WIDTH);     // by location
     const size_t particle = first + get_group_id(0);
-    const uint key = stream(seed, particle, iteration);
-    const int bits = index_bits(n), barred_picks = barred[particle];
+    local ushort *choice = (local ushort *)(memory + WIDTH);
+    const Particle p = {
+        .n = n,
+        .bits = index_bits(n),
+        .key = stream(seed, particle, iteration),
+        .V = V + get_group_id(0) * n * WIDTH,
+        .X = X + particle * WIDTH,
+        .value = memory,
+        .choice = choice,
+        .taken = (local uchar *)(choice + WIDTH),
+    };
+    const int barred_picks = barred[particle];
     const bool greedy = procedure != SX_PICK_COLUMN;
-    V += get_group_id(0) * n * WIDTH, X += particle * WIDTH;
 
-    SHARE(l, n) taken[l] = 0, choice[l] = 0;
+    SHARE(k, n) p.taken[k] = choice[k] = 0;
     SYNC();
-    if (!greedy && MEMBER == 0) SHUFFLE(choice, key, n)
+    if (!greedy && MEMBER == 0) SHUFFLE(choice, p.key, n)
     SYNC();
 
-    // Each turn makes one reduction: over `facility`'s cells, or with -1 over all facilities.
+    // Each turn makes one reduction: over `facility`'s cells, or over ALL facilities.
     // Greedy procedures first look at every facility, and again when the bar is lifted.
-    int picks = 0, looked = 0, facility = -1;
+    int picks = 0, looked = 0, facility = ALL;
     while (picks < n) {
         if (!greedy) {
             facility = choice[picks];
@@ -39,25 +86,15 @@ KERNEL sx(int n, int first, uint seed, uint iteration, int procedure, global con
             if (looked < n) facility = looked++;
         }
         const float own = greedy && picks < barred_picks ? -INFINITY : 1.0f;
-        long top = LONG_MIN;
-        SHARE(k, n) {
-            const int f = facility < 0 ? k : facility, l = facility < 0 ? choice[k] : k;
-            if (facility < 0 ? l == PLACED : taken[l]) continue;
-            const float v = facility < 0 ? value[f] : V[f * WIDTH + l] + (l == X[f] ? own : 0.0f);
-            top = max(top, packed(v, facility_tag(key, f, bits) ^ location_tag(key, l, bits)));
-        }
-        top = group_max(top, shared);
-        const int f = tag_facility((int)top, bits), l = tag_location((int)top, bits);
-        const bool looking = greedy && facility >= 0, gone = taken[l];
+        const int tag = group_max(highest_of_share(&p, facility, own), shared);
+        const int f = tag_facility(tag, p.bits);
+        const int l = tag_location(tag, p.bits);
+        const bool looking = greedy && facility != ALL;
+        const bool gone = p.taken[l];  // since f chose it, so f must look again
         SYNC();
-        if (MEMBER == 0 && looking) {
-            value[f] = V[f * WIDTH + l] + (l == X[f] ? own : 0.0f);
-            choice[f] = l;
-        } else if (MEMBER == 0 && !gone) {
-            X[f] = l, taken[l] = 1;
-            if (greedy) choice[f] = PLACED;
-        }
-        facility = gone ? f : -1;
+        if (MEMBER == 0 && looking) note_choice(&p, f, l, own);
+        else if (MEMBER == 0 && !gone) take(&p, f, l, greedy);
+        facility = gone ? f : ALL;
         if (!looking && !gone && ++picks == barred_picks) looked = 0;
         SYNC();
     }
