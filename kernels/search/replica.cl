@@ -78,7 +78,8 @@ INLINE uint tabu_until(const Replica *self, int which) {
 
 // Rows `from` to `to` of M, from scratch. Both are multiples of 8.
 KERNEL fields(SHARED_DATA, global num *M, int from, int to) {
-    P += (first + get_group_id(0)) * WIDTH, M += get_group_id(0) * AREA;
+    P += (first + get_group_id(0)) * WIDTH;
+    M += get_group_id(0) * AREA;
 #if GROUP > 1
     typedef num Column;
     const int columns = WIDTH;
@@ -104,7 +105,9 @@ KERNEL fields(SHARED_DATA, global num *M, int from, int to) {
 KERNEL begin(SHARED_DATA, global const num *M) {
     if (MEMBER != 0) return;
     const size_t replica = first + get_group_id(0);
-    P += replica * WIDTH, best_P += replica * WIDTH, M += get_group_id(0) * AREA;
+    P += replica * WIDTH;
+    best_P += replica * WIDTH;
+    M += get_group_id(0) * AREA;
     long twice = 0;
     for (int i = 0; i < WIDTH; i++) best_P[i] = P[i];
     for (int i = 0; i < n; i++) twice += VALUE(AT(M, 0, i)[P[i]]) + VALUE(AT(C, 0, i)[P[i]]);
@@ -114,7 +117,9 @@ KERNEL begin(SHARED_DATA, global const num *M) {
 // Rows `from` to `to` of the deltas and of an empty tabu table, from M.
 KERNEL deltas(SHARED_DATA, global const num *M, global num *D, global uint *T, int from, int to) {
     P += (first + get_group_id(0)) * WIDTH;
-    M += get_group_id(0) * AREA, D += get_group_id(0) * AREA, T += get_group_id(0) * AREA;
+    M += get_group_id(0) * AREA;
+    D += get_group_id(0) * AREA;
+    T += get_group_id(0) * AREA;
     for (int i = from; i < to; i++) {
         SHARE(k, VECTORS) ((global uint16 *)AT(T, 0, i))[k] = 0;
         // Padding acts as facilities without flow at locations without distance.
@@ -138,12 +143,33 @@ KERNEL deltas(SHARED_DATA, global const num *M, global num *D, global uint *T, i
 #define EACH(k, count) _Pragma("unroll") for (int k = 0; k < 4; k++) if (k < (count))
 #define VECTORS_OF(row) ((global num16 *)(row))
 
-INLINE void keep_best(int n, global ushort *best_p, global const ushort *p) {
-    SHARE(k, VECTORS) ((global ushort16 *)best_p)[k] = ((global const ushort16 *)p)[k];
+// Books a swap that has been made, and keeps p if it is the best so far.
+INLINE void count_move(int n, Replica *self, num delta, global ushort *best_p, global const ushort *p) {
+    self->cost += VALUE(delta);
+    self->moves++;
+    if (self->cost < self->best) {
+        self->best = self->cost;
+        SHARE(k, VECTORS) ((global ushort16 *)best_p)[k] = ((global const ushort16 *)p)[k];
+    }
 }
 
 // Metropolis accepts a swap when delta < temperature × NOISE(...)[s], an exponential variate.
 #define NOISE(noise, self) ((noise) + (draw((self).key, (uint)(self).step * n + (self).row) & 4095))
+
+// From column `from` on and in steps of GROUP, the first s whose swap with the replica's row is
+// accepted. n or more if there is none.
+INLINE size_t first_accepted(int n, global const num *A, global const num *B, global const num *M,
+                             global const int *twin, global const ushort *p,
+                             global const float *noise, const Replica *self, size_t from) {
+    global const float *limit = NOISE(noise, *self);
+    const int r = self->row, lr = p[r];
+    size_t s = from;
+    for (; s < n; s += GROUP) {
+        const num delta = swap_delta(n, A, B, M, r, s, lr, p[s]);
+        if ((float)(SIGNED)delta < self->temperature * limit[s] && twin[r] != twin[s]) break;
+    }
+    return s;
+}
 
 INLINE void next_row(int n, Replica *self) {
     if (++self->row == n - 1) {

@@ -3,6 +3,18 @@
 // Members try the rest of a row's swaps at once. The first accepted one is what a sequential sweep
 // would reach, so the results are the same. They then share the update of M, coalesced.
 
+// For this member's share of M's first `columns` columns.
+INLINE void update_fields(int n, global const num *A, global const num *B, global num *M, int r,
+                          int s, int lr, int ls, int columns) {
+    SHARE(l, columns) EACH_TERM(t) {
+        const num b = AT(B, t, ls)[l] - AT(B, t, lr)[l];
+        for (int i = 0; i < n; i++) {
+            const num a = AT(A, RANK - 1 - t, r)[i] - AT(A, RANK - 1 - t, s)[i];
+            if (a != 0) AT(M, 0, i)[l] += a * b;
+        }
+    }
+}
+
 KERNEL metropolis(SHARED_DATA, global num *M, global const float *noise, long budget) {
     local long shared[GROUP];
     const size_t replica = first + get_group_id(0);
@@ -11,33 +23,24 @@ KERNEL metropolis(SHARED_DATA, global num *M, global const float *noise, long bu
     Replica self = replicas[replica];
 
     for (long work = 0; self.step < self.last && work < budget;) {
-        global const float *limit = NOISE(noise, self);
-        const int r = self.row, lr = p[r];
-        int mine = self.column + MEMBER;
-        for (; mine < n; mine += GROUP) {
-            const num delta = swap_delta(n, A, B, M, r, mine, lr, p[mine]);
-            if ((float)(SIGNED)delta < self.temperature * limit[mine] && twin[r] != twin[mine]) break;
-        }
+        const int mine = first_accepted(n, A, B, M, twin, p, noise, &self, self.column + MEMBER);
         const int found = group_min(mine, shared);
+
+        // Without a move, r swaps with itself, so that every member meets every barrier.
         const bool moving = found < n;
-        const int s = moving ? found : r, ls = p[s], size = moving ? n : 0;
+        const int r = self.row, s = moving ? found : r;
+        const int lr = p[r], ls = p[s];
+        const int columns = moving ? n : 0;
         const num delta = swap_delta(n, A, B, M, r, s, lr, ls);
         SYNC();
-        SHARE(l, size) EACH_TERM(t) {
-            const num b = AT(B, t, ls)[l] - AT(B, t, lr)[l];
-            for (int i = 0; i < n; i++) {
-                const num a = AT(A, RANK - 1 - t, r)[i] - AT(A, RANK - 1 - t, s)[i];
-                if (a != 0) AT(M, 0, i)[l] += a * b;
-            }
+        update_fields(n, A, B, M, r, s, lr, ls, columns);
+        if (MEMBER == 0) {
+            p[r] = ls;
+            p[s] = lr;
         }
-        if (MEMBER == 0) p[r] = ls, p[s] = lr;
         SYNC();
-        if (moving) self.cost += VALUE(delta), self.moves++;
-        if (self.cost < self.best) {
-            self.best = self.cost;
-            keep_best(n, best_P + replica * WIDTH, p);
-        }
-        work += 2 * n + size * VECTORS;
+        if (moving) count_move(n, &self, delta, best_P + replica * WIDTH, p);
+        work += 2 * n + columns * VECTORS;
         self.column = found + 1;
         if (self.column >= n) next_row(n, &self);
     }

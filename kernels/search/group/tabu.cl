@@ -22,8 +22,11 @@ STEP long2 best_swap(int member, int n, global const num *D, global const uint *
         if (stored >= PARKED) continue;
         const bool forced = force && ((i == probe && p[j] == place) || (j == probe && p[i] == place));
         const long delta = forced ? LONG_MIN : VALUE(stored - BIAS);
-        if (delta < least && (delta < needed || WAIT(T, i, p[j], step) <= 0 || WAIT(T, j, p[i], step) <= 0))
-            least = delta, swap = j << 16 | i;
+        if (delta >= least) continue;
+        if (delta < needed || WAIT(T, i, p[j], step) <= 0 || WAIT(T, j, p[i], step) <= 0) {
+            least = delta;
+            swap = j << 16 | i;
+        }
     }
     return (long2)(least, swap);
 }
@@ -67,13 +70,24 @@ STEP void update_deltas(int member, int n, global const num *A, global const int
     }
 }
 
+INLINE void swap_and_forbid_return(int n, const Replica *self, global uint *T, global ushort *p,
+                                   int r, int s) {
+    const int lr = p[r], ls = p[s];
+    AT(T, 0, r)[lr] = tabu_until(self, 0);
+    AT(T, 0, s)[ls] = tabu_until(self, 1);
+    p[r] = ls;
+    p[s] = lr;
+}
+
 KERNEL tabu(SHARED_DATA, global num *D, global uint *T, int steps, global num *scratch) {
     local long shared[GROUP];
     const size_t replica = first + get_group_id(0);
     global ushort *p = P + replica * WIDTH;
-    global num *a = scratch + replica * (2 * RANK + 1) * WIDTH, *b = a + RANK * WIDTH;
+    global num *a = scratch + replica * (2 * RANK + 1) * WIDTH;
+    global num *b = a + RANK * WIDTH;
     global num *w = b + RANK * WIDTH;
-    D += get_group_id(0) * AREA, T += get_group_id(0) * AREA;
+    D += get_group_id(0) * AREA;
+    T += get_group_id(0) * AREA;
     Replica self = replicas[replica];
 
     for (const long last = min(self.last, self.step + steps); self.step < last; self.step++) {
@@ -83,24 +97,18 @@ KERNEL tabu(SHARED_DATA, global num *D, global uint *T, int steps, global num *s
 
         // When everything is tabu the step passes. Every member still meets every barrier.
         const bool moving = swap != LONG_MAX;
-        const int r = moving ? swap & 0xFFFF : 0, s = moving ? swap >> 16 : 0, size = moving ? n : 0;
+        const int r = moving ? swap & 0xFFFF : 0;
+        const int s = moving ? swap >> 16 : 0;
+        const int size = moving ? n : 0;
         const num delta = D[DELTA(r, s)] - BIAS;
         differences(MEMBER, size, A, B, p, r, s, a, b);
         SYNC();
         multiply(MEMBER, size, A, C, p, r, s, b, w);
         SYNC();
         update_deltas(MEMBER, size, A, twin, D, r, s, delta, a, b, w);
-        if (moving && MEMBER == 0) {
-            const int lr = p[r], ls = p[s];
-            AT(T, 0, r)[lr] = tabu_until(&self, 0), AT(T, 0, s)[ls] = tabu_until(&self, 1);
-            p[r] = ls, p[s] = lr;
-        }
+        if (moving && MEMBER == 0) swap_and_forbid_return(n, &self, T, p, r, s);
         SYNC();
-        if (moving) self.cost += VALUE(delta), self.moves++;
-        if (self.cost < self.best) {
-            self.best = self.cost;
-            keep_best(n, best_P + replica * WIDTH, p);
-        }
+        if (moving) count_move(n, &self, delta, best_P + replica * WIDTH, p);
     }
     SYNC();
     if (MEMBER == 0) replicas[replica] = self;

@@ -50,26 +50,15 @@ KERNEL metropolis(SHARED_DATA, global num *all_M, global const float *noise, lon
         global num *M = all_M + index * AREA;
         Replica self = replicas[replica];
         for (long work = 0; self.step < self.last && work < budget;) {
-            global const float *limit = NOISE(noise, self);
-            const int r = self.row, lr = p[r];
-            size_t s = self.column;
-            num delta;
-            for (; s < n; s++) {
-                delta = swap_delta(n, A, B, M, r, s, lr, p[s]);
-                if ((float)(SIGNED)delta < self.temperature * limit[s] && twin[r] != twin[s]) break;
-            }
-            work += 2 * (s - self.column) + 8;
+            const size_t s = first_accepted(n, A, B, M, twin, p, noise, &self, self.column);
+            work += 2 * (s - self.column) + 8;  // a proposal takes as long as two vectors of M
             if (s < n) {
-                const int ls = p[s];
+                const int r = self.row, lr = p[r], ls = p[s];
+                const num delta = swap_delta(n, A, B, M, r, s, lr, ls);
                 work += update_fields(n, A, B, M, r, s, lr, ls);
                 p[r] = ls;
                 p[s] = lr;
-                self.cost += VALUE(delta);
-                self.moves++;
-                if (self.cost < self.best) {
-                    self.best = self.cost;
-                    keep_best(n, best_P + replica * WIDTH, p);
-                }
+                count_move(n, &self, delta, best_P + replica * WIDTH, p);
             }
             self.column = s + 1;
             if (self.column >= n) next_row(n, &self);

@@ -219,12 +219,7 @@ KERNEL tabu(SHARED_DATA, global num *all_D, global uint *all_T, int steps,
         const num delta = it.D[DELTA(swap.r, swap.s)] - BIAS;
         make_tabu(&it, parked, swap);
         make_swap(n, A, B, C, packed_A, it.D, it.p, swap.r, swap.s, delta, a, b);
-        it.self.cost += VALUE(delta);
-        it.self.moves++;
-        if (it.self.cost < it.self.best) {
-            it.self.best = it.self.cost;
-            keep_best(n, best_P + replica * WIDTH, it.p);
-        }
+        count_move(n, &it.self, delta, best_P + replica * WIDTH, it.p);
     }
     while (it.parked_count) unpark(&it, parked, 0);
     replicas[replica] = it.self;
