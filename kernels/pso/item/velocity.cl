@@ -13,22 +13,20 @@ typedef struct { int n; size_t rows; global Floats *V; } Band;
     global Floats *row = band.V;                              \
     for (size_t r = 0; r < band.rows; r++, row += PARTS)
 
-// Each of the four passes fetches a quarter of a later row, so that memory never idles.
-INLINE void fetch_quarter(int n, global const Floats *row, int quarter) {
-    global const float16 *later = (global const float16 *)row + 16 * VECTORS;
+// The passes fetch the next band, a quarter of a row at a time and in order, so memory never idles.
+INLINE void fetch_quarter(Band band, size_t quarter) {
+    const int n = band.n;
+    global const float *later = (global const float *)band.V + 16 * WIDTH + quarter * (WIDTH / 4);
 #if CAPACITY <= 64
-    if (quarter < VECTORS) FETCH_NOW(later + quarter);
+    FETCH_NOW(later);
 #else
-    for (int k = quarter; k < VECTORS; k += 4) FETCH_SOON(later + k);
+    for (int k = 0; k < WIDTH / 4; k += 16) FETCH_SOON(later + k);
 #endif
 }
 
 INLINE void apply_inertia(Band band, float c1) {
     const int n = band.n;
-    EACH_ROW(r, row) {
-        EACH_PART(k) row[k] *= c1;
-        fetch_quarter(n, row, 0);
-    }
+    EACH_ROW(r, row) EACH_PART(k) row[k] *= c1;
 }
 
 INLINE void apply_pulls(Band band, float own, float social, global const ushort *X,
@@ -44,7 +42,7 @@ INLINE void apply_pulls(Band band, float own, float social, global const ushort 
         cells[PL[r]] += to_pl.of[r];
         cells[PG[r]] += to_pg.of[r];
         cells[X[r]] -= away.of[r];
-        fetch_quarter(n, row, 1);
+        fetch_quarter(band, r);
     }
 }
 
@@ -73,7 +71,7 @@ INLINE float16 absolute_sums(Band band) {
             }
         }
         sums[r] = ways == 1 ? sum[0] : sum[0] + sum[ways - 1];
-        fetch_quarter(n, row, 2);
+        fetch_quarter(band, band.rows + r);
     }
     for (int r = band.rows; r < 16; r++) sums[r] = 0.0f;
     Lanes totals;
@@ -91,7 +89,8 @@ INLINE void scale_rows(Band band, float16 factors) {
             const Floats v = row[k] * scale;
             row[k] = MAGNITUDE(v) < TINY ? 0.0f : v;
         }
-        fetch_quarter(n, row, 3);
+        fetch_quarter(band, 2 * (band.rows + r));
+        fetch_quarter(band, 2 * (band.rows + r) + 1);
     }
 }
 
@@ -109,13 +108,18 @@ KERNEL velocity(int n, int first, uint seed, uint iteration, int size, int sv, f
     // A normalised entry is at most 1, and each pull adds at most 1.
     const bool clamping = sv == SV_RAW || iteration == 1 || vmax < 3.01f;
 
+    // Scaling by a power of two is exact, so such a c1 needs no pass of its own. V stays `early`
+    // times too large until the last one.
+    const bool waits = c1 == 0.25f || c1 == 0.5f || c1 == 1.0f;
+    const float late = waits ? c1 : 1.0f, early = 1.0f / late;
+
     for (int top = 0; top < n; top += 16) {
-        const Band band = {n, min(16, n - top), V + top * PARTS};
-        apply_inertia(band, c1);
-        apply_pulls(band, own, social, X + top, PL + top, PG + top);
-        if (clamping) clamp_all(band, vmax);
-        const float16 totals = absolute_sums(band);
+        const Band band = {n, SMALLER(16, n - top), V + top * PARTS};
+        if (!waits) apply_inertia(band, c1);
+        apply_pulls(band, early * own, early * social, X + top, PL + top, PG + top);
+        if (clamping) clamp_all(band, early * vmax);
+        const float16 totals = late * absolute_sums(band);
         const float16 inverses = 1.0f / (totals >= TINY ? totals : 1.0f);
-        scale_rows(band, sv == SV_NORM ? inverses : (float16)1.0f);
+        scale_rows(band, late * (sv == SV_NORM ? inverses : (float16)1.0f));
     }
 }
