@@ -71,9 +71,10 @@ KERNEL goal(int n, int first, int has_linear, global const Entries *Ft, global c
     for (int i = WIDTH; i % SPAN; i++) d_row[i] = 0;
 
     Longs total = 0;
-    for (int i = 0; i * SPAN < n; i++) {
 #pragma unroll 1
-        for (int l = 0; l < PARTS; l++) {
+    for (int l = 0; l < PARTS; l++) {
+#pragma unroll 1
+        for (int i = 0; i * SPAN < n; i++) {
             const Entries sums = tile_sums(n, Ft + i, D + l, f_row + LANES * l, d_row + SPAN * i);
             total += PASTE(convert_long, LANES)(sums);
         }
