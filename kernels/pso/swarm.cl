@@ -37,6 +37,9 @@ INLINE int location_tag(uint key, int l, int bits) {
 INLINE int tag_facility(int tag, int bits) { return tag >> bits & ((1 << bits) - 1); }
 INLINE int tag_location(int tag, int bits) { return (tag ^ tag >> bits) & ((1 << bits) - 1); }
 
+// A float's bits as an int that sorts as the floats do.
+#define SORTABLE(bits) ((bits) < 0 ? -((bits) & INT_MAX) : (bits))
+
 // Fills `order` with a uniformly random permutation. A macro, to serve every address space.
 #define SHUFFLE(order, key, n)                              \
     for (int k = 0; k < (n); k++) {                         \

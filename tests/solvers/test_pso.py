@@ -33,7 +33,7 @@ def positions(problem, swarm, device, iterations, seed=0):
 
 
 @pytest.mark.parametrize(("sv", "sx"), PAIRS)
-@pytest.mark.parametrize("c1", [0.5, 0])  # without inertia nearly every cell ties
+@pytest.mark.parametrize("c1", [0.5, 0.8, 0])  # a power of two is a special case; with 0, cells tie
 def test_every_implementation_follows_the_literal_algorithm(sv, sx, c1):
     problem, swarm = random_problem("asymmetric", 9), Swarm(size=5, sv=sv, sx=sx, c1=c1, depth=0.4)
     leaders, last = literal_pso.run(problem, swarm, 3, 25)
@@ -86,6 +86,15 @@ def test_layouts_and_baseline_agree_at_awkward_sizes(n):
         swarm, iterations = Swarm(size=3, count=2, sv=sv, sx=sx, c1=0.05), 20 if n < 99 else 3
         first, *others = (positions(problem, swarm, choose_device(*d), iterations) for d in DEVICES)
         assert others == [first, first]
+
+
+@pytest.mark.parametrize("n", [16, 25, 47, 64, 65])
+def test_long_runs_agree_while_velocities_die_out(n):
+    problem = random_problem("symmetric", n)
+    for (sv, sx), c1, depth in itertools.product(PAIRS, [0.25, 0.5, 1], [0.1, 1]):
+        swarm = Swarm(size=3, sv=sv, sx=sx, c1=c1, vmax=0.7 if depth < 1 else 4, depth=depth)
+        plain, kernels = (positions(problem, swarm, choose_device(*d), 90) for d in DEVICES[:2])
+        assert kernels == plain
 
 
 @pytest.mark.parametrize("kind", KINDS)

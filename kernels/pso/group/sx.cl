@@ -25,8 +25,7 @@ INLINE float cell(const Particle *p, int f, int l, float own) {
 
 INLINE long packed(const Particle *p, float value, int f, int l) {
     const int tag = facility_tag(p->key, f, p->bits) ^ location_tag(p->key, l, p->bits);
-    const int bits = as_int(value);
-    return upsample(bits < 0 ? -(bits & INT_MAX) : bits, (uint)tag);
+    return upsample(SORTABLE(as_int(value)), (uint)tag);
 }
 
 // The highest in this member's share of a facility's free cells, or of ALL facilities' choices.

@@ -38,7 +38,8 @@ class DeviceSwarm:
         defines["PAIRED"] = paired = int(narrow and not grouped and max(largest) < 2**15)
         if tuned and not grouped and width <= _COMPILED_WIDTH:
             defines["WIDTH"] = width
-        files = [f"pso/{device.layout}/{stage}.cl" for stage in ("velocity", "sx", "goal")]
+        names = ["velocity", "sx", "goal"] if grouped else ["velocity", "cells", "sx", "goal"]
+        files = [f"pso/{device.layout}/{name}.cl" for name in names]
         self._launch = queue.kernels(["pso/swarm.cl", *files, "pso/best.cl"], defines)
         self._sx_memory = [queue.local(7 * width)] if grouped else []
 
