@@ -148,7 +148,7 @@ def _warm_up(checked: Checked) -> None:
     if checked.config.solver.name == "pso" and checked.grid.launcher == "BasicLauncher":
         from qapexp.solvers import jit
 
-        jit.import_compiler()
+        jit.start_runtime()
 
 
 def _start_tracking(tracker: Tracker, job: Job) -> str | None:
