@@ -86,7 +86,9 @@ def _conclude(checked: Checked, outcome: Outcome, shown: list[str]) -> int:
             if outcome.runs and not outcome.signal:
                 from qapexp.report.page import write_report
 
-                files = write_report(outcome.selection, outcome.sweep.name, outcome.folder)
+                files = write_report(
+                    outcome.selection, outcome.sweep.name, outcome.folder, fork=True
+                )
                 print(f"Report: {printing.shown(files[0])}")
         else:
             for run in outcome.runs:

@@ -1,9 +1,12 @@
 """The report: one self-contained HTML page, its tables as CSV and LaTeX, its figures as PDF."""
 
 import base64
+import functools
 import io
+import math
 import re
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +14,9 @@ from typing import Any
 import jinja2
 
 from qapexp.files import write_atomically
+from qapexp.forking import meanwhile
 from qapexp.records.figures import landscape_figure, rounded
+from qapexp.records.folders import Run
 from qapexp.records.selection import Selection, code_versions
 from qapexp.report import across, paper, plots, tables
 from qapexp.report.groups import Group, best_found_note, group_runs
@@ -20,6 +25,7 @@ from qapexp.report.style import COLUMN, Styles, line_styles
 from qapexp.report.tables import Table
 
 _MOST_INSTANCES = 12
+_PDF_SHARE = 0.7  # of the PDFs take as long as the rest of them and the page
 
 
 @dataclass
@@ -46,13 +52,34 @@ def _saved(figure: Any, **options: Any) -> bytes:
     return data.getvalue()
 
 
+def _pdfs(figures: list[tuple[str, Any]]) -> dict[str, bytes]:
+    return {f"{name}.pdf": _saved(figure, format="pdf") for name, figure in figures}
+
+
 def _file_name(text: str) -> str:
     return re.sub(r"[^\w-]+", "_", text).strip("_")
 
 
-def write_report(selection: Selection, title: str, folder: Path) -> list[Path]:
-    """Returns the files written, the page first."""
-    found, groups = selection.runs, group_runs(selection)
+def write_report(selection: Selection, title: str, folder: Path, fork: bool = False) -> list[Path]:
+    """Returns the files written, the page first. With `fork`, two processes draw."""
+    groups = group_runs(selection)
+    sections = _sections(selection.runs, groups)
+    figures = [named for section in sections for named in section.figures.items()]
+    shared = math.ceil(_PDF_SHARE * len(figures))
+    first_pdfs = functools.partial(_pdfs, figures[:shared])
+    with meanwhile(first_pdfs) if fork and figures else nullcontext(first_pdfs) as drawn:
+        files: dict[str, str | bytes] = {"report.html": _page(selection, groups, title, sections)}
+        for table in (section.table for section in sections if section.table):
+            files |= {f"{table.name}.csv": table.csv(), f"{table.name}.tex": table.latex()}
+        last_pdfs = _pdfs(figures[shared:])
+        files |= drawn() | last_pdfs
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+    return [folder / name for name in files]
+
+
+def _sections(found: list[Run], groups: list[Group]) -> list[Section]:
     sections = [*_paper(groups), *_comparison(groups)] if groups else []
     if unfinished := [run for run in found if run.status != "FINISHED"]:
         rows = [
@@ -65,30 +92,22 @@ def write_report(selection: Selection, title: str, folder: Path) -> list[Path]:
         sections.insert(
             0, Section("Unfinished jobs", "These are left out of everything below.", table)
         )
+    return sections
 
+
+def _page(selection: Selection, groups: list[Group], title: str, sections: list[Section]) -> str:
+    found = selection.runs
     systems = [run.job.system for run in found if run.job.system]
     template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    files: dict[str, str | bytes] = {
-        "report.html": jinja2.Template(template, autoescape=True).render(
-            title=title,
-            sections=sections,
-            runs=sum(len(group.results) for group in groups),
-            devices=sorted({f"{system.device}, {system.driver}" for system in systems}),
-            versions=sorted(code_versions(found)),
-            notes=list(filter(None, [best_found_note(groups), *selection.notes()])),
-            shared=sum(bool(run.result and run.result.shared_device) for run in found),
-        )
-    }
-    for table in (section.table for section in sections if section.table):
-        files |= {f"{table.name}.csv": table.csv(), f"{table.name}.tex": table.latex()}
-    for section in sections:
-        files |= {
-            f"{name}.pdf": _saved(figure, format="pdf") for name, figure in section.figures.items()
-        }
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, content in files.items():
-        write_atomically(folder / name, content)
-    return [folder / name for name in files]
+    return jinja2.Template(template, autoescape=True).render(
+        title=title,
+        sections=sections,
+        runs=sum(len(group.results) for group in groups),
+        devices=sorted({f"{system.device}, {system.driver}" for system in systems}),
+        versions=sorted(code_versions(found)),
+        notes=list(filter(None, [best_found_note(groups), *selection.notes()])),
+        shared=sum(bool(run.result and run.result.shared_device) for run in found),
+    )
 
 
 def _comparison(groups: list[Group]) -> Iterator[Section]:
