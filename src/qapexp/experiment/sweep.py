@@ -20,7 +20,6 @@ from qapexp.experiment.launch import launch
 from qapexp.experiment.tuning import tune
 from qapexp.files import is_writable
 from qapexp.records import figures, folders
-from qapexp.records.config import Config
 from qapexp.records.folders import Found, Run, job_folders
 from qapexp.records.index import forget_reused, reused_folders
 from qapexp.records.processes import this_host, this_process
@@ -29,7 +28,14 @@ from qapexp.records.selection import Selection, select
 from qapexp.terminal import say
 from qapexp.tracking import assistant
 from qapexp.tracking.store import BusyStore, TrackingError
-from qapexp.tracking.tracker import Tracker, close_orphans, tracked, tracker_for
+from qapexp.tracking.tracker import (
+    Tracker,
+    close_orphans,
+    no_parent,
+    parent_run,
+    tracked,
+    tracker_for,
+)
 
 
 @dataclass
@@ -221,7 +227,7 @@ def _catch_up(
 ) -> None:
     """Upload what the jobs could not, and the reused jobs that the store lacks."""
 
-    parent = functools.partial(_parent_run, checked.config, job)
+    parent = functools.partial(parent_run, checked.config, job.outputs, job.sweep, job.folder)
     for run in reused:
         tracker.upload(run, parent)
     targets = [tracker_for(run.job.config, job.outputs) for run in ours]  # a sweep may vary them
@@ -229,18 +235,7 @@ def _catch_up(
         target.start_afresh()
     for run, own in zip(ours, targets, strict=True):
         if own:
-            own.upload(run, parent if own.uri == tracker.uri else _no_parent)
-
-
-def _parent_run(config: Config, job: Job) -> str | None:
-    tracker = tracker_for(config, job.outputs)
-    return (
-        tracker.parent_run(job.sweep, job.folder, anywhere=False) if tracker and job.sweep else None
-    )
-
-
-def _no_parent() -> None:
-    return None
+            own.upload(run, parent if own.uri == tracker.uri else no_parent)
 
 
 def _try_twice(tracker: Tracker, action: Callable[[], None]) -> TrackingError | None:

@@ -201,6 +201,18 @@ def tracker_for(config: Config, outputs: Path) -> Tracker | None:
     return cast(Tracker, _assisted(*key)) if assistant.is_present() else tracker(*key)
 
 
+# These two travel to the assistant, which would have to import any other module that held them.
+def parent_run(
+    config: Config, outputs: Path, sweep: SweepRecord | None, folder: Path
+) -> str | None:
+    tracker = tracker_for(config, outputs)
+    return tracker.parent_run(sweep, folder, anywhere=False) if tracker and sweep else None
+
+
+def no_parent() -> None:
+    return None
+
+
 def close_orphans(tracker: Tracker) -> None:
     if orphans := tracker.close_orphans():
         say(f"Closed {orphans} MLflow run(s) that a killed process had left open.")
