@@ -37,10 +37,11 @@ def _both_versions() -> Iterator[list[dict[str, str]]]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "-C", str(ROOT), "archive", RELEASED])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        sources = [f"{root}/src" for root in (folder, ROOT)]
         # An installed package has its bytecode.
-        subprocess.run([sys.executable, "-m", "compileall", "-q", f"{folder}/src"], check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", *sources], check=True)
         plain = {key: value for key, value in os.environ.items() if key != "MLFLOW_TRACKING_URI"}
-        yield [plain | {"PYTHONPATH": f"{root}/src"} for root in (folder, ROOT)]
+        yield [plain | {"PYTHONPATH": source} for source in sources]
 
 
 def _seconds(command: str, until: str | None, environment: dict[str, str], folder: str) -> float:
