@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import importlib
 import itertools
 import os
 import time
@@ -151,6 +152,8 @@ def _unfinished(checked: Checked, job: Job) -> list[Cell]:
 def _warm_up(checked: Checked) -> None:
     """Import what this process will need later, while the assistant is still importing."""
     figures.import_matplotlib()
+    for name in ("qapexp.report.page", "matplotlib.backends.backend_pdf", "fontTools.subset"):
+        importlib.import_module(name)
     if checked.config.solver.name == "pso" and checked.grid.launcher == "BasicLauncher":
         from qapexp.solvers import jit
 
