@@ -23,8 +23,8 @@ class Plan:
     blocks: float = 0.0
 
 
-# Good solutions have little in common, so long searches pay and recombination barely does.
-UNIFORM = Plan(8, 100, (0.08, 0.35), elite=0.3, apart=0.4)
+# Good solutions have little in common, so searches are long and the elite is large and diverse.
+UNIFORM = Plan(8, 70, (0.06, 0.27), elite=1.5, apart=0.6)
 # Many swaps cost nothing, and only long tenures lead off those plateaus.
 SPARSE = Plan(16, 30, (1, 3), elite=1.5, apart=0.9)
 # Good solutions share regions, so many short searches with recombination win.
