@@ -25,7 +25,7 @@ Interlude = Callable[[Task], Effort]
 _DEFAULT_WORK = 3.3e10  # swap costs that auto updates without a budget: some seconds on two cores
 _INTERLUDE_AFTER = 3  # generations, by which a small problem mostly has its best answer
 _CLUSTERS_FROM = 100  # facilities; below, recombination finds the clusters by itself
-_LARGEST_ELITE = 128  # admission compares every pair of members
+_LARGEST_ELITE = 128  # admission takes a step in Python for each member
 _FILLED = 0.75  # of the elite's size; until then new starts are random
 
 
