@@ -199,7 +199,10 @@ KERNEL tabu(SHARED_DATA, global num *all_D, global uint *all_T, int steps,
             global const Ints *packed_A) {
     const size_t replica = first + get_group_id(0), own = get_group_id(0) * AREA;
     const Replica start = replicas[replica];
-    Search it = {n, start, all_D + own, all_T + own, P + replica * WIDTH, start.step % n, start.step / n % n, 0};
+    Search it = {
+        .n = n, .self = start, .D = all_D + own, .T = all_T + own, .p = P + replica * WIDTH,
+        .probe = start.step % n, .shift = start.step / n % n,
+    };
     Parked parked[CAPACITY];  // no more swaps are tabu than the longest tenure
     Vector a[RANK], b[RANK], least;
     EACH_TERM(t) EACH_VECTOR(k) a[t].all[k] = b[t].all[k] = 0;
