@@ -156,6 +156,11 @@ INLINE void count_move(int n, Replica *self, num delta, global ushort *best_p, g
 // Metropolis accepts a swap when delta < temperature × NOISE(...)[s], an exponential variate.
 #define NOISE(noise, self) ((noise) + (draw((self).key, (uint)(self).step * n + (self).row) & 4095))
 
+INLINE bool accepts(const Replica *self, global const int *twin, num delta, global const float *limit,
+                    size_t s) {
+    return (float)(SIGNED)delta < self->temperature * limit[s] && twin[self->row] != twin[s];
+}
+
 // From column `from` on and in steps of GROUP, the first s whose swap with the replica's row is
 // accepted. n or more if there is none.
 INLINE size_t first_accepted(int n, global const num *A, global const num *B, global const num *M,
@@ -164,10 +169,8 @@ INLINE size_t first_accepted(int n, global const num *A, global const num *B, gl
     global const float *limit = NOISE(noise, *self);
     const int r = self->row, lr = p[r];
     size_t s = from;
-    for (; s < n; s += GROUP) {
-        const num delta = swap_delta(n, A, B, M, r, s, lr, p[s]);
-        if ((float)(SIGNED)delta < self->temperature * limit[s] && twin[r] != twin[s]) break;
-    }
+    for (; s < n; s += GROUP)
+        if (accepts(self, twin, swap_delta(n, A, B, M, r, s, lr, p[s]), limit, s)) break;
     return s;
 }
 

@@ -16,7 +16,7 @@ from qapexp.solvers.search.engine import Engine
 from qapexp.solvers.search.session import random_permutations
 from qapexp.solvers.search.structure import compare_rows
 from qapexp.solvers.search.terms import build_terms
-from qapexp.solvers.stop import Stop, Watch
+from qapexp.solvers.stop import Pace, Stop, Watch
 from qapexp.solvers.task import Task
 
 DEVICES = [("sequential", "auto"), ("cpu", "item"), ("cpu", "group")]
@@ -49,6 +49,8 @@ def trace(problem, device, steps):
     fall = abs(engine.terms.mean_cost - engine.states["best"].min())
     engine.load(engine.permutations())
     engine.metropolis(max(1, steps // 20), 0.3 * fall / model.n, 0.95)
+    check()
+    engine.anneal(engine.permutations()[:, ::-1], 2, 0.1 * fall / model.n, 0.5)
     check()
     return seen, engine.moves
 
@@ -132,6 +134,15 @@ def test_packed_products_are_exact_at_their_edges(flows, distances, packed, symm
 def test_splitting_replicas_over_buffers_changes_nothing():
     problem, whole = random_problem("symmetric", 12), choose_device("cpu")
     assert trace(problem, replace(whole, max_buffer=2100), 80) == trace(problem, whole, 80)
+
+
+def test_direct_annealing_is_the_same_however_launches_are_cut(monkeypatch):
+    problem, device = random_problem("asymmetric", 21), choose_device("cpu", "item")
+    assert started(problem, device)[1]._replicas.anneals_directly
+    whole = trace(problem, choose_device("sequential"), 20)
+    paced = Pace.next
+    monkeypatch.setattr(Pace, "next", lambda self, most: paced(self, 1))
+    assert trace(problem, device, 20) == whole
 
 
 def test_metropolis_samples_the_boltzmann_distribution():

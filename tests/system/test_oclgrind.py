@@ -11,6 +11,7 @@ pytestmark = pytest.mark.system
 
 PROGRAM = """
 import sys, qapexp
+import numpy as np
 from helpers import random_problem
 from qapexp.opencl import runtime
 from qapexp.opencl.devices import choose_device
@@ -38,6 +39,10 @@ for kind, n in [("symmetric", 2), ("negative", 17), ("large", 5), ("twins", 9), 
             for on in (device, "sequential")
         )
         assert simulated == sequential, (kind, n, solver)
+uneven = random_problem("symmetric", 18)  # a few dominant flows on a line, which are annealed
+line = abs(np.subtract.outer(range(18), range(18)))
+uneven = qapexp.Problem(np.where(line % 7 == 1, 100, 1) ** (uneven.flow % 2), line)
+qapexp.solve(uneven, "hybrid", iterations=1, search=qapexp.Search(2), device=device)
 for kind, n in [("negative", 18), ("symmetric", 33)]:
     qapexp.solve(random_problem(kind, n, fixed={1: 2}), "relax", iterations=2, device=device)
 """
@@ -60,6 +65,7 @@ def test_kernels_run_clean_within_a_small_gpus_limits(layout, tmp_path):
     done = subprocess.run(command, cwd=ROOT / "tests", capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert log.read_text()[:3000] == ""
-    sources = "".join(path.read_text() for path in (ROOT / "kernels").glob("*/**/*.cl"))
+    paths = [*(ROOT / "kernels").glob("*/*.cl"), *(ROOT / "kernels").glob(f"*/{layout}/*.cl")]
+    sources = "".join(path.read_text() for path in paths)
     assert set(re.findall(r"ran (\w+)", done.stdout)) == set(re.findall(r"KERNEL (\w+)", sources))
     assert not re.search(r"\bdouble\b", sources)

@@ -11,6 +11,8 @@ from qapexp.pausing import pause
 from qapexp.solvers.search.terms import NOISE, REPLICA, Terms
 
 _NUMBERS = {24: np.float32, 32: np.int32, 64: np.int64}
+_DIRECT_FROM = 0.1  # of the flows; with fewer, most rows of M need no update
+_DIRECT_UP_TO = 1024  # facilities; Q is filled in one launch, which must stay short
 _warm: set[object] = set()
 
 
@@ -53,7 +55,8 @@ class DeviceReplicas:
         self._grouped = device.layout == "group"
         pack = 1 if self._grouped else entries_in_a_lane(terms)
         defines = {"NUMBER_BITS": terms.bits, "RANK": len(terms.a), "PACK": pack}
-        names = ["tabu", "metropolis"] if self._grouped else ["product", "tabu", "metropolis"]
+        names = ["tabu", "metropolis"]
+        names = names if self._grouped else ["product", *names, "anneal"]
         files = [f"search/{device.layout}/{name}.cl" for name in names]
         self._launch = queue.kernels(["search/replica.cl", *files], defines)
 
@@ -72,6 +75,13 @@ class DeviceReplicas:
             self._for_tabu = queue.empty(5 * count * self._width * number.itemsize)
         else:  # A, as the product reads it
             self._for_tabu = queue.upload(_packed(terms.a, pack)) if pack > 1 else self._data[0]
+        self.anneals_directly = (
+            not self._grouped
+            and terms.n <= _DIRECT_UP_TO
+            and np.count_nonzero(terms.a) >= _DIRECT_FROM * terms.a.size
+        )
+        narrow = self.anneals_directly and pack > 1
+        self._narrow = queue.upload(pad(terms.a, np.int16, axes=2)) if narrow else self._data[0]
         area, self._banks = self._width**2, []
         step = max(1, min(device.max_buffer // (area * number.itemsize), 1000))
         for first in range(0, count, step):
@@ -79,7 +89,7 @@ class DeviceReplicas:
             tables = (queue.empty(size * area * each) for each in (*[number.itemsize] * 2, 4))
             self._banks.append(_Bank(first, size, *tables))
 
-        build = (device, tuple(defines.items()))
+        build = (device, tuple(defines.items()), self.anneals_directly)
         if build not in _warm:
             self._compile()
             _warm.add(build)
@@ -94,6 +104,8 @@ class DeviceReplicas:
         self.deltas(0, 0)
         self.tabu(0)
         self.metropolis(0)
+        if self.anneals_directly:
+            self.anneal(0)
         self.take_seconds()
 
     def put_permutations(self, permutations: np.ndarray) -> None:
@@ -135,6 +147,12 @@ class DeviceReplicas:
             self._run("metropolis", "metropolis", bank, *arguments)
             # Each replica takes one ticket, and each work-item one more to learn that none is left.
             self._ticket = (self._ticket + 2 * bank.size) % 2**32
+
+    def anneal(self, work: int) -> None:
+        """As `metropolis`, but it needs no fields and leaves none."""
+        for bank in self._banks:
+            arguments = (bank.fields, bank.deltas, self._narrow, self._noise, np.int64(work))
+            self._run("anneal", "metropolis", bank, *arguments)
 
     def wait(self) -> None:
         self._queue.finish()

@@ -47,6 +47,7 @@ class Engine:
             "deltas": Pace(task.watch, 100_000 // (count * self.n)),
             "tabu": Pace(task.watch, 4_000_000 // cells),
             "metropolis": Pace(task.watch, 1_000_000 // count),
+            "anneal": Pace(task.watch, 1_000_000 // count),
         }
 
     @property
@@ -55,12 +56,7 @@ class Engine:
 
     def load(self, permutations: np.ndarray) -> None:
         """Start every replica afresh."""
-        self._earlier_moves = self.moves
-        self.states = np.zeros(self.count, REPLICA)
-        self.states["key"] = self._rng.integers(2**32, size=self.count)
-        self.states["column"] = 1
-        self._replicas.put_permutations(permutations)
-        self._replicas.put_states(self.states)
+        self._place(permutations)
         self._by_rows("fields", self._replicas.fields)
         self._replicas.begin()
         self.states = self._replicas.states()
@@ -88,18 +84,19 @@ class Engine:
 
     def metropolis(self, sweeps: int, temperature: Any, cooling: Any = 1.0) -> None:
         """Sweep at each replica's temperature, which `cooling` multiplies after each sweep."""
-        self.states["last"] = self.states["step"] + sweeps
-        self.states["temperature"], self.states["cooling"] = temperature, cooling
-        self._replicas.put_states(self.states)
-        while True:
-            work = self._pace["metropolis"].next(2**40)
-            self._replicas.metropolis(work)
-            self.states = self._replicas.states()
-            busy = int((self.states["step"] < self.states["last"]).sum())
-            if not busy:
-                return
-            self._pace["metropolis"].done(max(1, work * busy // self.count))
-            self._check_time()
+        self._sweep("metropolis", self._replicas.metropolis, sweeps, temperature, cooling)
+
+    def anneal(self, starts: np.ndarray, sweeps: int, temperature: float, cooling: float) -> None:
+        """`load` and `metropolis`, then `load` the best that each replica saw."""
+        replicas = self._replicas
+        if isinstance(replicas, DeviceReplicas) and replicas.anneals_directly:
+            self._place(starts)
+            self._sweep("anneal", replicas.anneal, sweeps, temperature, cooling)
+        else:
+            self.load(starts)
+            self.metropolis(sweeps, temperature, cooling)
+        self.report()
+        self.load(self.permutations())
 
     def permutations(self, best: bool = True) -> np.ndarray:
         return self._replicas.permutations(best)
@@ -113,6 +110,30 @@ class Engine:
 
     def take_seconds(self) -> dict[str, float]:
         return self._replicas.take_seconds()
+
+    def _place(self, permutations: np.ndarray) -> None:
+        self._earlier_moves = self.moves
+        self.states = np.zeros(self.count, REPLICA)
+        self.states["key"] = self._rng.integers(2**32, size=self.count)
+        self.states["column"] = 1
+        self._replicas.put_permutations(permutations)
+        self._replicas.put_states(self.states)
+
+    def _sweep(
+        self, stage: str, launch: Callable[[int], None], sweeps: int, temperature: Any, cooling: Any
+    ) -> None:
+        self.states["last"] = self.states["step"] + sweeps
+        self.states["temperature"], self.states["cooling"] = temperature, cooling
+        self._replicas.put_states(self.states)
+        while True:
+            work = self._pace[stage].next(2**40)
+            launch(work)
+            self.states = self._replicas.states()
+            busy = int((self.states["step"] < self.states["last"]).sum())
+            if not busy:
+                return
+            self._pace[stage].done(max(1, work * busy // self.count))
+            self._check_time()
 
     def _by_rows(self, stage: str, launch: Callable[[int, int], None]) -> None:
         row, end = 0, padded(self.n)

@@ -15,7 +15,7 @@ from qapexp.solvers.search.breeding import Breeder
 from qapexp.solvers.search.clusters import find_clusters
 from qapexp.solvers.search.elite import Elite
 from qapexp.solvers.search.engine import Engine
-from qapexp.solvers.search.plans import CLUSTERED, Plan, choose_plan
+from qapexp.solvers.search.plans import CLUSTERED, choose_plan
 from qapexp.solvers.search.session import effort, random_permutations, replica_count, searching
 from qapexp.solvers.search.structure import compare_rows
 from qapexp.solvers.search.terms import build_terms
@@ -103,20 +103,19 @@ class _Evolution:
 
     def _improve(self, starts: np.ndarray) -> None:
         engine, plan, n = self._engine, self._plan, self._terms.n
-        engine.load(starts)
         if plan.sweeps:
-            self._anneal(plan)
+            self._anneal(starts)
+        else:
+            engine.load(starts)
         engine.start_tabu(plan.tenure[0] * n, max(plan.tenure[1] * n, 5))
         engine.tabu(max(int(plan.tabu * n), min(3000 // n, 200)))  # less would be mostly overhead
         engine.report()
 
-    def _anneal(self, plan: Plan) -> None:
-        engine, terms = self._engine, self._terms
+    def _anneal(self, starts: np.ndarray) -> None:
+        plan, terms = self._plan, self._terms
         first, last = plan.heat
         fall = max(0.0, terms.mean_cost - self._watch.cost // terms.unit) / terms.n
-        engine.metropolis(plan.sweeps, first * fall, (last / first) ** (1 / plan.sweeps))
-        engine.report()
-        engine.load(engine.permutations())
+        self._engine.anneal(starts, plan.sweeps, first * fall, (last / first) ** (1 / plan.sweeps))
 
     def _admit(self) -> None:
         watch, engine, plan = self._watch, self._engine, self._plan
