@@ -18,7 +18,7 @@ class Plan:
     elite: float  # its size, over the square root of the searches that the budget affords
     apart: float  # the elite's least distance at the start
     sweeps: int = 0  # of annealing, before the tabu search
-    heat: tuple[float, float] = (0.02, 0.004)  # from, to; in falls from a random cost per facility
+    heat: tuple[float, float] = (0.012, 0.002)  # from, to; in falls from a random cost per facility
     cohesive: float = 0.0  # shares of the particles that move clusters instead of flying
     blocks: float = 0.0
 
@@ -30,7 +30,7 @@ SPARSE = Plan(16, 30, (1, 3), elite=1.5, apart=0.9)
 # Good solutions share regions, so many short searches with recombination win.
 GEOMETRIC = Plan(32, 4, (0.3, 1), elite=0.8, apart=0.7, cohesive=0.4)
 # A few flows dominate. Annealing settles them first, where tabu search would shuffle light ones.
-UNEVEN = Plan(32, 0.4, (0.3, 1), elite=1.3, apart=0.7, sweeps=4, cohesive=0.2, blocks=0.3)
+UNEVEN = Plan(32, 0.6, (0.3, 1), elite=2, apart=0.9, sweeps=4, cohesive=0.2, blocks=0.3)
 # Whole clusters must change places, and their insides are quickly put in order.
 CLUSTERED = Plan(32, 1, (0.3, 1), elite=1.2, apart=0.5, cohesive=0.2, blocks=0.2)
 
