@@ -174,8 +174,8 @@ INLINE uint stream(uint seed, uint owner, uint step) { return draw(draw(seed, ow
 INLINE float unit(uint bits) { return (float)(int)(bits >> 8) * 0x1p-24f; }
 INLINE int below(uint bits, int count) { return (int)(((ulong)bits * (uint)count) >> 32); }
 
-// Asks an x86 CPU to start loading memory into L2 (soon) or L1 (now). The address may lie past the
-// end of its buffer.
+// Asks an x86 CPU to start loading memory into L2 (soon) or L1 (now). The address may lie outside
+// its buffer.
 #if defined(__x86_64__) && defined(__clang__)
 #define FETCH_SOON(address) __builtin_prefetch((const void *)(size_t)(address), 0, 2)
 #define FETCH_NOW(address) __builtin_prefetch((const void *)(size_t)(address), 0, 3)

@@ -124,15 +124,16 @@ INLINE void global_max(Particle *p) {
 KERNEL sx(int n, int first, uint seed, uint iteration, int procedure, global const int *barred,
           global float16 *V, global ushort *X) {
     if (n < 2) return;
-    const size_t particle = first + get_group_id(0);
+    // The particles go backwards, so this kernel and `velocity` each begin with what is in cache.
+    const size_t index = get_num_groups(0) - 1 - get_group_id(0), particle = first + index;
     const uint key = stream(seed, particle, iteration);
     const int bits = index_bits(n);
     Particle p;
     p.n = n;
     p.bits = bits;
-    V += get_group_id(0) * n * VECTORS;
+    V += index * n * VECTORS;
     p.V = (global Floats *)V;
-    p.ahead = V + n * VECTORS;
+    p.ahead = V - n * VECTORS;
     p.X = X + particle * WIDTH;
     clear(&p, key);
     set_own_aside(&p, procedure == SX_PICK_COLUMN ? 1.0f : -INFINITY);
