@@ -4,6 +4,7 @@ import multiprocessing
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -107,14 +108,17 @@ def extra(bench: Bench) -> None:
 
 
 def longer(bench: Bench) -> None:
-    """60 s, with one seed, on the instances that 10 s do not finish."""
+    """60 s beside 10 s, with the same seeds, on the instances that 10 s do not finish."""
     names = ["tai50a", "tai60a", "tai80a", "tai100a", "tai150b", "tho150"]
     problems = [qapexp.load(name) for name in names]
     problems += [
         qapexp.load(name, best_known=EXTRA[name][0]) for name in BEATABLE if local_file(name)
     ]
-    once = Bench(bench.device, 1, False, bench.disguise)
-    _show([problem.name for problem in problems], *_gaps(once, problems, 60))
+    alone = replace(bench, scipy=False)
+    short, long = (_gaps(alone, problems, seconds)[0].mean(axis=1) for seconds in (10, 60))
+    rows = [[problem.name, *gaps] for problem, *gaps in zip(problems, short, long, strict=True)]
+    show({"instance": "", "mean gap %, 10 s": ".3f", "60 s": ".3f"}, rows)
+    bench.at_most("instances that are worse after 60 s", (long > short).sum(), 0)
 
 
 def qaplib(bench: Bench) -> None:
