@@ -40,8 +40,8 @@ def work(tmp_path, empty_store):
 @pytest.fixture
 def cli(work, monkeypatch, capsys):
     """Runs a command in this process, which is quicker. Gives its exit code and its output."""
-    from qapexp import terminal
     from qapexp.cli.main import main
+    from qapexp.host import terminal
 
     monkeypatch.chdir(work.folder)
 

@@ -14,7 +14,7 @@ import numpy as np
 import qapexp
 from benchmarks.common import Bench, show
 from benchmarks.peers import faq_restarts
-from qapexp.cores import usable_cores
+from qapexp.host.cores import usable_cores
 from qapexp.problem.qaplib import NOT_IN_WHEEL, catalogue, local_file
 from qapexp.problem.solution import format_sln
 

@@ -16,7 +16,7 @@ import qapexp
 from benchmarks.common import Bench, show, timed
 from benchmarks.peers import robust_tabu
 from qapexp import Swarm
-from qapexp.files import bundled
+from qapexp.host.files import bundled
 from qapexp.opencl.runtime import Queue, padded
 from qapexp.problem.generators import taillard
 

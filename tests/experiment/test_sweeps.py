@@ -8,8 +8,8 @@ from collections import Counter
 import pytest
 from helpers import ROOT, TINY, wait_for
 
-from qapexp.cores import usable_cores
 from qapexp.experiment import job
+from qapexp.host.cores import usable_cores
 from qapexp.records import folders
 
 LONG = ["solver=tabu", "instance.n=20", "stop.iterations=5,2000000000,6", "-m"]

@@ -4,8 +4,8 @@ import time
 
 import pytest
 
-from qapexp import forking
-from qapexp.forking import meanwhile
+from qapexp.host import forking
+from qapexp.host.forking import meanwhile
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
 

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 from qapexp.errors import QapError
-from qapexp.files import bundled
+from qapexp.host.files import bundled
 
 
 def examples(argv: list[str]) -> int:

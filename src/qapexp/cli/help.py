@@ -5,7 +5,7 @@ import string
 import hydra
 from omegaconf import DictConfig, OmegaConf
 
-from qapexp.files import bundled
+from qapexp.host.files import bundled
 
 
 def show_help() -> int:

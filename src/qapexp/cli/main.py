@@ -9,9 +9,9 @@ import sys
 import warnings
 from contextlib import nullcontext
 
-from qapexp import signals
 from qapexp.errors import QapError, suggest
-from qapexp.terminal import tell_once
+from qapexp.host import signals
+from qapexp.host.terminal import tell_once
 from qapexp.tracking import assistant, credentials
 from qapexp.version import VERSION, describe_version, own_commit
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from qapexp.cli.printing import print_summary, shown
 from qapexp.errors import QapError
 from qapexp.experiment.resolving import save_config
-from qapexp.files import is_writable
+from qapexp.host.files import is_writable
 from qapexp.records.folders import OUTPUTS, sweep_in
 from qapexp.records.moves import current_config
 from qapexp.records.selection import select

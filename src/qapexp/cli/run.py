@@ -18,7 +18,7 @@ from qapexp.experiment.hydra_internals import argument_parser, hydra_instance
 from qapexp.experiment.own_instances import register_local_instances
 from qapexp.experiment.resolving import quoted
 from qapexp.experiment.sweep import Outcome, close_sweep, prepare, run_grid
-from qapexp.files import bundled
+from qapexp.host.files import bundled
 from qapexp.records.folders import Found, Run
 from qapexp.records.moves import current_config
 from qapexp.tracking import credentials

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from qapexp.caches import cache_folder
 from qapexp.errors import QapError
+from qapexp.host.caches import cache_folder
+from qapexp.host.processes import is_alive
+from qapexp.host.terminal import say
 from qapexp.records import folders
 from qapexp.records.folders import OUTPUTS, Run
 from qapexp.records.index import runs_under
-from qapexp.records.processes import is_alive
 from qapexp.records.schema import SweepRecord
-from qapexp.terminal import say
 from qapexp.tracking.store import DeletedExperiment, TrackingError
 from qapexp.tracking.tracker import Tracker
 from qapexp.tracking.uris import resolve_uri, store_of

@@ -9,8 +9,8 @@ from qapexp.errors import QapError
 from qapexp.experiment.grid import Grid
 from qapexp.experiment.resolving import mentions, resolved
 from qapexp.experiment.settings import ignores, read_settings
+from qapexp.host.terminal import tell_once
 from qapexp.records.config import BOOKKEEPING, Config
-from qapexp.terminal import tell_once
 
 
 class Cell(NamedTuple):

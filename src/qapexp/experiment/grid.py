@@ -21,7 +21,7 @@ from qapexp.experiment.composer import Composer
 from qapexp.experiment.hydra_internals import combinations, hydra_instance
 from qapexp.experiment.own_instances import instance_files
 from qapexp.experiment.resolving import mentions, quoted, stop_the_clock, task_overrides
-from qapexp.files import bundled, is_writable
+from qapexp.host.files import bundled, is_writable
 from qapexp.records.config import PLUGGABLE
 from qapexp.records.folders import OUTPUTS
 from qapexp.tracking import credentials

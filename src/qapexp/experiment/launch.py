@@ -14,16 +14,16 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from qapexp import signals
-from qapexp.cores import limit_threads, usable_cores
 from qapexp.experiment.checking import Cell, Checked
 from qapexp.experiment.grid import Grid
 from qapexp.experiment.hydra_internals import callbacks_of, hydra_instance
 from qapexp.experiment.job import Job
+from qapexp.host import signals
+from qapexp.host.cores import limit_threads, usable_cores
+from qapexp.host.processes import is_gone
+from qapexp.host.terminal import say
 from qapexp.records import folders
-from qapexp.records.processes import is_gone
 from qapexp.records.schema import JobRecord
-from qapexp.terminal import say
 from qapexp.tracking import credentials
 
 # Launchers keep every job's config until their batch ends. Slurm's arrays hold 1,000 by default.

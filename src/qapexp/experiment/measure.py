@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from qapexp.compiling import compile_seconds, compiling
 from qapexp.experiment.instances import fingerprint
 from qapexp.experiment.settings import Settings
+from qapexp.host.compiling import compile_seconds, compiling
+from qapexp.host.terminal import progress
 from qapexp.opencl.devices import Device
 from qapexp.problem.landscape import measure_landscape
 from qapexp.records.index import Index
@@ -16,7 +17,6 @@ from qapexp.solvers.exact.bounds import cheap_bound
 from qapexp.solvers.result import Result
 from qapexp.solvers.solve import solve
 from qapexp.solvers.stop import Point, Stop
-from qapexp.terminal import progress
 
 _LONG_SECONDS = 1.0
 
@@ -45,9 +45,10 @@ def run_solver(
                 with compiling():
                     hooks.turned_long()
                 paused.append(compile_seconds() - before)
-            return show(point, share)
+            show(share, f"iteration {point.iteration:,}, goal {point.goal}")
+            return hooks.cancelled()
 
-        with progress(name, hooks.cancelled, alone) as show:
+        with progress(name, alone) as show:
             result = solve(
                 problem,
                 settings.solver,

@@ -11,7 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from qapexp.errors import QapError
 from qapexp.experiment.instances import load_instance
 from qapexp.experiment.methods import with_sources
-from qapexp.files import write_atomically
+from qapexp.host.files import write_atomically
 from qapexp.records.config import Config
 from qapexp.tracking.uris import resolve_uri
 

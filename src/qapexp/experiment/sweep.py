@@ -12,21 +12,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from qapexp import signals
 from qapexp.errors import QapError
 from qapexp.experiment.checking import Cell, Checked, check_grid
 from qapexp.experiment.grid import Grid, Request, compose_grid
 from qapexp.experiment.job import Job
 from qapexp.experiment.launch import launch
 from qapexp.experiment.tuning import tune
-from qapexp.files import is_writable
+from qapexp.host import signals
+from qapexp.host.files import is_writable
+from qapexp.host.processes import this_host, this_process
+from qapexp.host.terminal import say
 from qapexp.records import figures, folders
 from qapexp.records.folders import Found, Run, job_folders
 from qapexp.records.index import forget_reused, reused_folders
-from qapexp.records.processes import this_host, this_process
 from qapexp.records.schema import Status, SweepRecord
 from qapexp.records.selection import Selection, select
-from qapexp.terminal import say
 from qapexp.tracking import assistant
 from qapexp.tracking.store import BusyStore, TrackingError
 from qapexp.tracking.tracker import (
@@ -155,7 +155,7 @@ def _warm_up(checked: Checked) -> None:
     for name in ("qapexp.report.page", "matplotlib.backends.backend_pdf", "fontTools.subset"):
         importlib.import_module(name)
     if checked.config.solver.name == "pso" and checked.grid.launcher == "BasicLauncher":
-        from qapexp.solvers import jit
+        from qapexp.host import jit
 
         jit.start_runtime()
 

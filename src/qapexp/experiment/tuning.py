@@ -18,10 +18,10 @@ from qapexp.experiment.checking import Cell, Checked, cells_of
 from qapexp.experiment.job import Job
 from qapexp.experiment.launch import launching
 from qapexp.experiment.resolving import quoted
-from qapexp.files import write_atomically
+from qapexp.host.files import write_atomically
+from qapexp.host.terminal import say
 from qapexp.records.folders import Run
 from qapexp.records.schema import ResultRecord
-from qapexp.terminal import say
 
 RESULTS = "optimization_results.yaml"
 _FRESH_SEEDS = 5  # at least; with fewer, no rank test can tell two settings apart

@@ -7,8 +7,8 @@ from typing import Any
 
 import psutil
 
-from qapexp.cores import thread_count
 from qapexp.errors import QapError, require_choice, suggest
+from qapexp.host.cores import thread_count
 from qapexp.opencl import quirks
 from qapexp.opencl.probe import probe
 from qapexp.opencl.programs import divides_exactly

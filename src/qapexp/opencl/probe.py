@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qapexp.compiling import compiling
+from qapexp.host.compiling import compiling
 from qapexp.opencl import programs, quirks
 
 NANOSECOND = 1e-9

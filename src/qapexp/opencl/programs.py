@@ -4,8 +4,8 @@ import functools
 import warnings
 from typing import Any
 
-from qapexp.compiling import compiling
-from qapexp.files import bundled
+from qapexp.host.compiling import compiling
+from qapexp.host.files import bundled
 from qapexp.opencl import quirks
 
 

@@ -12,10 +12,10 @@ from typing import Any
 
 from platformdirs import user_cache_dir
 
-from qapexp.caches import home_cache, redirect_cache
-from qapexp.cores import limit_threads, usable_cores
 from qapexp.errors import QapError
-from qapexp.files import is_writable
+from qapexp.host.caches import home_cache, redirect_cache
+from qapexp.host.cores import limit_threads, usable_cores
+from qapexp.host.files import is_writable
 
 # Limits that every device from the cheapest GPU up can meet. PoCL does not check the first.
 MAX_LOCAL_BYTES = 32 * 1024

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError
+from qapexp.host.checkpoints import checkpoint
 from qapexp.opencl import quirks
 from qapexp.opencl.devices import Device
 from qapexp.opencl.probe import probe
 from qapexp.opencl.programs import build_program, context
-from qapexp.pausing import pause
 
 LANES = 16  # the kernels' vector width; rows are padded to a multiple of it
 _per_thread = threading.local()  # a kernel holds its arguments, so threads cannot share one
@@ -27,7 +27,7 @@ def padded(n: int) -> int:
 def pad(array: np.ndarray, dtype: Any, axes: int = 1) -> np.ndarray:
     """A copy with the last `axes` axes zero-padded to whole vectors."""
     if axes > 1:
-        pause()
+        checkpoint()
     shape = array.shape[:-axes] + tuple(padded(size) for size in array.shape[-axes:])
     result = np.zeros(shape, dtype)
     result[tuple(slice(size) for size in array.shape)] = array

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from filelock import FileLock
 
-from qapexp.caches import cache_folder, usual_cache
 from qapexp.errors import QapError
-from qapexp.files import write_atomically
+from qapexp.host.caches import cache_folder, usual_cache
+from qapexp.host.files import write_atomically
 
 GENERATED = ("tai50a", "tai100a")  # Taillard's generator gives these exactly
 NOT_IN_WHEEL = ("tai10a", "tai10b")

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 
 from qapexp.errors import QapError
-from qapexp.pausing import pause
+from qapexp.host.checkpoints import checkpoint
 
 BLOCK_CELLS = 2**20  # of a table that is worked through by rows, so that temporaries stay small
 
@@ -64,7 +64,7 @@ class Square(ABC):
             )
         table = np.empty((self.n, self.n), np.int64 if self.is_integer else np.float64)
         for start, end in self.row_blocks():
-            pause()
+            checkpoint()
             table[start:end] = self.rows(start, end)
         table.setflags(write=False)
         return table

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from qapexp.files import write_atomically
+from qapexp.host.files import write_atomically
 from qapexp.problem.graphs.matching import Matching
 from qapexp.problem.solution import format_sln
 from qapexp.records import figures

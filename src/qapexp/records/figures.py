@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import platformdirs
 
-from qapexp.caches import home_cache, redirect_cache
-from qapexp.files import write_atomically
+from qapexp.host.caches import home_cache, redirect_cache
+from qapexp.host.files import write_atomically
 from qapexp.problem.landscape import Landscape
 from qapexp.records.schema import ResultRecord
 

@@ -14,9 +14,9 @@ from typing import TypeVar
 import msgspec
 
 from qapexp.errors import QapError
-from qapexp.files import write_atomically
+from qapexp.host.files import write_atomically
+from qapexp.host.processes import is_gone
 from qapexp.records.config import Config
-from qapexp.records.processes import is_gone
 from qapexp.records.schema import (
     FORMAT_VERSION,
     JobRecord,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import msgspec
 
-from qapexp.files import write_atomically
+from qapexp.host.files import write_atomically
 from qapexp.records.folders import OUTPUTS, Found, Run, folders_with, job_folders, sweep_in
 from qapexp.records.schema import SweepRecord
 

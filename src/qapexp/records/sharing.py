@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from qapexp.host.processes import is_alive, this_process
 from qapexp.opencl.devices import Device
-from qapexp.records.processes import is_alive, this_process
 
 
 @contextmanager

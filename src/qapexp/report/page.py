@@ -13,8 +13,8 @@ from typing import Any
 
 import jinja2
 
-from qapexp.files import write_atomically
-from qapexp.forking import meanwhile
+from qapexp.host.files import write_atomically
+from qapexp.host.forking import meanwhile
 from qapexp.records.figures import landscape_figure, rounded
 from qapexp.records.folders import Run
 from qapexp.records.selection import Selection, code_versions

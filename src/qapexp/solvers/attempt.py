@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.compiling import compile_seconds
+from qapexp.host.checkpoints import checkpoints_call
+from qapexp.host.compiling import compile_seconds
 from qapexp.opencl.devices import Device
-from qapexp.pausing import pauses_call
 from qapexp.problem.model import Model, build_model
 from qapexp.problem.problem import Problem
 from qapexp.solvers.result import Result
@@ -64,7 +64,7 @@ class Attempt:
             self._offer_start()
             task.watch.end("trivial")
             return
-        with suppress(Expired), pauses_call(self._check if self._slow_start else None):
+        with suppress(Expired), checkpoints_call(self._check if self._slow_start else None):
             if self._entry.needs_tables(problem):
                 task = self._with_tables(task)
             if task.open_ended:

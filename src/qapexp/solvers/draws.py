@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qapexp.solvers.jit import jit
+from qapexp.host.jit import jit
 
 _MASK = 0xFFFFFFFF
 

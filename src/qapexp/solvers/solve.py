@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.compiling import compile_seconds
 from qapexp.errors import QapError, require_range, require_type
+from qapexp.host.compiling import compile_seconds
+from qapexp.host.signals import gentle_ctrl_c
 from qapexp.opencl.devices import Device
 from qapexp.opencl.quirks import plain_errors
 from qapexp.problem.model import build_objective
 from qapexp.problem.problem import Goal, Problem
 from qapexp.problem.today import read_layout, with_move_cost
-from qapexp.signals import gentle_ctrl_c
 from qapexp.solvers.attempt import Attempt, Request, Solver
 from qapexp.solvers.catalogue import (
     SOLVERS,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.compiling import compile_seconds
 from qapexp.errors import require_range
+from qapexp.host.compiling import compile_seconds
 from qapexp.problem.model import Objective
 from qapexp.problem.problem import Goal
 

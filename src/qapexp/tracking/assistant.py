@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, cast
 
-from qapexp import signals
+from qapexp.host import signals
 
 _UNUSED = {"pandas", "pyarrow", "scipy", "sklearn"}
 

@@ -9,12 +9,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from qapexp.host.processes import is_gone
+from qapexp.host.terminal import say, tell_once
 from qapexp.records.artifacts import ARTIFACTS
 from qapexp.records.config import Config
 from qapexp.records.folders import Run
-from qapexp.records.processes import is_gone
 from qapexp.records.schema import JobRecord, SweepRecord
-from qapexp.terminal import say, tell_once
 from qapexp.tracking import assistant, entries, store
 from qapexp.tracking.download import original_of
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from qapexp.caches import cache_folder
 from qapexp.errors import QapError
+from qapexp.host.caches import cache_folder
 from qapexp.records.folders import OUTPUTS, Run
 from qapexp.records.moves import moved_with
 from qapexp.tracking import credentials

@@ -10,8 +10,8 @@ lowers them, in whole numbers. So `bound` is a true lower bound whatever is roun
 
 import numpy as np
 
+from qapexp.host.jit import inner_jit, lean_jit
 from qapexp.solvers.exact.assignment import BARRED, Desk, assign
-from qapexp.solvers.jit import inner_jit, lean_jit
 
 Array = np.ndarray
 CAP = 2**52  # on one cost, and above any room below the best answer

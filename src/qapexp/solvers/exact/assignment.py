@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.solvers.jit import lean_jit
+from qapexp.host.jit import lean_jit
 
 Array = np.ndarray
 BARRED = 2**56  # far above any sum of real costs, and far below an overflow

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qapexp.compiling import compiling
+from qapexp.host.compiling import compiling
+from qapexp.host.threads import side_by_side
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.exact import tree as nodes
 from qapexp.solvers.exact.root import Root
 from qapexp.solvers.exact.tree import BRANCHED, DEPTH, NODES, WORK, Tree, new_tree
-from qapexp.solvers.threads import side_by_side
 
 ROUND_WORK = 1_500_000  # cells that a thread visits before they all meet: about 10 ms
 _ROOT_RISE = 0.002  # of the room, below which a round at the root no longer pays

@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from qapexp.compiling import compiling
-from qapexp.cores import thread_count
 from qapexp.errors import QapError
+from qapexp.host.compiling import compiling
+from qapexp.host.cores import thread_count
 from qapexp.solvers.search.hybrid import default_generations, run_untuned_hybrid
 from qapexp.solvers.stop import Stages, Stop
 from qapexp.solvers.task import Effort, Task

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qapexp.host.jit import inner_jit, lean_jit
 from qapexp.solvers.exact.ascent import (
     ascend,
     look_ahead,
@@ -18,7 +19,6 @@ from qapexp.solvers.exact.ascent import (
 )
 from qapexp.solvers.exact.assignment import BARRED, Desk, new_desk
 from qapexp.solvers.exact.symmetry import Symmetry
-from qapexp.solvers.jit import inner_jit, lean_jit
 
 Array = np.ndarray
 FACILITIES, LOCATIONS = 0, 1

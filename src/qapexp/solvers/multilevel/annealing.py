@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.compiling import compiling
-from qapexp.solvers.jit import lean_jit
+from qapexp.host.compiling import compiling
+from qapexp.host.jit import lean_jit
+from qapexp.host.threads import side_by_side
 from qapexp.solvers.multilevel.placement import Net, Placement
 from qapexp.solvers.multilevel.space import Metric
-from qapexp.solvers.threads import side_by_side
 
 Array = np.ndarray
 Index = int | np.uint32  # unsigned spares Numba its test for negative indices

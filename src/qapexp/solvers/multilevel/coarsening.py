@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array
 
-from qapexp.pausing import pause
-from qapexp.solvers.jit import lean_jit
+from qapexp.host.checkpoints import checkpoint
+from qapexp.host.jit import lean_jit
 from qapexp.solvers.multilevel.placement import Net
 
 Array = np.ndarray
@@ -61,7 +61,7 @@ def coarsen(graph: Any, smallest: int, rng: np.random.Generator) -> list[Level]:
     n = graph.shape[0]
     levels, volumes, owners = [], np.ones(n, np.float32), np.arange(n, dtype=np.int32)
     while n > smallest:
-        pause()
+        checkpoint()
         net, mates = Net.of(graph), np.full(n, -1)
         order = np.argsort(volumes + rng.random(n, np.float32))
         _match(net, volumes, 4 * float(volumes.mean()), order, mates)

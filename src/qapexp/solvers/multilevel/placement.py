@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from qapexp.pausing import pause
+from qapexp.host.checkpoints import checkpoint
 from qapexp.problem.model import completed
 from qapexp.problem.problem import Problem
 from qapexp.problem.sketch import sketch
@@ -89,13 +89,13 @@ def build_placement(problem: Problem) -> Placement:
     exchanged = is_exchanged(problem)
     flows, distances = (problem.flows, problem.distances)[:: -1 if exchanged else 1]
     rows, columns, amounts = flows.entries
-    pause()
+    checkpoint()
     sign, apart = -1.0 if problem.maximize else 1.0, rows != columns
     one_way = coo_array((sign * amounts[apart], (rows[apart], columns[apart])), (flows.n,) * 2)
     graph = (one_way + one_way.T).tocsr()
     graph.eliminate_zeros()
     weight = float(np.abs(graph.data).mean()) if graph.nnz else 1.0
-    pause()
+    checkpoint()
     space = space_of(distances)
 
     own = [

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.cores import thread_count
+from qapexp.host.cores import thread_count
 from qapexp.solvers.multilevel.annealing import Annealer
 from qapexp.solvers.multilevel.placement import build_placement
 from qapexp.solvers.multilevel.sectioning import section

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from qapexp.compiling import compiling
-from qapexp.cores import thread_count
+from qapexp.host.checkpoints import checkpoints_call
+from qapexp.host.compiling import compiling
+from qapexp.host.cores import thread_count
 from qapexp.opencl.devices import Device, sequential_device
-from qapexp.pausing import pauses_call
 from qapexp.problem.problem import Problem
 from qapexp.problem.squares import Dense
 from qapexp.solvers.stop import Expired, Stages, search_clock
@@ -37,7 +37,7 @@ def run_multilevel(task: Task) -> Effort:
     began = search_clock()
     watch.offer_places(task.start_places(rng))
     search = None
-    with suppress(Expired), pauses_call(watch.check):
+    with suppress(Expired), checkpoints_call(watch.check):
         if not watch.reason():
             with stages.timed("prepare"):
                 search = Search(task, rng, stages, offer_seconds=search_clock() - began)

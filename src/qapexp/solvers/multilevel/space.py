@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from qapexp.pausing import pause
+from qapexp.host.checkpoints import checkpoint
 from qapexp.problem.squares import Square
 from qapexp.problem.topology import Lattice, Points, Tree
 from qapexp.solvers.multilevel import surveying
@@ -48,7 +48,7 @@ class Space:
         tree = KDTree(self.chart, balanced_tree=False, compact_nodes=False)
         wanted, parts = min(9 if self.chart.shape[1] == 2 else 13, len(self.chart)), []
         for part in np.array_split(self.chart, 1 + len(self.chart) // 20_000):
-            pause()
+            checkpoint()
             parts.append(tree.query(part, range(2, wanted + 1))[1].astype(np.int32))
         return np.concatenate(parts)
 
@@ -101,11 +101,11 @@ def space_of(distances: Square) -> Space:
 def _space_of_table(distances: Square) -> Space:
     table, scale = np.empty((distances.n,) * 2, np.float32), distances.extent()[0] or 1
     for start, end in distances.row_blocks():
-        pause()
+        checkpoint()
         table[start:end] = distances.rows(start, end) / scale
     table = (table + table.T) / 2
     np.fill_diagonal(table, 0)
-    pause()
+    checkpoint()
     metric = _metric(np.arange(distances.n)[:, None], table=table)
     if (levels := surveying.tree_levels(table)) is not None:
         return Space(metric, scale, levels=levels)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.solvers.jit import jit, lean_jit
+from qapexp.host.jit import jit, lean_jit
 from qapexp.solvers.multilevel.placement import Net
 
 Array = np.ndarray

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.compiling import compiling
+from qapexp.host.compiling import compiling
+from qapexp.host.threads import side_by_side
 from qapexp.solvers.multilevel.coarsening import Level, coarsen
 from qapexp.solvers.multilevel.placement import Placement
 from qapexp.solvers.multilevel.spreading import Cuts, cut_up, new_stack, smooth, spread, tension
-from qapexp.solvers.threads import side_by_side
 
 Array = np.ndarray
 _COARSEST = 48  # nodes for each axis, up to three: enough to show a shape, too few to tangle

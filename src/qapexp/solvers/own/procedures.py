@@ -8,8 +8,8 @@ import numba
 import numpy as np
 
 from qapexp.errors import QapError
+from qapexp.host.jit import jit
 from qapexp.solvers.draws import stream
-from qapexp.solvers.jit import jit
 from qapexp.solvers.own.function import Method, explained, name_of
 
 Array = np.ndarray

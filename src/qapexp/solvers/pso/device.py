@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qapexp.compiling import compiling
+from qapexp.host.compiling import compiling
 from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import Queue, pad, padded
 from qapexp.problem.model import Model

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.compiling import compiling
+from qapexp.host.compiling import compiling
 from qapexp.problem.model import Model
 from qapexp.solvers.own.procedures import OwnSv, OwnSx, seed_numba
 from qapexp.solvers.pso import steps

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from qapexp.compiling import compiling
+from qapexp.host.compiling import compiling
 from qapexp.opencl.devices import Device
 from qapexp.problem.model import Model
 from qapexp.solvers.pso.device import DeviceSwarm, swarm_bytes

@@ -5,8 +5,8 @@
 
 import numpy as np
 
+from qapexp.host.jit import jit
 from qapexp.solvers.draws import below, draw, stream, unit
-from qapexp.solvers.jit import jit
 
 Array = np.ndarray
 

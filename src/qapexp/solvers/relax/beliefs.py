@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qapexp.compiling import compiling
-from qapexp.solvers.jit import jit
+from qapexp.host.compiling import compiling
+from qapexp.host.jit import jit
+from qapexp.host.threads import side_by_side
 from qapexp.solvers.relax.pair import GraphPair
-from qapexp.solvers.threads import side_by_side
 
 Array = np.ndarray
 _CORRELATION = 0.7  # assumed between the graphs' edges; results differ little from 0.6 to 0.8

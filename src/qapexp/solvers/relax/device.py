@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.compiling import compiling
+from qapexp.host.compiling import compiling
 from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import LANES, Queue, pad, padded
 from qapexp.solvers.relax import schedule

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qapexp.host.threads import side_by_side
 from qapexp.solvers.relax import schedule
 from qapexp.solvers.relax.dense import DenseGradient, blas_pays
 from qapexp.solvers.relax.pair import GraphPair
-from qapexp.solvers.threads import side_by_side
 
 _BAND_CELLS = 2**16  # so that a band's temporaries stay in the cache
 _BANDS_BETWEEN_PAUSES = 64

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qapexp.compiling import compiling
-from qapexp.cores import thread_count
 from qapexp.errors import QapError
+from qapexp.host.compiling import compiling
+from qapexp.host.cores import thread_count
 from qapexp.opencl.devices import Device, sequential_device
 from qapexp.opencl.runtime import padded
 from qapexp.problem.problem import Problem

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qapexp.compiling import compiling
+from qapexp.host.compiling import compiling
 from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import padded
 from qapexp.solvers.search.device import DeviceReplicas, search_bytes

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.compiling import compiling
+from qapexp.host.compiling import compiling
+from qapexp.host.jit import jit
+from qapexp.host.threads import side_by_side
 from qapexp.solvers.draws import below, draw
-from qapexp.solvers.jit import jit
 from qapexp.solvers.search.terms import NOISE, REPLICA, Terms
-from qapexp.solvers.threads import side_by_side
 
 Array = np.ndarray
 

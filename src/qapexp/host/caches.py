@@ -11,7 +11,7 @@ from pathlib import Path
 
 import platformdirs
 
-from qapexp.files import is_writable
+from qapexp.host.files import is_writable
 
 
 def usual_cache() -> Path:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core.runtime import rtsys
 
-from qapexp.caches import temporary_cache
+from qapexp.host.caches import temporary_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _KNOWN_UP_TO = (0, 68)  # the last Numba whose private cache methods are known to be as used here

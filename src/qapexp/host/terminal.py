@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from qapexp.solvers.stop import Callback, Point
-
 _BAR_AFTER, _LINE_EVERY = 0.5, 5.0
 _told: set[str] = set()
 
@@ -23,25 +21,23 @@ def tell_once(message: str) -> None:
 
 
 @contextmanager
-def progress(title: str, cancelled: Callable[[], bool], alone: bool) -> Iterator[Callback]:
-    """`alone` is false when other processes write to the same terminal."""
+def progress(title: str, alone: bool) -> Iterator[Callable[[float, str], None]]:
+    """Gives `show(share, state)`. `alone` is false when others write to the same terminal."""
     on_terminal = alone and sys.stderr.isatty()
     due = time.monotonic() + (_BAR_AFTER if on_terminal else _LINE_EVERY)
     bar: Any = None
 
     with ExitStack() as stack:
 
-        def show(point: Point, share: float) -> bool:
+        def show(share: float, state: str) -> None:
             nonlocal due, bar
             if time.monotonic() >= due:
-                state = f"iteration {point.iteration:,}, goal {point.goal}"
                 if on_terminal:
                     bar = bar or stack.enter_context(_bar(title))
                     bar.update(bar.task_ids[0], completed=share, state=state, refresh=True)
                 else:
                     say(f"{title}: {share:.0%}, {state}")
                 due = time.monotonic() + (0.2 if on_terminal else _LINE_EVERY)
-            return cancelled()
 
         yield show
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
-from qapexp.cores import usable_cores
+from qapexp.host.cores import usable_cores
 
 Answer = TypeVar("Answer")
 

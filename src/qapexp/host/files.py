@@ -8,7 +8,7 @@ from pathlib import Path
 
 def bundled(folder: str) -> Path:
     """`conf`, `kernels` or `examples`: inside an installed package, at the top of a checkout."""
-    package = Path(__file__).resolve().parent
+    package = Path(__file__).resolve().parents[1]
     return package / folder if (package / folder).is_dir() else package.parents[1] / folder
 
 

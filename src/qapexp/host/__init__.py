@@ -1,0 +1,1 @@
+"""The process that we run in: its cores, caches, files, signals, forks and terminal."""
