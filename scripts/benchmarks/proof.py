@@ -6,7 +6,7 @@ import numpy as np
 
 import qapexp
 from benchmarks.common import Bench, show
-from qapexp.problem.qaplib import NOT_IN_WHEEL, catalogue, local_file
+from qapexp.reading.qaplib import NOT_IN_WHEEL, catalogue, local_file
 
 _GENERAL_SECONDS = 10
 

@@ -15,8 +15,8 @@ import qapexp
 from benchmarks.common import Bench, show
 from benchmarks.peers import faq_restarts
 from qapexp.host.cores import usable_cores
-from qapexp.problem.qaplib import NOT_IN_WHEEL, catalogue, local_file
-from qapexp.problem.solution import format_sln
+from qapexp.reading.qaplib import NOT_IN_WHEEL, catalogue, local_file
+from qapexp.reading.solution import format_sln
 
 # The least gap in % among public robust tabu search, breakout local search and FAQ codes, after
 # 10 s on two AVX-512 cores. Measured once, on another machine.

@@ -7,8 +7,8 @@ from qapexp.errors import QapError
 from qapexp.version import VERSION
 
 if TYPE_CHECKING:
-    from qapexp.problem.load import load
     from qapexp.problem.problem import Problem
+    from qapexp.reading.load import load
     from qapexp.report.frame import results
     from qapexp.solvers.own.function import Run
     from qapexp.solvers.pso.settings import Swarm
@@ -33,7 +33,7 @@ __all__ = [
 
 # Imported when first used, because every command passes through this file, `--help` too.
 _HOMES = {
-    "load": "problem.load",
+    "load": "reading.load",
     "Problem": "problem.problem",
     "results": "report.frame",
     "Run": "solvers.own.function",
@@ -48,7 +48,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in ("problem", "solvers", "opencl"):  # `import qapexp` is enough to reach these
         importlib.import_module("qapexp.solvers.scipy_api")
-        importlib.import_module("qapexp.problem.load")
+        importlib.import_module("qapexp.reading.load")
     elif name in _HOMES:
         globals()[name] = getattr(importlib.import_module(f"qapexp.{_HOMES[name]}"), name)
     if name not in globals():

@@ -134,4 +134,4 @@ def test_the_answer_comes_before_mlflow_and_is_then_tracked(work):
     output = work.run("instance.n=8", "solver=tabu", PYTHONPROFILEIMPORTTIME="1")
     assert output.index("\ngoal ") < min(output.index("mlflow.version"), output.index("matplotlib"))
     assert [run.info.status for run in work.runs()] == ["FINISHED"]
-    assert "qapexp.problem.load" not in work.run("--help", PYTHONPROFILEIMPORTTIME="1")
+    assert "qapexp.reading.load" not in work.run("--help", PYTHONPROFILEIMPORTTIME="1")

@@ -7,10 +7,10 @@ import scipy.sparse
 from helpers import KINDS, literal_cost, optimum, random_problem
 
 from qapexp import Problem, QapError
-from qapexp.problem.bound import gilmore_lawler
 from qapexp.problem.generators import taillard
 from qapexp.problem.landscape import measure_landscape
 from qapexp.problem.model import build_model
+from qapexp.solvers.exact.cubic_bounds import gilmore_lawler
 
 SQUARE = [[0, 1], [2, 0]]
 

@@ -8,9 +8,9 @@ import pytest
 from helpers import DATA, ROOT, needs_data, optimum
 
 import qapexp
-from qapexp.problem import qaplib
-from qapexp.problem.bound import gilmore_lawler
-from qapexp.problem.solution import check_solution
+from qapexp.reading import qaplib
+from qapexp.reading.solution import check_solution
+from qapexp.solvers.exact.cubic_bounds import gilmore_lawler
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ import pytest
 from helpers import DATA, KINDS, needs_data, random_problem
 
 import qapexp
-from qapexp.problem.bound import gilmore_lawler, projected_eigenvalues
-from qapexp.problem.qaplib import catalogue
+from qapexp.reading.qaplib import catalogue
 from qapexp.solvers.exact import bounds, prover
 from qapexp.solvers.exact.assignment import assign, new_desk
+from qapexp.solvers.exact.cubic_bounds import gilmore_lawler, projected_eigenvalues
 
 
 def all_goals(problem):

@@ -7,7 +7,7 @@ import pytest
 from helpers import literal_cost, optimum, random_problem
 
 import qapexp
-from qapexp.problem.bound import gilmore_lawler
+from qapexp.solvers.exact.cubic_bounds import gilmore_lawler
 from qapexp.solvers.solve import SOLVERS
 
 NAMED = {"facilities": ["Saw", "Mill", "Pack"], "locations": ["A", "B", "C", "D"]}

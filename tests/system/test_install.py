@@ -9,7 +9,7 @@ import pytest
 from helpers import DATA, ROOT, TINY, Workspace
 
 import qapexp
-from qapexp.problem import qaplib
+from qapexp.reading import qaplib
 
 pytestmark = pytest.mark.system
 

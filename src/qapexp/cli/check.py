@@ -7,7 +7,7 @@ from qapexp.cli.instance_words import instance_from, is_setting
 from qapexp.errors import QapError
 from qapexp.experiment.instances import load_instance, load_problem
 from qapexp.problem.problem import Problem
-from qapexp.problem.solution import check_solution
+from qapexp.reading.solution import check_solution
 from qapexp.records.folders import job_folders, read_run
 from qapexp.records.moves import current_config
 

@@ -8,7 +8,7 @@ from qapexp.cli.instance_words import instance_from, is_setting
 from qapexp.experiment.instances import load_instance
 from qapexp.problem.naming import Names
 from qapexp.problem.problem import Problem
-from qapexp.problem.squares import Square
+from qapexp.problem.storage import SquareMatrix
 from qapexp.report.tables import Table, printable
 
 _SHOWN = 12  # rows and columns
@@ -45,7 +45,7 @@ def inspect(argv: list[str]) -> int:
     return 0
 
 
-def _summary(square: Square) -> str:
+def _summary(square: SquareMatrix) -> str:
     if square.n > 2000:
         return ""
     rows, columns, amounts = square.entries

@@ -4,8 +4,8 @@ from dataclasses import asdict
 
 from qapexp.cli.examples import bundled_example
 from qapexp.errors import QapError, suggest
-from qapexp.problem import qaplib
-from qapexp.problem.readers.parts import located
+from qapexp.reading import qaplib
+from qapexp.reading.parts import located
 from qapexp.records.config import FILE_KEYS, RULE_KEYS, InstanceConfig
 
 

@@ -4,7 +4,7 @@ import argparse
 import fnmatch
 
 from qapexp.opencl.devices import Device, choose_device, fault_of, list_devices, sequential_device
-from qapexp.problem import qaplib
+from qapexp.reading import qaplib
 from qapexp.report.tables import Table
 
 

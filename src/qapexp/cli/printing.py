@@ -9,13 +9,13 @@ from pathlib import Path
 
 from qapexp.experiment.sweep import Outcome
 from qapexp.host.terminal import say
-from qapexp.problem.bound import TOLERANCE
 from qapexp.records.config import Config
 from qapexp.records.folders import OUTPUTS, Run
 from qapexp.records.schema import Baseline, ResultRecord
 from qapexp.records.selection import Selection
 from qapexp.report.groups import best_found_note, group_runs
 from qapexp.report.tables import Table, printable, summary
+from qapexp.solvers.exact.cubic_bounds import TOLERANCE
 from qapexp.tracking.store import DeletedExperiment
 from qapexp.tracking.uris import sqlite_path
 

@@ -9,24 +9,24 @@ from pathlib import Path
 from typing import Any
 
 from qapexp.errors import QapError, require_choice
-from qapexp.problem import qaplib
 from qapexp.problem.generators import taillard
-from qapexp.problem.load import load
 from qapexp.problem.problem import Problem
-from qapexp.problem.readers.places import with_rules
-from qapexp.problem.readers.source import Reading
-from qapexp.problem.today import read_layout, with_move_cost
+from qapexp.reading import qaplib
+from qapexp.reading.initial_layout import read_layout, with_move_cost
+from qapexp.reading.load import load
+from qapexp.reading.places import with_rules
+from qapexp.reading.source import Reading
 from qapexp.records.config import GRAPH_KEYS, TABLE_KEYS, Config, InstanceConfig
 
 
 def load_problem(config: Config) -> tuple[Problem, list[int] | None]:
     """The instance with any cost of moving, and the `initial` layout."""
-    problem, today = load_instance(config.instance), None
+    problem, initial = load_instance(config.instance), None
     if config.initial is not None:
         reading = Reading(encoding=config.instance.encoding)
-        problem.require_rules(today := read_layout(problem, config.initial, reading))
-    problem = with_move_cost(problem, today, config.move_cost)
-    return problem, None if today is None else today.tolist()
+        problem.require_rules(initial := read_layout(problem, config.initial, reading))
+    problem = with_move_cost(problem, initial, config.move_cost)
+    return problem, None if initial is None else initial.tolist()
 
 
 def load_instance(instance: InstanceConfig) -> Problem:

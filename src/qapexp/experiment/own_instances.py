@@ -7,8 +7,8 @@ from pathlib import Path
 from hydra.core.config_store import ConfigStore
 
 from qapexp.errors import QapError
-from qapexp.problem import qaplib
-from qapexp.problem.best_known import is_table_of_values
+from qapexp.reading import qaplib
+from qapexp.reading.best_known import is_table_of_values
 
 _NO_INSTANCES = {".sln", ".sol", ".md", ".pdf", ".py", ".yaml", ".png", ".log"}
 

@@ -1,1 +1,1 @@
-"""Problems: their exact cost, their readers, the QAPLIB catalogue and generators."""
+"""What a problem is: its matrices, places, rules and cost. Nothing here opens a file."""

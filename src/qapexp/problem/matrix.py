@@ -55,7 +55,9 @@ def unique_labels(labels: Sequence[object], origin: str, what: str) -> Labels:
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    values: Any  # an array, a CSR array or a Square; int64 if every entry is whole, else float64
+    values: (
+        Any  # an array, a CSR array or a SquareMatrix; int64 if every entry is whole, else float64
+    )
     origin: str  # where it came from, for messages
     rows: Labels | None = None
     columns: Labels | None = None

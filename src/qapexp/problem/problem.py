@@ -22,7 +22,7 @@ from qapexp.problem.matrix import (
 )
 from qapexp.problem.naming import Names, pairs_of
 from qapexp.problem.rules import build_rules
-from qapexp.problem.squares import Dense, Sparse, Square
+from qapexp.problem.storage import Dense, Sparse, SquareMatrix
 from qapexp.problem.topology import Shape
 
 Goal = int | float
@@ -309,8 +309,8 @@ def _bound(
     return float(bound) * (1 + 1e-12)
 
 
-def _square(matrix: Matrix) -> Square:
-    if isinstance(values := matrix.values, Square):
+def _square(matrix: Matrix) -> SquareMatrix:
+    if isinstance(values := matrix.values, SquareMatrix):
         return values
     return Sparse(values) if is_sparse(values) else Dense(np.ascontiguousarray(values))
 

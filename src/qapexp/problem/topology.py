@@ -12,13 +12,13 @@ import numpy as np
 
 from qapexp.errors import QapError, require_range, suggest
 from qapexp.problem.matrix import MAX_SIZE, MAX_SPARSE_SIZE, as_numbers, check_size
-from qapexp.problem.squares import Square
+from qapexp.problem.storage import SquareMatrix
 
 _SHAPES = ("line", "ring", "grid", "torus", "tree")
 _MOST_AXES = 24
 
 
-class Shape(Square):
+class Shape(SquareMatrix):
     """Locations numbered row-major, the last axis fastest."""
 
     def __init__(self, sizes: tuple[int, ...]) -> None:
@@ -92,7 +92,7 @@ class Tree(Shape):
         return float(self.costs.max())
 
 
-class Points(Square):
+class Points(SquareMatrix):
     """Coordinates, with distances along straight lines or along the axes."""
 
     def __init__(self, points: np.ndarray, straight: bool) -> None:

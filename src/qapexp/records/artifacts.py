@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from qapexp.host.files import write_atomically
-from qapexp.problem.graphs.matching import Matching
-from qapexp.problem.solution import format_sln
+from qapexp.problem.matching import Matching
+from qapexp.reading.solution import format_sln
 from qapexp.records import figures
 from qapexp.records.layout import layout_figure
 from qapexp.records.schema import ResultRecord

@@ -9,9 +9,9 @@ from typing import Any, Literal
 import msgspec
 from msgspec import field
 
+from qapexp.problem.initial_layout import Move
 from qapexp.problem.landscape import Landscape
 from qapexp.problem.problem import Goal
-from qapexp.problem.today import Move
 from qapexp.records.config import Config
 from qapexp.solvers.stop import Point
 from qapexp.version import describe_version

@@ -9,8 +9,8 @@ import numpy as np
 from qapexp.opencl.devices import Device
 from qapexp.problem.matrix import MAX_SIZE
 from qapexp.problem.problem import Problem
-from qapexp.problem.sketch import Sketch, sketch
-from qapexp.problem.squares import Dense, Sparse, Square
+from qapexp.problem.statistics import MatrixStatistics, statistics_of
+from qapexp.problem.storage import Dense, Sparse, SquareMatrix
 from qapexp.solvers.exact.solver import try_proof
 from qapexp.solvers.multilevel import solver as multilevel
 from qapexp.solvers.relax import matcher as relax
@@ -43,7 +43,7 @@ def choose_route(problem: Problem) -> Route:
     n = problem.n_locations
     if free <= _TINY and n <= _TABLES_SLOW:
         return Route.TABLES
-    flows, distances = sketch(problem.flows), sketch(problem.distances)
+    flows, distances = statistics_of(problem.flows), statistics_of(problem.distances)
     wanted = distances if problem.maximize else distances.negated()
     sparse = max(flows.density, distances.density) <= _SPARSE
     if sparse and _attraction(flows, wanted) >= 0.5 and not _has_shape(problem):
@@ -60,7 +60,7 @@ def _has_shape(problem: Problem) -> bool:
     if not isinstance(problem.distances, Dense | Sparse):
         return True
     return problem.n_locations > _PLACEMENT_FROM and any(
-        isinstance(each, Dense) and sketch(each).filled > 0.5 and _is_tree(each.table)
+        isinstance(each, Dense) and statistics_of(each).filled > 0.5 and _is_tree(each.table)
         for each in (problem.distances, problem.flows)
     )
 
@@ -75,7 +75,7 @@ def _is_tree(table: np.ndarray) -> bool:
     return True
 
 
-def _is_placement(problem: Problem, flows: Sketch, distances: Sketch) -> bool:
+def _is_placement(problem: Problem, flows: MatrixStatistics, distances: MatrixStatistics) -> bool:
     """Few flows that pull together, in a space. As tables, the two may come in either order."""
     n, space = problem.n_locations, problem.distances
     if n == problem.n and isinstance(problem.flows, Dense) and distances.filled < flows.filled:
@@ -88,18 +88,18 @@ def _is_placement(problem: Problem, flows: Sketch, distances: Sketch) -> bool:
     return n > _TABLES_SLOW or not isinstance(space, Dense) or _is_metric(space)
 
 
-def _is_metric(space: Square) -> bool:
+def _is_metric(space: SquareMatrix) -> bool:
     i, j, k = np.random.default_rng(0).integers(space.n, size=(3, 2000))
     direct, detour = space.at(i, k), space.at(i, j) + space.at(j, k)
     return bool(np.mean(direct > 1.05 * detour) < 0.01)
 
 
-def _attraction(first: Sketch, second: Sketch) -> float:
+def _attraction(first: MatrixStatistics, second: MatrixStatistics) -> float:
     """1 if all edges gain from meeting, and 0 if all lose."""
     return first.above * second.above + first.below * second.below
 
 
-def _likeness(first: Sketch, second: Sketch) -> float:
+def _likeness(first: MatrixStatistics, second: MatrixStatistics) -> float:
     a, b = (np.quantile(each.sample, np.linspace(0, 1, 1000)) for each in (first, second))
     a, b = ((each - each.mean()) / (np.ptp(each) or 1) for each in (a, b))
     return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) or 1))

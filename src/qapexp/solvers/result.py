@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qapexp.problem.bound import reaches
-from qapexp.problem.graphs.matching import Matching
+from qapexp.problem.initial_layout import Move, moves_between
+from qapexp.problem.matching import Matching
 from qapexp.problem.problem import Goal, Problem
-from qapexp.problem.today import Move, moves_between
 from qapexp.solvers.exact.bounds import cheap_bound
+from qapexp.solvers.exact.cubic_bounds import reaches
 from qapexp.solvers.stop import Point
 
 

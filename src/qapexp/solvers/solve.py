@@ -12,7 +12,7 @@ from qapexp.opencl.devices import Device
 from qapexp.opencl.quirks import plain_errors
 from qapexp.problem.model import build_objective
 from qapexp.problem.problem import Goal, Problem
-from qapexp.problem.today import read_layout, with_move_cost
+from qapexp.reading.initial_layout import read_layout, with_move_cost
 from qapexp.solvers.attempt import Attempt, Request, Solver
 from qapexp.solvers.catalogue import (
     SOLVERS,

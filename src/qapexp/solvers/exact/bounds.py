@@ -2,8 +2,8 @@
 
 from weakref import WeakKeyDictionary
 
-from qapexp.problem.bound import gilmore_lawler, is_affordable, projected_eigenvalues
 from qapexp.problem.problem import Goal, Problem
+from qapexp.solvers.exact.cubic_bounds import gilmore_lawler, is_affordable, projected_eigenvalues
 
 _ASCENT_CELLS = 3e7  # about 0.2 s
 _MOST_ASCENDED = 32  # locations, above which that is too few rounds to gain much

@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from qapexp.problem.bound import TOLERANCE
 from qapexp.problem.model import fold_pins, unfolded
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.exact.ascent import ascend, settle
 from qapexp.solvers.exact.assignment import BARRED
+from qapexp.solvers.exact.cubic_bounds import TOLERANCE
 from qapexp.solvers.exact.symmetry import Symmetry, find_symmetry
 from qapexp.solvers.exact.tree import Tree, new_tree
 

@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from qapexp.host.checkpoints import checkpoint
 from qapexp.problem.model import completed
 from qapexp.problem.problem import Problem
-from qapexp.problem.sketch import sketch
-from qapexp.problem.squares import Dense
+from qapexp.problem.statistics import statistics_of
+from qapexp.problem.storage import Dense
 from qapexp.solvers.multilevel.space import NO_TABLE, Space, space_of
 
 
@@ -82,7 +82,7 @@ def is_exchanged(problem: Problem) -> bool:
     """Whether the graph was given as the distances, and the table of its space as the flows."""
     if problem.n != problem.n_locations or not isinstance(problem.flows, Dense):
         return False
-    return 2 * sketch(problem.distances).filled < sketch(problem.flows).filled
+    return 2 * statistics_of(problem.distances).filled < statistics_of(problem.flows).filled
 
 
 def build_placement(problem: Problem) -> Placement:

@@ -13,7 +13,7 @@ from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
 from qapexp.opencl.devices import Device, sequential_device
 from qapexp.problem.problem import Problem
-from qapexp.problem.squares import Dense
+from qapexp.problem.storage import Dense
 from qapexp.solvers.stop import Expired, Stages, search_clock
 from qapexp.solvers.task import Effort, Task
 

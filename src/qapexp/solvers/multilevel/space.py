@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from qapexp.host.checkpoints import checkpoint
-from qapexp.problem.squares import Square
+from qapexp.problem.storage import SquareMatrix
 from qapexp.problem.topology import Lattice, Points, Tree
 from qapexp.solvers.multilevel import surveying
 
@@ -73,7 +73,7 @@ def _metric(
     )
 
 
-def space_of(distances: Square) -> Space:
+def space_of(distances: SquareMatrix) -> Space:
     everyone = np.arange(distances.n)
     if isinstance(distances, Lattice):
         kept = [axis for axis, size in enumerate(distances.sizes) if size > 1] or [0]
@@ -98,7 +98,7 @@ def space_of(distances: Square) -> Space:
     return _space_of_table(distances)
 
 
-def _space_of_table(distances: Square) -> Space:
+def _space_of_table(distances: SquareMatrix) -> Space:
     table, scale = np.empty((distances.n,) * 2, np.float32), distances.extent()[0] or 1
     for start, end in distances.row_blocks():
         checkpoint()

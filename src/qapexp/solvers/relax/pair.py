@@ -15,8 +15,8 @@ import numpy as np
 from qapexp.host.checkpoints import checkpoint
 from qapexp.problem.model import completed
 from qapexp.problem.problem import Problem
-from qapexp.problem.sketch import sketch
-from qapexp.problem.squares import Sparse, Square
+from qapexp.problem.statistics import statistics_of
+from qapexp.problem.storage import Sparse, SquareMatrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +108,11 @@ class GraphPair:
 
 
 def build_pair(problem: Problem) -> GraphPair:
-    n, first = problem.n_locations, sketch(problem.flows)
+    n, first = problem.n_locations, statistics_of(problem.flows)
     # Next to dummies, whose flows are 0, no other background adds the same to every goal.
     background = first.background if problem.n == n else 0.0
     a = _without_background(problem.flows, background, problem.n == n)
-    b = _without_background(problem.distances, sketch(problem.distances).background, True)
+    b = _without_background(problem.distances, statistics_of(problem.distances).background, True)
     a.resize((n, n))
     directed = bool((a != a.T).nnz), bool((b != b.T).nnz)
     if not all(directed):  # against a symmetric matrix, only the other's symmetric part counts
@@ -140,7 +140,7 @@ def _between_nodes(matrix: Any) -> np.ndarray:
     return np.asarray(entries.data[entries.row != entries.col])
 
 
-def _without_background(square: Square, background: float, loops_too: bool) -> Any:
+def _without_background(square: SquareMatrix, background: float, loops_too: bool) -> Any:
     from scipy import sparse
 
     index = np.arange(square.n)

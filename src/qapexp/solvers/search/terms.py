@@ -7,7 +7,7 @@ import numpy as np
 
 from qapexp.host.checkpoints import checkpoint
 from qapexp.problem.model import Model
-from qapexp.problem.squares import BLOCK_CELLS
+from qapexp.problem.storage import BLOCK_CELLS
 
 # One search's state, as the kernels' `Replica`.
 REPLICA = np.dtype(

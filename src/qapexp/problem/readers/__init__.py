@@ -1,1 +1,0 @@
-"""Readers for problems as people keep them. `problem.load` puts them together."""

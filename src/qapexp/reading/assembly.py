@@ -1,0 +1,144 @@
+"""Puts a problem's parts together: reads each table, and checks them against each other."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qapexp.errors import QapError
+from qapexp.problem.matrix import MAX_SIZE, Matrix
+from qapexp.problem.topology import Points, Tree, parse_topology
+from qapexp.reading.graphs.graph import Graph, adjacency
+from qapexp.reading.parts import Parts, accepted, read_part
+from qapexp.reading.source import Reading
+from qapexp.reading.tables.classify import parse_table
+from qapexp.reading.tables.distances import completed_distances, is_triangle
+from qapexp.reading.tables.grid import Grid
+from qapexp.reading.tables.parsed import Kind, ParsedTable
+
+
+class Geometry(NamedTuple):
+    """The user's settings for locations without a table."""
+
+    metric: str | None
+    topology: str | None
+    level_costs: Sequence[float] | None
+
+
+class Matrices(NamedTuple):
+    flow: Matrix
+    distance: Matrix
+    linear: Matrix | None
+    coordinates: Matrix | None
+
+
+def assemble(parts: Parts, geometry: Geometry, directed: bool | None, reading: Reading) -> Matrices:
+    _require_parts(parts, geometry)
+    tables = _parse_both(parts, reading)
+    flow = (
+        accepted(tables["flow"], reading)
+        if "flow" in tables
+        else parts.get("flow") or parts["first"]
+    )
+    if directed is False and "flow" in tables and tables["flow"].kind is not Kind.MATRIX:
+        flow = adjacency([replace(Graph.from_matrix(flow), directed=None)], False, reading.notices)[
+            0
+        ]
+    flow = flow.square()
+    points = (
+        read_part(parts["coordinates"], "coordinates", reading) if "coordinates" in parts else None
+    )
+    if geometry.topology:
+        distance, points = _from_topology(geometry, flow.height, reading)
+    elif "distance" in tables and tables["distance"].kind is Kind.POINTS:
+        points = accepted(tables["distance"], reading)
+        distance = _measured(points, geometry.metric, reading)
+    elif "distance" in tables:
+        distance = accepted(tables["distance"], reading)
+    elif "distance" in parts:
+        distance = _mirrored(parts["distance"].square(), reading)
+    elif "second" in parts:
+        distance = _as_given(parts["second"], reading)
+    else:
+        assert points
+        distance = _measured(points, geometry.metric, reading)
+    shape = flow.height, distance.height
+    linear = read_part(parts["linear"], "linear", reading, shape) if "linear" in parts else None
+    return Matrices(flow, distance, linear, points)
+
+
+def _require_parts(parts: Parts, geometry: Geometry) -> None:
+    has_locations = bool(parts.keys() & {"distance", "coordinates", "second"})
+    if not parts.keys() & {"flow", "first"} or not (has_locations or geometry.topology):
+        raise QapError(
+            "A problem needs instance.path, or instance.flow with instance.distance, "
+            "instance.coordinates or instance.topology."
+        )
+    if geometry.topology and has_locations:
+        raise QapError("instance.topology takes the place of distances. Give instance.flow alone.")
+    if geometry.level_costs is not None and not geometry.topology:
+        raise QapError("instance.level_costs needs a tree as instance.topology.")
+
+
+def _parse_both(parts: Parts, reading: Reading) -> dict[str, ParsedTable]:
+    """One person wrote both tables. If one has numbers for labels, a like one has them too."""
+    grids = {
+        role: parts[role] for role in ("flow", "distance") if isinstance(parts.get(role), Grid)
+    }
+    tables = {role: parse_table(grid, role, reading) for role, grid in grids.items()}
+    corners = {table.label_corner for table in tables.values()} - {None}
+    for role, table in tables.items():
+        if table.doubtful_corner in corners:
+            tables[role] = parse_table(grids[role], role, replace(reading, labels=True))
+            tables[role].note(
+                table.origin,
+                "the first row and column were read as labels, as in the other table. If they are "
+                "data, set instance.labels=false.",
+            )
+    return tables
+
+
+def _from_topology(geometry: Geometry, facilities: int, reading: Reading) -> tuple[Matrix, Matrix]:
+    shape = parse_topology(geometry.topology, facilities, geometry.level_costs)
+    if isinstance(shape, Tree) and geometry.level_costs is None:
+        reading.notices.append(
+            "Distances count the tree's hops. Set others with instance.level_costs."
+        )
+    origin = f"instance.topology={geometry.topology}"
+    return Matrix(shape, origin), Matrix(shape.drawing(), origin)
+
+
+def _as_given(matrix: Matrix, reading: Reading) -> Matrix:
+    """In a file of two matrices without headings, either may be the flow."""
+    if is_triangle(matrix.values):
+        reading.notices.append(
+            f"{matrix.origin}: the second matrix is triangular and was taken as given. "
+            "If it holds distances to mirror, put the comment `# distance` above it."
+        )
+    return matrix
+
+
+def _mirrored(matrix: Matrix, reading: Reading) -> Matrix:
+    if matrix.height > MAX_SIZE:
+        return matrix
+    known = np.ones(matrix.values.shape, bool)
+    return completed_distances(
+        matrix.dense(), known, ParsedTable(matrix.origin, "distance", reading)
+    )
+
+
+def _measured(points: Matrix, metric: str | None, reading: Reading) -> Matrix:
+    if (points := points.dense()).values.shape[1] > 3:
+        raise QapError(f"{points.origin}: expected a row of x, y and perhaps z for each location.")
+    if metric is None:
+        reading.notices.append(
+            "Distances are straight lines. For travel along aisles, set "
+            "instance.metric=rectilinear."
+        )
+    order = np.lexsort(points.values.T)
+    for k in np.flatnonzero((np.diff(points.values[order], axis=0) == 0).all(axis=1))[:1]:
+        a, b = (points.rows[j] if points.rows else f"location {j + 1}" for j in order[k : k + 2])
+        reading.notices.append(f"{points.origin}: {a} and {b} are 0 apart.")
+    distances = Points(points.values, straight=metric in (None, "euclidean"))
+    return Matrix(distances, points.origin, points.rows, points.rows)

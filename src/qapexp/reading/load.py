@@ -1,0 +1,222 @@
+"""`load`: a problem from a QAPLIB name, from files, or from tables in memory."""
+
+import os
+from collections.abc import Mapping, Sequence, Sized
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qapexp.errors import QapError, require_choice, require_type
+from qapexp.problem.generators import taillard
+from qapexp.problem.matrix import Matrix
+from qapexp.problem.problem import Goal, Pins, Problem
+from qapexp.reading import qaplib
+from qapexp.reading.assembly import Geometry, assemble
+from qapexp.reading.best_known import best_known_beside
+from qapexp.reading.documents import damage_explained
+from qapexp.reading.graphs.sources import flows_if_graph
+from qapexp.reading.matching import load_matching
+from qapexp.reading.parts import (
+    RULES,
+    TABLES,
+    Parts,
+    from_one_file,
+    from_own_source,
+    located,
+    read_part,
+)
+from qapexp.reading.places import with_rules
+from qapexp.reading.source import Reading
+from qapexp.reading.tables.ratings import checked_scale
+
+METRICS = ("euclidean", "rectilinear", "manhattan")
+Columns = Sequence[str | int] | None
+
+
+def load(
+    source: str | os.PathLike[str] | None = None,
+    *,
+    flow: Any = None,
+    distance: Any = None,
+    linear: Any = None,
+    coordinates: Any = None,
+    metric: str | None = None,
+    fixed: Pins | None = None,
+    allowed: Any = None,
+    forbidden: Any = None,
+    maximize: bool = False,
+    best_known: Goal | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    labels: bool | None = None,
+    totals: bool | None = None,
+    flow_columns: Columns = None,
+    distance_columns: Columns = None,
+    coordinate_columns: Columns = None,
+    rel_scale: Mapping[str, float] | Sequence[float] | None = None,
+    first: Any = None,
+    second: Any = None,
+    directed: bool | None = None,
+    truth: Any = None,
+    topology: str | None = None,
+    level_costs: Sequence[float] | None = None,
+) -> Problem:
+    """Read a problem. What the readers assumed is in its `notices`.
+
+    A table is a file, a frame, an array or nested lists. When `source` is a workbook, .npz or
+    JSON, it may be the name of a sheet, range or key there.
+
+    Args:
+        source: A QAPLIB name, or one file that holds everything.
+        flow: A matrix, a from,to,amount list, a routing table, a REL chart or a graph.
+        distance: A matrix, or a from,to,distance list.
+        linear: The cost of each facility at each location. "none" leaves out that of `source`.
+        coordinates: A list of name, x, y and perhaps z, instead of distances.
+        metric: For coordinates: "euclidean" or "rectilinear".
+        fixed: Pins, as {facility: location}.
+        allowed: The only locations of some facilities: {facility: [locations]}, or a table.
+        forbidden: Locations that some facilities may not take, in the same forms.
+        maximize: Seek the greatest goal.
+        best_known: A goal to report the gap against.
+        decimal: "point" or "comma", where the numbers leave it open.
+        encoding: Of text that is not Unicode.
+        labels: Whether a matrix's first row and column of numbers are labels.
+        totals: False keeps what looks like totals. True leaves out all that adds up.
+        flow_columns: A list's headings, or columns from 1: from, to and the amount's factors, or
+            a route and its volume.
+        distance_columns: Likewise: from, to and the distance.
+        coordinate_columns: Likewise: perhaps the name, then x, y and perhaps z.
+        rel_scale: The flows for the ratings A, E, I, O, U and X.
+        first: A graph to match, instead of flows: a file, matrix, edge list or NetworkX graph.
+        second: The graph to match it with.
+        directed: How to take a bare list of edges.
+        truth: Known pairs of nodes, which give the result an `accuracy`.
+        topology: Instead of distances: "line", "grid:80x59", "torus:8x8x8" or "tree:32x32".
+        level_costs: A tree's distance at each level, from the top.
+
+    Raises:
+        QapError: If a file is missing, damaged or ambiguous, or the parts do not fit together.
+            The message names the place.
+    """
+    if not isinstance(source, str | os.PathLike | None):
+        raise QapError("load's source is a name or a path. Give tables as flow= and distance=.")
+    for key, text in {
+        "metric": metric,
+        "decimal": decimal,
+        "encoding": encoding,
+        "topology": topology,
+    }.items():
+        require_type(f"instance.{key}", text, str | None, "a text")
+    require_type("maximize", maximize, bool | np.bool_ | int, "true or false")
+    require_choice("instance.metric", metric or "euclidean", METRICS)
+    require_choice("instance.decimal", decimal or "point", ["point", "comma"])
+    for key, value in {"directed": directed, "labels": labels, "totals": totals}.items():
+        if not isinstance(value, bool | np.bool_ | None):
+            raise QapError(f"instance.{key} must be true or false, not {value!r}.")
+    columns = _columns(flow=flow_columns, distance=distance_columns, coordinates=coordinate_columns)
+    scale = None if rel_scale is None else checked_scale(rel_scale)
+    reading = Reading(decimal, encoding, labels, totals, columns, scale)
+    given = dict(
+        zip(TABLES + RULES, (flow, distance, linear, coordinates, allowed, forbidden), strict=True)
+    )
+    given = {role: value for role, value in given.items() if value is not None}
+
+    if any(graph is not None for graph in (first, second, truth)):
+        if source is not None or topology or given.keys() - {"linear", *RULES}:
+            raise QapError(
+                "Give either instance.first and instance.second, or flows and distances."
+            )
+        costs = (
+            None
+            if linear is None
+            else read_part(from_own_source("linear", linear, reading), "linear", reading)
+        )
+        matching = load_matching(
+            first,
+            second,
+            linear=costs,
+            directed=directed,
+            truth=truth,
+            fixed=fixed,
+            best_known=best_known,
+            reading=reading,
+        )
+        return _finished(matching, given, reading)
+
+    published = qaplib.catalogue().get(source.lower()) if isinstance(source, str) else None
+    unchanged = (
+        best_known is None
+        and not (given or maximize or topology)
+        and (fixed is None or (isinstance(fixed, Sized) and not len(fixed)))
+    )
+    if published and unchanged:
+        best_known = published.best_known
+    named = source or flow
+    name = Path(named).name.split(".")[0] if isinstance(named, str | os.PathLike) else ""
+    parts = _parts(source, given | ({"topology": topology} if topology else {}), directed, reading)
+    geometry = Geometry(metric, topology, level_costs)
+    matrices = assemble(parts, geometry, directed, reading)
+    problem = Problem(
+        **matrices._asdict(),
+        fixed=fixed,
+        maximize=maximize,
+        name=name.lower() if published else name or "problem",
+        best_known=parts.get("best_known") if best_known is None else best_known,
+        facilities=parts.get("facilities"),
+        locations=parts.get("locations"),
+    )
+    if source and unchanged and problem.best_known is None and not parts.keys() & set(RULES):
+        problem.best_known = best_known_beside(located(source), problem, reading)
+    if not source and name.lower() in ("flow", "flows"):  # then its folder says more
+        problem.title = Path(flow).absolute().parent.name or name
+    return _finished(problem, parts, reading)
+
+
+def _finished(problem: Problem, parts: Parts, reading: Reading) -> Problem:
+    problem = with_rules(problem, parts.get("allowed"), parts.get("forbidden"), reading)
+    problem.account = tuple(reading.account)
+    return problem
+
+
+def _columns(**given: Any) -> dict[str, list[str]]:
+    found = {}
+    for role, names in given.items():
+        names = names.split(",") if isinstance(names, str) else names
+        if names is None:
+            continue
+        if not isinstance(names, list | tuple) or not names:
+            raise QapError(f"The {role} columns must be a list of headings, as in [From,To,Trips].")
+        found[role] = [str(name).strip() for name in names]
+    return found
+
+
+def _parts(source: Any, given: Parts, directed: bool | None, reading: Reading) -> Parts:
+    parts: Parts = {}
+    if isinstance(source, str) and source.lower() in qaplib.catalogue():
+        parts = _from_qaplib(source.lower())
+    elif source is not None:
+        with damage_explained(source):
+            parts = from_one_file(source, given, reading)
+    for role, value in given.items():
+        if role not in TABLES:
+            parts[role] = value
+        elif role == "linear" and isinstance(value, str) and value == "none":
+            parts.pop(role, None)
+        else:
+            with damage_explained(value if isinstance(value, str | os.PathLike) else role):
+                may_be_graph = role == "flow" and role not in reading.columns
+                graph = flows_if_graph(value, directed, reading) if may_be_graph else None
+                parts[role] = graph or from_own_source(role, value, reading)
+    return parts
+
+
+def _from_qaplib(name: str) -> Parts:
+    n = qaplib.catalogue()[name].n
+    if name in qaplib.GENERATED:
+        return dict(zip(("first", "second"), (Matrix(m, name) for m in taillard(n)), strict=True))
+    path = qaplib.instance_file(name)
+    parts = from_one_file(path, {}, Reading())
+    if "first" not in parts or len(parts["first"].values) != n:
+        raise QapError(f"{path} is not QAPLIB's {name}, which has n = {n}. Replace or delete it.")
+    return parts

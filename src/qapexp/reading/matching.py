@@ -1,0 +1,109 @@
+"""Reads two graphs, and any true pairs of their nodes, as a matching problem."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qapexp.errors import QapError
+from qapexp.problem.matching import Matching
+from qapexp.problem.matrix import Labels, Matrix
+from qapexp.problem.problem import Goal, Pins
+from qapexp.reading.arrays import NPY_MARK
+from qapexp.reading.graphs.edge_list import canonical, split_rows
+from qapexp.reading.graphs.graph import adjacency
+from qapexp.reading.graphs.sources import read_graph
+from qapexp.reading.source import Reading, decode, read_bytes
+
+
+def load_matching(
+    first: Any,
+    second: Any,
+    *,
+    linear: Matrix | None,
+    directed: bool | None,
+    truth: Any,
+    fixed: Pins | None,
+    best_known: Goal | None,
+    reading: Reading,
+) -> Matching:
+    if first is None or second is None:
+        raise QapError("Matching needs two graphs: set instance.first and instance.second.")
+    graphs = [read_graph(first, "first", reading), read_graph(second, "second", reading)]
+    a, b = adjacency(graphs, directed, reading.notices)
+    if a.height != b.height:
+        reading.notices.append(
+            f"The graphs have {a.height:,} and {b.height:,} nodes, so "
+            f"{abs(a.height - b.height):,} of the larger stay unmatched."
+        )
+    if linear is not None and a.height > b.height == linear.values.shape[1]:
+        linear = linear.dense().ordered(a.rows, b.rows)
+        linear = Matrix(np.pad(linear.values, ((0, 0), (0, a.height - b.height))), linear.origin)
+    known = None if truth is None else _true_pairs(truth, a, b, reading)
+    stems = [Path(graph.origin).name.split(".")[0] for graph in graphs]
+    problem = Matching(
+        a,
+        b,
+        linear=linear,
+        fixed=fixed,
+        name="-".join(stems),
+        best_known=best_known,
+        notices=reading.notices,
+    )
+    problem.truth = known
+    return problem
+
+
+def _true_pairs(source: Any, first: Matrix, second: Matrix, reading: Reading) -> dict[int, int]:
+    """From a file of two columns, a mapping or pairs. Nodes go by name where they have names."""
+    origin = str(source) if isinstance(source, str | os.PathLike) else "truth"
+    pairs = _listed_pairs(source, origin, reading)
+    left, right = (_index(matrix.rows, matrix.height) for matrix in (first, second))
+    known = [(left[a], right[b]) for a, b in pairs if a in left and b in right]
+    strangers = [(a, b) for a, b in pairs if a not in left or b not in right]
+    if (
+        strangers
+        and strangers[0] == pairs[0]
+        and pairs[0][0] not in left
+        and pairs[0][1] not in right
+    ):
+        strangers.pop(0)  # a header
+    if len(strangers) >= len(known):
+        example = f", such as {' and '.join(strangers[0])}," if strangers else ""
+        raise QapError(
+            f"{origin}: its pairs{example} do not name the graphs' nodes. Give a node of "
+            f"{first.origin}, then one of {second.origin}, on each line."
+        )
+    if strangers:
+        reading.notices.append(
+            f"{origin}: {len(strangers):,} pair(s), such as {' and '.join(strangers[0])}, name a "
+            "node that its graph lacks, and were left out."
+        )
+    if len(dict(known)) < len(set(known)):
+        raise QapError(f"{origin} gives a node two partners. Keep one of them.")
+    return dict(known)
+
+
+def _index(names: Labels | None, n: int) -> dict[str, int]:
+    return {name: k for k, name in enumerate(names or map(str, range(n)))}
+
+
+def _listed_pairs(source: Any, origin: str, reading: Reading) -> list[tuple[str, str]]:
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        data = read_bytes(path, sized=False)
+        is_array = data.startswith(NPY_MARK)
+        source = (
+            np.load(path) if is_array else split_rows(decode(data, origin, reading), origin).cells
+        )
+        if not is_array and source and source[0][0] == "":  # a column that counts the rows
+            source = [row[1:] for row in source]
+    elif hasattr(source, "to_numpy"):
+        source = source.to_numpy(dtype=object)
+    try:
+        rows = source.items() if isinstance(source, Mapping) else source
+        return [(canonical(str(a)), canonical(str(b))) for a, b in rows]
+    except (TypeError, ValueError):
+        raise QapError(f"{origin} must hold pairs: a node of each graph, in two columns.") from None

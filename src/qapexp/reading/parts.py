@@ -1,0 +1,151 @@
+"""Finds the parts of a problem in files and in memory, each as a matrix or as cells."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qapexp.errors import QapError, suggest
+from qapexp.problem.matrix import Matrix, as_matrix
+from qapexp.reading import qaplib
+from qapexp.reading.arrays import Json
+from qapexp.reading.documents import Bundle, account_for_sheets, find_parts, open_document
+from qapexp.reading.source import Reading
+from qapexp.reading.stacked import read_stacked
+from qapexp.reading.tables.building import build
+from qapexp.reading.tables.classify import parse_table
+from qapexp.reading.tables.delimited import read_grid
+from qapexp.reading.tables.grid import Grid, used
+from qapexp.reading.tables.matrices import Shape
+from qapexp.reading.tables.memory import from_memory
+from qapexp.reading.tables.parsed import ParsedTable
+from qapexp.reading.tables.points import is_coordinate_list
+from qapexp.reading.tables.trimming import trimmed
+from qapexp.reading.tables.workbook import Workbook
+
+TABLES = ("flow", "distance", "linear", "coordinates")
+RULES = ("allowed", "forbidden")
+Parts = dict[str, Any]  # by role: a Matrix, a Grid still to be read, names, rules or a number
+
+
+def read_part(part: Matrix | Grid, role: str, reading: Reading, shape: Shape = None) -> Matrix:
+    return (
+        part
+        if isinstance(part, Matrix)
+        else accepted(parse_table(part, role, reading, shape), reading)
+    )
+
+
+def accepted(table: ParsedTable, reading: Reading) -> Matrix:
+    matrix = build(table)
+    reading.adopt(table.reading)
+    return matrix
+
+
+def located(source: str | os.PathLike[str]) -> Path:
+    """A file, or a name in QAPEXP_DATA."""
+    path = Path(source).expanduser()
+    if not isinstance(source, str) or os.path.exists(path):
+        return path
+    if not (found := qaplib.local_file(source)) and source.isalnum():
+        hint = suggest(source, [*qaplib.catalogue(), *qaplib.local_names()])
+        raise QapError(f"'{source}' is neither a QAPLIB instance nor a file.{hint}")
+    return found or path
+
+
+def from_one_file(source: str | os.PathLike[str], given: Parts, reading: Reading) -> Parts:
+    """Takes from `given` whatever names a part of this file."""
+    path = located(source)
+    document = open_document(path, reading)
+    if isinstance(document, Bundle):
+        return _from_bundle(document, given, reading)
+    if isinstance(document, str):
+        parts = read_stacked(document, str(path), reading)
+    elif len(getattr(document, "shape", [0] * 3)) != 3 or len(document) not in (2, 3):
+        raise QapError(f"{path} holds one array. Give instance.flow and instance.distance.")
+    else:
+        roles = ("first", "second", "linear")
+        parts = {role: as_matrix(m, str(path)) for role, m in zip(roles, document, strict=False)}
+    order = [{"first": "flow", "second": "distance"}.get(role, role) for role in parts]
+    reading.account.append(f"{path}: matrices without labels, for the {', then the '.join(order)}")
+    return dict(parts)
+
+
+def _from_bundle(bundle: Bundle, given: Parts, reading: Reading) -> Parts:
+    def names_a_part(role: str, value: Any) -> bool:
+        if (
+            not isinstance(value, str)
+            or os.path.isfile(value)
+            or (role, value) == ("linear", "none")
+        ):
+            return False
+        return role in TABLES or (role in RULES and ("!" in value or ":" not in value))
+
+    chosen = {role: given.pop(role) for role in list(given) if names_a_part(role, given[role])}
+    names = {role: name for role, name in find_parts(bundle, chosen).items() if role not in given}
+    if isinstance(bundle, Workbook):
+        sites = names.pop("locations", None)  # a sheet of locations is a list of coordinates
+        names = {role: name for role, name in names.items() if role in TABLES + RULES}
+        if sites and "coordinates" not in names | given and _holds_coordinates(bundle.get(sites)):
+            names["coordinates"] = sites
+    for role in ("flow", "distance"):
+        others = {"coordinates", "topology"} if role == "distance" else set()
+        if not ({role, *others} & {*names, *given}):
+            raise QapError(
+                f"{bundle.origin}: nothing is named as the {role}. It has: "
+                f"{', '.join(bundle.names)}. Choose with instance.{role}=NAME."
+            )
+    if isinstance(bundle, Workbook):
+        found = {role: name for role, name in names.items() if role not in chosen}
+        account_for_sheets(bundle, found, chosen.values(), reading)
+    elif "linear" in names and "linear" not in chosen:
+        reading.notices.append(f"{bundle.origin}: '{names['linear']}' was read as the linear cost.")
+    parts = {role: _part(bundle, role, name, reading) for role, name in names.items()}
+    return {role: part for role, part in parts.items() if part is not None}
+
+
+def _holds_coordinates(grid: Grid) -> bool:
+    if not any(map(used, grid.rows)):
+        return False
+    return is_coordinate_list(
+        trimmed(grid, ParsedTable(grid.origin, "", Reading())).without_blanks()
+    )
+
+
+def _part(bundle: Bundle, role: str, name: str, reading: Reading) -> Any:
+    if isinstance(bundle, Workbook):
+        return bundle.get(name, reading.notices)
+    value, origin = bundle.get(name), f"{bundle.origin}, key '{name}'"
+    if value is None or role in TABLES:
+        return None if value is None else from_memory(value, origin)
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    if role in ("facilities", "locations") and not isinstance(value, list):
+        return None  # a count, not names
+    return value
+
+
+def from_own_source(role: str, source: Any, reading: Reading) -> Any:
+    if not isinstance(source, str | os.PathLike):
+        return from_memory(source, role)
+    document = open_document(Path(source).expanduser(), reading)
+    if isinstance(document, str):
+        return read_grid(document, str(source))
+    if not isinstance(document, Bundle):
+        return from_memory(document, str(source))
+    if isinstance(document, Json) and role not in TABLES and role not in document.names:
+        return {name: document.get(name) for name in document.names}  # {facility: locations}
+    shown = [n for n in document.names if n not in getattr(document, "hidden", ())]
+    name = shown[0] if len(shown) == 1 else find_parts(document, {}).get(role)
+    name = name or next((each for each in shown if each.lower() == role), None)
+    if name is None:
+        raise QapError(
+            f"{source}: nothing is named as the {role}. It has: {', '.join(document.names)}. "
+            f"Give the file as instance.path, and choose with instance.{role}=NAME."
+        )
+    if isinstance(document, Workbook) and len(document.names) > 1:
+        hidden = "hidden " * (name in document.hidden)
+        reading.notices.append(
+            f"{source}: of its sheets, the {hidden}one named '{name}' is the {role}."
+        )
+    return _part(document, role, name, reading)

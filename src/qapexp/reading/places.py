@@ -1,0 +1,120 @@
+"""Facilities with their locations, for rules and for today's layout: from text, files or sheets."""
+
+import os
+import re
+from typing import Any
+
+from qapexp.errors import QapError
+from qapexp.problem.naming import Names
+from qapexp.problem.problem import Problem
+from qapexp.problem.rules import build_rules
+from qapexp.reading.numbers import is_blank
+from qapexp.reading.parts import from_own_source
+from qapexp.reading.source import Reading
+from qapexp.reading.tables.grid import Grid, label, used
+from qapexp.reading.tables.parsed import ParsedTable
+from qapexp.reading.tables.trimming import trimmed
+
+Places = list[tuple[str, list[str]]]
+_TICKS = {"x", "1", "y", "yes", "true", "ok", "✓", "✔"}
+_NO_TICKS = {"0", "n", "no", "false"}
+
+
+def with_rules(problem: Problem, allowed: Any, forbidden: Any, reading: Reading) -> Problem:
+    """Completes a problem that has just been read."""
+    allowed, forbidden = (
+        read_places(given, role, problem, reading)
+        for role, given in [("allowed", allowed), ("forbidden", forbidden)]
+    )
+    problem.rules = build_rules(allowed, forbidden, problem.fixed, *problem.names())
+    problem.notices = tuple(reading.notices)
+    return problem
+
+
+def read_places(given: Any, role: str, problem: Problem, reading: Reading) -> Any:
+    """Pairs of a facility and its locations. Mappings and pairs come back as they are."""
+    if isinstance(given, str) and ":" in given and not os.path.isfile(os.path.expanduser(given)):
+        return parse_places(given, role)
+    if isinstance(given, str | os.PathLike) or hasattr(given, "iloc"):
+        given = from_own_source(role, given, reading)
+        if not isinstance(given, Grid | dict):
+            return given.values != 0 if hasattr(given, "values") else given
+    if not isinstance(given, Grid):
+        return given
+    facilities, locations = problem.names()
+    places = _from_chart(given, facilities, locations, reading)
+    places = _from_list(given, facilities, locations) if places is None else places
+    reading.account.append(f"{given.origin}: {role} locations, in {len(places):,} rows")
+    return places
+
+
+def parse_places(text: str, key: str) -> Places:
+    """From `Paint:North|East,Office:South`."""
+    entries = re.findall(r"(?:\[[^\]]*\]|[^,;])+", text.strip("{} "))
+    places: Places = []
+    for entry in filter(str.strip, entries):
+        facility, colon, rest = entry.partition(":")
+        if not colon and not places:
+            raise QapError(f"{key}={text}: write FACILITY:LOCATION|LOCATION, with commas between.")
+        names = [
+            name.strip(" '\"")
+            for name in re.split(r"[|,]", (rest if colon else entry).strip(" []"))
+        ]
+        places.append(
+            (facility.strip(" '\"") if colon else places[-1][0], list(filter(None, names)))
+        )
+    return places
+
+
+def _from_chart(grid: Grid, facilities: Names, locations: Names, reading: Reading) -> Places | None:
+    """A row for each facility and a column for each location, with ticks."""
+    try:
+        grid = trimmed(grid, ParsedTable(grid.origin, "", reading.fresh())).without_blanks()
+    except QapError:
+        return None
+    header, *rows = [list(map(label, row)) for row in grid.rows]
+    marks = {cell.lower() for row in rows for cell in row[1:] if not is_blank(cell)}
+    if not rows or not marks <= _TICKS | _NO_TICKS:
+        return None
+    whole = [header, *rows]
+    is_mask = (len(whole), len(header)) == (facilities.count, locations.count) and len(header) > 2
+    if is_mask and {cell for row in whole for cell in row} <= {"0", "1"}:
+        header = ["", *(locations[k] for k in range(locations.count))]
+        rows = [[facilities[k], *row] for k, row in enumerate(whole)]
+    if header[0] in facilities or not any(name in locations for name in header[1:]):
+        return None
+    ticked = (
+        [name for name, cell in zip(header[1:], row[1:], strict=True) if cell.lower() in _TICKS]
+        for row in rows
+    )
+    return [(row[0], names) for row, names in zip(rows, ticked, strict=True)]
+
+
+def _from_list(grid: Grid, facilities: Names, locations: Names) -> Places:
+    """A facility and one or more locations in each row."""
+    places: Places = []
+    turned = False
+    for k, row in enumerate(grid.rows):
+        cells = [label(cell).removeprefix("'") for cell in row if cell != ""]
+        if not used(row) or cells[0].startswith("#"):
+            continue
+        if not places and not any(cell in facilities or cell in locations for cell in cells):
+            turned = re.match("loc|bay|site|room", cells[0].lower()) is not None  # a heading
+            continue
+        facility, *rest = cells[::-1] if turned else cells
+        names = [
+            part.strip()
+            for cell in rest
+            for part in ([cell] if cell in locations else re.split("[|;,]", cell))
+        ]
+        try:
+            facilities.index(facility)
+            for name in names:
+                locations.index(name)
+        except QapError as error:
+            raise QapError(f"{grid.place(k)}: {error}") from None
+        if names:
+            places.append((facility, names))
+    if not places:
+        raise QapError(f"{grid.origin} names no facility with a location. Use the problem's names.")
+    return places

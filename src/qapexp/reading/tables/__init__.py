@@ -1,0 +1,1 @@
+"""Tables as people keep them: from cells, by way of a `ParsedTable`, to a matrix."""

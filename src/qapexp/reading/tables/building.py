@@ -1,0 +1,164 @@
+"""From a parsed table to a matrix: aligns the labels, adds up pairs, and completes distances."""
+
+import difflib
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qapexp.errors import QapError
+from qapexp.problem.matrix import (
+    MAX_SIZE,
+    MAX_SPARSE_SIZE,
+    Matrix,
+    as_numbers,
+    as_sparse,
+    check_size,
+    fold,
+)
+from qapexp.reading.tables.distances import completed_distances
+from qapexp.reading.tables.parsed import Kind, ParsedTable, listed
+
+_SPARSE_FROM = 1024  # facilities
+
+
+def build(table: ParsedTable) -> Matrix:
+    for axis in (table.rows, table.columns):
+        for name in axis[-1:] if axis and table.kind is Kind.MATRIX else ():
+            if name.startswith("(the last "):
+                raise QapError(
+                    f"{table.origin}: {name[1:-1]} has no label, and is no total. Name it."
+                )
+    if table.kind in (Kind.PAIRS, Kind.ROUTES):
+        return _from_pairs(table)
+    rows, columns = (tuple(axis) if axis else None for axis in (table.rows, table.columns))
+    matrix = Matrix(table.values, table.origin, rows, columns)
+    if table.role == "linear" and table.blank is not None and table.blank.any():
+        table.note(
+            table.origin,
+            "blank cells and dashes cost 0, which makes those places free. To bar a place, use "
+            "instance.forbidden.",
+        )
+    if table.role not in ("flow", "distance"):
+        return matrix
+    if table.role == "flow":
+        return _square(matrix, table)
+    assert table.blank is not None
+    untold = replace(table, reading=table.reading.fresh())
+    known = _square(replace(matrix, values=~table.blank), untold)
+    return completed_distances(_square(matrix, table), known.values, table)
+
+
+def _square(matrix: Matrix, table: ParsedTable) -> Matrix:
+    """With the same names in the same order on both axes."""
+    rows, columns = matrix.rows, matrix.columns
+    if not rows or not columns or set(map(fold, rows)) == set(map(fold, columns)):
+        return matrix.square()
+    if len(rows) == len(columns) and not set(map(fold, rows)) & set(map(fold, columns)):
+        if counted := _with_counted_axis(matrix, table):
+            return counted.square()
+        if not table.values.diagonal().any() and len(rows) > 1:
+            raise QapError(
+                f"{matrix.origin}: no column is labelled '{rows[0]}', nor as any other row. Use "
+                "the same names on both axes."
+            )
+    return _union(matrix, rows, columns, table)
+
+
+def _with_counted_axis(matrix: Matrix, table: ParsedTable) -> Matrix | None:
+    """One axis may number the names of the other."""
+    assert matrix.rows and matrix.columns
+    for side, numbers, names in [
+        ("rows", matrix.rows, matrix.columns),
+        ("columns", matrix.columns, matrix.rows),
+    ]:
+        if all(map(str.isdecimal, numbers)) and not all(map(str.isdecimal, names)):
+            base = min(map(int, numbers))
+            if base < 2 and sorted(map(int, numbers)) == list(range(base, base + len(names))):
+                table.note(table.origin, f"its numbered {side} were given the other axis's names.")
+                named = tuple(names[int(number) - base] for number in numbers)
+                return (
+                    replace(matrix, rows=named)
+                    if side == "rows"
+                    else replace(matrix, columns=named)
+                )
+    return None
+
+
+def _union(
+    matrix: Matrix, rows: Sequence[str], columns: Sequence[str], table: ParsedTable
+) -> Matrix:
+    spelling = {fold(name): name for name in [*columns, *rows]}
+    if len(set(map(fold, rows))) < len(rows) or len(set(map(fold, columns))) < len(columns):
+        spelling = {}
+    rows, columns = ([spelling.get(fold(name), name) for name in axis] for axis in (rows, columns))
+    senders, receivers = (
+        [name for name in own if name not in other]
+        for own, other in [(rows, set(columns)), (columns, set(rows))]
+    )
+    for sender, receiver in itertools.product(senders[:50], receivers[:50]):
+        if _may_be_a_slip(sender, receiver):
+            raise QapError(
+                f"{table.origin}: no column is labelled '{sender}'. Did you mean {receiver}? If "
+                "they are two places, give each both a row and a column."
+            )
+    names = _ordered([*rows, *receivers])
+    check_size(len(names), table.origin)
+    said = [
+        f"{listed(some)} only a {what}"
+        for some, what in [(senders, "row"), (receivers, "column")]
+        if some
+    ]
+    table.note(table.origin, f"it gives {' and '.join(said)}. All {len(names):,} names were kept.")
+    index = {name: k for k, name in enumerate(names)}
+    values = np.zeros((len(names),) * 2, matrix.values.dtype)
+    values[np.ix_([index[n] for n in rows], [index[n] for n in columns])] = matrix.values
+    return Matrix(values, table.origin, names, names)
+
+
+def _may_be_a_slip(one: str, other: str) -> bool:
+    """`Weld` and `Welds` may be. `Dept A` and `Dept D`, or `M1` and `M12`, are two names."""
+    one, other = fold(one), fold(other)
+    if one.replace(" ", "") == other.replace(" ", ""):
+        return True
+    if any(name[-1:].isdigit() or len(name.split()[-1]) < 3 for name in (one or "-", other or "-")):
+        return False
+    return (
+        one.startswith(other)
+        or other.startswith(one)
+        or difflib.SequenceMatcher(None, one, other).ratio() >= 0.85
+    )
+
+
+def _ordered(names: Sequence[str]) -> tuple[str, ...]:
+    distinct = list(dict.fromkeys(names))
+    return tuple(sorted(distinct, key=int) if all(map(str.isdecimal, distinct)) else distinct)
+
+
+def _from_pairs(table: ParsedTable) -> Matrix:
+    """Flows that are not listed are zero."""
+    assert table.rows and table.columns
+    origin, amounts, distances = table.origin, table.values, table.role == "distance"
+    names = _ordered([*itertools.chain(*zip(table.rows, table.columns, strict=True)), *table.idle])
+    check_size(n := len(names), origin, MAX_SIZE if distances else MAX_SPARSE_SIZE)
+    index = {name: k for k, name in enumerate(names)}
+    a, b = (np.array(list(map(index.__getitem__, side))) for side in (table.rows, table.columns))
+    if table.blank is not None:
+        a, b, amounts = a[~table.blank], b[~table.blank], amounts[~table.blank]
+    cells, counts = np.unique(a * n + b, return_counts=True)
+    for cell in cells[counts > 1][:1] if table.kind is Kind.PAIRS else ():
+        repeated = f"{names[cell // n]} to {names[cell % n]} is listed more than once"
+        if distances:
+            raise QapError(f"{origin}: {repeated}. Keep one distance.")
+        table.note(origin, f"{repeated}. Repeated flows were added up.")
+    table.account(origin, f"{len(cells):,} pairs of {n:,} names")
+    if n > _SPARSE_FROM and not distances:
+        from scipy.sparse import coo_array
+
+        return Matrix(as_sparse(coo_array((amounts, (a, b)), (n, n)), origin), origin, names, names)
+    values, known = np.zeros((n, n), amounts.dtype), np.zeros((n, n), bool)
+    np.add.at(values, (a, b), amounts)
+    known[a, b] = True
+    matrix = Matrix(as_numbers(values, origin), origin, names, names)
+    return completed_distances(matrix, known, table) if distances else matrix

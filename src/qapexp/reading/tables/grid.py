@@ -1,0 +1,96 @@
+"""Rows of cells, from a delimited text file, a worksheet or a frame."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qapexp.errors import QapError
+from qapexp.reading.numbers import parse_numbers
+from qapexp.reading.source import Reading
+
+COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]+[!?A]\b|[A-Z/0]+[!?])|%|//|!)")
+
+
+def column_letters(index: int) -> str:
+    return (column_letters(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
+
+
+def label(cell: Any) -> str:
+    """A cell as a name. Workbooks hold the label 101 as 101.0."""
+    if isinstance(cell, str):
+        return " ".join(cell.split())
+    return str(cell) if isinstance(cell, int) else f"{cell:.15g}"
+
+
+@dataclass(frozen=True)
+class Grid:
+    origin: str
+    rows: list[list[Any]]  # trimmed strings, "" when blank, and in a worksheet numbers
+    lines: list[int]  # where each row is, from 1
+    delimiter: str  # "" for a worksheet or a frame
+    places: Sequence[int] = range(2**20)  # where each column is, from 0
+    in_memory: bool = False
+    headed: bool | None = None  # whether the first row holds labels, where the source says
+    indexed: bool | None = None  # and the first column
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0])
+
+    @property
+    def left(self) -> int:
+        return self.places[0]
+
+    def place(self, row: int, column: int | None = None) -> str:
+        if column is None:
+            return f"{self.origin}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
+        if self.delimiter or self.in_memory:
+            return f"{self.place(row)}, column {self.places[column] + 1}"
+        return f"{self.origin}, cell {column_letters(self.places[column])}{self.lines[row]}"
+
+    def column(self, index: int) -> list[Any]:
+        return [row[index] for row in self.rows]
+
+    def keep(self, indices: Any) -> "Grid":
+        rows, lines = [self.rows[k] for k in indices], [self.lines[k] for k in indices]
+        return replace(self, rows=rows, lines=lines)
+
+    def cut(self, top: int = 0, left: int = 0, right: int | None = None) -> "Grid":
+        rows = [row[left:right] for row in self.rows[top:]]
+        return replace(self, rows=rows, lines=self.lines[top:], places=self.places[left:])
+
+    def pick(self, columns: list[int]) -> "Grid":
+        rows = [[row[k] for k in columns] for row in self.rows]
+        return replace(self, rows=rows, places=[self.places[k] for k in columns])
+
+    def numbers(self, reading: Reading, columns: list[int] | None = None) -> np.ndarray:
+        if not self.rows or not self.width:
+            raise QapError(f"{self.origin} holds no numbers.")
+        picked = columns or list(range(self.width))
+        cells: list[Any] = []
+        for row in self.rows:
+            cells += [row[k] for k in columns] if columns else row
+
+        def place(index: int) -> str:
+            return self.place(index // len(picked), picked[index % len(picked)])
+
+        values = parse_numbers(cells, place, self.delimiter, reading)
+        return values.reshape(len(self.rows), len(picked))
+
+    def without_blanks(self) -> "Grid":
+        """Without empty rows, and without empty columns at either side."""
+        grid = self.keep([k for k, row in enumerate(self.rows) if used(row)])
+        left = next(k for k in range(self.width) if used(grid.column(k)))
+        right = next(k for k in range(self.width, 0, -1) if used(grid.column(k - 1)))
+        return grid if (left, right) == (0, self.width) else grid.cut(0, left, right)
+
+
+def used(cells: list[Any]) -> bool:
+    return (bool(cells) and cells[0] != "") or filled(cells) > 0
+
+
+def filled(cells: list[Any]) -> int:
+    return len(cells) - cells.count("")

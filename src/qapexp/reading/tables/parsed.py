@@ -1,0 +1,58 @@
+"""What a table was understood to be: the step between its cells and a matrix."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from qapexp.reading.source import Reading
+
+
+class Kind(Enum):
+    MATRIX = "a matrix"
+    PAIRS = "a list of pairs"
+    ROUTES = "a routing table"
+    POINTS = "a list of coordinates"
+
+
+@dataclass(eq=False)
+class ParsedTable:
+    """Every cell is in `values`, is a label, or is accounted for in `reading`.
+
+    In a matrix, `rows` and `columns` are the labels. In pairs and routes, they are each value's
+    two ends. In coordinates, `rows` has the names.
+    """
+
+    origin: str
+    role: str  # flow, distance, linear, coordinates or graph
+    reading: Reading  # its own, so that a parse can be given up without a trace
+    kind: Kind = Kind.MATRIX
+    rows: Sequence[str] | None = None
+    columns: Sequence[str] | None = None
+    values: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    blank: np.ndarray | None = None  # the values that were blank cells or dashes, where it matters
+    idle: Sequence[str] = ()  # names that are in no pair
+    ragged: bool = False  # its rows were a triangle's
+    label_corner: str | None = None  # the corner cell, if numbers were judged to be labels
+    doubtful_corner: str | None = None  # or if they could have been
+
+    def note(self, place: str, text: str) -> None:
+        """Something that may change the goal, which every run prints."""
+        self.reading.notices.append(f"{place}: {text}")
+
+    def account(self, place: str, text: str) -> None:
+        """Something plain, which only `inspect` prints."""
+        self.reading.account.append(f"{place}: {text}")
+
+    @property
+    def columns_key(self) -> str:
+        return f"instance.{'coordinate' if self.kind is Kind.POINTS else self.role}_columns"
+
+
+def listed(names: Iterable[object], most: int = 6) -> str:
+    """As 'A', 'B' and 'C'."""
+    words = [f"'{name}'" for name in names]
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
