@@ -7,10 +7,10 @@ from helpers import Workspace
 from scipy import stats
 
 import qapexp
+from qapexp.records.groups import group_runs
 from qapexp.records.index import runs_under
 from qapexp.records.selection import select
 from qapexp.report import across
-from qapexp.report.groups import group_runs
 from qapexp.report.tables import Table
 
 

@@ -4,7 +4,7 @@ import shutil
 
 from helpers import TINY
 
-from qapexp.report import plots
+from qapexp.drawing import comparisons
 
 QUICK = ["instance.n=12", "stop.iterations=5", "baseline=false", "solver=pso,tabu", "-m"]
 OFF = "tracking.enabled=false"
@@ -72,7 +72,7 @@ def test_a_configuration_keeps_its_colour(cli, monkeypatch):
         drawn.append([(line.get_label(), line.get_color()) for line in figure.axes[0].lines])
         return figure
 
-    real, drawn = plots.convergence_figure, []
+    real, drawn = comparisons.convergence_figure, []
     monkeypatch.setattr(plots, "convergence_figure", noting)
     cli(*TINY, "instance.seed=1,2,3", "sx=gmax,pcol,starget", OFF, "-m")
     assert len(drawn) == 6 and len(set(drawn[0])) == 3

@@ -7,8 +7,8 @@ from msgspec.structs import replace
 
 from qapexp.records.config import Config
 from qapexp.records.folders import read
+from qapexp.records.groups import Group
 from qapexp.records.schema import ResultRecord
-from qapexp.report.groups import Group
 from qapexp.report.ranks import holm, rank_tests, seeds_needed
 from qapexp.report.tables import Table, summary
 

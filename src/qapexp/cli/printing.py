@@ -11,9 +11,9 @@ from qapexp.experiment.sweep import Outcome
 from qapexp.host.terminal import say
 from qapexp.records.config import Config
 from qapexp.records.folders import OUTPUTS, Run
+from qapexp.records.groups import best_found_note, group_runs
 from qapexp.records.schema import Baseline, ResultRecord
 from qapexp.records.selection import Selection
-from qapexp.report.groups import best_found_note, group_runs
 from qapexp.report.tables import Table, printable, summary
 from qapexp.solvers.exact.cubic_bounds import TOLERANCE
 from qapexp.tracking.store import DeletedExperiment

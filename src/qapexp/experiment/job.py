@@ -19,6 +19,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, read_write
 
 from qapexp.errors import QapError
+from qapexp.experiment.artifacts import write_artifacts
 from qapexp.experiment.measure import Hooks, run_solver
 from qapexp.experiment.resolving import resolved, save_config, stop_the_clock, task_overrides
 from qapexp.experiment.settings import Settings, read_settings
@@ -26,9 +27,8 @@ from qapexp.host import signals
 from qapexp.host.processes import this_host, this_process
 from qapexp.host.terminal import say, tell_once
 from qapexp.records import folders, provenance
-from qapexp.records.artifacts import ARTIFACTS, write_artifacts
 from qapexp.records.config import Config
-from qapexp.records.folders import Run
+from qapexp.records.folders import ARTIFACTS, Run
 from qapexp.records.index import Index, reuse
 from qapexp.records.schema import JobRecord, ResultRecord, SweepRecord
 from qapexp.solvers.own.program import Program

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from qapexp.drawing.canvas import import_writers
 from qapexp.errors import QapError
 from qapexp.experiment.checking import Cell, Checked, check_grid
 from qapexp.experiment.grid import Grid, Request, compose_grid
@@ -22,7 +23,7 @@ from qapexp.host import signals
 from qapexp.host.files import is_writable
 from qapexp.host.processes import this_host, this_process
 from qapexp.host.terminal import say
-from qapexp.records import figures, folders
+from qapexp.records import folders
 from qapexp.records.folders import Found, Run, job_folders
 from qapexp.records.index import forget_reused, reused_folders
 from qapexp.records.schema import Status, SweepRecord
@@ -151,9 +152,8 @@ def _unfinished(checked: Checked, job: Job) -> list[Cell]:
 
 def _warm_up(checked: Checked) -> None:
     """Import what this process will need later, while the assistant is still importing."""
-    figures.import_matplotlib()
-    for name in ("qapexp.report.page", "matplotlib.backends.backend_pdf", "fontTools.subset"):
-        importlib.import_module(name)
+    import_writers()
+    importlib.import_module("qapexp.report.page")
     if checked.config.solver.name == "pso" and checked.grid.launcher == "BasicLauncher":
         from qapexp.host import jit
 

@@ -32,6 +32,9 @@ FILE_NAMES: dict[type[Stored], str] = {
     ResultRecord: "result.json",
     SweepRecord: "sweep.json",
 }
+# Every file that a job may leave, all of which go to MLflow too.
+ARTIFACTS = ["result.json", "job.json", "config.yaml", "solution.sln", "assignment.csv"]
+ARTIFACTS += ["moves.csv", "output.txt", "convergence.png", "layout.png", "landscape.png"]
 Kind = TypeVar("Kind", bound=Stored)
 
 

@@ -1,1 +1,1 @@
-"""Tables, plots and pages from recorded runs. Nothing here runs a solver."""
+"""Tables, rank tests and the page, from recorded runs. Nothing here runs a solver."""

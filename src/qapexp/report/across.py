@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.report.groups import Group
+from qapexp.records.groups import Group
 from qapexp.report.ranks import LEVEL
 from qapexp.report.tables import Table
 

@@ -41,9 +41,9 @@ def results(source: str | os.PathLike[str] | None = None, *, uri: str | None = N
     require_type("uri", uri, str | None, "a text")
     import pandas as pd
 
+    from qapexp.records.groups import labeller
     from qapexp.records.selection import select
     from qapexp.report.finding import find_runs, latest_sweep
-    from qapexp.report.groups import labeller
 
     selection = select(find_runs(str(latest_sweep() if source is None else source), uri))
     if not selection.runs:

@@ -2,7 +2,6 @@
 
 import base64
 import functools
-import io
 import math
 import re
 from collections.abc import Iterator
@@ -13,15 +12,18 @@ from typing import Any
 
 import jinja2
 
+from qapexp.drawing import comparisons
+from qapexp.drawing.canvas import as_pdf, as_png, rounded
+from qapexp.drawing.landscape import landscape_figure
+from qapexp.drawing.paper import figure5
+from qapexp.drawing.style import COLUMN, Styles, line_styles
 from qapexp.host.files import write_atomically
 from qapexp.host.forking import meanwhile
-from qapexp.records.figures import landscape_figure, rounded
 from qapexp.records.folders import Run
+from qapexp.records.groups import Group, best_found_note, group_runs
 from qapexp.records.selection import Selection, code_versions
-from qapexp.report import across, paper, plots, tables
-from qapexp.report.groups import Group, best_found_note, group_runs
+from qapexp.report import across, paper, tables
 from qapexp.report.ranks import LEVEL, rank_tests
-from qapexp.report.style import COLUMN, Styles, line_styles
 from qapexp.report.tables import Table
 
 _MOST_INSTANCES = 12
@@ -38,22 +40,13 @@ class Section:
     def images(self) -> Iterator[tuple[str, int, str]]:
         """Each figure's name, width on the page and data."""
         for name, figure in self.figures.items():
-            data = _saved(figure, format="png", dpi=180, pil_kwargs={"compress_level": 3})
+            data = as_png(figure, dpi=180, compression=3)
             width = round(118 * figure.get_figwidth())  # three fit side by side
             yield name, width, "data:image/png;base64," + base64.b64encode(data).decode()
 
 
-def _saved(figure: Any, **options: Any) -> bytes:
-    import matplotlib
-
-    data = io.BytesIO()
-    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
-        figure.savefig(data, **options)
-    return data.getvalue()
-
-
 def _pdfs(figures: list[tuple[str, Any]]) -> dict[str, bytes]:
-    return {f"{name}.pdf": _saved(figure, format="pdf") for name, figure in figures}
+    return {f"{name}.pdf": as_pdf(figure) for name, figure in figures}
 
 
 def _file_name(text: str) -> str:
@@ -122,7 +115,7 @@ def _comparison(groups: list[Group]) -> Iterator[Section]:
     groups = [group for group in groups if "tuning" in group.config.labels] or groups
     instances = list(dict.fromkeys(group.instance for group in groups))
     by_instance = [
-        plots.best_groups([g for g in groups if g.instance == name]) for name in instances
+        comparisons.best_groups([g for g in groups if g.instance == name]) for name in instances
     ]
     styles = line_styles(groups)
     if len(instances) > 1:
@@ -132,19 +125,19 @@ def _comparison(groups: list[Group]) -> Iterator[Section]:
             _file_name(own[0].instance),
             "Lines are medians over seeds, and bands hold the middle half.",
         )
-        target, why = plots.common_target(own)
+        target, why = comparisons.common_target(own)
         note += f" The target is {rounded(target)} ({why})."
-        if len(own) == plots.MOST_CURVES:
-            note += f" The best {plots.MOST_CURVES} configurations are drawn."
+        if len(own) == comparisons.MOST_CURVES:
+            note += f" The best {comparisons.MOST_CURVES} configurations are drawn."
         if len(instances) > _MOST_INSTANCES:
             note += f" The first {_MOST_INSTANCES} instances are drawn."
         figures = {
-            f"{name}-by-time": plots.convergence_figure(own, styles, by_time=True),
-            f"{name}-by-iteration": plots.convergence_figure(own, styles, by_time=False),
-            f"{name}-to-target": plots.target_figure([own], styles),
+            f"{name}-by-time": comparisons.convergence_figure(own, styles, by_time=True),
+            f"{name}-by-iteration": comparisons.convergence_figure(own, styles, by_time=False),
+            f"{name}-to-target": comparisons.target_figure([own], styles),
         }
         yield Section(f"Convergence and time to target: {own[0].instance}", note, figures=figures)
-    if bars := plots.kernel_figure(groups):
+    if bars := comparisons.kernel_figure(groups):
         yield Section("Kernel time and speed-up", "", tables.kernels(groups), {"kernels": bars})
     tests = rank_tests(groups)
     note = (
@@ -161,12 +154,12 @@ def _across(
     field_ = across.Field.of(groups)
     note = "Mean gaps in % over seeds, with the best in bold."
     yield Section("Across instances", note, across.gap_table(field_))
-    if len(field_.methods) > plots.MOST_CURVES:
+    if len(field_.methods) > comparisons.MOST_CURVES:
         return
-    figures = {"profile": plots.target_figure(by_instance, styles)}
+    figures = {"profile": comparisons.target_figure(by_instance, styles)}
     note = "Each instance has the target of its own plot below."
     if ranking := across.friedman(field_):
-        figures["ranks"] = plots.rank_figure(ranking)
+        figures["ranks"] = comparisons.rank_figure(ranking.ranks, ranking.critical)
         verdict = "the methods differ" if ranking.p <= LEVEL else "no difference is shown"
         note += (
             f" Friedman's test on {ranking.instances} instances gives p = {ranking.p:.3g}, so "
@@ -183,7 +176,9 @@ def _paper(groups: list[Group]) -> Iterator[Section]:
             "Times are for one particle and iteration. The paper's come from other hardware, so "
             "compare gains only."
         )
-        yield Section("The paper's Table 1 and Figure 5", note, table, paper.figure5(table))
+        yield Section(
+            "The paper's Table 1 and Figure 5", note, table, figure5(paper.timings(table))
+        )
     if rows := paper.rows_of(2, groups):
         note = (
             "Medians over seeds, beside the paper's single runs. Its gap divides by the reached "

@@ -1,14 +1,12 @@
 """Runs of the paper's experiments beside its figures, which their configs carry as `published`."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from qapexp.drawing.paper import Timing
 from qapexp.records.config import Config
-from qapexp.records.figures import log_axis
-from qapexp.report.groups import Group, Measure
-from qapexp.report.style import add_legend, column_axes
+from qapexp.records.groups import Group, Measure
 from qapexp.report.tables import Table
 
 
@@ -52,27 +50,11 @@ def table1(groups: list[Group]) -> Table:
     return Table("table1", columns, rows)
 
 
-def figure5(table: Table) -> dict[str, Any]:
-    """Its three panels, by file name."""
-    panels = {
-        4: ("figure5-time", "Time here", "µs a particle and iteration"),
-        11: ("figure5-paper", "Time in the paper", "ms"),
-        6: ("figure5-gain", "Gain (dotted: the paper's)", "gain over sequential"),
-    }
-    sizes, figures = sorted({row[2] for row in table.rows}), {}
-    labels = [f"{size:,} particles" for size in sizes]
-    for column, (name, title, measure) in panels.items():
-        axes = column_axes(title, "problem size", measure, labels)
-        for index, (size, label) in enumerate(zip(sizes, labels, strict=True)):
-            rows = [row for row in table.rows if row[2] == size]
-            n = [row[1] for row in rows]
-            style = {"color": f"C{index}", "marker": "os^Dv"[index % 5], "markersize": 3.5}
-            axes.plot(n, [row[column] for row in rows], label=label, **style)
-            if column == 6:
-                axes.plot(n, [row[13] for row in rows], linestyle=":", fillstyle="none", **style)
-        log_axis(axes.yaxis)
-        figures[name] = add_legend(axes)
-    return figures
+def timings(table: Table) -> list[Timing]:
+    """What Figure 5 shows of `table1`'s rows."""
+    shown = ["n", "particles", "parallel µs", "gain", "paper parallel ms", "paper gain"]
+    picked = [list(table.columns).index(name) for name in shown]
+    return [Timing(*(row[k] for k in picked)) for row in table.rows]
 
 
 def table2(groups: list[Group]) -> Table:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.report.groups import Group
+from qapexp.records.groups import Group
 from qapexp.report.tables import Table
 
 LEVEL = 0.05

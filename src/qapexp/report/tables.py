@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.records.artifacts import spreadsheet_csv
-from qapexp.report.groups import Group
+from qapexp.records.groups import Group
+from qapexp.records.spreadsheets import spreadsheet_csv
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

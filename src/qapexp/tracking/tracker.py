@@ -11,9 +11,8 @@ from typing import Any, TypeVar, cast
 
 from qapexp.host.processes import is_gone
 from qapexp.host.terminal import say, tell_once
-from qapexp.records.artifacts import ARTIFACTS
 from qapexp.records.config import Config
-from qapexp.records.folders import Run
+from qapexp.records.folders import ARTIFACTS, Run
 from qapexp.records.schema import JobRecord, SweepRecord
 from qapexp.tracking import assistant, entries, store
 from qapexp.tracking.download import original_of

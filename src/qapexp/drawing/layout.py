@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from qapexp.drawing.canvas import new_figure, plain, rounded
 from qapexp.problem.problem import Problem
-from qapexp.records.figures import new_figure, plain, rounded
 from qapexp.solvers.result import Result
 
 _MOST_LABELS = 150

@@ -3,8 +3,8 @@
 import textwrap
 from typing import Any
 
-from qapexp.records.figures import new_figure, plain
-from qapexp.report.groups import Group
+from qapexp.drawing.canvas import new_figure, plain
+from qapexp.records.groups import Group
 
 COLUMN = 3.4  # inches
 FONT = 8  # points, at that width

@@ -1,16 +1,15 @@
-"""The report's figures."""
+"""Figures that compare groups of runs: convergence, time to target, ranks and kernel times."""
 
 import itertools
 from typing import Any
 
 import numpy as np
 
+from qapexp.drawing.canvas import log_axis, new_figure, plain
+from qapexp.drawing.style import COLUMN, FONT, Styles, add_legend, column_axes, shortened
 from qapexp.problem.problem import Goal
-from qapexp.records.figures import log_axis, new_figure, plain
+from qapexp.records.groups import Group
 from qapexp.records.schema import ResultRecord
-from qapexp.report.across import Ranking
-from qapexp.report.groups import Group
-from qapexp.report.style import COLUMN, FONT, Styles, add_legend, column_axes, shortened
 
 MOST_CURVES = 20
 _GREYS = ["0.25", "0.85", "0.55", "white"]
@@ -113,17 +112,17 @@ def target_figure(instances: list[list[Group]], styles: Styles) -> Any:
     return add_legend(axes)
 
 
-def rank_figure(ranking: Ranking) -> Any:
+def rank_figure(mean_ranks: dict[str, float], critical: float) -> Any:
     """A critical-difference diagram: a bar joins methods that the test cannot tell apart."""
-    ranks, k = list(ranking.ranks.values()), len(ranking.ranks)
-    reach = [max(j for j in range(k) if ranks[j] - ranks[i] < ranking.critical) for i in range(k)]
+    ranks, k = list(mean_ranks.values()), len(mean_ranks)
+    reach = [max(j for j in range(k) if ranks[j] - ranks[i] < critical) for i in range(k)]
     cliques = [(i, j) for i, j in enumerate(reach) if j > i and (not i or reach[i - 1] < j)]
     top = 0.4 + 0.5 * len(cliques)
     figure = new_figure(COLUMN, 0.75 + 0.19 * (top + k))
     height = figure.get_figheight()
     axes = figure.add_axes((0.05, 0.03, 0.9, 1 - 0.55 / height))
     middle = (k + 1) / 2
-    for row, (method, rank) in enumerate(ranking.ranks.items()):
+    for row, (method, rank) in enumerate(mean_ranks.items()):
         # The outermost come first, so that no name crosses a line.
         depth, rightward = (
             (top + k - row, True)
@@ -157,7 +156,7 @@ def rank_figure(ranking: Ranking) -> Any:
         )
     axes.set(xlim=(1, k), ylim=(top + k + 0.6, 0), xticks=range(1, k + 1, 1 + k // 12), yticks=[])
     axes.xaxis.set(ticks_position="top", label_position="top")
-    axes.set_xlabel(f"mean rank; critical difference {ranking.critical:.2f}", fontsize=FONT)
+    axes.set_xlabel(f"mean rank; critical difference {critical:.2f}", fontsize=FONT)
     axes.tick_params(labelsize=FONT)
     axes.spines[["left", "right", "bottom"]].set_visible(False)
     return figure

@@ -1,0 +1,58 @@
+"""One job's best goal over its time."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from qapexp.drawing.canvas import log_axis, new_figure, plain, rounded
+from qapexp.records.schema import ResultRecord
+
+_EARLY = 0.3  # the share of a convergence plot's width whose answers may lie above it
+
+
+@functools.cache
+def _convergence_axes() -> Any:
+    """One figure serves every job of a sweep, because making it takes longer than drawing it."""
+    axes = new_figure(6.4, 3.6).add_axes((0.14, 0.14, 0.82, 0.76))
+    axes.plot([], [], drawstyle="steps-post", marker="o", markersize=4, markevery=[-1])
+    axes.text(0.98, 0.95, "", transform=axes.transAxes, ha="right", va="top", color="grey")
+    axes.grid(alpha=0.3)
+    axes.locator_params("y", nbins=5)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    log_axis(axes.xaxis)
+    return axes
+
+
+def convergence_figure(record: ResultRecord, title: str) -> Any:
+    """Logarithmic in time, and without the first answers if they would flatten the rest."""
+    steps, seconds, goals = np.array(
+        [*record.curve, [record.iterations, record.seconds, record.goal]], float
+    ).T
+    axes, best = _convergence_axes(), record.best_known
+    by_steps = record.solver == "pso" and record.iterations >= 10
+    at = (
+        np.maximum(steps, 0.7) if by_steps else np.maximum(seconds, max(record.seconds, 1e-6) / 1e4)
+    )
+    shown = 100 * record.sign * (goals - best) / abs(best) if best else goals
+    left = np.abs(goals - record.goal)
+    early = int(np.searchsorted(at, at[0] * (at[-1] / at[0]) ** _EARLY, "right")) - 1
+    first = min(max(early, 1), int(np.count_nonzero(left)) - 1)
+    first = first if first > 0 and left[0] > 3 * left[first] else 0
+    axes.lines[0].set_data(at, shown)
+    low, high = sorted([shown[first], shown[-1]])
+    margin = 0.15 * (high - low) or 0.01 * abs(high) or 0.1
+    axes.set(
+        xlim=(min(at[0], at[-1] / 10) / 1.2, at[-1] * 1.2), ylim=(low - margin / 2, high + margin)
+    )
+    axes.set(
+        xlabel="iteration" if by_steps else "seconds",
+        ylabel="gap to best known (%)" if best else "goal",
+    )
+    axes.xaxis.get_major_locator().set_params(subs=(1, 2, 5) if at[-1] < 100 * at[0] else (1,))
+    axes.texts[0].set_text(f"started at {shown[0]:,.4g}{'%' * bool(best)}" if first else "")
+    axes.set_title(
+        plain(f"Convergence of {record.solver} on {title}: goal {rounded(record.goal)}"),
+        y=1.02,
+    )
+    return axes.figure

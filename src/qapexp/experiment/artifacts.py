@@ -1,0 +1,33 @@
+"""The files that a job leaves beside result.json: its answer for people, and its plots."""
+
+from pathlib import Path
+
+from qapexp.drawing.canvas import as_png
+from qapexp.drawing.convergence import convergence_figure
+from qapexp.drawing.landscape import landscape_figure
+from qapexp.drawing.layout import layout_figure
+from qapexp.host.files import write_atomically
+from qapexp.problem.matching import Matching
+from qapexp.reading.solution import format_sln
+from qapexp.records.schema import ResultRecord
+from qapexp.records.spreadsheets import spreadsheet_csv
+from qapexp.solvers.result import Result
+
+
+def write_artifacts(folder: Path, result: Result, record: ResultRecord) -> None:
+    write_atomically(folder / "solution.sln", format_sln(record.goal, record.permutation))
+    heading = (
+        ("first", "second") if isinstance(result.problem, Matching) else ("facility", "location")
+    )
+    rows = [heading, *result.assignment.items()]
+    write_atomically(folder / "assignment.csv", spreadsheet_csv(rows))
+    if record.moves is not None:
+        moves = [("facility", "from", "to"), *record.moves]
+        write_atomically(folder / "moves.csv", spreadsheet_csv(moves))
+    write_atomically(
+        folder / "convergence.png", as_png(convergence_figure(record, result.problem.title))
+    )
+    if (coordinates := result.problem.coordinates) is not None:
+        write_atomically(folder / "layout.png", as_png(layout_figure(result, coordinates)))
+    if record.landscape:
+        write_atomically(folder / "landscape.png", as_png(landscape_figure(record.landscape)))
