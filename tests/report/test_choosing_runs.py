@@ -73,7 +73,7 @@ def test_a_configuration_keeps_its_colour(cli, monkeypatch):
         return figure
 
     real, drawn = comparisons.convergence_figure, []
-    monkeypatch.setattr(plots, "convergence_figure", noting)
+    monkeypatch.setattr(comparisons, "convergence_figure", noting)
     cli(*TINY, "instance.seed=1,2,3", "sx=gmax,pcol,starget", OFF, "-m")
     assert len(drawn) == 6 and len(set(drawn[0])) == 3
     assert len({frozenset(lines) for lines in drawn}) == 1

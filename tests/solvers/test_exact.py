@@ -8,7 +8,7 @@ from helpers import DATA, KINDS, needs_data, random_problem
 import qapexp
 from qapexp.reading.qaplib import catalogue
 from qapexp.solvers.exact import bounds, prover
-from qapexp.solvers.exact.assignment import assign, new_desk
+from qapexp.solvers.exact.assignment import assign, new_workspace
 from qapexp.solvers.exact.cubic_bounds import gilmore_lawler, projected_eigenvalues
 
 
@@ -99,10 +99,14 @@ def test_the_assignments_prices_prove_its_sum():
 
     for seed in range(200):
         rng = np.random.default_rng(seed)
-        desk, n = new_desk(12), int(rng.integers(1, 13))
-        costs = desk.costs[:n, :n]
+        workspace, n = new_workspace(12), int(rng.integers(1, 13))
+        costs = workspace.costs[:n, :n]
         costs[:] = rng.integers(rng.choice([3, 1000]), size=(n, n))
-        total, u, v = assign(desk, n, 2**50), desk.row_prices[:n], desk.column_prices[:n]
+        total, u, v = (
+            assign(workspace, n, 2**50),
+            workspace.row_prices[:n],
+            workspace.column_prices[:n],
+        )
         assert total == costs[linear_sum_assignment(costs)].sum() == u.sum() + v.sum()
         assert (costs >= u[:, None] + v).all()
 

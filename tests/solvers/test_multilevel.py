@@ -4,7 +4,7 @@ import scipy.sparse
 from helpers import literal_cost, mesh, optimum, random_problem
 
 import qapexp
-from qapexp.solvers.auto import Route, choose_route
+from qapexp.solvers.auto.route import Route, choose_route
 
 
 def shuffled(matrix, seed=0):

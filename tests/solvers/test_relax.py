@@ -8,8 +8,8 @@ from scipy import sparse
 
 import qapexp
 from qapexp.opencl.devices import choose_device
-from qapexp.solvers.auto import Route, choose_route
-from qapexp.solvers.relax import beliefs, dense, rounding
+from qapexp.solvers.auto.route import Route, choose_route
+from qapexp.solvers.relax import belief_propagation, dense, rounding
 from qapexp.solvers.relax.device import DeviceRelaxation
 from qapexp.solvers.relax.host import HostRelaxation
 from qapexp.solvers.relax.pair import build_pair
@@ -153,7 +153,7 @@ def test_seeds_a_linear_term_and_starts_each_lead_to_a_matching_that_is_too_fain
 def test_beliefs_find_a_faint_sparse_matching():
     a, b, truth = planted(200, 0.02, 0.22)
     pair = build_pair(qapexp.Problem(a, b, maximize=True))
-    odds = beliefs.propagate(pair, 2, lambda: False)
+    odds = belief_propagation.propagate(pair, 2, lambda: False)
     assert (pair.to_problem(rounding.nearest_permutation(odds, {})) == truth).mean() > 0.5
 
 

@@ -8,6 +8,7 @@ from helpers import KINDS, mesh, optimum, random_problem
 import qapexp
 from qapexp.opencl.devices import choose_device
 from qapexp.problem.model import build_model
+from qapexp.solvers.monitor import Monitor, Pace
 from qapexp.solvers.search.clusters import find_clusters
 from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks
 from qapexp.solvers.search.device import entries_in_a_lane
@@ -16,7 +17,7 @@ from qapexp.solvers.search.engine import Engine
 from qapexp.solvers.search.session import random_permutations
 from qapexp.solvers.search.structure import compare_rows
 from qapexp.solvers.search.terms import build_terms
-from qapexp.solvers.stop import Pace, Stop, Watch
+from qapexp.solvers.stop import Stop
 from qapexp.solvers.task import Task
 
 DEVICES = [("sequential", "auto"), ("cpu", "item"), ("cpu", "group")]
@@ -24,7 +25,7 @@ DEVICES = [("sequential", "auto"), ("cpu", "item"), ("cpu", "group")]
 
 def started(problem, device, count=3):
     model, rng = build_model(problem), np.random.default_rng(5)
-    task = Task(model, device, Watch(model, Stop()), 0, None, qapexp.Swarm(), qapexp.Search())
+    task = Task(model, device, Monitor(model, Stop()), 0, None, qapexp.Swarm(), qapexp.Search())
     engine = Engine(task, build_terms(model), count, rng)
     engine.load(random_permutations(rng, count, model.n))
     return model, engine

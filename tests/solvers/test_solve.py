@@ -9,7 +9,7 @@ from helpers import DATA, KINDS, literal_cost, needs_data, optimum, random_probl
 
 import qapexp
 from qapexp.opencl.runtime import build_program
-from qapexp.solvers import stop
+from qapexp.solvers import monitor
 
 SEARCHES = ["tabu", "tempering", "hybrid", "auto"]
 SOLVERS = ["pso", *SEARCHES]
@@ -67,7 +67,7 @@ def test_a_seed_repeats_on_any_device_however_launches_are_cut(solver, monkeypat
 
     first = run()
     assert first == run(device="sequential") == run(layout="group") != run(seed=5)
-    monkeypatch.setattr(stop, "SLICE_SECONDS", 1e-5)
+    monkeypatch.setattr(monitor, "SLICE_SECONDS", 1e-5)
     assert run() == first and first[2] == 3
 
 

@@ -12,7 +12,7 @@ from contextlib import nullcontext
 from qapexp.errors import QapError, suggest
 from qapexp.host import signals
 from qapexp.host.terminal import tell_once
-from qapexp.tracking import assistant, credentials
+from qapexp.tracking import credentials, mlflow_process
 from qapexp.version import VERSION, describe_version, own_commit
 
 # Each subcommand is the function of its name in one of these modules, imported only when used.
@@ -20,7 +20,7 @@ SUBCOMMANDS = {
     "devices": "listings",
     "instances": "listings",
     "examples": "examples",
-    "inspect": "inspecting",
+    "inspect": "inspect",
     "check": "check",
     "report": "recorded",
     "upload": "upload",
@@ -41,7 +41,7 @@ def dispatch(arguments: list[str]) -> int:
     if word.startswith(("-", "~")) or "=" in word:
         sweep = "-m" in arguments or "--multirun" in arguments
         tracked_sweep = sweep and "tracking.enabled=false" not in arguments
-        with assistant.at_hand() if tracked_sweep else nullcontext():
+        with mlflow_process.started() if tracked_sweep else nullcontext():
             from qapexp.cli.run import execute
 
             return execute(arguments)[0]

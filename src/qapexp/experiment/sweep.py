@@ -28,7 +28,7 @@ from qapexp.records.folders import Found, Run, job_folders
 from qapexp.records.index import forget_reused, reused_folders
 from qapexp.records.schema import Status, SweepRecord
 from qapexp.records.selection import Selection, select
-from qapexp.tracking import assistant
+from qapexp.tracking import mlflow_process
 from qapexp.tracking.store import BusyStore, TrackingError
 from qapexp.tracking.tracker import (
     Tracker,
@@ -94,9 +94,9 @@ def run_grid(checked: Checked, command: str, show: Callable[[Run], None]) -> Out
     began = time.time()
     try:
         if not tracker:
-            assistant.dismiss()
+            mlflow_process.dismiss()
         elif grid.sweep:
-            if assistant.is_present():
+            if mlflow_process.is_present():
                 _warm_up(checked)
             job = replace(
                 job, store=tracker.uri, parent=tracked(lambda: _start_tracking(tracker, job))
@@ -151,7 +151,7 @@ def _unfinished(checked: Checked, job: Job) -> list[Cell]:
 
 
 def _warm_up(checked: Checked) -> None:
-    """Import what this process will need later, while the assistant is still importing."""
+    """Import what this process will need later, while the other one still imports MLflow."""
     import_writers()
     importlib.import_module("qapexp.report.page")
     if checked.config.solver.name == "pso" and checked.grid.launcher == "BasicLauncher":

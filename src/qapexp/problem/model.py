@@ -114,7 +114,7 @@ def build_objective(problem: Problem) -> Objective:
 
 
 class Folded(NamedTuple):
-    """SquareMatrix and minimising, without the pinned facilities, and still in the user's numbers."""
+    """Square and minimising, without the pinned facilities, and still in the user's numbers."""
 
     flow: np.ndarray
     distance: np.ndarray

@@ -9,9 +9,9 @@ from qapexp.errors import QapError, require_choice
 from qapexp.opencl.devices import Device, choose_device, sequential_device
 from qapexp.problem.matrix import MAX_SIZE
 from qapexp.problem.problem import Problem
-from qapexp.solvers import auto
-from qapexp.solvers.attempt import Request, Solver
+from qapexp.solvers.auto import solver as auto
 from qapexp.solvers.exact.solver import run_exact
+from qapexp.solvers.execution import Request, Solver
 from qapexp.solvers.multilevel import solver as multilevel
 from qapexp.solvers.own.function import (
     DEFAULT_ITERATIONS,

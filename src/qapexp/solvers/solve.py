@@ -13,7 +13,6 @@ from qapexp.opencl.quirks import plain_errors
 from qapexp.problem.model import build_objective
 from qapexp.problem.problem import Goal, Problem
 from qapexp.reading.initial_layout import read_layout, with_move_cost
-from qapexp.solvers.attempt import Attempt, Request, Solver
 from qapexp.solvers.catalogue import (
     SOLVERS,
     check_memory,
@@ -22,6 +21,8 @@ from qapexp.solvers.catalogue import (
     entry_for,
     stop_for,
 )
+from qapexp.solvers.execution import Attempt, Request, Solver
+from qapexp.solvers.monitor import Monitor, search_clock
 from qapexp.solvers.own.function import (
     Method,
     name_of,
@@ -31,7 +32,7 @@ from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.relax.rounding import nearest_permutation
 from qapexp.solvers.result import Result
 from qapexp.solvers.search.settings import Search
-from qapexp.solvers.stop import Callback, Watch, search_clock
+from qapexp.solvers.stop import Callback
 from qapexp.solvers.task import Task
 
 __all__ = ["SOLVERS", "Solver", "solve"]
@@ -109,7 +110,7 @@ def solve(
         task = Task(
             objective,
             chosen,
-            Watch(objective, stop, callback, began),
+            Monitor(objective, stop, callback, began),
             key,
             warm,
             swarm,
@@ -124,7 +125,7 @@ def solve(
             attempt.run()
     except KeyboardInterrupt as interruption:
         vars(interruption)["result"] = (
-            attempt.result("interrupted") if attempt and attempt.watch.curve else None
+            attempt.result("interrupted") if attempt and attempt.monitor.curve else None
         )
         raise
     return attempt.result()

@@ -7,18 +7,18 @@ import numpy as np
 from qapexp.opencl.devices import Device
 from qapexp.problem.model import Model, completed
 from qapexp.problem.problem import Problem
+from qapexp.solvers.monitor import Monitor
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.settings import Search
-from qapexp.solvers.stop import Watch
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A solver offers `watch` what it finds, until `watch.reason()` says to stop."""
+    """A solver offers `monitor` what it finds, until `monitor.reason()` says to stop."""
 
     model: Model  # only its `Objective` part, for a solver that needs no tables
     device: Device
-    watch: Watch
+    monitor: Monitor
     seed: int  # 32 bits
     initial: np.ndarray | None
     swarm: Swarm
@@ -41,11 +41,11 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Effort:
+class Statistics:
     kernel_seconds: dict[str, float]
     details: dict[str, float] = field(default_factory=dict)
 
-    def __add__(self, other: "Effort") -> "Effort":
+    def __add__(self, other: "Statistics") -> "Statistics":
         stages = self.kernel_seconds | other.kernel_seconds
         times = {s: self.kernel_seconds.get(s, 0) + other.kernel_seconds.get(s, 0) for s in stages}
-        return Effort(times, self.details | other.details)
+        return Statistics(times, self.details | other.details)

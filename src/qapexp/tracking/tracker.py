@@ -14,7 +14,7 @@ from qapexp.host.terminal import say, tell_once
 from qapexp.records.config import Config
 from qapexp.records.folders import ARTIFACTS, Run
 from qapexp.records.schema import JobRecord, SweepRecord
-from qapexp.tracking import assistant, entries, store
+from qapexp.tracking import entries, mlflow_process, store
 from qapexp.tracking.download import original_of
 
 Answer = TypeVar("Answer")
@@ -165,8 +165,8 @@ class Tracker:
         return len(orphans)
 
 
-class _AssistedTracker:
-    """Passes each call to the assistant's tracker."""
+class _RemoteTracker:
+    """Passes each call to the MLflow process's tracker."""
 
     def __init__(self, uri: str, experiment: str, outputs: Path) -> None:
         self.uri, self.experiment, self._key = uri, experiment, (uri, experiment, outputs)
@@ -174,7 +174,7 @@ class _AssistedTracker:
     def __getattr__(self, method: str) -> Callable[..., Any]:
         if method.startswith("_"):
             raise AttributeError(method)
-        return lambda *arguments, **options: assistant.call(
+        return lambda *arguments, **options: mlflow_process.call(
             _call, self._key, method, arguments, options
         )
 
@@ -183,7 +183,7 @@ def _call(key: tuple[str, str, Path], method: str, arguments: Any, options: Any)
     return getattr(tracker(*key), method)(*arguments, **options)
 
 
-_assisted = functools.cache(_AssistedTracker)
+_remote = functools.cache(_RemoteTracker)
 
 
 @functools.cache
@@ -197,10 +197,10 @@ def tracker_for(config: Config, outputs: Path) -> Tracker | None:
     if not tracking.enabled:
         return None
     key = str(tracking.uri), str(tracking.experiment), outputs
-    return cast(Tracker, _assisted(*key)) if assistant.is_present() else tracker(*key)
+    return cast(Tracker, _remote(*key)) if mlflow_process.is_present() else tracker(*key)
 
 
-# These two travel to the assistant, which would have to import any other module that held them.
+# These two travel to the MLflow process, which would have to import any other module with them.
 def parent_run(
     config: Config, outputs: Path, sweep: SweepRecord | None, folder: Path
 ) -> str | None:

@@ -11,7 +11,7 @@ lowers them, in whole numbers. So `bound` is a true lower bound whatever is roun
 import numpy as np
 
 from qapexp.host.jit import inner_jit, lean_jit
-from qapexp.solvers.exact.assignment import BARRED, Desk, assign
+from qapexp.solvers.exact.assignment import BARRED, Workspace, assign
 
 Array = np.ndarray
 CAP = 2**52  # on one cost, and above any room below the best answer
@@ -35,13 +35,13 @@ def _run(m: int, i: int, k: int, j: int) -> tuple[np.uint64, np.uint64]:
 
 @lean_jit()
 def ascend(
-    pairs: Array, singles: Array, shares: Array, m: int, room: int, desk: Desk
+    pairs: Array, singles: Array, shares: Array, m: int, room: int, workspace: Workspace
 ) -> tuple[int, int]:
     """One round. Returns the bound's rise, and how many singles are still open.
 
     A single that cannot stay within `room` of the bound is BARRED.
     """
-    costs, u, v = desk.costs, desk.row_prices, desk.column_prices
+    costs, u, v = workspace.costs, workspace.row_prices, workspace.column_prices
     for i in range(m):  # the singles go back into their pairs
         for k in range(m):
             shares[i, k] = BARRED if singles[i, k] >= room else singles[i, k] // (m - 1)
@@ -64,7 +64,7 @@ def ascend(
                         pairs[at] = min(pairs[at] + shares[i, k] + share, CAP)
                     costs[row, column] = BARRED if share == BARRED else pairs[at] >> (j > i)
             solved += 1
-            singles[i, k] += assign(desk, m - 1, room)
+            singles[i, k] += assign(workspace, m - 1, room)
             if singles[i, k] >= room:
                 singles[i, k] = shares[i, k] = BARRED
                 continue
@@ -73,19 +73,19 @@ def ascend(
                 for column in range(m - 1):
                     at = first + stride * np.uint64(column + (column >= k))
                     pairs[at] -= u[row] + v[column]
-    return settle(singles, m, room, desk), solved
+    return settle(singles, m, room, workspace), solved
 
 
 @lean_jit()
-def settle(singles: Array, m: int, room: int, desk: Desk) -> int:
+def settle(singles: Array, m: int, room: int, workspace: Workspace) -> int:
     """Move all that can be moved from the singles into the bound. Returns how much that is."""
     for i in range(m):
         for k in range(m):
-            desk.costs[i, k] = singles[i, k]
-    rise = assign(desk, m, room)
+            workspace.costs[i, k] = singles[i, k]
+    rise = assign(workspace, m, room)
     for i in range(m if rise < room else 0):
         for k in range(m):
-            reduced = singles[i, k] - desk.row_prices[i] - desk.column_prices[k]
+            reduced = singles[i, k] - workspace.row_prices[i] - workspace.column_prices[k]
             singles[i, k] = BARRED if reduced >= room - rise else reduced
     return min(rise, room)
 
@@ -118,12 +118,14 @@ def pairs_after(pairs: Array, m: int, i: int, k: int, after: Array) -> None:
 
 
 @inner_jit()
-def look_ahead(pairs: Array, singles: Array, m: int, room: int, desk: Desk, rises: Array) -> None:
+def look_ahead(
+    pairs: Array, singles: Array, m: int, room: int, workspace: Workspace, rises: Array
+) -> None:
     """How far the bound rises at least with each single, from one assignment each."""
     for i in range(m):
         for k in range(m):
             if singles[i, k] < room:
-                singles_after(pairs, singles, m, i, k, desk.costs)
-                rises[i, k] = singles[i, k] + assign(desk, m - 1, room - singles[i, k])
+                singles_after(pairs, singles, m, i, k, workspace.costs)
+                rises[i, k] = singles[i, k] + assign(workspace, m - 1, room - singles[i, k])
             if singles[i, k] >= room or rises[i, k] >= room:
                 singles[i, k] = rises[i, k] = BARRED

@@ -11,7 +11,7 @@ BARRED = 2**56  # far above any sum of real costs, and far below an overflow
 _UNREACHED = 2**62
 
 
-class Desk(NamedTuple):
+class Workspace(NamedTuple):
     """One thread's space for solving them."""
 
     costs: Array
@@ -24,19 +24,19 @@ class Desk(NamedTuple):
     order: Array  # of the columns: those not yet reached come first
 
 
-def new_desk(n: int) -> Desk:
+def new_workspace(n: int) -> Workspace:
     holders, waiting, previous, order = np.zeros((4, n), np.uint32)
     u, v, slack = np.zeros((3, n), np.int64)
-    return Desk(np.zeros((n, n), np.int64), u, v, holders, waiting, slack, previous, order)
+    return Workspace(np.zeros((n, n), np.int64), u, v, holders, waiting, slack, previous, order)
 
 
 @lean_jit()
-def assign(desk: Desk, n: int, enough: int) -> int:
+def assign(workspace: Workspace, n: int, enough: int) -> int:
     """The least sum for the first n × n costs, or any lower bound on it from `enough` on.
 
     It is the sum of the prices, and no cost is below its row's and its column's together.
     """
-    costs, u, v, holders, waiting, slack, previous, order = desk
+    costs, u, v, holders, waiting, slack, previous, order = workspace
     nobody, total, left = np.uint32(n), 0, 0
     for j in range(n):
         v[j], holders[j] = _UNREACHED, nobody

@@ -50,9 +50,9 @@ class Root:
         if room <= 0:
             return 0.0
         rise = (
-            settle(singles, self.n, room, tree.desk)
+            settle(singles, self.n, room, tree.workspace)
             if first
-            else ascend(tree.pairs, singles, tree.scratch[0], self.n, room, tree.desk)[0]
+            else ascend(tree.pairs, singles, tree.scratch[0], self.n, room, tree.workspace)[0]
         )
         tree.bounds[0] += rise
         return rise / room

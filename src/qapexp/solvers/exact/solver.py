@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 from qapexp.errors import QapError
 from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
+from qapexp.solvers.monitor import Stages
 from qapexp.solvers.search.hybrid import default_generations, run_untuned_hybrid
-from qapexp.solvers.stop import Stages, Stop
-from qapexp.solvers.task import Effort, Task
+from qapexp.solvers.stop import Stop
+from qapexp.solvers.task import Statistics, Task
 
 if TYPE_CHECKING:
     from qapexp.solvers.exact.prover import Prover
@@ -29,38 +30,38 @@ _BUDGET_ADVICE = (
 )
 
 
-def run_exact(task: Task) -> Effort:
-    watch, n = task.watch, task.model.n
+def run_exact(task: Task) -> Statistics:
+    monitor, n = task.monitor, task.model.n
     unlimited = task.open_ended
     if n > MOST_FREE and unlimited:
         raise QapError(f"A proof for {n} free locations is out of reach. {_BUDGET_ADVICE}")
     if n > MOST_FREE:
         return run_untuned_hybrid(task)
-    effort, stages = _open(task), Stages()
-    if watch.reason():
-        return effort
-    workers = thread_count() if watch.stop.iterations is None else _REPEATABLE_WORKERS
+    statistics, stages = _open(task), Stages()
+    if monitor.reason():
+        return statistics
+    workers = thread_count() if monitor.stop.iterations is None else _REPEATABLE_WORKERS
     prover = _start(task, workers, stages)
     if unlimited and n > _SURELY_QUICK:
         with stages.timed("estimate"):
             work = prover.estimate(
                 int(_ESTIMATE_SECONDS * _WORK_A_SECOND),
-                watch.expired,
+                monitor.expired,
                 _MOST_SECONDS * _WORK_A_SECOND,
             )
-        if (seconds := work / _WORK_A_SECOND / workers) > _MOST_SECONDS and not watch.reason():
+        if (seconds := work / _WORK_A_SECOND / workers) > _MOST_SECONDS and not monitor.reason():
             raise QapError(f"A proof would take {_roughly(seconds)} here. {_BUDGET_ADVICE}")
-    while not (prover.done or watch.reason()):
+    while not (prover.done or monitor.reason()):
         with stages.timed("branch"):
             prover.round(thread_count())
-        watch.iteration += 1
-        watch.own_progress = prover.progress()
-    return effort + _conclude(task, prover, stages)
+        monitor.iteration += 1
+        monitor.own_progress = prover.progress()
+    return statistics + _conclude(task, prover, stages)
 
 
-def try_proof(task: Task) -> Effort:
+def try_proof(task: Task) -> Statistics:
     """With a small part of the budget, and only if the proof looks as if it would fit in that."""
-    watch, stop, n, stages = task.watch, task.watch.stop, task.model.n, Stages()
+    monitor, stop, n, stages = task.monitor, task.monitor.stop, task.model.n, Stages()
     seconds = _AUTO_SECONDS
     if not task.open_ended:
         by_time = (
@@ -74,15 +75,15 @@ def try_proof(task: Task) -> Effort:
     # As if on two cores whatever the machine, unless the budget is one of time.
     workers = 2 if stop.seconds is None else thread_count()
     allowed = seconds * _WORK_A_SECOND * workers
-    if n > MOST_FREE or _least_work(n) > allowed or watch.reason() not in (None, "iterations"):
-        return Effort({})
+    if n > MOST_FREE or _least_work(n) > allowed or monitor.reason() not in (None, "iterations"):
+        return Statistics({})
     prover = _start(task, workers, stages)
     with stages.timed("branch"):
         hopeful = (
             n <= _SURELY_QUICK
-            or prover.estimate(int(allowed / 16), watch.expired, allowed / 4) < allowed
+            or prover.estimate(int(allowed / 16), monitor.expired, allowed / 4) < allowed
         )
-        while hopeful and not prover.done and prover.work < allowed and not watch.expired():
+        while hopeful and not prover.done and prover.work < allowed and not monitor.expired():
             prover.round(thread_count())
     return _conclude(task, prover, stages)
 
@@ -92,34 +93,34 @@ def _least_work(n: int) -> float:
     return 100 * n**4 * 1.5 ** max(n - 16, 0)
 
 
-def _open(task: Task) -> Effort:
+def _open(task: Task) -> Statistics:
     """auto's answer. Its generations are not among the proof's iterations."""
-    watch, stop = task.watch, task.watch.stop
+    monitor, stop = task.monitor, task.monitor.stop
     seconds = None if stop.seconds is None else _OPENING_SHARE * stop.seconds
-    watch.stop = Stop(default_generations(task.model.n), seconds, stop.target)
+    monitor.stop = Stop(default_generations(task.model.n), seconds, stop.target)
     try:
         return run_untuned_hybrid(replace(task, open_ended=False))
     finally:
-        watch.stop, watch.iteration = stop, 0
-        watch.curve[:] = [(0, at, cost) for _, at, cost in watch.curve]
+        monitor.stop, monitor.iteration = stop, 0
+        monitor.curve[:] = [(0, at, cost) for _, at, cost in monitor.curve]
 
 
 def _start(task: Task, workers: int, stages: Stages) -> "Prover":
     with compiling():  # Numba is slow to import
         from qapexp.solvers.exact.prover import Prover
-    watch, problem = task.watch, task.asked or task.model.problem
+    monitor, problem = task.monitor, task.asked or task.model.problem
     with stages.timed("root"):
-        goal = problem.cost(task.model.expand(watch.permutation))
-        prover = Prover(problem, goal, workers, watch.take_places)
-        prover.start(watch.expired)
+        goal = problem.cost(task.model.expand(monitor.permutation))
+        prover = Prover(problem, goal, workers, monitor.take_places)
+        prover.start(monitor.expired)
     return prover
 
 
-def _conclude(task: Task, prover: "Prover", stages: Stages) -> Effort:
-    task.watch.bound = prover.bound()
+def _conclude(task: Task, prover: "Prover", stages: Stages) -> Statistics:
+    task.monitor.bound = prover.bound()
     if prover.done:
-        task.watch.end("optimal")
-    return Effort(dict(stages), {"nodes": prover.nodes})
+        task.monitor.end("optimal")
+    return Statistics(dict(stages), {"nodes": prover.nodes})
 
 
 def _roughly(seconds: float) -> str:

@@ -17,7 +17,7 @@ from qapexp.solvers.exact.ascent import (
     settle,
     singles_after,
 )
-from qapexp.solvers.exact.assignment import BARRED, Desk, new_desk
+from qapexp.solvers.exact.assignment import BARRED, Workspace, new_workspace
 from qapexp.solvers.exact.symmetry import Symmetry
 
 Array = np.ndarray
@@ -46,7 +46,7 @@ class Tree(NamedTuple):
     places: Array  # each assigned facility's location
     scratch: Array  # two n × n matrices
     counters: Array
-    desk: Desk
+    workspace: Workspace
 
 
 def new_tree(n: int) -> Tree:
@@ -67,7 +67,7 @@ def new_tree(n: int) -> Tree:
         places=zeros(n),
         scratch=zeros(2, n, n),
         counters=zeros(3),
-        desk=new_desk(n),
+        workspace=new_workspace(n),
     )
 
 
@@ -107,7 +107,7 @@ def enter(
         tree.free[below, LOCATIONS, index] = tree.free[depth, LOCATIONS, index + (index >= k)]
     _bar_earlier_children(tree, depth, child)
     bound = tree.bounds[depth] + tree.singles[depth, i, k]
-    tree.bounds[below] = bound = bound + settle(singles, m - 1, cut - bound, tree.desk)
+    tree.bounds[below] = bound = bound + settle(singles, m - 1, cut - bound, tree.workspace)
     if bound >= cut:
         return CUT
     if m == 2:
@@ -139,7 +139,7 @@ def _raise_bound(tree: Tree, depth: int, cut: int) -> bool:
     whole = cut - tree.bounds[0]
     for _ in range(1 + _NODE_CELLS // m**4):
         room = cut - tree.bounds[depth]
-        rise, solved = ascend(pairs, tree.singles[depth], tree.scratch[0], m, room, tree.desk)
+        rise, solved = ascend(pairs, tree.singles[depth], tree.scratch[0], m, room, tree.workspace)
         tree.counters[WORK] += 2 * solved * m * m
         tree.bounds[depth] += rise
         if rise >= room:
@@ -156,7 +156,9 @@ def branch(
 ) -> int:
     """On the facility or location whose children promise the least work."""
     m, room, rises = len(tree.places) - depth, cut - tree.bounds[depth], tree.scratch[1]
-    look_ahead(tree.pairs[tree.starts[depth] :], tree.singles[depth], m, room, tree.desk, rises)
+    look_ahead(
+        tree.pairs[tree.starts[depth] :], tree.singles[depth], m, room, tree.workspace, rises
+    )
     orbits = tree.orbits[depth]
     for side in range(2):
         _find_orbits(symmetries[side], tree.free[depth, side], m, orbits[side], tree.scratch[0, 0])

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qapexp.host.cores import thread_count
+from qapexp.solvers.monitor import Stages, search_clock
 from qapexp.solvers.multilevel.annealing import Annealer
+from qapexp.solvers.multilevel.layout_start import STYLES, LayoutStart
 from qapexp.solvers.multilevel.placement import build_placement
-from qapexp.solvers.multilevel.sectioning import section
-from qapexp.solvers.multilevel.unfolding import STYLES, Unfolder
-from qapexp.solvers.stop import Stages, search_clock
+from qapexp.solvers.multilevel.recursive_partition import partition
 from qapexp.solvers.task import Task
 
 _STARTS_SHARE = 0.25  # of a time budget, after which no new start is begun
@@ -49,11 +49,11 @@ class Search:
     def __init__(
         self, task: Task, rng: np.random.Generator, stages: Stages, offer_seconds: float
     ) -> None:
-        self._task, self._watch, self._rng, self._stages = task, task.watch, rng, stages
+        self._task, self._monitor, self._rng, self._stages = task, task.monitor, rng, stages
         self._offer_seconds, self._threads = offer_seconds, thread_count()
         self._placement = placement = build_placement(task.model.problem)
         chart = placement.space.chart
-        self._unfolder = None if chart is None else Unfolder(placement, chart, self._threads)
+        self._layout_start = None if chart is None else LayoutStart(placement, chart, self._threads)
         self._starts = self._moves = self._proposals = 0
 
     def counters(self) -> dict[str, float]:
@@ -61,30 +61,30 @@ class Search:
 
     def best_start(self) -> np.ndarray:
         """The best of several, and of `initial`."""
-        watch, timed = self._watch, self._watch.stop.seconds is not None
+        monitor, timed = self._monitor, self._monitor.stop.seconds is not None
         most = _MOST_STARTS if timed else min(_MOST_STARTS, 1 + _START_NODES // self._placement.n)
         took = 0.0
         for style in itertools.islice(itertools.cycle(STYLES), most):
             began = search_clock()
-            late = timed and watch.seconds + took > _STARTS_SHARE * (watch.stop.seconds or 0)
-            if self._starts and (late or watch.reason()):
+            late = timed and monitor.seconds + took > _STARTS_SHARE * (monitor.stop.seconds or 0)
+            if self._starts and (late or monitor.reason()):
                 break
             with self._stages.timed("place"):
-                if self._unfolder:
-                    places = self._unfolder.unfold(style, self._rng, self._hurry)
+                if self._layout_start:
+                    places = self._layout_start.lay_out(style, self._rng, self._hurry)
                 else:
-                    places = section(self._placement, self._rng, self._hurry)
+                    places = partition(self._placement, self._rng, self._hurry)
             self._starts += 1
             self._offer(places)
             took = search_clock() - began
-        return self._placement.from_problem(watch.model.expand(watch.permutation))
+        return self._placement.from_problem(monitor.model.expand(monitor.permutation))
 
     def anneal(self, start: np.ndarray) -> None:
         """Cools once, over all of the budget that is left."""
-        watch, placement = self._watch, self._placement
-        if watch.reason():
+        monitor, placement = self._monitor, self._placement
+        if monitor.reason():
             return
-        repeatable = watch.stop.iterations is not None
+        repeatable = monitor.stop.iterations is not None
         with self._stages.timed("prepare"):
             stretches = _REPEATABLE_STRETCHES if repeatable else self._threads
             near = placement.space.neighbours()
@@ -92,38 +92,38 @@ class Search:
             cooling = _Cooling.of(annealer, placement.m)
         per_iteration = max(_ITERATION_SWEEPS, _ITERATION_PROPOSALS // placement.n)
         per_round = int(np.clip(_ROUND_EDGES / (placement.graph.nnz + placement.n), 1, 20))
-        began = offered = watch.seconds
-        seconds = max(watch.seconds_left - self._offer_seconds, 1e-9)
-        done, total = 0, per_iteration * watch.iterations_left
-        while not watch.reason():
+        began = offered = monitor.seconds
+        seconds = max(monitor.seconds_left - self._offer_seconds, 1e-9)
+        done, total = 0, per_iteration * monitor.iterations_left
+        while not monitor.reason():
             sweeps = min(per_round, total - done)
             done += sweeps
-            progress = max(done / total, (watch.seconds - began) / seconds)
+            progress = max(done / total, (monitor.seconds - began) / seconds)
             with self._stages.timed("anneal"):
                 heats = np.full(sweeps, cooling.heat(progress))
                 annealer.sweep(heats, cooling.reach, self._rng, self._threads)
             self._moves, self._proposals = annealer.moves, done * placement.n
-            is_new_iteration = done // per_iteration > watch.iteration
-            watch.iteration = done // per_iteration
-            affordable = _OFFER_SHARE * (watch.seconds - offered) > self._offer_seconds
-            last = progress >= 1 or watch.expired()
+            is_new_iteration = done // per_iteration > monitor.iteration
+            monitor.iteration = done // per_iteration
+            affordable = _OFFER_SHARE * (monitor.seconds - offered) > self._offer_seconds
+            last = progress >= 1 or monitor.expired()
             if last or (is_new_iteration and (repeatable or affordable)):
                 self._offer(annealer.answer())
-                offered = watch.seconds
+                offered = monitor.seconds
             if progress >= 1 and done < total:
-                watch.end("seconds")
+                monitor.end("seconds")
 
     def _curve(self) -> np.ndarray:
-        if self._unfolder:
-            return self._unfolder.whole.order
+        if self._layout_start:
+            return self._layout_start.whole.order
         assert self._placement.space.levels is not None
         return np.lexsort(self._placement.space.levels[::-1])
 
     def _hurry(self) -> bool:
         finishing = 1.5e-6 * self._placement.n + self._offer_seconds  # a spreading and a goal
-        return self._watch.expired() or self._watch.seconds_left < finishing
+        return self._monitor.expired() or self._monitor.seconds_left < finishing
 
     def _offer(self, places: np.ndarray) -> None:
         began = search_clock()
-        self._watch.offer_places(self._placement.to_problem(places))
+        self._monitor.offer_places(self._placement.to_problem(places))
         self._offer_seconds = search_clock() - began

@@ -14,8 +14,9 @@ from qapexp.host.cores import thread_count
 from qapexp.opencl.devices import Device, sequential_device
 from qapexp.problem.problem import Problem
 from qapexp.problem.storage import Dense
-from qapexp.solvers.stop import Expired, Stages, search_clock
-from qapexp.solvers.task import Effort, Task
+from qapexp.solvers.monitor import Stages, search_clock
+from qapexp.solvers.stop import Expired
+from qapexp.solvers.task import Statistics, Task
 
 
 def default_iterations(n: int) -> int:
@@ -28,18 +29,18 @@ def check_memory(problem: Problem, device: Device) -> None:
     sequential_device().require_memory(size, "solver=multilevel", "Leave out the lightest flows.")
 
 
-def run_multilevel(task: Task) -> Effort:
-    watch, rng, stages = task.watch, np.random.default_rng(task.seed), Stages()
+def run_multilevel(task: Task) -> Statistics:
+    monitor, rng, stages = task.monitor, np.random.default_rng(task.seed), Stages()
     if task.open_ended:
-        watch.stop = replace(watch.stop, iterations=default_iterations(task.model.problem.n))
+        monitor.stop = replace(monitor.stop, iterations=default_iterations(task.model.problem.n))
     with compiling():  # Numba and SciPy are slow to import
         from qapexp.solvers.multilevel.search import Search
     began = search_clock()
-    watch.offer_places(task.start_places(rng))
+    monitor.offer_places(task.start_places(rng))
     search = None
-    with suppress(Expired), checkpoints_call(watch.check):
-        if not watch.reason():
+    with suppress(Expired), checkpoints_call(monitor.check):
+        if not monitor.reason():
             with stages.timed("prepare"):
                 search = Search(task, rng, stages, offer_seconds=search_clock() - began)
             search.anneal(search.best_start())
-    return Effort(dict(stages), search.counters() if search else {})
+    return Statistics(dict(stages), search.counters() if search else {})

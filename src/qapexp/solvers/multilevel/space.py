@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from qapexp.host.checkpoints import checkpoint
 from qapexp.problem.storage import SquareMatrix
 from qapexp.problem.topology import Lattice, Points, Tree
-from qapexp.solvers.multilevel import surveying
+from qapexp.solvers.multilevel import embedding as surveying
 
 _FAR = np.float32(3e38)
 NO_TABLE = np.zeros((0, 0), np.float32)

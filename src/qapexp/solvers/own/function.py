@@ -11,9 +11,9 @@ import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.problem.problem import Goal, Problem
-from qapexp.solvers.attempt import Request, Solver
+from qapexp.solvers.execution import Request, Solver
 from qapexp.solvers.stop import Expired
-from qapexp.solvers.task import Effort, Task
+from qapexp.solvers.task import Statistics, Task
 
 Method = Callable[..., Any]
 DEFAULT_ITERATIONS = 1000
@@ -31,7 +31,7 @@ class Run:
     """
 
     def __init__(self, request: Request, task: Task) -> None:
-        self._request, self._watch = request, task.watch
+        self._request, self._monitor = request, task.monitor
         self.seed, self.rng = request.seed, np.random.default_rng(request.seed)
         self.initial = None if task.initial is None else task.model.expand(task.initial)
         self.counters: dict[str, float] = {}
@@ -48,12 +48,12 @@ class Run:
         Raises:
             QapError: If it is no permutation, or breaks a pin or a rule.
         """
-        watch, problem = self._watch, self._request.problem
-        allowed = watch.stop.seconds
+        monitor, problem = self._monitor, self._request.problem
+        allowed = monitor.stop.seconds
         if (
             allowed is not None
-            and watch.curve
-            and watch.seconds > allowed * (1 + _LATE_SHARE) + _LATE_SECONDS
+            and monitor.curve
+            and monitor.seconds > allowed * (1 + _LATE_SHARE) + _LATE_SECONDS
         ):
             raise Expired
         try:
@@ -67,31 +67,31 @@ class Run:
                 "Heed problem.fixed and problem.rules.barred."
             )
         goal = problem.cost(places)
-        watch.offer(watch.model.cost_of_goal(goal), watch.model.restrict(places))
+        monitor.offer(monitor.model.cost_of_goal(goal), monitor.model.restrict(places))
         return goal
 
     def done(self) -> bool:
         """Whether a stop rule is met. If none is, this counts an iteration."""
-        if self._watch.reason():
+        if self._monitor.reason():
             return True
-        self._watch.iteration += 1
+        self._monitor.iteration += 1
         return False
 
     @property
     def best(self) -> np.ndarray | None:
         """The best permutation so far, or None before the first offer."""
-        watch = self._watch
-        return watch.model.expand(watch.permutation) if watch.curve else None
+        monitor = self._monitor
+        return monitor.model.expand(monitor.permutation) if monitor.curve else None
 
     @property
     def progress(self) -> float:
         """The share of the budget that is used, from 0 to 1, as for a cooling schedule."""
-        return self._watch.progress
+        return self._monitor.progress
 
     @property
     def seconds_left(self) -> float:
         """Infinite without a time budget."""
-        return self._watch.seconds_left
+        return self._monitor.seconds_left
 
 
 def name_of(function: Method) -> str:
@@ -126,8 +126,8 @@ def as_solver(function: Method, request: Request, iterations: int | None) -> Sol
     )
 
 
-def _call(function: Method, request: Request, task: Task) -> Effort:
-    run, watch = Run(request, task), task.watch
+def _call(function: Method, request: Request, task: Task) -> Statistics:
+    run, monitor = Run(request, task), task.monitor
     if run.initial is not None:
         run.offer(run.initial)
     try:
@@ -141,15 +141,15 @@ def _call(function: Method, request: Request, task: Task) -> Effort:
         raise QapError(f"{request.solver} failed: {error}") from error
     except (Exception, SystemExit) as error:
         raise QapError(f"{request.solver} failed with {explained(error)}") from error
-    if not watch.curve and not watch.reason():
+    if not monitor.curve and not monitor.reason():
         raise QapError(f"{request.solver} offered no permutation. Call run.offer(permutation).")
-    if not watch.curve:
+    if not monitor.curve:
         raise QapError(
             f"{request.solver} offered no permutation within its budget. Offer one early."
         )
-    if not watch.reason():
-        watch.end("returned")
-    return Effort({}, {str(key): float(value) for key, value in run.counters.items()})
+    if not monitor.reason():
+        monitor.end("returned")
+    return Statistics({}, {str(key): float(value) for key, value in run.counters.items()})
 
 
 def explained(error: BaseException) -> str:

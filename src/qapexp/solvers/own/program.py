@@ -17,8 +17,9 @@ import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.problem.problem import Problem
+from qapexp.solvers.monitor import Monitor
 from qapexp.solvers.own.function import Run
-from qapexp.solvers.stop import Stop, Watch
+from qapexp.solvers.stop import Stop
 
 _POLL_SECONDS = 0.01
 _FAREWELL_SECONDS = 0.3  # between SIGTERM and SIGKILL, in which it may print its best
@@ -61,25 +62,25 @@ class Program:
                 raise QapError(f"The solver's command has {{{key}}}, so it needs stop.{key}.")
 
     def __call__(self, problem: Problem, run: Run) -> None:
-        watch = run._watch
+        monitor = run._monitor
         with ExitStack() as stack:
             instance = Path(stack.enter_context(tempfile.TemporaryDirectory()), "instance.dat")
             _write_instance(problem, instance)
             values = {"instance": instance, "seed": run.seed, "n": problem.n_locations}
-            values |= {"seconds": watch.stop.seconds, "iterations": watch.stop.iterations}
+            values |= {"seconds": monitor.stop.seconds, "iterations": monitor.stop.iterations}
             log = stack.enter_context((self.log or Path(os.devnull)).open("wb"))
             child = _Child(self._arguments({**self.keys, **values}), log)
             stack.callback(child.close)
-            for line in child.lines(lambda: self._is_over(watch)):
+            for line in child.lines(lambda: self._is_over(monitor)):
                 if (places := _permutation_in(line, problem.n_locations)) is not None:
-                    watch.iteration += bool(watch.iterations_left)
+                    monitor.iteration += bool(monitor.iterations_left)
                     run.offer(
                         (np.argsort(places) if self.keys.get("inverse") else places)[: problem.n]
                     )
         said = f" Its last line was: {child.last_line[:200]}" if child.last_line else ""
         if child.failure:
             raise QapError(f"its program {child.failure}.{said}")
-        if not watch.curve:
+        if not monitor.curve:
             raise QapError(
                 f"its program printed no permutation of {problem.n_locations} numbers on one "
                 f"line.{said}"
@@ -95,13 +96,13 @@ class Program:
 
         return [re.sub(r"\{(\w+)\}", filled, str(word)) for word in self.command]
 
-    def _is_over(self, watch: Watch) -> bool:
-        reason, allowed = watch.reason(), watch.stop.seconds or 0
-        if reason == "seconds" and self._uses("seconds") and not watch.iteration:
-            return watch.seconds > allowed + _PATIENCE_SECONDS
+    def _is_over(self, monitor: Monitor) -> bool:
+        reason, allowed = monitor.reason(), monitor.stop.seconds or 0
+        if reason == "seconds" and self._uses("seconds") and not monitor.iteration:
+            return monitor.seconds > allowed + _PATIENCE_SECONDS
         # A program that was told the iterations counts them in its own way.
         return bool(reason) and not (
-            reason == "iterations" and self._uses("iterations") and not watch.expired()
+            reason == "iterations" and self._uses("iterations") and not monitor.expired()
         )
 
 

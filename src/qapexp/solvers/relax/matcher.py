@@ -13,14 +13,15 @@ from qapexp.host.cores import thread_count
 from qapexp.opencl.devices import Device, sequential_device
 from qapexp.opencl.runtime import padded
 from qapexp.problem.problem import Problem
+from qapexp.solvers.monitor import Stages, search_clock
 from qapexp.solvers.relax import schedule
 from qapexp.solvers.relax.device import DeviceRelaxation
 from qapexp.solvers.relax.host import HostRelaxation
 from qapexp.solvers.relax.pair import GraphPair, build_pair
 from qapexp.solvers.relax.rounding import nearest_permutation
 from qapexp.solvers.relax.schedule import BALANCED, EAGER, PATIENT, REFINING, Course
-from qapexp.solvers.stop import Expired, Stages, search_clock
-from qapexp.solvers.task import Effort, Task
+from qapexp.solvers.stop import Expired
+from qapexp.solvers.task import Statistics, Task
 
 if TYPE_CHECKING:
     from qapexp.solvers.relax.swaps import State, Swaps
@@ -53,21 +54,21 @@ def check_memory(problem: Problem, device: Device) -> None:
         )
 
 
-def run_relax(task: Task) -> Effort:
+def run_relax(task: Task) -> Statistics:
     """An iteration is one step of the relaxation."""
     matcher = Matcher(task, steps_count=True)
     matcher.offer_start()
     with suppress(Expired):
         matcher.converge()
         matcher.persist()
-    return matcher.effort()
+    return matcher.statistics()
 
 
 class Matcher:
     """Its methods raise Expired once the run is over."""
 
     def __init__(self, task: Task, steps_count: bool) -> None:
-        self._task, self._watch, self._steps_count = task, task.watch, steps_count
+        self._task, self._monitor, self._steps_count = task, task.monitor, steps_count
         self._rng = np.random.default_rng(task.seed)
         self._seconds = Stages()
         self._steps = self._attempts = 0
@@ -94,16 +95,16 @@ class Matcher:
         return self.share >= _CONVINCING and self._pair.n > _CHANCY
 
     def offer_start(self) -> None:
-        self._watch.offer_places(self._task.start_places(self._rng))
+        self._monitor.offer_places(self._task.start_places(self._rng))
 
     def probe(self) -> np.ndarray:
-        """The problem's permutation from one quick relaxation, of which the watch sees nothing."""
+        """The problem's permutation from one quick relaxation, which the monitor does not see."""
         self._keep(places := self._relax(BALANCED, None))
         return self._pair.to_problem(places)
 
     def finish_probe(self) -> None:
         assert self._best is not None
-        self._watch.iteration += 1
+        self._monitor.iteration += 1
         self._finish(self._best)
 
     def converge(self) -> None:
@@ -126,15 +127,15 @@ class Matcher:
     def persist(self) -> None:
         """Spend the rest of the budget on new starts and longer annealing. Without one, stop."""
         if self._task.open_ended:
-            self._watch.end("converged")
+            self._monitor.end("converged")
             return
         for round_ in itertools.count(1):
             self._attempt(REFINING, self._best, effort=min(2**round_, 32))
             self._attempt([EAGER, PATIENT, BALANCED][(round_ - 1) % 3], noise=self._rng.random())
 
-    def effort(self) -> Effort:
+    def statistics(self) -> Statistics:
         device = self._relaxation.take_seconds() if self._relaxation else {}
-        return Effort(
+        return Statistics(
             device | dict(self._seconds), {"steps": self._steps, "attempts": self._attempts}
         )
 
@@ -146,12 +147,12 @@ class Matcher:
         noise: float = 0.01,
         effort: float = 1,
     ) -> None:
-        if self._watch.reason():
+        if self._monitor.reason():
             raise Expired
         began = search_clock()
         self._attempts += 1
-        self._watch.iteration += not self._steps_count
-        if self._best is not None and self._watch.seconds_left < self._took / 2:
+        self._monitor.iteration += not self._steps_count
+        if self._best is not None and self._monitor.seconds_left < self._took / 2:
             self._finish(self._best, effort)  # too late for another relaxation
             return
         places = self._relax(course, guess, odds, noise)
@@ -160,17 +161,17 @@ class Matcher:
 
     def _follow_beliefs(self) -> None:
         with compiling():  # Numba is slow to import
-            from qapexp.solvers.relax import beliefs
-        if not beliefs.suits(self._pair) or self._watch.reason():
+            from qapexp.solvers.relax import belief_propagation
+        if not belief_propagation.suits(self._pair) or self._monitor.reason():
             return
         reserve = 2 * self._took
         with self._seconds.timed("beliefs"):
-            odds = beliefs.propagate(
+            odds = belief_propagation.propagate(
                 self._pair,
                 thread_count(),
-                lambda: self._watch.expired() or self._watch.seconds_left < reserve,
+                lambda: self._monitor.expired() or self._monitor.seconds_left < reserve,
             )
-            self._watch.check()
+            self._monitor.check()
             guess = nearest_permutation(odds, self._pair.pins)
         self._attempt(REFINING, guess)
 
@@ -181,34 +182,34 @@ class Matcher:
         odds: np.ndarray | None = None,
         noise: float = 0.01,
     ) -> np.ndarray:
-        pair, watch, device = self._pair, self._watch, self._task.device
+        pair, monitor, device = self._pair, self._monitor, self._task.device
         relaxation = self._relaxation = self._relaxation or (
-            HostRelaxation(pair, device.units, watch.check)
+            HostRelaxation(pair, device.units, monitor.check)
             if device.sequential
-            else DeviceRelaxation(pair, device, watch.check)
+            else DeviceRelaxation(pair, device, monitor.check)
         )
         relaxation.start(guess, course.boost * pair.n, noise, int(self._rng.integers(2**32)))
         if odds is not None:
             relaxation.put(pair.opened(odds))
-        steps = min(course.steps, watch.iterations_left) if self._steps_count else course.steps
-        allowed, progress, stride = _RELAXING_SHARE * watch.seconds_left, 0.0, 1 / steps
+        steps = min(course.steps, monitor.iterations_left) if self._steps_count else course.steps
+        allowed, progress, stride = _RELAXING_SHARE * monitor.seconds_left, 0.0, 1 / steps
         with suppress(Expired):  # even a P that is cut short is better than none
             while progress < 1 - 1e-9:
                 began = search_clock()
                 rate = min(schedule.RATE * course.steps * stride, schedule.FASTEST_RATE)
                 relaxation.step(course.attraction(progress), rate)
                 self._steps += 1
-                watch.iteration += self._steps_count
+                monitor.iteration += self._steps_count
                 stride = max(1 / steps, (search_clock() - began) / max(allowed, 1e-9))
                 progress += stride
-                watch.check()
+                monitor.check()
         with self._seconds.timed("rounding"):
-            return nearest_permutation(relaxation.odds(), pair.pins, hurry=watch.expired())
+            return nearest_permutation(relaxation.odds(), pair.pins, hurry=monitor.expired())
 
     def _finish(self, places: np.ndarray, effort: float = 1) -> None:
         """Descend, anneal briefly, and descend again."""
         self._offer(places)
-        self._watch.check()
+        self._monitor.check()
         if not self._swaps:
             with compiling():  # Numba is slow to import
                 from qapexp.solvers.relax import swaps as module
@@ -243,7 +244,7 @@ class Matcher:
         gain = 0.0
         for nodes in np.array_split(self._swaps.nodes, 1 + int(self._pair.walks / _SLICE_WORK)):
             gain += self._swaps.visit(state, nodes, heat, int(self._rng.integers(2**32)))
-            self._watch.check()
+            self._monitor.check()
         return gain
 
     def _keep(self, places: np.ndarray) -> None:
@@ -252,10 +253,10 @@ class Matcher:
 
     def _offer(self, places: np.ndarray) -> None:
         self._keep(places)
-        self._watch.offer_places(self._pair.to_problem(places))
+        self._monitor.offer_places(self._pair.to_problem(places))
         if self._pair.linear is None and self._value >= self._pair.most - 1e-9 * abs(
             self._pair.most
         ):
-            self._watch.end("converged")  # every weight has met its best partner
-        if self._watch.reason() in ("converged", "target"):
+            self._monitor.end("converged")  # every weight has met its best partner
+        if self._monitor.reason() in ("converged", "target"):
             raise Expired

@@ -10,7 +10,7 @@ from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks
 from qapexp.solvers.search.elite import Elite
 from qapexp.solvers.search.plans import Plan
 from qapexp.solvers.search.structure import Likeness
-from qapexp.solvers.task import Effort, Task
+from qapexp.solvers.task import Statistics, Task
 
 
 class Breeder:
@@ -38,9 +38,9 @@ class Breeder:
             starts[exchanged] = exchange_blocks(own[exchanged], locations, rng)
         return starts
 
-    def effort(self) -> Effort:
+    def statistics(self) -> Statistics:
         seconds = self._swarm.take_seconds()
-        return Effort({stage: seconds[stage] for stage in ("velocity", "sx")})
+        return Statistics({stage: seconds[stage] for stage in ("velocity", "sx")})
 
     def _fly(self, own: np.ndarray, guide: np.ndarray) -> np.ndarray:
         """SecondTarget bars one to three times its depth of the places where the two differ."""

@@ -1,4 +1,4 @@
-"""Runs a set of replicas in short launches, and reports their best to the watch."""
+"""Runs a set of replicas in short launches, and reports their best to the monitor."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -8,9 +8,10 @@ import numpy as np
 from qapexp.host.compiling import compiling
 from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import padded
+from qapexp.solvers.monitor import Pace
 from qapexp.solvers.search.device import DeviceReplicas, search_bytes
 from qapexp.solvers.search.terms import REPLICA, Terms
-from qapexp.solvers.stop import Expired, Pace
+from qapexp.solvers.stop import Expired
 from qapexp.solvers.task import Task
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ class Engine:
     def __init__(self, task: Task, terms: Terms, count: int, rng: np.random.Generator) -> None:
         check_memory(terms.n, count, task.device, terms.bits)
         self.terms, self.count, self.n = terms, count, terms.n
-        self._watch, self._rng = task.watch, rng
+        self._monitor, self._rng = task.monitor, rng
         self._replicas: DeviceReplicas | SequentialReplicas
         if task.device.sequential:
             with compiling():  # Numba is slow to import
@@ -43,11 +44,11 @@ class Engine:
         self._earlier_moves = 0
         cells = count * self.n**2
         self._pace = {
-            "fields": Pace(task.watch, 4_000_000 // cells),
-            "deltas": Pace(task.watch, 100_000 // (count * self.n)),
-            "tabu": Pace(task.watch, 4_000_000 // cells),
-            "metropolis": Pace(task.watch, 1_000_000 // count),
-            "anneal": Pace(task.watch, 1_000_000 // count),
+            "fields": Pace(task.monitor, 4_000_000 // cells),
+            "deltas": Pace(task.monitor, 100_000 // (count * self.n)),
+            "tabu": Pace(task.monitor, 4_000_000 // cells),
+            "metropolis": Pace(task.monitor, 1_000_000 // count),
+            "anneal": Pace(task.monitor, 1_000_000 // count),
         }
 
     @property
@@ -102,11 +103,11 @@ class Engine:
         return self._replicas.permutations(best)
 
     def report(self) -> None:
-        """Offer the watch the best that any replica has seen since `load`."""
+        """Offer the monitor the best that any replica has seen since `load`."""
         winner = int(self.states["best"].argmin())
         cost = int(self.states["best"][winner]) * self.terms.unit
-        if cost < self._watch.cost:
-            self._watch.offer(cost, self.terms.convert(self.permutations()[winner]))
+        if cost < self._monitor.cost:
+            self._monitor.offer(cost, self.terms.convert(self.permutations()[winner]))
 
     def take_seconds(self) -> dict[str, float]:
         return self._replicas.take_seconds()
@@ -143,10 +144,10 @@ class Engine:
             self._replicas.wait()
             self._pace[stage].done(rows)
             row += rows
-            if row < end and self._watch.expired():
+            if row < end and self._monitor.expired():
                 raise Expired
 
     def _check_time(self) -> None:
-        if self._watch.expired():
+        if self._monitor.expired():
             self.report()
             raise Expired

@@ -16,12 +16,12 @@ from qapexp.solvers.search.clusters import find_clusters
 from qapexp.solvers.search.elite import Elite
 from qapexp.solvers.search.engine import Engine
 from qapexp.solvers.search.plans import CLUSTERED, choose_plan
-from qapexp.solvers.search.session import effort, random_permutations, replica_count, searching
+from qapexp.solvers.search.session import random_permutations, replica_count, searching, statistics
 from qapexp.solvers.search.structure import compare_rows
 from qapexp.solvers.search.terms import build_terms
-from qapexp.solvers.task import Effort, Task
+from qapexp.solvers.task import Statistics, Task
 
-Interlude = Callable[[Task], Effort]
+Interlude = Callable[[Task], Statistics]
 _DEFAULT_WORK = 3.3e10  # swap costs that auto updates without a budget: some seconds on two cores
 _INTERLUDE_AFTER = 3  # generations, by which a small problem mostly has its best answer
 _CLUSTERS_FROM = 100  # facilities; below, recombination finds the clusters by itself
@@ -29,12 +29,12 @@ _LARGEST_ELITE = 128  # admission takes a step in Python for each member
 _FILLED = 0.75  # of the elite's size; until then new starts are random
 
 
-def run_hybrid(task: Task) -> Effort:
+def run_hybrid(task: Task) -> Statistics:
     """The swarm as the user set it, and no other way to make new starts."""
     return _Evolution(task, task.swarm, untuned=False).run(None)
 
 
-def run_untuned_hybrid(task: Task, interlude: Interlude | None = None) -> Effort:
+def run_untuned_hybrid(task: Task, interlude: Interlude | None = None) -> Statistics:
     """No settings: a swarm without inertia, and cluster moves where the matrices have clusters.
 
     `interlude` is called once, early in the run.
@@ -48,8 +48,8 @@ def default_generations(n: int) -> int:
 
 class _Evolution:
     def __init__(self, task: Task, settings: Swarm, untuned: bool) -> None:
-        self._task, self._watch, self._rng = task, task.watch, np.random.default_rng(task.seed)
-        self._earlier = task.watch.iteration  # of another method, before this one took over
+        self._task, self._monitor, self._rng = task, task.monitor, np.random.default_rng(task.seed)
+        self._earlier = task.monitor.iteration  # of another method, before this one took over
         self._terms = terms = build_terms(task.model)
         likeness = compare_rows(terms.a[0]), compare_rows(terms.b[0])
         plan = choose_plan(terms, *likeness)
@@ -62,21 +62,21 @@ class _Evolution:
         self._clusters = find_clusters(terms, self._rng) if worth_it else None
         self._elite, self._elite_size = Elite(terms.twin), self._engine.count
 
-    def run(self, interlude: Interlude | None) -> Effort:
-        watch, aside = self._watch, Effort({})
+    def run(self, interlude: Interlude | None) -> Statistics:
+        monitor, aside = self._monitor, Statistics({})
         with searching(self._task, self._engine, self._rng) as first_starts:
-            while not watch.reason():
+            while not monitor.reason():
                 starts = (
                     self._new_starts()
-                    if watch.iteration > self._earlier
+                    if monitor.iteration > self._earlier
                     else self._with_clusters(first_starts)
                 )
-                watch.iteration += 1
+                monitor.iteration += 1
                 self._improve(starts)
                 self._admit()
-                if interlude and (watch.iteration >= _INTERLUDE_AFTER or watch.reason()):
+                if interlude and (monitor.iteration >= _INTERLUDE_AFTER or monitor.reason()):
                     aside, interlude = interlude(self._task), None
-        return effort(self._engine, elite=self._elite_size) + self._breeder.effort() + aside
+        return statistics(self._engine, elite=self._elite_size) + self._breeder.statistics() + aside
 
     def _keep_to_default_work(self) -> None:
         """Fewer generations, and then shorter searches, but never too short to reach an optimum."""
@@ -85,7 +85,7 @@ class _Evolution:
         moves = _DEFAULT_WORK / (searches * n**3)  # in all generations, as a multiple of n
         generations = int(np.clip(moves / plan.tabu, 2, default_generations(n)))
         self._plan = replace(plan, tabu=min(plan.tabu, max(1, moves / generations)))
-        self._watch.stop = replace(self._watch.stop, iterations=self._earlier + generations)
+        self._monitor.stop = replace(self._monitor.stop, iterations=self._earlier + generations)
 
     def _new_starts(self) -> np.ndarray:
         restart = self._task.search.recombination == "restart"
@@ -114,12 +114,14 @@ class _Evolution:
     def _anneal(self, starts: np.ndarray) -> None:
         plan, terms = self._plan, self._terms
         first, last = plan.heat
-        fall = max(0.0, terms.mean_cost - self._watch.cost // terms.unit) / terms.n
+        fall = max(0.0, terms.mean_cost - self._monitor.cost // terms.unit) / terms.n
         self._engine.anneal(starts, plan.sweeps, first * fall, (last / first) ** (1 / plan.sweeps))
 
     def _admit(self) -> None:
-        watch, engine, plan = self._watch, self._engine, self._plan
-        affordable = watch.iteration * engine.count / max(watch.progress, 1e-6)  # searches in all
+        monitor, engine, plan = self._monitor, self._engine, self._plan
+        affordable = (
+            monitor.iteration * engine.count / max(monitor.progress, 1e-6)
+        )  # searches in all
         self._elite_size = int(np.clip(plan.elite * affordable**0.5, 2, _LARGEST_ELITE))
-        apart = plan.apart * self._terms.n * (1 - watch.progress)
+        apart = plan.apart * self._terms.n * (1 - monitor.progress)
         self._elite.admit(engine.permutations(), engine.states["best"], self._elite_size, apart)

@@ -7,7 +7,7 @@ import numpy as np
 
 from qapexp.solvers.search.engine import Engine
 from qapexp.solvers.stop import Expired
-from qapexp.solvers.task import Effort, Task
+from qapexp.solvers.task import Statistics, Task
 
 
 def replica_count(task: Task, usual: int) -> int:
@@ -15,7 +15,7 @@ def replica_count(task: Task, usual: int) -> int:
     if task.search.replicas:
         return int(task.search.replicas)
     count = max(2, min(usual, 2**22 // task.model.n**2 // 2 * 2))
-    if task.watch.stop.iterations is not None:
+    if task.monitor.stop.iterations is not None:
         return count
     workers = task.device.units * (1 if task.device.kind in ("cpu", "sequential") else 4)
     fit = task.device.memory // 2 // (20 * (task.model.n + 16) ** 2)
@@ -33,12 +33,12 @@ def searching(task: Task, engine: Engine, rng: np.random.Generator) -> Iterator[
     if task.initial is not None:
         starts[0] = engine.terms.convert(task.initial)
     first = engine.terms.convert(starts[0])
-    task.watch.offer(task.model.cost(first), first)
+    task.monitor.offer(task.model.cost(first), first)
     with suppress(Expired):
         yield starts
 
 
-def effort(engine: Engine, **details: float) -> Effort:
+def statistics(engine: Engine, **details: float) -> Statistics:
     bits = engine.terms.bits
     counters = {"moves": engine.moves, "replicas": engine.count, "arithmetic_bits": bits}
-    return Effort(engine.take_seconds(), counters | details)
+    return Statistics(engine.take_seconds(), counters | details)

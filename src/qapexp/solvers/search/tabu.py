@@ -3,28 +3,28 @@
 import numpy as np
 
 from qapexp.solvers.search.engine import Engine
-from qapexp.solvers.search.session import effort, replica_count, searching
+from qapexp.solvers.search.session import replica_count, searching, statistics
 from qapexp.solvers.search.terms import build_terms
-from qapexp.solvers.task import Effort, Task
+from qapexp.solvers.task import Statistics, Task
 
 
-def run_tabu(task: Task) -> Effort:
-    watch, n, rng = task.watch, task.model.n, np.random.default_rng(task.seed)
+def run_tabu(task: Task) -> Statistics:
+    monitor, n, rng = task.monitor, task.model.n, np.random.default_rng(task.seed)
     engine = Engine(task, build_terms(task.model), replica_count(task, 8), rng)
     with searching(task, engine, rng) as starts:
-        if not watch.reason():
+        if not monitor.reason():
             engine.load(starts)
             engine.start_tabu(*_tenures(n, engine.count), horizon=5 * n * n)
         longest_round = max(1, 2**28 // (n * n + 2000) // engine.count)
-        while not watch.reason():
+        while not monitor.reason():
             # Short rounds at first resolve the curve, and stop soon after an easy target.
-            steps = min(watch.iterations_left, longest_round, n // 4 + 1 + watch.iteration // 4)
+            steps = min(monitor.iterations_left, longest_round, n // 4 + 1 + monitor.iteration // 4)
             try:
                 engine.tabu(steps)
             finally:
-                watch.iteration = int(engine.states["step"][0])
+                monitor.iteration = int(engine.states["step"][0])
                 engine.report()
-    return effort(engine)
+    return statistics(engine)
 
 
 def _tenures(n: int, searches: int) -> tuple[np.ndarray, np.ndarray]:

@@ -6,9 +6,9 @@ An iteration is a few Metropolis sweeps of every replica, then an exchange of te
 import numpy as np
 
 from qapexp.solvers.search.engine import Engine
-from qapexp.solvers.search.session import effort, replica_count, searching
+from qapexp.solvers.search.session import replica_count, searching, statistics
 from qapexp.solvers.search.terms import build_terms
-from qapexp.solvers.task import Effort, Task
+from qapexp.solvers.task import Statistics, Task
 
 MELT = 0.25  # the hottest rung sits this far from the best cost toward a random one
 STIR = 0.07  # the coldest accepts this many swaps a sweep, for each facility
@@ -53,18 +53,18 @@ class Ladder:
         self._gaps = np.clip(self._gaps / self._gaps.mean(), 0.3, 3)
 
 
-def run_tempering(task: Task) -> Effort:
-    watch, n, rng = task.watch, task.model.n, np.random.default_rng(task.seed)
+def run_tempering(task: Task) -> Statistics:
+    monitor, n, rng = task.monitor, task.model.n, np.random.default_rng(task.seed)
     engine = Engine(task, build_terms(task.model), replica_count(task, 16), rng)
     sweeps = max(1, 40_000 // (n * n + 400))
     on_rung = np.arange(engine.count)  # which replica is at each temperature
     ladder = Ladder(1.0, engine.count)
     with searching(task, engine, rng) as starts:
-        if not watch.reason():
+        if not monitor.reason():
             ladder = Ladder(quench(engine, starts), engine.count)
-        while not watch.reason():
-            watch.iteration += 1
-            if watch.iteration % RENEWAL == 0:
+        while not monitor.reason():
+            monitor.iteration += 1
+            if monitor.iteration % RENEWAL == 0:
                 current = engine.permutations(best=False)
                 current[on_rung[-1]] = rng.permutation(n)
                 engine.load(current)
@@ -73,12 +73,12 @@ def run_tempering(task: Task) -> Effort:
             engine.metropolis(sweeps, heat[np.argsort(on_rung)])
             engine.report()
 
-            costs, best = engine.states["cost"][on_rung], watch.cost // engine.terms.unit
+            costs, best = engine.states["cost"][on_rung], monitor.cost // engine.terms.unit
             odds = np.exp(np.minimum(0, np.diff(1 / heat) * np.diff(costs)))
             melt = (costs[-1] - best) / max(1.0, engine.terms.mean_cost - best)
             ladder.adjust(melt, (engine.states["moves"][coldest] - before) / (sweeps * n), odds)
-            lower = np.arange(watch.iteration % 2, engine.count - 1, 2)
+            lower = np.arange(monitor.iteration % 2, engine.count - 1, 2)
             lower = lower[rng.random(len(lower)) < odds[lower]]
             on_rung[lower], on_rung[lower + 1] = on_rung[lower + 1], on_rung[lower]
     cold, hot = ladder.temperatures[[0, -1]] * abs(float(task.model.scale)) * engine.terms.unit
-    return effort(engine, coldest=float(cold), hottest=float(hot))
+    return statistics(engine, coldest=float(cold), hottest=float(hot))

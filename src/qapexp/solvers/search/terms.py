@@ -72,8 +72,10 @@ def build_terms(model: Model) -> Terms:
 
     # Twins and zeros save work only on the facilities' side.
     twins = _twins(a, c), _twins(b, c.T)
-    effort = [np.count_nonzero(m) * len(np.unique(t)) for m, t in zip((a, b), twins, strict=True)]
-    exchanged = bool(effort[1] < effort[0])
+    statistics = [
+        np.count_nonzero(m) * len(np.unique(t)) for m, t in zip((a, b), twins, strict=True)
+    ]
+    exchanged = bool(statistics[1] < statistics[0])
     if exchanged:
         a, b, c = b[::-1], a[::-1], c.T
     checkpoint()

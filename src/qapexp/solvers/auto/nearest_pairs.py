@@ -11,9 +11,10 @@ import numpy as np
 
 from qapexp.problem.model import build_objective
 from qapexp.problem.problem import Problem
+from qapexp.solvers.monitor import Monitor
 from qapexp.solvers.relax.matcher import run_relax
-from qapexp.solvers.stop import Stop, Watch
-from qapexp.solvers.task import Effort, Task
+from qapexp.solvers.stop import Stop
+from qapexp.solvers.task import Statistics, Task
 
 _FEW = 0.1  # the share of pairs with a flow, at most
 _SURPLUS = 2  # the nearest pairs may be this many times as many, where distances tie
@@ -38,15 +39,15 @@ def patterns(problem: Problem) -> Problem | None:
     return None
 
 
-def match_patterns(task: Task, graphs: Problem) -> tuple[np.ndarray | None, Effort]:
+def match_patterns(task: Task, graphs: Problem) -> tuple[np.ndarray | None, Statistics]:
     """The problem's permutation, if it convinces."""
-    watch = task.watch
+    monitor = task.monitor
     objective: Any = build_objective(graphs)
     flows = min(int(graphs.flow.sum()), int(graphs.distance.sum()))
-    seconds = None if math.isinf(watch.seconds_left) else _SHARE * watch.seconds_left
-    own = Watch(objective, Stop(_STEPS, seconds, flows), lambda *_: watch.expired())
-    effort = run_relax(
-        replace(task, model=objective, watch=own, initial=None, open_ended=False, odds=None)
+    seconds = None if math.isinf(monitor.seconds_left) else _SHARE * monitor.seconds_left
+    own = Monitor(objective, Stop(_STEPS, seconds, flows), lambda *_: monitor.expired())
+    statistics = run_relax(
+        replace(task, model=objective, monitor=own, initial=None, open_ended=False, odds=None)
     )
     convincing = objective.goal(own.cost) >= _CONVINCING * flows
-    return objective.expand(own.permutation) if convincing else None, effort
+    return objective.expand(own.permutation) if convincing else None, statistics

@@ -13,7 +13,7 @@ _WEIGHT_UNITS = 100  # METIS takes whole weights, and ours have a mean of 1
 _WORTH_SPLITTING = 8  # annealing sorts out fewer nodes by itself
 
 
-def section(placement: Placement, rng: np.random.Generator, hurry: Callable[[], bool]) -> Array:
+def partition(placement: Placement, rng: np.random.Generator, hurry: Callable[[], bool]) -> Array:
     levels, graph = placement.space.levels, placement.graph.maximum(0)
     assert levels is not None
     graph.eliminate_zeros()

@@ -12,15 +12,16 @@ from qapexp.host.compiling import compile_seconds
 from qapexp.opencl.devices import Device
 from qapexp.problem.model import Model, build_model
 from qapexp.problem.problem import Problem
+from qapexp.solvers.monitor import Monitor
 from qapexp.solvers.result import Result
-from qapexp.solvers.stop import Expired, Point, Watch
-from qapexp.solvers.task import Effort, Task
+from qapexp.solvers.stop import Expired, Point
+from qapexp.solvers.task import Statistics, Task
 
 _SLOW_SET_UP = 512  # locations, above which set-up takes long enough to need watching
 
 
 class Solver(NamedTuple):
-    run: Callable[[Task], Effort]
+    run: Callable[[Task], Statistics]
     default_iterations: Callable[[int], int | None]  # from n; None if it stops by itself
     heeds: tuple[str, ...] | None = None  # the solver settings that it reads; None if unknown
     needs_tables: Callable[[Problem], bool] = lambda problem: True  # a Model, or an Objective
@@ -46,37 +47,37 @@ class Attempt:
                 task, initial=task.model.restrict(request.problem.rules.repaired(places))
             )
         task = replace(task, asked=request.problem)
-        self._plain, self._watches, self._effort = task, [task.watch], Effort({})
+        self._plain, self._monitors, self._statistics = task, [task.monitor], Statistics({})
         self._slow_start = task.model.n > _SLOW_SET_UP
 
     @property
-    def watch(self) -> Watch:
+    def monitor(self) -> Monitor:
         """The solver's own, once that has an answer."""
-        return self._watches[-1] if self._watches[-1].curve else self._watches[0]
+        return self._monitors[-1] if self._monitors[-1].curve else self._monitors[0]
 
     def cancel(self) -> bool:
-        answers = [watch.cancel() for watch in self._watches]
+        answers = [monitor.cancel() for monitor in self._monitors]
         return any(answers)
 
     def run(self) -> None:
         task, problem = self._plain, self._plain.model.problem
         if problem.n_locations - len(problem.fixed) < (1 if self._request.solver == "pso" else 2):
             self._offer_start()
-            task.watch.end("trivial")
+            task.monitor.end("trivial")
             return
         with suppress(Expired), checkpoints_call(self._check if self._slow_start else None):
             if self._entry.needs_tables(problem):
                 task = self._with_tables(task)
             if task.open_ended:
                 iterations = self._entry.default_iterations(task.model.n or 1)
-                task.watch.stop = replace(task.watch.stop, iterations=iterations)
-            self._effort = self._entry.run(task)
-        if not self.watch.curve:
+                task.monitor.stop = replace(task.monitor.stop, iterations=iterations)
+            self._statistics = self._entry.run(task)
+        if not self.monitor.curve:
             self._offer_start()
 
     def result(self, reason: str | None = None) -> Result:
-        watch, request = self.watch, self._request
-        seconds, reason = watch.seconds, reason or str(watch.reason())
+        monitor, request = self.monitor, self._request
+        seconds, reason = monitor.seconds, reason or str(monitor.reason())
         permutation, curve = self._answer()
         return Result(
             problem=request.problem,
@@ -86,39 +87,39 @@ class Attempt:
             goal=curve[-1].goal,
             permutation=permutation,
             first_goal=curve[0].goal,
-            iterations=watch.iteration,
+            iterations=monitor.iteration,
             best_iteration=curve[-1].iteration,
             seconds=seconds,
             compile_seconds=compile_seconds() - self._compiled,
             stop_reason=reason,
-            kernel_seconds=self._effort.kernel_seconds,
+            kernel_seconds=self._statistics.kernel_seconds,
             curve=tuple(curve),
-            details=self._effort.details,
+            details=self._statistics.details,
             initial=request.initial,
-            proved_bound=curve[-1].goal if reason in ("optimal", "trivial") else watch.bound,
+            proved_bound=curve[-1].goal if reason in ("optimal", "trivial") else monitor.bound,
         )
 
     def _with_tables(self, task: Task) -> Task:
         if self._slow_start:
             self._offer_start()
         model = build_model(task.model.problem)
-        self._watches.append(watch := task.watch.for_model(model))
+        self._monitors.append(monitor := task.monitor.for_model(model))
         warm = None if task.initial is None else model.restrict(task.model.expand(task.initial))
-        return replace(task, model=model, watch=watch, initial=warm)
+        return replace(task, model=model, monitor=monitor, initial=warm)
 
     def _check(self) -> None:
-        self.watch.check()
+        self.monitor.check()
 
     def _offer_start(self) -> None:
         task = self._plain
-        task.watch.offer_places(task.start_places(np.random.default_rng(task.seed)))
+        task.monitor.offer_places(task.start_places(np.random.default_rng(task.seed)))
 
     def _answer(self) -> tuple[np.ndarray, list[Point]]:
         """The best permutation and the curve, with exact goals at both ends."""
-        watch, problem, task = self.watch, self._request.problem, self._plain
-        model, rules = watch.model, problem.rules
-        permutation, first = model.expand(watch.permutation), model.expand(watch.first)
-        curve = [Point(step, at, model.goal(cost)) for step, at, cost in watch.curve]
+        monitor, problem, task = self.monitor, self._request.problem, self._plain
+        model, rules = monitor.model, problem.rules
+        permutation, first = model.expand(monitor.permutation), model.expand(monitor.first)
+        curve = [Point(step, at, model.goal(cost)) for step, at, cost in monitor.curve]
         if rules and rules.broken_by(first):  # from a solver that does not heed `initial`
             unpenalised = [point for point in curve if abs(point.goal) <= problem.goal_limit]
             curve = unpenalised or curve[-1:]
@@ -128,6 +129,8 @@ class Attempt:
         if model.rounded and task.initial is not None:  # rounding must not make a start worse
             start = task.model.expand(task.initial)
             permutation = (max if problem.maximize else min)(permutation, start, key=problem.cost)
-        if rules or model.rounded or isinstance(model, Model):  # or else the watch's cost is exact
+        if (
+            rules or model.rounded or isinstance(model, Model)
+        ):  # or else the monitor's cost is exact
             curve[-1] = curve[-1]._replace(goal=problem.cost(permutation))
         return permutation, curve

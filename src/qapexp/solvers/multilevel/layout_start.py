@@ -9,8 +9,8 @@ import numpy as np
 from qapexp.host.compiling import compiling
 from qapexp.host.threads import side_by_side
 from qapexp.solvers.multilevel.coarsening import Level, coarsen
+from qapexp.solvers.multilevel.layout_steps import Cuts, cut_up, new_stack, smooth, spread, tension
 from qapexp.solvers.multilevel.placement import Placement
-from qapexp.solvers.multilevel.spreading import Cuts, cut_up, new_stack, smooth, spread, tension
 
 Array = np.ndarray
 _COARSEST = 48  # nodes for each axis, up to three: enough to show a shape, too few to tangle
@@ -19,7 +19,7 @@ _CANDIDATE_NODES = 4000  # finer levels keep as many layouts as hold this many n
 
 
 class Style(NamedTuple):
-    """How one unfolding goes. Which is best depends on the graph, so they take turns."""
+    """How one layout goes. Which is best depends on the graph, so they take turns."""
 
     rounds: int  # of smoothing and spreading, at each level
     steps: int  # of smoothing, in each round
@@ -36,7 +36,7 @@ class Layout(NamedTuple):
     slots: Array
 
 
-class Unfolder:
+class LayoutStart:
     def __init__(self, placement: Placement, chart: Array, threads: int) -> None:
         self._placement, self._chart, self._threads = placement, chart, threads
         self._graph = placement.graph.maximum(0)  # edges that repel have no say here
@@ -46,7 +46,7 @@ class Unfolder:
             _compile(chart.shape[1])
         self.whole = cut_up(chart, np.arange(placement.m))
 
-    def unfold(self, style: Style, rng: np.random.Generator, hurry: Callable[[], bool]) -> Array:
+    def lay_out(self, style: Style, rng: np.random.Generator, hurry: Callable[[], bool]) -> Array:
         """Once `hurry()` holds, the layout so far goes straight to the finest level."""
         placement, cuts = self._placement, self._room(style.norm)
         levels = coarsen(self._graph, _COARSEST * min(self._chart.shape[1], 3), rng)[::-1]

@@ -20,18 +20,18 @@ _UNUSED = {"pandas", "pyarrow", "scipy", "sklearn"}
 
 
 @dataclass
-class _Assistant:
+class _Worker:
     process: Any
     line: Any
     owner: int
     unanswered: int = 0  # calls, which an interruption may leave behind
 
 
-_current: _Assistant | None = None
+_current: _Worker | None = None
 
 
 @contextmanager
-def at_hand() -> Iterator[None]:
+def started() -> Iterator[None]:
     """Enter before OpenCL is used, which does not survive fork()."""
     global _current
     if sys.platform == "linux" and not {"mlflow", "pyopencl"} & sys.modules.keys():
@@ -39,7 +39,7 @@ def at_hand() -> Iterator[None]:
         process = multiprocessing.get_context("fork").Process(target=_serve, args=(theirs, ours))
         with suppress(OSError):  # then we do its work ourselves
             process.start()
-            _current = _Assistant(process, ours, os.getpid())
+            _current = _Worker(process, ours, os.getpid())
         theirs.close()
     try:
         yield

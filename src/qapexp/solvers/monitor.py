@@ -1,0 +1,161 @@
+"""A run's clock and its incumbent, and how launches are paced to its budget."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from qapexp.host.compiling import compile_seconds
+from qapexp.problem.model import Objective
+from qapexp.problem.problem import Goal
+from qapexp.solvers.stop import Callback, Expired, Point, Stop
+
+# Solvers return to the host this often, so Ctrl-C answers and display GPUs are not reset.
+SLICE_SECONDS = 0.02
+
+
+def search_clock() -> float:
+    """A clock that stands still during compilation."""
+    return time.perf_counter() - compile_seconds()
+
+
+class Monitor:
+    """Keeps a run's clock, its incumbent permutation and its curve, and applies the stop rules."""
+
+    def __init__(
+        self,
+        model: Objective,
+        stop: Stop,
+        callback: Callback | None = None,
+        began: float | None = None,
+    ) -> None:
+        self.model, self.stop, self._callback = model, stop, callback
+        self.threshold = -(2**63) if stop.target is None else model.threshold(stop.target)
+        self.iteration = 0
+        self.cost = 2**63 - 1
+        self.permutation = self.first = np.arange(model.n)
+        self.curve: list[tuple[int, float, int]] = []
+        self.bound: Goal | None = None  # that the solver has proved
+        self.own_progress = 0.0  # where the solver can tell how far it is
+        self._cancelled = False
+        self._ended: str | None = None
+        self._began, self._reported = search_clock() if began is None else began, 0.0
+
+    def for_model(self, model: Objective) -> "Monitor":
+        """A fresh monitor with the same rules and clock."""
+        monitor = Monitor(model, self.stop, self._callback, self._began)
+        monitor._cancelled = self._cancelled
+        return monitor
+
+    @property
+    def seconds(self) -> float:
+        return search_clock() - self._began
+
+    @property
+    def iterations_left(self) -> int:
+        limit = 2**62 if self.stop.iterations is None else self.stop.iterations
+        return limit - self.iteration
+
+    @property
+    def seconds_left(self) -> float:
+        return math.inf if self.stop.seconds is None else max(0.0, self.stop.seconds - self.seconds)
+
+    @property
+    def progress(self) -> float:
+        """The share of the budget used. It ignores the clock unless there is a time budget."""
+        by_time = self.seconds / self.stop.seconds if self.stop.seconds else 0.0
+        by_count = self.iteration / self.stop.iterations if self.stop.iterations else 0.0
+        return min(1.0, max(by_time, by_count, self.own_progress))
+
+    def slice_seconds(self) -> float:
+        """How long the device may work before the host looks again."""
+        return min(SLICE_SECONDS, self.seconds_left)
+
+    def note(self, cost: int, iteration: int, seconds: float) -> None:
+        """Record an improvement whose permutation follows in `permutation`."""
+        self.cost = cost
+        self.curve.append((iteration, seconds, cost))
+
+    def offer(self, cost: int, permutation: np.ndarray) -> None:
+        """Keep a solution found in the current iteration, if it is the best so far."""
+        if cost < self.cost or not self.curve:
+            self.permutation = np.array(permutation, np.int64)
+            if not self.curve:
+                self.first = self.permutation
+            self.note(cost, self.iteration, self.seconds)
+
+    def offer_places(self, places: np.ndarray) -> None:
+        """As `offer`, for a permutation of the problem itself, which is made to keep the rules."""
+        rules = self.model.problem.rules
+        permutation = self.model.restrict(rules.repaired(places) if rules else places)
+        self.offer(self.model.cost(permutation), permutation)
+
+    def take_places(self, places: np.ndarray) -> None:
+        """For a permutation that is known to be better, even if its rounded cost is not."""
+        self.permutation = self.model.restrict(places)
+        self.note(min(self.model.cost(self.permutation), self.cost), self.iteration, self.seconds)
+
+    def end(self, reason: str) -> None:
+        """The solver has nothing more to try."""
+        self._ended = reason
+
+    def check(self) -> None:
+        if self.expired():
+            raise Expired
+
+    def cancel(self) -> bool:
+        """End the run at the solver's next look. Returns whether it has an answer to keep."""
+        self._cancelled = True
+        return bool(self.curve)
+
+    def expired(self) -> bool:
+        """Whether to stop at once, even in the middle of an iteration."""
+        now = self.seconds
+        if self._callback and self.curve and now - self._reported >= SLICE_SECONDS:
+            self._reported = now
+            point = Point(self.iteration, self.seconds, self.model.goal(self.cost))
+            self._cancelled = bool(self._callback(point, self.progress)) or self._cancelled
+        return self._cancelled or self.slice_seconds() == 0
+
+    def reason(self) -> str | None:
+        """Why the run is over, or None while it is not."""
+        if self.cost <= self.threshold:
+            return "target"
+        if self._ended:
+            return self._ended
+        if self.iterations_left <= 0:
+            return "iterations"
+        if self.expired():
+            return "interrupted" if self._cancelled else "seconds"
+        return None
+
+
+class Pace:
+    """Sizes each launch from the speed of the one before, so that it lasts about one slice."""
+
+    def __init__(self, monitor: Monitor, first: int = 1) -> None:
+        self._monitor, self._limit = monitor, max(1, first)
+        self._rate = math.inf
+
+    def next(self, most: int) -> int:
+        self._began = time.perf_counter()
+        fits = self._rate * max(self._monitor.slice_seconds(), 1e-4)
+        return max(1, int(min(most, self._limit, fits)))
+
+    def done(self, amount: int) -> None:
+        self._rate = amount / max(time.perf_counter() - self._began, 1e-6)
+        self._limit = max(self._limit, 8 * amount)
+
+
+class Stages(dict[str, float]):
+    """Seconds by stage, for work on the host."""
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        began = search_clock()
+        try:
+            yield
+        finally:
+            self[stage] = self.get(stage, 0.0) + search_clock() - began
