@@ -1,7 +1,7 @@
 """Reads the initial layout and the cost of leaving it, from text, files or Python objects."""
 
 import os
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,9 @@ from qapexp.reading.solution import check_solution
 from qapexp.reading.source import Reading, read_bytes
 
 # Locations in the facilities' order, {facility: location}, such text, or a file.
-Layout = ArrayLike | Mapping[Hashable, Hashable] | os.PathLike[str]
-MoveCost = float | str | Mapping[Hashable, float]  # one for all, or one for each facility
+Name = str | int
+Layout = ArrayLike | Mapping[str, Name] | Mapping[int, Name] | os.PathLike[str]
+MoveCost = float | str | Mapping[str, float] | Mapping[int, float]  # for all, or for each facility
 
 
 def read_layout(problem: Problem, given: Any, reading: Reading | None = None) -> np.ndarray:

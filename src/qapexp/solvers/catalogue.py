@@ -1,17 +1,15 @@
 """The solvers by name, and what must be settled before one runs: its budget, device and memory."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from qapexp.errors import QapError, require_choice
 from qapexp.opencl.devices import Device, choose_device, sequential_device
 from qapexp.problem.matrix import MAX_SIZE
-from qapexp.problem.problem import Problem
+from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.auto import solver as auto
 from qapexp.solvers.exact.solver import run_exact
-from qapexp.solvers.execution import Request, Solver
 from qapexp.solvers.multilevel import solver as multilevel
 from qapexp.solvers.own.function import (
     DEFAULT_ITERATIONS,
@@ -23,12 +21,14 @@ from qapexp.solvers.own.program import Program
 from qapexp.solvers.pso import solver as pso
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.relax import matcher as relax
+from qapexp.solvers.request import Request
 from qapexp.solvers.search import engine
 from qapexp.solvers.search.hybrid import default_generations, run_hybrid
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.search.tabu import run_tabu
 from qapexp.solvers.search.tempering import run_tempering
 from qapexp.solvers.stop import Stop
+from qapexp.solvers.task import Solver
 
 _FLIGHT = ("coefficients", "sv", "sx")
 SOLVERS = {
@@ -56,7 +56,11 @@ SOLVERS = {
 
 
 def stop_for(
-    problem: Problem, iterations: int | None, seconds: float | None, target: Any, gap: float | None
+    problem: Problem,
+    iterations: int | None,
+    seconds: float | None,
+    target: Goal | None,
+    gap: float | None,
 ) -> Stop:
     """Of `target` and `gap`, the one that is reached first counts."""
     stop = Stop(iterations, seconds, target.item() if isinstance(target, np.generic) else target)

@@ -26,16 +26,16 @@ class Monitor:
 
     def __init__(
         self,
-        model: Objective,
+        objective: Objective,
         stop: Stop,
         callback: Callback | None = None,
         began: float | None = None,
     ) -> None:
-        self.model, self.stop, self._callback = model, stop, callback
-        self.threshold = -(2**63) if stop.target is None else model.threshold(stop.target)
+        self.objective, self.stop, self._callback = objective, stop, callback
+        self.threshold = -(2**63) if stop.target is None else objective.threshold(stop.target)
         self.iteration = 0
         self.cost = 2**63 - 1
-        self.permutation = self.first = np.arange(model.n)
+        self.permutation = self.first = np.arange(objective.n)
         self.curve: list[tuple[int, float, int]] = []
         self.bound: Goal | None = None  # that the solver has proved
         self.own_progress = 0.0  # where the solver can tell how far it is
@@ -43,9 +43,9 @@ class Monitor:
         self._ended: str | None = None
         self._began, self._reported = search_clock() if began is None else began, 0.0
 
-    def for_model(self, model: Objective) -> "Monitor":
+    def for_objective(self, objective: Objective) -> "Monitor":
         """A fresh monitor with the same rules and clock."""
-        monitor = Monitor(model, self.stop, self._callback, self._began)
+        monitor = Monitor(objective, self.stop, self._callback, self._began)
         monitor._cancelled = self._cancelled
         return monitor
 
@@ -88,14 +88,16 @@ class Monitor:
 
     def offer_places(self, places: np.ndarray) -> None:
         """As `offer`, for a permutation of the problem itself, which is made to keep the rules."""
-        rules = self.model.problem.rules
-        permutation = self.model.restrict(rules.repaired(places) if rules else places)
-        self.offer(self.model.cost(permutation), permutation)
+        rules = self.objective.problem.rules
+        permutation = self.objective.restrict(rules.repaired(places) if rules else places)
+        self.offer(self.objective.cost(permutation), permutation)
 
     def take_places(self, places: np.ndarray) -> None:
         """For a permutation that is known to be better, even if its rounded cost is not."""
-        self.permutation = self.model.restrict(places)
-        self.note(min(self.model.cost(self.permutation), self.cost), self.iteration, self.seconds)
+        self.permutation = self.objective.restrict(places)
+        self.note(
+            min(self.objective.cost(self.permutation), self.cost), self.iteration, self.seconds
+        )
 
     def end(self, reason: str) -> None:
         """The solver has nothing more to try."""
@@ -115,7 +117,7 @@ class Monitor:
         now = self.seconds
         if self._callback and self.curve and now - self._reported >= SLICE_SECONDS:
             self._reported = now
-            point = Point(self.iteration, self.seconds, self.model.goal(self.cost))
+            point = Point(self.iteration, self.seconds, self.objective.goal(self.cost))
             self._cancelled = bool(self._callback(point, self.progress)) or self._cancelled
         return self._cancelled or self.slice_seconds() == 0
 

@@ -1,7 +1,6 @@
 """`solve`: one entry to every solver."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +9,8 @@ from qapexp.host.compiling import compile_seconds
 from qapexp.host.signals import gentle_ctrl_c
 from qapexp.opencl.devices import Device
 from qapexp.opencl.quirks import plain_errors
-from qapexp.problem.model import build_objective
 from qapexp.problem.problem import Goal, Problem
-from qapexp.reading.initial_layout import read_layout, with_move_cost
+from qapexp.reading.initial_layout import Layout, MoveCost, read_layout, with_move_cost
 from qapexp.solvers.catalogue import (
     SOLVERS,
     check_memory,
@@ -21,8 +19,8 @@ from qapexp.solvers.catalogue import (
     entry_for,
     stop_for,
 )
-from qapexp.solvers.execution import Attempt, Request, Solver
-from qapexp.solvers.monitor import Monitor, search_clock
+from qapexp.solvers.execution import Execution
+from qapexp.solvers.monitor import search_clock
 from qapexp.solvers.own.function import (
     Method,
     name_of,
@@ -30,10 +28,11 @@ from qapexp.solvers.own.function import (
 from qapexp.solvers.own.program import Program
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.relax.rounding import nearest_permutation
+from qapexp.solvers.request import Request
 from qapexp.solvers.result import Result
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.stop import Callback
-from qapexp.solvers.task import Task
+from qapexp.solvers.task import Solver
 
 __all__ = ["SOLVERS", "Solver", "solve"]
 
@@ -47,8 +46,8 @@ def solve(
     target: Goal | None = None,
     gap: float | None = None,
     seed: int = 0,
-    initial: Any = None,
-    move_cost: Any = None,
+    initial: Layout | None = None,
+    move_cost: MoveCost | None = None,
     device: str | int | Device = "auto",
     layout: str = "auto",
     swarm: Swarm | None = None,
@@ -95,43 +94,37 @@ def solve(
     stop = stop_for(problem, iterations, seconds, target, gap)
     solver = Program(list(solver)) if isinstance(solver, list | tuple) else solver
     swarm, search, compiled = swarm or Swarm(), search or Search(), compile_seconds()
-    attempt = None
+    execution = None
     try:
         chosen = device_for(solver, swarm, device, layout)
         began = search_clock()
         check_solver(problem, solver, swarm, search, stop)
         check_memory(problem, solver, swarm, search, chosen)
         start, odds = _start(problem, initial)
-        problem = with_move_cost(problem, start, move_cost)
-        key = int(np.random.SeedSequence(int(seed)).generate_state(1)[0])
-        objective: Any = build_objective(problem.penalised())
-        warm = None if start is None else objective.restrict(start)
-        open_ended = iterations is None and seconds is None
-        task = Task(
-            objective,
-            chosen,
-            Monitor(objective, stop, callback, began),
-            key,
-            warm,
-            swarm,
-            search,
-            open_ended,
-            odds,
+        request = Request(
+            problem=with_move_cost(problem, start, move_cost),
+            solver=solver if isinstance(solver, str) else name_of(solver),
+            seed=int(seed),
+            stop=stop,
+            device=chosen,
+            swarm=swarm,
+            search=search,
+            initial=start,
+            odds=odds,
+            callback=callback,
         )
-        name = solver if isinstance(solver, str) else name_of(solver)
-        request = Request(problem, name, int(seed), start)
-        attempt = Attempt(request, entry_for(solver, request), task, compiled)
-        with gentle_ctrl_c(attempt.cancel), plain_errors():
-            attempt.run()
+        execution = Execution(request, entry_for(solver, request), began, compiled)
+        with gentle_ctrl_c(execution.cancel), plain_errors():
+            execution.run()
     except KeyboardInterrupt as interruption:
         vars(interruption)["result"] = (
-            attempt.result("interrupted") if attempt and attempt.monitor.curve else None
+            execution.result("interrupted") if execution and execution.monitor.curve else None
         )
         raise
-    return attempt.result()
+    return execution.result()
 
 
-def _start(problem: Problem, initial: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
+def _start(problem: Problem, initial: Layout | None) -> tuple[np.ndarray | None, np.ndarray | None]:
     """A permutation, and the odds that it was rounded from if `initial` is a matrix."""
     if initial is None:
         return None, None
@@ -147,8 +140,9 @@ def _start(problem: Problem, initial: Any) -> tuple[np.ndarray | None, np.ndarra
     return problem.rules.repaired(places) if problem.rules else places, odds
 
 
-def _is_matrix(initial: Any) -> bool:
+def _is_matrix(initial: Layout) -> bool:
     try:
-        return np.ndim(initial) == 2 and np.asarray(initial).dtype.kind in "biuf"
+        array = np.asarray(initial)
     except ValueError:  # ragged
         return False
+    return array.ndim == 2 and array.dtype.kind in "biuf"

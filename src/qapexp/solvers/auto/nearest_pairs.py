@@ -5,7 +5,6 @@ That is graph matching, of the flows' pattern with as many of the nearest pairs.
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -42,12 +41,12 @@ def patterns(problem: Problem) -> Problem | None:
 def match_patterns(task: Task, graphs: Problem) -> tuple[np.ndarray | None, Statistics]:
     """The problem's permutation, if it convinces."""
     monitor = task.monitor
-    objective: Any = build_objective(graphs)
+    objective = build_objective(graphs)
     flows = min(int(graphs.flow.sum()), int(graphs.distance.sum()))
     seconds = None if math.isinf(monitor.seconds_left) else _SHARE * monitor.seconds_left
     own = Monitor(objective, Stop(_STEPS, seconds, flows), lambda *_: monitor.expired())
     statistics = run_relax(
-        replace(task, model=objective, monitor=own, initial=None, open_ended=False, odds=None)
+        replace(task, objective=objective, monitor=own, initial=None, open_ended=False, odds=None)
     )
     convincing = objective.goal(own.cost) >= _CONVINCING * flows
     return objective.expand(own.permutation) if convincing else None, statistics

@@ -36,7 +36,7 @@ def check_memory(problem: Problem, device: Device) -> None:
 
 def run_auto(task: Task) -> Statistics:
     """An iteration is a generation of the hybrid, or an attempt of the relaxation."""
-    route = choose_route(task.model.problem)
+    route = choose_route(task.objective.problem)
     if route is Route.PLACEMENT:
         return multilevel.run_multilevel(task)
     if route is Route.GRAPHS:
@@ -46,7 +46,7 @@ def run_auto(task: Task) -> Statistics:
     if (
         _can_probe(task)
         and TINY < task.model.n <= TABLES_SLOW
-        and (graphs := patterns(task.model.problem))
+        and (graphs := patterns(task.objective.problem))
     ):
         return _try_patterns(task, graphs)
     return run_untuned_hybrid(task, interlude=try_proof)
@@ -63,7 +63,7 @@ def _try_patterns(task: Task, graphs: Problem) -> Statistics:
 
 
 def _match(task: Task) -> Statistics:
-    matcher, n = relax.Matcher(task, steps_count=False), task.model.problem.n_locations
+    matcher, n = relax.Matcher(task, steps_count=False), task.objective.problem.n_locations
     matcher.offer_start()
     with suppress(Expired):
         matcher.converge()
@@ -74,7 +74,7 @@ def _match(task: Task) -> Statistics:
 
 def _probe(task: Task) -> Statistics:
     """A small problem keeps nothing of a probe that finds nothing, and repeats on any device."""
-    matcher, n = relax.Matcher(task, steps_count=False), task.model.problem.n_locations
+    matcher, n = relax.Matcher(task, steps_count=False), task.objective.problem.n_locations
     with suppress(Expired):
         places = matcher.probe()
         # By chance, the best pairing of unrelated matrices correlates by less than this.
@@ -102,6 +102,6 @@ def _hand_over(task: Task) -> Statistics:
 
 def _can_probe(task: Task) -> bool:
     """Judged from the size alone, so that a seed's result does not depend on the clock."""
-    n, stop = task.model.problem.n_locations, task.monitor.stop
+    n, stop = task.objective.problem.n_locations, task.monitor.stop
     seconds = 0.03 + 6e-9 * n**3  # 60 steps on two ordinary cores
     return stop.iterations != 0 and (stop.seconds is None or seconds <= _PROBE_SHARE * stop.seconds)

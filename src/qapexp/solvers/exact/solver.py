@@ -108,7 +108,7 @@ def _open(task: Task) -> Statistics:
 def _start(task: Task, workers: int, stages: Stages) -> "Prover":
     with compiling():  # Numba is slow to import
         from qapexp.solvers.exact.prover import Prover
-    monitor, problem = task.monitor, task.asked or task.model.problem
+    monitor, problem = task.monitor, task.asked or task.objective.problem
     with stages.timed("root"):
         goal = problem.cost(task.model.expand(monitor.permutation))
         prover = Prover(problem, goal, workers, monitor.take_places)

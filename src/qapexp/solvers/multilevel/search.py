@@ -51,7 +51,7 @@ class Search:
     ) -> None:
         self._task, self._monitor, self._rng, self._stages = task, task.monitor, rng, stages
         self._offer_seconds, self._threads = offer_seconds, thread_count()
-        self._placement = placement = build_placement(task.model.problem)
+        self._placement = placement = build_placement(task.objective.problem)
         chart = placement.space.chart
         self._layout_start = None if chart is None else LayoutStart(placement, chart, self._threads)
         self._starts = self._moves = self._proposals = 0
@@ -77,7 +77,7 @@ class Search:
             self._starts += 1
             self._offer(places)
             took = search_clock() - began
-        return self._placement.from_problem(monitor.model.expand(monitor.permutation))
+        return self._placement.from_problem(monitor.objective.expand(monitor.permutation))
 
     def anneal(self, start: np.ndarray) -> None:
         """Cools once, over all of the budget that is left."""

@@ -32,7 +32,9 @@ def check_memory(problem: Problem, device: Device) -> None:
 def run_multilevel(task: Task) -> Statistics:
     monitor, rng, stages = task.monitor, np.random.default_rng(task.seed), Stages()
     if task.open_ended:
-        monitor.stop = replace(monitor.stop, iterations=default_iterations(task.model.problem.n))
+        monitor.stop = replace(
+            monitor.stop, iterations=default_iterations(task.objective.problem.n)
+        )
     with compiling():  # Numba and SciPy are slow to import
         from qapexp.solvers.multilevel.search import Search
     began = search_clock()

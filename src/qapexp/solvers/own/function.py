@@ -11,9 +11,9 @@ import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.problem.problem import Goal, Problem
-from qapexp.solvers.execution import Request, Solver
+from qapexp.solvers.request import Request
 from qapexp.solvers.stop import Expired
-from qapexp.solvers.task import Statistics, Task
+from qapexp.solvers.task import Solver, Statistics, Task
 
 Method = Callable[..., Any]
 DEFAULT_ITERATIONS = 1000
@@ -33,7 +33,7 @@ class Run:
     def __init__(self, request: Request, task: Task) -> None:
         self._request, self._monitor = request, task.monitor
         self.seed, self.rng = request.seed, np.random.default_rng(request.seed)
-        self.initial = None if task.initial is None else task.model.expand(task.initial)
+        self.initial = None if task.initial is None else task.objective.expand(task.initial)
         self.counters: dict[str, float] = {}
 
     def offer(self, permutation: Any) -> Goal:
@@ -67,7 +67,7 @@ class Run:
                 "Heed problem.fixed and problem.rules.barred."
             )
         goal = problem.cost(places)
-        monitor.offer(monitor.model.cost_of_goal(goal), monitor.model.restrict(places))
+        monitor.offer(monitor.objective.cost_of_goal(goal), monitor.objective.restrict(places))
         return goal
 
     def done(self) -> bool:
@@ -81,7 +81,7 @@ class Run:
     def best(self) -> np.ndarray | None:
         """The best permutation so far, or None before the first offer."""
         monitor = self._monitor
-        return monitor.model.expand(monitor.permutation) if monitor.curve else None
+        return monitor.objective.expand(monitor.permutation) if monitor.curve else None
 
     @property
     def progress(self) -> float:

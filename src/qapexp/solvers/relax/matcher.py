@@ -81,7 +81,7 @@ class Matcher:
 
     @functools.cached_property
     def _pair(self) -> GraphPair:
-        return build_pair(self._task.model.problem)
+        return build_pair(self._task.objective.problem)
 
     @property
     def share(self) -> float:
@@ -111,7 +111,7 @@ class Matcher:
         """Try each kind of attempt until one convinces, then refine it."""
         task, few = self._task, self._task.open_ended and self._pair.n > _PATIENT_UP_TO
         if task.initial is not None:
-            initial = self._pair.from_problem(task.model.expand(task.initial))
+            initial = self._pair.from_problem(task.objective.expand(task.initial))
             self._keep(initial)
             self._attempt(BALANCED if task.odds is not None else REFINING, initial, task.odds)
         for course in [BALANCED, None, *([] if few else [EAGER, PATIENT])]:
