@@ -53,10 +53,10 @@ def _check(problem: Problem, solution: Path) -> None:
         raise QapError(
             f"The stated cost {verdict.stated} is wrong: the permutation gives {verdict.goal}."
         )
-    if verdict.moved_pins:
-        raise QapError(f"The permutation moves pinned facility {verdict.moved_pins[0]}.")
-    for facility in problem.rules.broken_by(verdict.permutation)[:1] if problem.rules else ():
-        name = problem.names()[0][facility]
+    if broken := problem.violation(verdict.permutation):
+        if broken.pin is not None:
+            raise QapError(f"The permutation moves pinned facility {broken.facility}.")
+        name = problem.names()[0][broken.facility]
         raise QapError(f"The permutation puts {name} where the rules bar it.")
     print("No cost is stated." if verdict.stated is None else "The stated cost is right.")
     if (best := problem.best_known) is not None:

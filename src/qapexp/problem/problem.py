@@ -21,7 +21,7 @@ from qapexp.problem.matrix import (
     unique_labels,
 )
 from qapexp.problem.naming import Names, pairs_of
-from qapexp.problem.rules import build_rules
+from qapexp.problem.rules import Violation, build_rules, first_violation
 from qapexp.problem.storage import Dense, Sparse, SquareMatrix
 from qapexp.problem.topology import Shape
 
@@ -198,26 +198,34 @@ class Problem:
             self.rules.barred * (int(penalty) if exact else penalty), "the rules"
         )
 
+    def violation(self, places: np.ndarray) -> Violation | None:
+        """The first pin or rule that a permutation breaks, if there is one."""
+        return first_violation(places, self.fixed, self.rules)
+
     def require_rules(self, places: np.ndarray) -> None:
         """For a warm start."""
-        self.require_pins(places)
-        for facility in self.rules.broken_by(places)[:1] if self.rules else ():
-            facilities, locations = self.names()
+        self._refuse_start(self.violation(places))
+
+    def require_pins(self, places: np.ndarray) -> None:
+        """For a search, which may pass through barred places at their penalty."""
+        self._refuse_start(first_violation(places, self.fixed, None))
+
+    def _refuse_start(self, broken: Violation | None) -> None:
+        if broken is None:
+            return
+        if broken.pin is not None:
             raise QapError(
-                f"The initial layout has {facilities[facility]} at {locations[places[facility]]}, "
-                "where the rules bar it. Move it, or drop the rule."
+                f"The initial permutation moves facility {broken.facility}, "
+                f"which is pinned to location {broken.pin}."
             )
+        facilities, locations = self.names()
+        raise QapError(
+            f"The initial layout has {facilities[broken.facility]} at "
+            f"{locations[broken.location]}, where the rules bar it. Move it, or drop the rule."
+        )
 
     def location_name(self, place: int) -> str | int | None:
         return self.locations[place] if self.locations else place
-
-    def require_pins(self, places: np.ndarray) -> None:
-        for facility, location in self.fixed.items():
-            if places[facility] != location:
-                raise QapError(
-                    f"The initial permutation moves facility {facility}, "
-                    f"which is pinned to location {location}."
-                )
 
     def gap_percent(self, goal: Goal) -> float | None:
         """How much worse `goal` is than the best-known value; None where that is undefined."""

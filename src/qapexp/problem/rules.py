@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,26 @@ class Rules:
         moves[np.arange(len(places)), places] = 0
         moves[self.closed()] = np.inf
         return np.asarray(linear_sum_assignment(moves)[1], np.int64)
+
+
+class Violation(NamedTuple):
+    """A facility that is where it may not be."""
+
+    facility: int
+    location: int
+    pin: int | None  # where it is pinned, or None if a rule bars the location
+
+
+def first_violation(
+    places: np.ndarray, pins: dict[int, int], rules: Rules | None
+) -> Violation | None:
+    """The one check of an assignment against pins and rules. Pins come first."""
+    for facility, pin in pins.items():
+        if places[facility] != pin:
+            return Violation(facility, int(places[facility]), pin)
+    for facility in rules.broken_by(places) if rules else ():
+        return Violation(facility, int(places[facility]), None)
+    return None
 
 
 def build_rules(

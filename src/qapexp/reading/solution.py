@@ -25,7 +25,6 @@ class Verdict:
     stated: Goal | None
     form: str  # how the permutation was written
     matches: bool
-    moved_pins: tuple[int, ...]
 
 
 def check_solution(problem: Problem, path: Path) -> Verdict:
@@ -53,8 +52,7 @@ def check_solution(problem: Problem, path: Path) -> Verdict:
     good = [k for k, goal in enumerate(goals) if stated is None or _agrees(goal, stated)]
     best = good[0] if good else min(range(len(goals)), key=lambda k: abs(goals[k] - (stated or 0)))
     places, form = readings[best]
-    moved = tuple(i for i, place in problem.fixed.items() if places[i] != place)
-    return Verdict(places, goals[best], stated, form, bool(good), moved)
+    return Verdict(places, goals[best], stated, form, bool(good))
 
 
 def _agrees(goal: Goal, stated: Goal) -> bool:

@@ -60,11 +60,10 @@ class Run:
             places = problem.checked(permutation)
         except QapError as error:
             raise QapError(f"it offered an invalid permutation. {error}") from None
-        broken = [i for i, place in problem.fixed.items() if places[i] != place]
-        for facility in broken + (problem.rules.broken_by(places) if problem.rules else []):
+        if broken := problem.violation(places):
             raise QapError(
-                f"it offered a permutation that breaks the pin or rule of facility {facility}. "
-                "Heed problem.fixed and problem.rules.barred."
+                "it offered a permutation that breaks the pin or rule of facility "
+                f"{broken.facility}. Heed problem.fixed and problem.rules.barred."
             )
         goal = problem.cost(places)
         monitor.offer(monitor.objective.cost_of_goal(goal), monitor.objective.restrict(places))
