@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from qapexp import moved
 from qapexp.errors import QapError
 from qapexp.version import VERSION
 
@@ -44,11 +45,13 @@ _HOMES = {
     "solve": "solvers.solve",
 }
 
+moved.install()
+
 
 def __getattr__(name: str) -> Any:
     if name in ("problem", "solvers", "opencl"):  # `import qapexp` is enough to reach these
         importlib.import_module("qapexp.solvers.scipy_api")
-        importlib.import_module("qapexp.reading.load")
+        importlib.import_module("qapexp.problem.load")
     elif name in _HOMES:
         globals()[name] = getattr(importlib.import_module(f"qapexp.{_HOMES[name]}"), name)
     if name not in globals():

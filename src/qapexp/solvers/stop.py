@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from qapexp.errors import require_range
+from qapexp.moved import forwarding
 from qapexp.problem.problem import Goal
 
 
@@ -39,3 +40,6 @@ class Point(NamedTuple):
 
 # Gets the run's state and the share of its budget used; returns True to end the run early.
 Callback = Callable[[Point, float], bool | None]
+
+if not TYPE_CHECKING:  # for the released names that are in monitor.py
+    __getattr__ = forwarding(__name__)

@@ -1,0 +1,110 @@
+"""Keeps the import paths of earlier releases working, for programs and for pickles.
+
+Nothing in qapexp imports by these paths. When you move or rename something, add it here.
+"""
+
+import importlib
+import sys
+from collections.abc import Callable
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+
+def _all_into(old: str, new: str, names: str) -> dict[str, str]:
+    return {f"{old}{name}": f"{new}{name}" for name in names.split()}
+
+
+# Each released module, and the modules that hold its content now.
+MOVED = {
+    **_all_into("", "host.", "caches compiling cores files forking signals terminal"),
+    **_all_into("solvers.", "host.", "jit threads"),
+    **_all_into("problem.", "reading.", "assembly best_known load qaplib solution"),
+    **_all_into("problem.graphs.", "reading.graphs.", "edge_list graph metis sources"),
+    **_all_into("problem.readers.", "reading.", "arrays documents numbers parts places source"),
+    **_all_into("problem.readers.", "reading.tables.", "building delimited distances grid"),
+    **_all_into("problem.readers.", "reading.tables.", "headings labels memory pairs points"),
+    **_all_into("problem.readers.", "reading.tables.", "ratings routes totals trimming workbook"),
+    "cli.inspecting": "cli.inspect",
+    "pausing": "host.checkpoints",
+    "problem.bound": "solvers.exact.cubic_bounds",
+    "problem.graphs": "reading.graphs",
+    "problem.graphs.matching": "problem.matching reading.matching",
+    "problem.readers": "reading",
+    "problem.readers.describing": "reading.tables.classify",
+    "problem.readers.description": "reading.tables.parsed",
+    "problem.readers.stacked": "reading.stacked",
+    "problem.readers.tables": "reading.tables.matrices",
+    "problem.sketch": "problem.statistics",
+    "problem.squares": "problem.storage",
+    "problem.today": "problem.initial_layout reading.initial_layout",
+    "records.artifacts": "experiment.artifacts records.folders",
+    "records.figures": "drawing.canvas drawing.convergence drawing.landscape",
+    "records.layout": "drawing.layout",
+    "records.processes": "host.processes",
+    "report.groups": "records.groups",
+    "report.plots": "drawing.comparisons",
+    "report.style": "drawing.style",
+    "solvers.attempt": "solvers.execution",
+    "solvers.auto": "solvers.auto.solver",
+    "solvers.multilevel.sectioning": "solvers.multilevel.recursive_partition",
+    "solvers.multilevel.spreading": "solvers.multilevel.layout_steps",
+    "solvers.multilevel.surveying": "solvers.multilevel.embedding",
+    "solvers.multilevel.unfolding": "solvers.multilevel.layout_start",
+    "solvers.relax.beliefs": "solvers.relax.belief_propagation",
+    "solvers.shortest": "solvers.auto.nearest_pairs",
+    "solvers.stop": "solvers.monitor",
+    "tracking.assistant": "tracking.mlflow_process",
+}
+RENAMED = {
+    "Attempt": "Execution",
+    "Description": "ParsedTable",
+    "Sketch": "MatrixStatistics",
+    "Square": "SquareMatrix",
+    "Unfolder": "LayoutStart",
+    "Watch": "Monitor",
+    "at_hand": "started",
+    "describe": "parse_table",
+    "describe_matrix": "parse_matrix",
+    "describe_pairs": "parse_pairs",
+    "describe_points": "parse_points",
+    "describe_routes": "parse_routes",
+    "pause": "checkpoint",
+    "pauses_call": "checkpoints_call",
+    "section": "partition",
+    "sketch": "statistics_of",
+}
+
+
+def forwarding(module: str) -> Callable[[str], object]:
+    """A `__getattr__` for a released module, which finds each of its names where it is now."""
+
+    def find(name: str) -> object:
+        homes = () if name.startswith("__") else MOVED[module.removeprefix("qapexp.")].split()
+        for home in homes:
+            names = vars(importlib.import_module(f"qapexp.{home}"))
+            for spelling in (name, RENAMED.get(name)):
+                if spelling in names:
+                    return names[spelling]
+        raise AttributeError(f"module '{module}' has no attribute '{name}'")
+
+    return find
+
+
+class _Finder:
+    """Asked last, and so only for modules that have no file."""
+
+    def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
+        package, _dot, rest = name.partition(".")
+        if package != "qapexp" or rest not in MOVED:
+            return None
+        return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """An ordinary module will do."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__getattr__"] = forwarding(module.__name__)
+
+
+def install() -> None:
+    sys.meta_path.append(_Finder())
