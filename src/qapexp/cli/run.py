@@ -15,7 +15,7 @@ from qapexp.experiment.checking import Checked
 from qapexp.experiment.grid import Request
 from qapexp.experiment.hydra_errors import hydra_errors
 from qapexp.experiment.hydra_internals import argument_parser, hydra_instance
-from qapexp.experiment.own_instances import register_local_instances
+from qapexp.experiment.instance_names import register_instances
 from qapexp.experiment.resolving import quoted
 from qapexp.experiment.sweep import Outcome, close_sweep, prepare, run_grid
 from qapexp.host.files import bundled
@@ -39,7 +39,7 @@ def execute(argv: list[str]) -> tuple[int, Outcome | None]:
 
     GlobalHydra.instance().clear()
     with hydra_errors(), hydra.initialize_config_dir(folder, "qapexp", version_base="1.3"):
-        register_local_instances()
+        register_instances()
         if options.config_dir:
             _search_first(bundled_example(options.config_dir))
         if inform(parser, options, request):

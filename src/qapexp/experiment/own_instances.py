@@ -1,22 +1,13 @@
-"""The user's own instances as things to sweep over: a folder, a glob, or QAPEXP_DATA's names."""
+"""The user's own instances as things to sweep over: a folder or a glob."""
 
 import glob
 import os
 from pathlib import Path
 
-from hydra.core.config_store import ConfigStore
-
 from qapexp.errors import QapError
-from qapexp.reading import qaplib
 from qapexp.reading.best_known import is_table_of_values
 
 _NO_INSTANCES = {".sln", ".sol", ".md", ".pdf", ".py", ".yaml", ".png", ".log"}
-
-
-def register_local_instances() -> None:
-    """So that `instance=NAME` and `instance=glob(…)` find them, as they find QAPLIB's."""
-    for name in qaplib.local_names() - qaplib.catalogue().keys() - {"file", "graphs", "random"}:
-        ConfigStore.instance().store(name, {"name": name}, group="instance")
 
 
 def instance_files(pattern: str) -> list[str]:

@@ -1,1 +1,0 @@
-name: esc16b

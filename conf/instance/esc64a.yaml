@@ -1,1 +1,0 @@
-name: esc64a

@@ -1,1 +1,0 @@
-name: lipa30b

@@ -1,1 +1,0 @@
-name: sko100d

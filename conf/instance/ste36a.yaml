@@ -1,1 +1,0 @@
-name: ste36a
