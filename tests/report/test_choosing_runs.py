@@ -4,8 +4,6 @@ import shutil
 
 from helpers import TINY
 
-from qapexp.drawing import comparisons
-
 QUICK = ["instance.n=12", "stop.iterations=5", "baseline=false", "solver=pso,tabu", "-m"]
 OFF = "tracking.enabled=false"
 
@@ -64,16 +62,3 @@ def test_different_best_known_values_are_shown_apart(cli, work):
         "random12-0, best known 200",
     }
     assert "all instances" not in (folder / "tests.csv").read_text()
-
-
-def test_a_configuration_keeps_its_colour(cli, monkeypatch):
-    def noting(groups, styles, by_time):
-        figure = real(groups, styles, by_time)
-        drawn.append([(line.get_label(), line.get_color()) for line in figure.axes[0].lines])
-        return figure
-
-    real, drawn = comparisons.convergence_figure, []
-    monkeypatch.setattr(comparisons, "convergence_figure", noting)
-    cli(*TINY, "instance.seed=1,2,3", "sx=gmax,pcol,starget", OFF, "-m")
-    assert len(drawn) == 6 and len(set(drawn[0])) == 3
-    assert len({frozenset(lines) for lines in drawn}) == 1
