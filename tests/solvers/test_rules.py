@@ -8,7 +8,8 @@ from helpers import literal_cost, optimum, random_problem
 
 import qapexp
 from qapexp.solvers.exact.cubic_bounds import gilmore_lawler
-from qapexp.solvers.solve import SOLVERS
+from qapexp.solvers.solve import SOLVERS, Solver
+from qapexp.solvers.task import Statistics
 
 NAMED = {"facilities": ["Saw", "Mill", "Pack"], "locations": ["A", "B", "C", "D"]}
 FLOW, DISTANCE = [[0, 5, 2], [1, 0, 3], [0, 4, 0]], np.abs(np.subtract.outer(*[[0, 1, 3, 7]] * 2))
@@ -132,3 +133,41 @@ def test_a_planners_commands(cli, work):
     code, output = cli(*plant, "initial=run/assignment.csv", "stop.iterations=0", "solver=tabu")
     assert code == 0 and "moves        0" in output
     assert cli("examples")[0] == 0 and (work.folder / "examples/plant/flow.csv").exists()
+
+
+@pytest.mark.parametrize("kind", ["asymmetric", "float"])
+@pytest.mark.parametrize("offers", [[[0, 1, 2, 3]], [[0, 1, 2, 3], [1, 0, 3, 2]]])
+def test_the_answer_of_a_solver_that_ignores_its_start_is_repaired(kind, offers, monkeypatch):
+    def heedless(task):
+        for offer in map(np.array, offers):
+            task.monitor.offer(task.model.cost(offer), offer)
+        task.monitor.end("returned")
+        return Statistics({})
+
+    monkeypatch.setitem(SOLVERS, "heedless", Solver(heedless, lambda n: 1))
+    problem = random_problem(kind, 4, forbidden={0: [0]})
+    result = qapexp.solve(problem, "heedless")
+    # One swap mends the first offer. The second keeps the rule, and stays as it is.
+    moved = (result.permutation != offers[-1]).sum()
+    assert result.permutation[0] != 0 and moved == (2 if len(offers) == 1 else 0)
+    assert result.goal == pytest.approx(literal_cost(problem, result.permutation), rel=1e-12)
+    assert [point.goal for point in result.curve] == [result.first_goal] == [result.goal]
+
+
+@pytest.mark.parametrize(
+    ("places", "broken", "message"),
+    [
+        ([0, 1, 2], None, "No cost is stated"),
+        ([1, 0, 3], (0, 1, 0), "moves pinned facility 0"),
+        ([0, 1, 3], (2, 3, None), "puts Pack where the rules bar it"),
+    ],
+)
+def test_a_broken_pin_or_rule_is_found_and_named(cli, work, places, broken, message):
+    problem = qapexp.Problem(FLOW, DISTANCE, **NAMED, fixed={0: 0}, forbidden={2: 3})
+    assert problem.violation(np.array(places)) == broken
+    content = {"flow": FLOW, "distance": DISTANCE.tolist()} | NAMED
+    (work.folder / "p.json").write_text(json.dumps(content))
+    (work.folder / "answer.json").write_text(json.dumps({"permutation": places}))
+    rules = ["instance.fixed=Saw:A", "instance.forbidden=Pack:D"]
+    code, output = cli("check", "p.json", "answer.json", *rules)
+    assert code == bool(broken) and message in output

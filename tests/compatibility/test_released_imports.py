@@ -1,0 +1,84 @@
+"""What 3a6f4d1 exports, or names in its manual, imports from the same path."""
+
+import importlib
+import pickle
+
+import pytest
+
+import qapexp
+from qapexp import moved
+
+RELEASED = {
+    "": "Problem QapError Result Run Search Swarm load quadratic_assignment results solve",
+    ".errors": "QapError",
+    ".experiment.hydra_internals": "hydra_instance",
+    ".forking": "meanwhile",
+    ".opencl.quirks": "load_driver",
+    ".problem.load": "load",
+    ".problem.model": "Model Objective",
+    ".problem.problem": "Problem",
+    ".problem.readers.building": "build",
+    ".problem.readers.delimited": "read_grid",
+    ".problem.readers.describing": "describe",
+    ".problem.readers.description": "Description",
+    ".problem.readers.grid": "Grid",
+    ".problem.readers.workbook": "Workbook",
+    ".records.schema": "FORMAT_VERSION",
+    ".report.frame": "results",
+    ".solvers.auto": "run_auto choose_route",
+    ".solvers.catalogue": "SOLVERS",
+    ".solvers.jit": "jit",
+    ".solvers.own.function": "Run",
+    ".solvers.pso.settings": "SX_CODES Swarm",
+    ".solvers.pso.steps": "all_positions",
+    ".solvers.result": "Result",
+    ".solvers.scipy_api": "quadratic_assignment",
+    ".solvers.search.engine": "Engine",
+    ".solvers.search.settings": "Search",
+    ".solvers.solve": "SOLVERS Solver solve",
+    ".solvers.stop": "Point Stop Watch",
+    ".solvers.task": "Effort Task",
+    ".tracking.assistant": "call",
+}
+
+
+@pytest.mark.parametrize("module", RELEASED)
+def test_a_released_name_imports(module):
+    found = importlib.import_module(f"qapexp{module}")
+    for name in RELEASED[module].split():
+        assert getattr(found, name) is getattr(qapexp, name, getattr(found, name))
+    assert not hasattr(found, "no_such_name")
+
+
+def test_every_old_path_leads_to_modules_that_exist():
+    for old, homes in moved.MOVED.items():
+        importlib.import_module(f"qapexp.{old}")
+        assert all(importlib.import_module(f"qapexp.{home}").__file__ for home in homes.split())
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module("qapexp.problem.no_such_module")
+
+
+def test_a_pickle_with_released_paths_loads():
+    problem = qapexp.load(first=[("a", "b"), ("b", "c")], second=[("x", "y"), ("x", "z")])
+    data = pickle.dumps(problem, protocol=0)
+    for now, then in [(b"storage", b"squares"), (b"matching", b"graphs.matching")]:
+        assert b"qapexp.problem." + now in data
+        data = data.replace(b"qapexp.problem." + now, b"qapexp.problem." + then)
+    assert pickle.loads(data).fingerprint() == problem.fingerprint()
+
+
+def test_a_solver_written_for_the_released_manual_runs(monkeypatch):
+    from qapexp.solvers.solve import SOLVERS, Solver
+    from qapexp.solvers.task import Effort
+
+    def identity(task):
+        watch, model = task.watch, task.model
+        watch.offer(model.cost(p := task.initial), p)
+        while not watch.reason():
+            watch.iteration += 1
+        return Effort(kernel_seconds={})
+
+    monkeypatch.setitem(SOLVERS, "identity", Solver(identity, default_iterations=lambda n: 7))
+    problem = qapexp.Problem([[0, 2], [1, 0]], [[0, 3], [5, 0]])
+    result = qapexp.solve(problem, "identity", initial=[1, 0])
+    assert (result.goal, result.iterations) == (13, 7)
