@@ -16,7 +16,7 @@ def _all_into(old: str, new: str, names: str) -> dict[str, str]:
 
 # Each released module, and the modules that hold its content now.
 MOVED = {
-    **_all_into("", "host.", "caches compiling cores files forking signals terminal"),
+    **_all_into("", "host.", "caches compiling cores files signals terminal"),
     **_all_into("solvers.", "host.", "jit threads"),
     **_all_into("problem.", "reading.", "assembly best_known load qaplib solution"),
     **_all_into("problem.graphs.", "reading.graphs.", "edge_list graph metis sources"),

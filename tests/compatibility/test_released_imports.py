@@ -12,7 +12,6 @@ RELEASED = {
     "": "Problem QapError Result Run Search Swarm load quadratic_assignment results solve",
     ".errors": "QapError",
     ".experiment.hydra_internals": "hydra_instance",
-    ".forking": "meanwhile",
     ".opencl.quirks": "load_driver",
     ".problem.load": "load",
     ".problem.model": "Model Objective",

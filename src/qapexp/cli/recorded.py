@@ -50,7 +50,7 @@ def report(argv: list[str]) -> int:
     folder = Path(source) if on_disk else OUTPUTS / "reports" / re.sub(r"[^\w-]", "_", str(source))
     if not is_writable(folder := (options.output or folder).absolute()):
         raise QapError(f"{shown(folder)} cannot be written. Choose another folder with -o.")
-    files = write_report(selection, sweep.name if sweep else str(source), folder, fork=True)
+    files = write_report(selection, sweep.name if sweep else str(source), folder)
     print(f"Report: {shown(files[0])}\nBeside it: {', '.join(file.name for file in files[1:])}")
     return int(bool(found.unreadable))
 

@@ -86,9 +86,7 @@ def _conclude(checked: Checked, outcome: Outcome, shown: list[str]) -> int:
             if outcome.runs and not outcome.signal:
                 from qapexp.report.page import write_report
 
-                files = write_report(
-                    outcome.selection, outcome.sweep.name, outcome.folder, fork=True
-                )
+                files = write_report(outcome.selection, outcome.sweep.name, outcome.folder)
                 print(f"Report: {printing.shown(files[0])}")
         else:
             for run in outcome.runs:

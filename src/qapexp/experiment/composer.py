@@ -3,7 +3,7 @@
 import copy
 import functools
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, OverrideType
@@ -47,12 +47,6 @@ class Composer:
         """A job's config without Hydra's own section."""
         shared, own = self._split(master, overrides)
         return _updated(without_hydra(shared), own)
-
-    def load_configuration(self, *arguments: Any, **options: Any) -> DictConfig:
-        """As Hydra asks for it to start a single run."""
-        if self._only is None:
-            return cast(DictConfig, self._loader.load_configuration(*arguments, **options))
-        return copy.deepcopy(self._only)
 
     def load_sweep_config(self, master: DictConfig, overrides: Sequence[str]) -> DictConfig:
         shared, own = self._split(master, overrides)

@@ -35,8 +35,6 @@ def launch(checked: Checked, job: Job, todo: list[Cell]) -> None:
     """`todo` holds a grid's jobs that are still to run."""
     hydra, grid = hydra_instance(), checked.grid
     if not grid.sweep:
-        hydra = copy.copy(hydra)
-        hydra.config_loader = grid.composer
         _ = hydra.run(grid.request.config_name, job, list(grid.overrides)).return_value
     elif grid.tuned:
         with _stopping_everyone(job):

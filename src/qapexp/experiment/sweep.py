@@ -155,9 +155,7 @@ def _warm_up(checked: Checked) -> None:
     import_writers()
     importlib.import_module("qapexp.report.page")
     if checked.config.solver.name == "pso" and checked.grid.launcher == "BasicLauncher":
-        from qapexp.host import jit
-
-        jit.start_runtime()
+        importlib.import_module("qapexp.solvers.pso.sequential")  # the baseline, with Numba
 
 
 def _start_tracking(tracker: Tracker, job: Job) -> str | None:

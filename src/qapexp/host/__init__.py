@@ -1,1 +1,1 @@
-"""The process that we run in: its cores, caches, files, signals, forks and terminal."""
+"""The process that we run in: its cores, caches, files, signals and terminal."""

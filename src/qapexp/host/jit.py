@@ -4,12 +4,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
-from numba.core.runtime import rtsys
 
 from qapexp.host.caches import temporary_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_KNOWN_UP_TO = (0, 68)  # the last Numba whose private cache methods are known to be as used here
 
 
 def jit(**options: Any) -> Callable[[Function], Function]:
@@ -19,30 +17,12 @@ def jit(**options: Any) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Function:
         try:
-            return _quick_to_load(compile_(function))
+            return compile_(function)
         except RuntimeError:  # neither the package's folder nor the user's cache is writable
             vars(numba.config)["CACHE_DIR"] = str(temporary_cache() / "numba")
-            return _quick_to_load(compile_(function))
+            return compile_(function)
 
     return decorate
-
-
-def _quick_to_load(compiled: Any) -> Any:
-    """Before it reads its cache, Numba imports all of its compiler, which takes most of a second.
-
-    Cached code needs only the runtime. On a miss, the compiler still sets itself up.
-    """
-    if numba.version_info[:2] > _KNOWN_UP_TO or not hasattr(compiled, "_cache"):
-        return compiled
-    cache = compiled._cache
-
-    def load_overload(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with cache._guard_against_spurious_io_errors():
-            return cache._load_overload(signature, context)
-
-    cache.load_overload = load_overload
-    return compiled
 
 
 def lean_jit(**options: Any) -> Callable[[Function], Function]:
@@ -53,8 +33,3 @@ def lean_jit(**options: Any) -> Callable[[Function], Function]:
 def inner_jit() -> Callable[[Function], Function]:
     """For one that only compiled code calls. Python's way in would double the time to compile."""
     return lean_jit(no_cpython_wrapper=True)
-
-
-def start_runtime() -> None:
-    """What Numba does at the first call of any compiled function."""
-    rtsys.initialize(numba.core.registry.cpu_target.target_context)

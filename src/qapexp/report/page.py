@@ -1,11 +1,8 @@
 """The report: one self-contained HTML page, its tables as CSV and LaTeX, its figures as PDF."""
 
 import base64
-import functools
-import math
 import re
 from collections.abc import Iterator
-from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,7 +15,6 @@ from qapexp.drawing.landscape import landscape_figure
 from qapexp.drawing.paper import figure5
 from qapexp.drawing.style import COLUMN, Styles, line_styles
 from qapexp.host.files import write_atomically
-from qapexp.host.forking import meanwhile
 from qapexp.records.folders import Run
 from qapexp.records.groups import Group, best_found_note, group_runs
 from qapexp.records.selection import Selection, code_versions
@@ -27,7 +23,6 @@ from qapexp.report.ranks import LEVEL, rank_tests
 from qapexp.report.tables import Table
 
 _MOST_INSTANCES = 12
-_PDF_SHARE = 0.7  # of the PDFs take as long as the rest of them and the page
 
 
 @dataclass
@@ -45,27 +40,19 @@ class Section:
             yield name, width, "data:image/png;base64," + base64.b64encode(data).decode()
 
 
-def _pdfs(figures: list[tuple[str, Any]]) -> dict[str, bytes]:
-    return {f"{name}.pdf": as_pdf(figure) for name, figure in figures}
-
-
 def _file_name(text: str) -> str:
     return re.sub(r"[^\w-]+", "_", text).strip("_")
 
 
-def write_report(selection: Selection, title: str, folder: Path, fork: bool = False) -> list[Path]:
-    """Returns the files written, the page first. With `fork`, two processes draw."""
+def write_report(selection: Selection, title: str, folder: Path) -> list[Path]:
+    """Returns the files written, the page first."""
     groups = group_runs(selection)
     sections = _sections(selection.runs, groups)
-    figures = [named for section in sections for named in section.figures.items()]
-    shared = math.ceil(_PDF_SHARE * len(figures))
-    first_pdfs = functools.partial(_pdfs, figures[:shared])
-    with meanwhile(first_pdfs) if fork and figures else nullcontext(first_pdfs) as drawn:
-        files: dict[str, str | bytes] = {"report.html": _page(selection, groups, title, sections)}
-        for table in (section.table for section in sections if section.table):
-            files |= {f"{table.name}.csv": table.csv(), f"{table.name}.tex": table.latex()}
-        last_pdfs = _pdfs(figures[shared:])
-        files |= drawn() | last_pdfs
+    files: dict[str, str | bytes] = {"report.html": _page(selection, groups, title, sections)}
+    for table in (section.table for section in sections if section.table):
+        files |= {f"{table.name}.csv": table.csv(), f"{table.name}.tex": table.latex()}
+    for section in sections:
+        files |= {f"{name}.pdf": as_pdf(figure) for name, figure in section.figures.items()}
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
         write_atomically(folder / name, content)

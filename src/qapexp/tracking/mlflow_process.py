@@ -12,11 +12,9 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 from qapexp.host import signals
-
-_UNUSED = {"pandas", "pyarrow", "scipy", "sklearn"}
 
 
 @dataclass
@@ -84,8 +82,6 @@ def _serve(line: Any, other_end: Any) -> None:
         signal.signal(number, signal.SIG_IGN)  # the command still has runs to close
     from qapexp.tracking import store
 
-    # MLflow imports these if it can, and needs them only for models and data sets.
-    sys.modules.update(dict.fromkeys(_UNUSED - sys.modules.keys(), cast(Any, None)))
     gc.disable()
     try:
         store.import_mlflow()
