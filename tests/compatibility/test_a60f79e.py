@@ -1,7 +1,6 @@
 """What a60f79e stored. `record-study` made the archive, in a folder that no longer exists."""
 
 import shutil
-import tarfile
 from pathlib import Path
 
 import pytest
@@ -12,13 +11,9 @@ STUDY += ["stop.iterations=5", "-m"]
 
 
 @pytest.fixture
-def study(work):
+def study(unpack):
     """Two sweeps of two solvers: seeds 0 and 1, then those again and seed 2 with resume=true."""
-    with tarfile.open(HERE / "format1-study.tar.xz") as archive:
-        archive.extractall(work.folder, filter="data")
-    shutil.copytree(work.folder / "study", work.folder, dirs_exist_ok=True)
-    shutil.rmtree(work.folder / "study")
-    return work
+    return unpack("a60f79e-study.tar.xz")
 
 
 def test_a_jobs_folder_opens(cli, work):
@@ -29,6 +24,7 @@ def test_a_jobs_folder_opens(cli, work):
     assert "Same result" in cli("repeat", folder)[1]
 
 
+@pytest.mark.draws
 def test_the_latest_sweep_is_reported_with_the_jobs_that_it_reused(cli, study):
     code, output = cli("report")
     assert code == 0 and "solver=tabu       3   9334.1487391" in output
