@@ -1,7 +1,7 @@
 import argparse
 import sys
 
-from benchmarks import matching, placement, proof, quality, speed, waiting
+from benchmarks import matching, placement, proof, quality, released, speed, waiting
 from benchmarks.common import Bench
 from qapexp import QapError
 from qapexp.opencl.devices import choose_device
@@ -24,7 +24,8 @@ SECTIONS = {
     "mapping": placement.mapping,
     "growth": placement.growth,
     "longer": quality.longer,
-    "released": waiting.released,
+    "start-up": waiting.start_up,
+    "released": released.released,
     "proof": proof.proof,
     "long-proofs": proof.long_proofs,
 }
