@@ -20,6 +20,16 @@ if platform := os.environ.get("QAPEXP_TEST_PLATFORM"):
     devices.list_devices = lambda: chosen
 
 
+# Each of these compiles something that later tests need too. With `--dist loadfile`, and in this
+# order, no two workers compile the same thing at once.
+COMPILING = ["test_multilevel", "test_search", "test_pso", "test_exact", "test_relax"]
+
+
+def pytest_collection_modifyitems(items):
+    rank = {name: k for k, name in enumerate(COMPILING)}
+    items.sort(key=lambda item: rank.get(item.path.stem, len(rank)))
+
+
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
     path = tmp_path_factory.mktemp("store") / "mlflow.db"
@@ -38,12 +48,17 @@ def work(tmp_path, empty_store):
 
 
 @pytest.fixture
-def cli(work, monkeypatch, capsys):
+def cli(work, monkeypatch, capsys, request):
     """Runs a command in this process, which is quicker. Gives its exit code and its output."""
     from qapexp.cli.main import main
     from qapexp.host import terminal
+    from qapexp.report import page
 
     monkeypatch.chdir(work.folder)
+    if not request.node.get_closest_marker("draws"):
+        # Rendering is most of a small sweep's time. The figures are still made.
+        monkeypatch.setattr(page, "as_png", lambda *_, **__: b"")
+        monkeypatch.setattr(page, "as_pdf", lambda _: b"")
 
     def run(*arguments):
         terminal._told.clear()

@@ -25,6 +25,11 @@ KINDS = ["symmetric", "asymmetric", "one-sided", "negative", "float", "large", "
 TINY = ["instance.n=8", "stop.iterations=3", "swarm.size=4", "baseline=false"]
 
 
+def quick_for(quick, values):
+    """Parameters. The others are slow, mostly because they compile kernels of their own."""
+    return [pytest.param(each, marks=() if each in quick else pytest.mark.slow) for each in values]
+
+
 def random_problem(kind, n, seed=0, **options):
     rng = np.random.default_rng(seed)
     flow, distance, linear = rng.integers(0, 20, (3, n, n))

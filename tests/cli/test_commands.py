@@ -52,6 +52,7 @@ def test_listings_and_help(cli):
     assert "Subcommands" in cli("--help")[1]
 
 
+@pytest.mark.draws
 def test_paths_work_as_typed_and_a_comma_still_sweeps(cli, work):
     odd = "Halle Süd (2), l'été ${x}.dat"
     for name in (odd, "b.dat"):
@@ -101,6 +102,7 @@ def test_labels_stay_text_and_a_beaten_record_is_announced(cli, work):
     assert [row[0] for row in rows[1:]] == ["'=1+1", "'@a", "'-b", "'+c"] and "New best!" in output
 
 
+@pytest.mark.draws
 def test_a_best_known_value_of_zero_divides_nothing(cli, work):
     assert cli(*TINY, "instance.best_known=0", "seed=0,1", "-m")[0] == 0
     assert [result["gap_percent"] for result in work.results()] == [None, None]
@@ -129,6 +131,7 @@ def test_check_names_the_form_and_fails_on_a_wrong_cost(cli, work, text, code, m
     assert result[0] == code and message in result[1], result
 
 
+@pytest.mark.slow
 def test_the_answer_comes_before_mlflow_and_is_then_tracked(work):
     """Python lists each import as it ends, in order with our own output."""
     output = work.run("instance.n=8", "solver=tabu", PYTHONPROFILEIMPORTTIME="1")

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 import yaml
-from helpers import ROOT, TINY
+from helpers import ROOT, TINY, quick_for
 
 import qapexp
 
@@ -55,7 +55,7 @@ def stored_configs(folder):
     return found, {path: path.read_text() for path in folder.rglob(".hydra/[co]*.yaml")}
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", quick_for(["numbers"], CASES))
 def test_jobs_get_the_configs_that_plain_hydra_gives(cli, work, case):
     (work.folder / "mine/experiment").mkdir(parents=True)
     (work.folder / "mine/experiment/mine.yaml").write_text(MINE)
@@ -121,7 +121,11 @@ def test_the_best_known_value_can_be_the_target(cli, work):
         (["solver=auto", "swarm.size=10,1000"], "solver=auto ignores swarm.size"),
         (["solver=pso,tabu", "sx=gmax,pcol"], "solver=tabu ignores sx,"),
         (["sx=gmax", "sx.depth=0.1,0.2"], "sx=gmax ignores sx.depth"),
-        (["experiment=tune", "solver=tabu", "hydra.sweeper.n_trials=1"], "ignores coefficients.c1"),
+        pytest.param(
+            ["experiment=tune", "solver=tabu", "hydra.sweeper.n_trials=1"],
+            "ignores coefficients.c1",
+            marks=pytest.mark.slow,
+        ),
         (["solver=pso,hybrid", "sv=raw,norm"], None),
     ],
 )

@@ -3,11 +3,15 @@
 import subprocess
 import sys
 
+import hydra
 import pytest
 import yaml
 from helpers import ROOT
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
 
 import qapexp
+from qapexp.reading import qaplib
 
 OWN_CONFIGS = {
     "instance": "defaults:\n  - tai100a\nmaximize: true\n",
@@ -22,6 +26,18 @@ def test_a_users_config_extends_an_instance(cli, work, group):
     (work.folder / "mine" / group / "own.yaml").write_text(OWN_CONFIGS[group])
     shown = yaml.safe_load(cli("--config-dir", "mine", f"{group}=own", "--cfg", "job")[1])
     assert (shown["instance"]["name"], shown["instance"]["maximize"]) == ("tai100a", True)
+
+
+def test_every_instance_is_a_hydra_choice(monkeypatch):
+    monkeypatch.delitem(
+        ConfigStore.instance().repo, "instance", raising=False
+    )  # other tests' names
+    GlobalHydra.instance().clear()
+    with hydra.initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
+        choices = GlobalHydra.instance().config_loader().get_group_options("instance")
+    assert set(choices) == {*qaplib.catalogue(), "file", "graphs", "random"}
+    for name in qaplib.catalogue():
+        assert ConfigStore.instance().load(f"instance/{name}.yaml").node == {"name": name}
 
 
 def test_a_glob_sweeps_over_names(cli):

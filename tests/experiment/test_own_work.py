@@ -19,7 +19,7 @@ def methods(work):
     return shutil.copytree(ROOT / "examples/methods", work.folder / "methods")
 
 
-@pytest.mark.system
+@pytest.mark.slow
 def test_a_function_is_swept_tracked_and_resumed_until_it_changes(work, methods):
     sweep = [
         *OURS,
@@ -44,6 +44,7 @@ def test_a_function_is_swept_tracked_and_resumed_until_it_changes(work, methods)
     assert re.search(r"FAILED solver.patience=5 .*ZeroDivisionError.*descent.py, line", output)
 
 
+@pytest.mark.slow
 def test_procedures_run_on_the_sequential_back_end(cli, work, methods):
     run = [
         *OURS,

@@ -80,6 +80,7 @@ def test_a_jobs_identity_is_its_config_and_its_instances_content(cli, work):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_signal_saves_the_best_so_far_and_marks_the_run_killed(work, number):
     process = work.start(*LONG)
     searching(work, 2)
@@ -91,7 +92,7 @@ def test_a_signal_saves_the_best_so_far_and_marks_the_run_killed(work, number):
     assert statuses(work.runs("sweep")) == {"KILLED": 1}
 
 
-@pytest.mark.system
+@pytest.mark.slow
 def test_submitits_time_limit_saves_the_best_so_far(work):
     process = work.start("solver=tabu", "stop.seconds=600", "hydra/launcher=submitit_local", "-m")
     searching(work, 1)
@@ -105,6 +106,7 @@ def test_submitits_time_limit_saves_the_best_so_far(work):
     ]
 
 
+@pytest.mark.slow
 def test_after_kill_9_resume_closes_the_orphans_and_loses_nothing(work):
     command = ["solver=tabu", "instance.n=20", "stop.seconds=0.01,3,0.02", "-m"]
     process = work.start(*command)
@@ -140,6 +142,7 @@ def test_a_gap_threshold_fails_a_sweep(cli):
     assert code == 1 and output.count("above max_gap=1%") == 2
 
 
+@pytest.mark.slow
 def test_joblib_shares_the_cores_and_gives_the_serial_goals(cli, work):
     command = ["solver=auto", "instance.n=40", "stop.iterations=15", "seed=range(4)", "-m"]
     work.run(*command, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
@@ -156,7 +159,7 @@ def test_joblib_shares_the_cores_and_gives_the_serial_goals(cli, work):
     assert {result["seed"]: result["permutation"] for result in work.results()[4:]} == parallel
 
 
-@pytest.mark.system
+@pytest.mark.slow
 def test_stopping_a_joblib_sweep_saves_every_workers_best(work):
     process = work.start(
         "solver=tabu",

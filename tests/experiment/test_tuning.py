@@ -9,6 +9,7 @@ import qapexp
 QUICK = ["stop.iterations=2", "swarm.size=3", "hydra.sweeper.n_trials=3", "hydra.sweep.dir=t", "-m"]
 
 
+@pytest.mark.slow
 def test_a_trial_is_one_setting_over_all_instances_and_seeds(cli, work):
     command = ["experiment=tune", "instance=tai50a,tai100a", "seed=0,1", "tracking.enabled=false"]
     code, output = cli(*command, *QUICK)
@@ -28,7 +29,7 @@ def test_a_trial_is_one_setting_over_all_instances_and_seeds(cli, work):
         assert best.fresh_seeds[side] == pytest.approx(own.gap_percent.mean())
 
 
-@pytest.mark.system
+@pytest.mark.slow
 def test_trials_are_tracked_and_resumed(cli, work):
     assert cli("experiment=tune", "instance.n=8", *QUICK)[0] == 0
     runs = work.runs()

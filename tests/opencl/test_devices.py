@@ -60,6 +60,7 @@ def test_auto_passes_over_a_device_that_cannot_compile(monkeypatch):
     assert chosen.name == cpu.name and "oops" in chosen.fallback
 
 
+@pytest.mark.slow
 def test_a_driver_that_fails_every_build_is_recorded_and_avoided(work):
     output = work.run(*TINY, "tracking.enabled=false", PYOPENCL_BUILD_OPTIONS="-Dlong=broken")
     assert "For full speed" in output and work.results()[0]["device"] == "sequential"
@@ -133,6 +134,7 @@ def test_without_opencl_auto_says_how_to_get_it_and_runs_sequentially(monkeypatc
         assert qapexp.solve(random_problem("symmetric", 5)).device == "sequential"
 
 
+@pytest.mark.slow
 def test_without_a_linker_pocl_is_avoided_and_the_run_is_recorded_as_sequential(work):
     output = work.run(*TINY, "tracking.enabled=false", PATH="")
     assert "binutils" in output and work.results()[0]["device"] == "sequential"

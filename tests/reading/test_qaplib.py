@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import DATA, ROOT, needs_data, optimum
+from helpers import DATA, needs_data, optimum
 
 import qapexp
 from qapexp.reading import qaplib
@@ -74,12 +74,6 @@ def test_a_mistyped_name_gets_a_suggestion():
 def test_pins_or_maximising_drop_the_catalogues_value():
     assert qapexp.load("tai50a", fixed={0: 1}).best_known is None
     assert qapexp.load("tai50a", maximize=True).best_known is None
-
-
-def test_every_instance_is_a_hydra_choice():
-    choices = {path.stem: path.read_text() for path in (ROOT / "conf/instance").iterdir()}
-    assert choices.keys() == {*qaplib.catalogue(), "file", "graphs", "random"}
-    assert all(text.endswith(f"name: {name}\n") for name, text in choices.items())
 
 
 @needs_data

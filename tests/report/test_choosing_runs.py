@@ -2,6 +2,7 @@ import csv
 import json
 import shutil
 
+import pytest
 from helpers import TINY
 
 QUICK = ["instance.n=12", "stop.iterations=5", "baseline=false", "solver=pso,tabu", "-m"]
@@ -17,6 +18,7 @@ def counts(cli, work, *source):
     return [int(row["runs"]) for row in table(work.folder / "page", "summary")], code, output
 
 
+@pytest.mark.slow
 def test_a_job_counts_once_however_it_is_found(cli, work):
     for same in (["seed=0,1"], ["seed=0,1,1"], ["seed=0,1", "instance.encoding=utf-8"]):
         assert cli(*QUICK, *same)[0] == 0

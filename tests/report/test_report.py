@@ -58,6 +58,7 @@ def test_latex_and_csv_escape_users_text():
     assert table.csv().splitlines()[1] == r"'=a_b & \c{$},-1.0"
 
 
+@pytest.mark.draws
 def test_a_report_of_the_latest_sweep_and_of_its_experiment(cli, work):
     (work.folder / "<img src=x> $_$.dat").write_text("2\n0 1\n1 0\n0 2\n2 0\n")
     cli(
@@ -80,6 +81,8 @@ def test_a_report_of_the_latest_sweep_and_of_its_experiment(cli, work):
 
 
 @needs_data
+@pytest.mark.draws
+@pytest.mark.slow
 def test_the_papers_experiments_are_set_beside_its_figures(cli, work, monkeypatch):
     monkeypatch.setenv("QAPEXP_DATA", str(DATA))
     quick = ["tracking.enabled=false", "stop.iterations=2", "-m"]

@@ -3,7 +3,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import DATA, KINDS, needs_data, random_problem
+from helpers import DATA, KINDS, needs_data, quick_for, random_problem
 
 import qapexp
 from qapexp.reading.qaplib import catalogue
@@ -59,7 +59,7 @@ def any_problem(seed):
     return qapexp.Problem(flow[:n, :n], distance, linear, maximize=bool(rng.integers(2)), **options)
 
 
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", quick_for([0], range(4)))
 def test_the_proof_finds_the_optimum_from_poor_answers(batch, monkeypatch):
     monkeypatch.setattr(prover, "ROUND_WORK", 500)  # so that the trees share out their nodes often
     for seed in range(150 * batch, 150 * batch + 150):
@@ -136,7 +136,7 @@ def test_cut_short_it_has_a_bound_and_claims_nothing():
 
 
 @needs_data
-@pytest.mark.system
+@pytest.mark.slow
 def test_no_bound_is_above_a_published_value():
     for name, entry in catalogue().items():
         problem = qapexp.load(DATA / f"qaplib/{name}.dat")

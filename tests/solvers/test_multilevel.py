@@ -19,10 +19,11 @@ def table(topology, **options):
 @pytest.mark.parametrize(
     ("sizes", "topology", "costs", "within"),
     [
-        ((400,), "line", None, 1.2),
+        # Each number of axes has kernels of its own to compile.
+        pytest.param((400,), "line", None, 1.2, marks=pytest.mark.slow),
         ((24, 24), "grid:24x24", None, 1.3),
         ((20, 20), "grid:30x40", None, 1.4),
-        ((8, 8, 8), "grid:8x8x8", None, 1.3),
+        pytest.param((8, 8, 8), "grid:8x8x8", None, 1.3, marks=pytest.mark.slow),
         ((8, 64), "tree:8x8x8", [100, 10, 1], 0.5),  # in rows, all its rungs cross the top
     ],
 )
@@ -39,6 +40,7 @@ def test_a_shuffled_mesh_is_found_again(sizes, topology, costs, within):
 @pytest.mark.parametrize(
     "space", [table("grid:15x20"), table("tree:5x6x10", level_costs=[100, 10, 1])]
 )
+@pytest.mark.slow
 def test_plain_matrices_are_recognised_in_either_order(space):
     flow, space = shuffled(mesh(15, 20)).toarray(), shuffled(space, 1)
     goals = []
@@ -66,6 +68,7 @@ def test_pins_spare_places_and_directed_float_flows(metric):
 
 
 @pytest.mark.parametrize("kind", ["symmetric", "float"])
+@pytest.mark.slow
 def test_it_takes_any_small_problem(kind):
     for n, options in [(2, {}), (6, {}), (6, {"maximize": True, "fixed": {2: 5}})]:
         problem = random_problem(kind, n, seed=n, **options)
@@ -76,6 +79,7 @@ def test_it_takes_any_small_problem(kind):
 
 
 @pytest.mark.parametrize("topology", ["grid:20x20", "tree:20x20"])
+@pytest.mark.slow
 def test_graphs_without_much_shape(topology):
     star = scipy.sparse.coo_array((np.ones(199), (np.zeros(199), np.arange(1, 200))), (200, 200))
     pieces = scipy.sparse.block_diag([mesh(3, 3)] * 20 + [np.zeros((9, 9))])
@@ -85,6 +89,7 @@ def test_graphs_without_much_shape(topology):
         assert result.goal == problem.cost(result.permutation) <= result.first_goal
 
 
+@pytest.mark.slow
 def test_stop_rules_seeds_and_warm_starts(monkeypatch):
     problem = qapexp.load(flow=shuffled(mesh(20, 20)), topology="torus:20x20")
     first = qapexp.solve(problem, iterations=1, seed=3)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import literal_pso
 import numpy as np
 import pytest
-from helpers import KINDS, literal_cost, random_problem
+from helpers import KINDS, literal_cost, quick_for, random_problem
 
 import qapexp
 from qapexp import Swarm
@@ -79,7 +79,7 @@ def test_ties_are_broken_evenly(sx):
     assert len(counts) == 6 and all(880 < count < 1120 for count in counts.values())
 
 
-@pytest.mark.parametrize("n", [1, 2, 17, 33, 60, 257])
+@pytest.mark.parametrize("n", quick_for([1, 2, 17, 60], [1, 2, 17, 33, 60, 257]))
 def test_layouts_and_baseline_agree_at_awkward_sizes(n):
     problem = random_problem("asymmetric", n)
     for sv, sx in PAIRS:
@@ -88,7 +88,7 @@ def test_layouts_and_baseline_agree_at_awkward_sizes(n):
         assert others == [first, first]
 
 
-@pytest.mark.parametrize("n", [16, 25, 47, 64, 65])
+@pytest.mark.parametrize("n", quick_for([16, 25, 64], [16, 25, 47, 64, 65]))
 def test_long_runs_agree_while_velocities_die_out(n):
     problem = random_problem("symmetric", n)
     for (sv, sx), c1, depth in itertools.product(PAIRS, [0.25, 0.5, 1], [0.1, 1]):
@@ -97,7 +97,7 @@ def test_long_runs_agree_while_velocities_die_out(n):
         assert kernels == plain
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", quick_for(["symmetric", "asymmetric", "negative"], KINDS))
 def test_device_goals_are_exact(kind):
     problem = random_problem(kind, 11)
     for device in DEVICES[1:]:

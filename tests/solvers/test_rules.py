@@ -1,10 +1,11 @@
 """Allowed and forbidden locations, today's layout, and the cost of moving."""
 
+import itertools
 import json
 
 import numpy as np
 import pytest
-from helpers import literal_cost, optimum, random_problem
+from helpers import literal_cost, optimum, quick_for, random_problem
 
 import qapexp
 from qapexp.solvers.exact.cubic_bounds import gilmore_lawler
@@ -15,7 +16,9 @@ NAMED = {"facilities": ["Saw", "Mill", "Pack"], "locations": ["A", "B", "C", "D"
 FLOW, DISTANCE = [[0, 5, 2], [1, 0, 3], [0, 4, 0]], np.abs(np.subtract.outer(*[[0, 1, 3, 7]] * 2))
 
 
-@pytest.mark.parametrize("kind", ["symmetric", "negative", "float", "large", "twins"])
+@pytest.mark.parametrize(
+    "kind", quick_for(["symmetric"], ["symmetric", "negative", "float", "large", "twins"])
+)
 @pytest.mark.parametrize("maximize", [False, True])
 def test_every_solver_keeps_the_rules(kind, maximize):
     allowed, forbidden = {0: [1, 2], 1: [2, 4, 5]}, {3: [0, 1, 3], 1: [4]}
@@ -146,7 +149,8 @@ def test_the_answer_of_a_solver_that_ignores_its_start_is_repaired(kind, offers,
 
     monkeypatch.setitem(SOLVERS, "heedless", Solver(heedless, lambda n: 1))
     problem = random_problem(kind, 4, forbidden={0: [0]})
-    result = qapexp.solve(problem, "heedless")
+    worst = max(itertools.permutations(range(4)), key=lambda p: (p[0] != 0, problem.cost(p)))
+    result = qapexp.solve(problem, "heedless", initial=worst)
     # One swap mends the first offer. The second keeps the rule, and stays as it is.
     moved = (result.permutation != offers[-1]).sum()
     assert result.permutation[0] != 0 and moved == (2 if len(offers) == 1 else 0)

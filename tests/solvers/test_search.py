@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import KINDS, mesh, optimum, random_problem
+from helpers import KINDS, mesh, optimum, quick_for, random_problem
 
 import qapexp
 from qapexp.opencl.devices import choose_device
@@ -56,7 +56,7 @@ def trace(problem, device, steps):
     return seen, engine.moves
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", quick_for(["symmetric", "twins"], KINDS))
 def test_incremental_costs_are_exact_and_equal_everywhere(kind):
     for n, seed in [(2, 0), (3, 1), (7, 2), (17, 3), (33, 4)]:
         first, *others = (
@@ -72,7 +72,9 @@ def test_layouts_agree_at_n_257():
     assert others == [first, first]
 
 
-@pytest.mark.parametrize("kind", ["asymmetric", "one-sided", "large"])
+@pytest.mark.parametrize(
+    "kind", quick_for(["asymmetric", "one-sided"], ["asymmetric", "one-sided", "large"])
+)
 def test_each_tabu_move_downhill_is_the_best_of_all_swaps(kind):
     model, engine = started(random_problem(kind, 10), choose_device("cpu"), 2)
     engine.start_tabu(3, 5)
@@ -86,6 +88,7 @@ def test_each_tabu_move_downhill_is_the_best_of_all_swaps(kind):
         assert engine.states["cost"][0] * engine.terms.unit == min(costs)
 
 
+@pytest.mark.slow
 def test_arithmetic_is_exact_at_the_edge_of_each_width():
     rng, widths = np.random.default_rng(0), set()
     shape = np.triu(rng.integers(0, 2, (2, 12, 12)), 1)
@@ -113,6 +116,7 @@ def test_arithmetic_is_exact_at_the_edge_of_each_width():
         ((0, 9), (-(2**14), 2**14), 1),
     ],
 )
+@pytest.mark.slow
 def test_packed_products_are_exact_at_their_edges(flows, distances, packed, symmetric):
     def nearly_all_extreme(ends):
         matrix = rng.choice(ends, (19, 19))

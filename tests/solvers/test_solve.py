@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.optimize
-from helpers import DATA, KINDS, literal_cost, needs_data, optimum, random_problem
+from helpers import DATA, KINDS, literal_cost, needs_data, optimum, quick_for, random_problem
 
 import qapexp
 from qapexp.opencl.runtime import build_program
@@ -15,7 +15,7 @@ SEARCHES = ["tabu", "tempering", "hybrid", "auto"]
 SOLVERS = ["pso", *SEARCHES]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", quick_for(["symmetric", "asymmetric", "float", "twins"], KINDS))
 def test_every_solver_finds_the_enumerated_optimum(kind):
     for n, options in [
         (1, {}),

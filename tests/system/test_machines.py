@@ -49,7 +49,11 @@ def with_intel(tmp_path_factory):
 
 
 def test_on_an_unknown_cpu_the_main_job_runs_without_opencl(work, native_answers):
-    output = work.run(*SMALL_MAIN_JOB, prefix=ZEN_5)
+    # Emulation is slow, so Numba compiles beforehand, and the runs are tracked afterwards.
+    portable = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    work.run(*TINY, OFF, "device=sequential", "hydra.run.dir=compiling", **portable)
+    output = work.run(*SMALL_MAIN_JOB, OFF, prefix=ZEN_5, **portable)
+    assert "Uploaded 2" in work.run("upload", work.files("sweep.json")[0].parent)
     assert re.search(r"unknown target CPU.*without OpenCL\.\nFor full speed.*\[intel\].*\n", output)
     assert output.count("For full speed") == 1 and answers(work) == native_answers
     for run in work.runs():
@@ -66,7 +70,11 @@ def test_on_an_unknown_cpu_the_intel_extra_gives_opencl(tmp_path, with_intel, na
 
 
 def test_the_kernel_tests_pass_on_intels_driver(with_intel):
-    command = [with_intel, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/solvers"]
+    command = [with_intel, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-m", "not system"]
+    # The proof, the multilevel search and users' own methods have no OpenCL kernels.
+    command += [
+        f"tests/solvers/test_{name}.py" for name in ("pso", "search", "relax", "solve", "rules")
+    ]
     environment = os.environ | {"QAPEXP_TEST_PLATFORM": "Intel"}
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-5000:]

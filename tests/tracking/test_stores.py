@@ -29,6 +29,7 @@ def test_with_the_server_down_results_are_kept_and_uploaded_later_once_each(cli,
     assert parent.info.status == "FINISHED" and work.client().list_artifacts(parent.info.run_id)
 
 
+@pytest.mark.slow
 def test_credentials_reach_the_server_and_nothing_else(work):
     class Refuser(BaseHTTPRequestHandler):
         def do_GET(self):
@@ -56,6 +57,7 @@ def test_database_passwords_are_hidden_and_restored(monkeypatch):
     assert credentials.reveal(credentials.public(uri)) == uri
 
 
+@pytest.mark.slow
 def test_a_store_path_with_url_characters_is_the_file_that_is_used(cli, work):
     path = work.folder / "a?b%20c d" / "runs.db"
     assert cli(*TINY, f"tracking.uri=sqlite:///{path}")[0] == 0
@@ -109,6 +111,7 @@ def test_upload_mends_a_finished_run_that_has_no_params(cli, work):
     assert [run.data.params["swarm.size"] for run in work.runs()] == ["4"]
 
 
+@pytest.mark.slow
 def test_after_its_experiment_is_deleted_a_sweep_resumes_or_uploads_under_another_name(cli, work):
     def delete(name):
         work.client().delete_experiment(work.client().get_experiment_by_name(name).experiment_id)
@@ -143,6 +146,7 @@ def test_an_experiment_is_found_behind_a_thousand_others(cli, work):
 
 
 @pytest.mark.parametrize("how", [shutil.move, shutil.copytree])
+@pytest.mark.slow
 def test_a_moved_or_copied_project_works_where_it_is_now(cli, work, monkeypatch, how):
     old, new = work.folder / "old place", work.folder / "new"
     old.mkdir()
