@@ -18,6 +18,7 @@ from qapexp.solvers.solve import SOLVERS
 pytestmark = pytest.mark.system
 
 ZEN_5 = ["qemu-x86_64", "-cpu", "EPYC-Milan,family=26,model=2"]
+NO_STAND_IN = [*ZEN_5[:2], f"{ZEN_5[2]},-avx2"]  # see opencl/pocl_target.py
 SMALL_MAIN_JOB = ["sx=starget", "swarm.size=10,20", "stop.iterations=5", "-m"]
 OFF = "tracking.enabled=false"
 
@@ -48,11 +49,17 @@ def with_intel(tmp_path_factory):
     return python
 
 
-def test_on_an_unknown_cpu_the_main_job_runs_without_opencl(work, native_answers):
+def test_on_an_unknown_cpu_pips_driver_is_given_one_that_it_knows(work, native_answers):
+    output = work.run(*SMALL_MAIN_JOB, OFF, "baseline=false", prefix=ZEN_5)
+    assert "warning" not in output and answers(work) == native_answers
+    assert all("PoCL" in system["driver"] for system in systems(work))
+
+
+def test_on_an_unknown_cpu_without_avx2_the_main_job_runs_without_opencl(work, native_answers):
     # Emulation is slow, so Numba compiles beforehand, and the runs are tracked afterwards.
     portable = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     work.run(*TINY, OFF, "device=sequential", "hydra.run.dir=compiling", **portable)
-    output = work.run(*SMALL_MAIN_JOB, OFF, prefix=ZEN_5, **portable)
+    output = work.run(*SMALL_MAIN_JOB, OFF, prefix=NO_STAND_IN, **portable)
     assert "Uploaded 2" in work.run("upload", work.files("sweep.json")[0].parent)
     assert re.search(r"unknown target CPU.*without OpenCL\.\nFor full speed.*\[intel\].*\n", output)
     assert output.count("For full speed") == 1 and answers(work) == native_answers
@@ -63,7 +70,7 @@ def test_on_an_unknown_cpu_the_main_job_runs_without_opencl(work, native_answers
 
 def test_on_an_unknown_cpu_the_intel_extra_gives_opencl(tmp_path, with_intel, native_answers):
     work = Workspace(tmp_path, with_intel)
-    output = work.run(*SMALL_MAIN_JOB, OFF, "baseline=false", prefix=ZEN_5)
+    output = work.run(*SMALL_MAIN_JOB, OFF, "baseline=false", prefix=NO_STAND_IN)
     assert "For full speed" not in output and answers(work) == native_answers
     assert [system["device_type"] for system in systems(work)] == ["cpu"] * 2
     assert not any("PoCL" in system["driver"] for system in systems(work))

@@ -7,6 +7,7 @@ from typing import Any
 from qapexp.host.compiling import compiling
 from qapexp.host.files import bundled
 from qapexp.opencl import quirks
+from qapexp.opencl.pocl_target import name_unknown_cpu
 
 
 @functools.cache
@@ -31,7 +32,9 @@ def divides_exactly(handle: Any) -> bool:
 def build_options(handle: Any) -> list[str]:
     # Unasked, a division may be 2.5 ulp off, and one ulp changes the swarm's path.
     exact = ["-cl-fp32-correctly-rounded-divide-sqrt"] if divides_exactly(handle) else []
-    return ["-cl-std=CL1.2", "-w", *exact]
+    # The options are part of the cache's key, which would else be the same for all unknown CPUs.
+    target = [f"-DCPU_{cpu.replace('-', '_')}"] if (cpu := name_unknown_cpu(handle)) else []
+    return ["-cl-std=CL1.2", "-w", *exact, *target]
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""Every driver workaround, so that the rest of the code can assume the specification."""
+"""Driver workarounds, so that the rest of the code can assume the specification."""
 
 import functools
 import importlib.metadata
