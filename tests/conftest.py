@@ -57,8 +57,8 @@ def cli(work, monkeypatch, capsys, request):
     monkeypatch.chdir(work.folder)
     if not request.node.get_closest_marker("draws"):
         # Rendering is most of a small sweep's time. The figures are still made.
-        monkeypatch.setattr(page, "as_png", lambda *_, **__: b"")
-        monkeypatch.setattr(page, "as_pdf", lambda _: b"")
+        monkeypatch.setattr(page, "as_png", lambda *_, **__: b"png")
+        monkeypatch.setattr(page, "as_pdf", lambda _: b"pdf")
 
     def run(*arguments):
         terminal._told.clear()

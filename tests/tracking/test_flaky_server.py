@@ -48,7 +48,7 @@ def server(tmp_path_factory, empty_store):
         wait_for(ready)
         yield port
     finally:
-        os.killpg(process.pid, signal.SIGTERM)
+        os.killpg(process.pid, signal.SIGKILL)  # a graceful end takes over 20 s
         process.wait()
 
 
