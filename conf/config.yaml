@@ -23,13 +23,15 @@ instance:
   distance: null
   linear: null
   coordinates: null
+  network: null
   topology: null
   level_costs: null
   first: null # instance=graphs
   second: null
   truth: null
   directed: null
-  metric: null # any files
+  format: null # any files
+  metric: null
   decimal: null
   encoding: null
   labels: null

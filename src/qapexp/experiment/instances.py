@@ -61,6 +61,8 @@ def _load(text: str, stamps: object) -> Problem:
             distance=files.get("distance"),
             linear=files.get("linear"),
             coordinates=files.get("coordinates"),
+            network=files.get("network"),
+            format=instance.format,
             first=files.get("first"),
             second=files.get("second"),
             truth=files.get("truth"),

@@ -1,5 +1,6 @@
 """From the names or indices that users give to facilities and locations."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,8 +13,14 @@ class Names:
 
     def __init__(self, labels: Labels | None, count: int, what: str) -> None:
         self._labels, self.count, self._what = labels, count, what
-        self._exact = {name: k for k, name in enumerate(labels or ())}
-        self._loose = {fold(name): k for name, k in self._exact.items()}
+
+    @functools.cached_property
+    def _exact(self) -> dict[str, int]:
+        return {name: k for k, name in enumerate(self._labels or ())}
+
+    @functools.cached_property
+    def _loose(self) -> dict[str, int]:
+        return {fold(name): k for name, k in self._exact.items()}
 
     def __getitem__(self, index: int) -> str:
         return self._labels[index] if self._labels else str(index)

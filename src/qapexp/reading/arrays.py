@@ -1,5 +1,6 @@
 """NumPy's .npy and .npz, and JSON."""
 
+import io
 import json
 import math
 import zipfile
@@ -30,6 +31,20 @@ def read_npy(file: IO[bytes], origin: str, limit: int = MAX_SIZE) -> np.ndarray:
         raise
     except (ValueError, EOFError):
         raise QapError(f"{origin}: the array is truncated or damaged. Save it again.") from None
+
+
+def read_sparse(data: bytes, origin: str) -> Any:
+    from scipy.sparse import load_npz
+
+    try:
+        matrix = load_npz(io.BytesIO(data))
+        if hasattr(matrix, "check_format"):
+            matrix.check_format()
+    except ValueError:
+        raise QapError(
+            f"{origin} holds no sparse matrix, as scipy.sparse.save_npz writes."
+        ) from None
+    return matrix
 
 
 class Npz:

@@ -9,8 +9,9 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.problem.matrix import MAX_SIZE, Matrix
 from qapexp.problem.topology import Points, Tree, parse_topology
-from qapexp.reading.graphs.graph import Graph, adjacency
-from qapexp.reading.parts import Parts, accepted, read_part
+from qapexp.reading.graphs.graph import Graph
+from qapexp.reading.graphs.roles import as_flows, as_graph, as_network
+from qapexp.reading.parts import Parts, accepted, parsed, read_part
 from qapexp.reading.source import Reading
 from qapexp.reading.tables.classify import parse_table
 from qapexp.reading.tables.distances import completed_distances, is_triangle
@@ -33,29 +34,31 @@ class Matrices(NamedTuple):
     coordinates: Matrix | None
 
 
-def assemble(parts: Parts, geometry: Geometry, directed: bool | None, reading: Reading) -> Matrices:
+def assemble(parts: Parts, geometry: Geometry, reading: Reading) -> Matrices:
     _require_parts(parts, geometry)
     tables = _parse_both(parts, reading)
-    flow = (
+    flows = (
         accepted(tables["flow"], reading)
         if "flow" in tables
         else parts.get("flow") or parts["first"]
     )
-    if directed is False and "flow" in tables and tables["flow"].kind is not Kind.MATRIX:
-        flow = adjacency([replace(Graph.from_matrix(flow), directed=None)], False, reading.notices)[
-            0
-        ]
-    flow = flow.square()
+    flow = as_flows(flows, reading).square()
     points = (
         read_part(parts["coordinates"], "coordinates", reading) if "coordinates" in parts else None
     )
     if geometry.topology:
         distance, points = _from_topology(geometry, flow.height, reading)
     elif "distance" in tables and tables["distance"].kind is Kind.POINTS:
-        points = accepted(tables["distance"], reading)
+        points = read_part(accepted(tables["distance"], reading), "coordinates", reading)
         distance = _measured(points, geometry.metric, reading)
     elif "distance" in tables:
-        distance = accepted(tables["distance"], reading)
+        distance = read_part(accepted(tables["distance"], reading), "distance", reading)
+    elif "network" in parts:
+        distance = as_network(
+            as_graph(parsed(parts["network"], "graph", reading), reading), reading
+        )
+    elif isinstance(parts.get("distance"), Graph):
+        distance = read_part(parts["distance"], "distance", reading)
     elif "distance" in parts:
         distance = _mirrored(parts["distance"].square(), reading)
     elif "second" in parts:
@@ -69,7 +72,7 @@ def assemble(parts: Parts, geometry: Geometry, directed: bool | None, reading: R
 
 
 def _require_parts(parts: Parts, geometry: Geometry) -> None:
-    has_locations = bool(parts.keys() & {"distance", "coordinates", "second"})
+    has_locations = bool(parts.keys() & {"distance", "coordinates", "second", "network"})
     if not parts.keys() & {"flow", "first"} or not (has_locations or geometry.topology):
         raise QapError(
             "A problem needs instance.path, or instance.flow with instance.distance, "
@@ -77,6 +80,8 @@ def _require_parts(parts: Parts, geometry: Geometry) -> None:
         )
     if geometry.topology and has_locations:
         raise QapError("instance.topology takes the place of distances. Give instance.flow alone.")
+    if "network" in parts and parts.keys() & {"distance", "second"}:
+        raise QapError("instance.network takes the place of distances. Give only one of them.")
     if geometry.level_costs is not None and not geometry.topology:
         raise QapError("instance.level_costs needs a tree as instance.topology.")
 
@@ -87,6 +92,21 @@ def _parse_both(parts: Parts, reading: Reading) -> dict[str, ParsedTable]:
         role: parts[role] for role in ("flow", "distance") if isinstance(parts.get(role), Grid)
     }
     tables = {role: parse_table(grid, role, reading) for role, grid in grids.items()}
+    if (
+        (rooms := tables.get("distance"))
+        and rooms.has_detours
+        and _fits_without_labels(parts, tables)
+    ):
+        tables["distance"] = parse_table(
+            grids["distance"], "distance", replace(reading, labels=True)
+        )
+        if len(tables.get("flow", tables["distance"]).values) == len(rooms.values):
+            tables["distance"].label_corner = rooms.doubtful_corner
+        tables["distance"].note(
+            rooms.origin,
+            "the first row and column were read as labels, since as distances they would make a "
+            "detour shorter than the direct way. If they are data, set instance.labels=false.",
+        )
     corners = {table.label_corner for table in tables.values()} - {None}
     for role, table in tables.items():
         if table.doubtful_corner in corners:
@@ -97,6 +117,18 @@ def _parse_both(parts: Parts, reading: Reading) -> dict[str, ParsedTable]:
                 "data, set instance.labels=false.",
             )
     return tables
+
+
+def _fits_without_labels(parts: Parts, tables: dict[str, ParsedTable]) -> bool:
+    """Whether the facilities have room if the distances' first row is taken for labels."""
+    distances, flows = tables["distance"].values, tables.get("flow")
+    if flows is None:
+        part = parts.get("flow") or parts["first"]
+        return bool((part.n if isinstance(part, Graph) else part.height) < len(distances))
+    if flows.edges:
+        return flows.edges.n < len(distances)
+    alike = flows.doubtful_corner is not None and np.array_equal(flows.values[0], distances[0])
+    return alike or len(flows.values) < len(distances)
 
 
 def _from_topology(geometry: Geometry, facilities: int, reading: Reading) -> tuple[Matrix, Matrix]:

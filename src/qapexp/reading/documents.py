@@ -7,15 +7,19 @@ import zlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import ParseError
 
 from qapexp.errors import QapError
-from qapexp.reading.arrays import NPY_MARK, Json, Npz, parse_json, read_npy
+from qapexp.problem.matrix import MAX_SIZE, MAX_SPARSE_SIZE
+from qapexp.reading import foreign
+from qapexp.reading.arrays import NPY_MARK, Json, Npz, parse_json, read_npy, read_sparse
+from qapexp.reading.recognition import read_if_graph
 from qapexp.reading.source import Reading, decode, open_archive, read_bytes
 from qapexp.reading.tables.parsed import listed
 from qapexp.reading.tables.workbook import Workbook
 
+GRAPH_ROLES = ("flow", "first", "second", "network")
 Bundle = Workbook | Npz | Json  # a file of named parts
 
 # Names of sheets and keys, in lower case and without punctuation or the word "matrix".
@@ -43,6 +47,13 @@ _USES = {
 }
 
 
+class Text(NamedTuple):
+    """A file of lists, tables or plain matrices."""
+
+    content: str
+    named: str | None  # its format, if the user or its suffix says
+
+
 @contextmanager
 def damage_explained(origin: object) -> Iterator[None]:
     try:
@@ -51,23 +62,38 @@ def damage_explained(origin: object) -> Iterator[None]:
         raise QapError(f"{origin}: the archive is truncated or damaged. Save it again.") from None
 
 
-def open_document(path: Path, reading: Reading) -> Any:
-    """A bundle, an array or nested lists, or else text."""
-    data, origin = read_bytes(path), str(path)
+def open_document(path: Path, reading: Reading, role: str) -> Any:
+    """A bundle, an array or nested lists, a graph, or else a `Text`."""
+    listed_role = role in GRAPH_ROLES  # a long edge list may start with a large count
+    data, origin = read_bytes(path, sized=not listed_role), str(path)
     if data.startswith(NPY_MARK):
-        return read_npy(io.BytesIO(data), origin)
+        return read_npy(io.BytesIO(data), origin, MAX_SPARSE_SIZE if listed_role else MAX_SIZE)
     if data.startswith(b"PK\x03\x04"):
-        archive = open_archive(data, origin)
-        if "xl/workbook.xml" in archive.namelist():
-            return Workbook(data, archive, origin)
-        if not (arrays := Npz(archive, origin)).names:
-            raise QapError(f"{origin} is neither .xlsx nor .npz. Unpack it, or save it as .xlsx.")
-        return arrays
-    text = decode(data, origin, reading)
-    if not re.match(r"\s*(\{|\[\s*[\[{])", text):
-        return text
+        return _open_archive(data, origin)
+    foreign.refuse_binary(data, path)
+    text, named = decode(data, origin, reading), None
+    if role not in ("allowed", "forbidden", "initial"):
+        named = reading.format if listed_role or role == "source" else None
+        if graph := read_if_graph(text, path, reading, named):
+            return graph
+    if named or not re.match(r"\s*(\{|\[\s*[\[{])", text):
+        by_suffix = (
+            "edgelist" if {".edges", ".edgelist", ".el", ".ncol"} & set(path.suffixes) else None
+        )
+        return Text(text, named or by_suffix)
     content = parse_json(text, origin)
     return Json(content, origin) if isinstance(content, dict) else content
+
+
+def _open_archive(data: bytes, origin: str) -> Any:
+    archive = open_archive(data, origin)
+    if "xl/workbook.xml" in archive.namelist():
+        return Workbook(data, archive, origin)
+    if "format.npy" in archive.namelist():
+        return read_sparse(data, origin)
+    if not (arrays := Npz(archive, origin)).names:
+        raise QapError(f"{origin} is neither .xlsx nor .npz. Unpack it, or save it as .xlsx.")
+    return arrays
 
 
 def find_parts(bundle: Bundle, chosen: dict[str, str]) -> dict[str, str]:

@@ -15,7 +15,6 @@ from qapexp.reading import qaplib
 from qapexp.reading.assembly import Geometry, assemble
 from qapexp.reading.best_known import best_known_beside
 from qapexp.reading.documents import damage_explained
-from qapexp.reading.graphs.sources import flows_if_graph
 from qapexp.reading.matching import load_matching
 from qapexp.reading.parts import (
     RULES,
@@ -27,6 +26,7 @@ from qapexp.reading.parts import (
     read_part,
 )
 from qapexp.reading.places import with_rules
+from qapexp.reading.recognition import format_named
 from qapexp.reading.source import Reading
 from qapexp.reading.tables.ratings import checked_scale
 
@@ -61,6 +61,8 @@ def load(
     truth: Any = None,
     topology: str | None = None,
     level_costs: Sequence[float] | None = None,
+    network: Any = None,
+    format: str | None = None,
 ) -> Problem:
     """Read a problem. What the readers assumed is in its `notices`.
 
@@ -94,6 +96,9 @@ def load(
         truth: Known pairs of nodes, which give the result an `accuracy`.
         topology: Instead of distances: "line", "grid:80x59", "torus:8x8x8" or "tree:32x32".
         level_costs: A tree's distance at each level, from the top.
+        network: Instead of distances: a graph of the locations, whose shortest paths they are.
+        format: That of the graph, the flows or `source`, where its content leaves a doubt, such as
+            "edgelist", "matrix", "bigrams" or "pajek".
 
     Raises:
         QapError: If a file is missing, damaged or ambiguous, or the parts do not fit together.
@@ -106,6 +111,7 @@ def load(
         "decimal": decimal,
         "encoding": encoding,
         "topology": topology,
+        "format": format,
     }.items():
         require_type(f"instance.{key}", text, str | None, "a text")
     require_type("maximize", maximize, bool | np.bool_ | int, "true or false")
@@ -117,9 +123,10 @@ def load(
     columns = _columns(flow=flow_columns, distance=distance_columns, coordinates=coordinate_columns)
     scale = None if rel_scale is None else checked_scale(rel_scale)
     reading = Reading(decimal, encoding, labels, totals, columns, scale)
-    given = dict(
-        zip(TABLES + RULES, (flow, distance, linear, coordinates, allowed, forbidden), strict=True)
-    )
+    reading.directed, reading.format = directed, format and format_named(format)
+    reading.several_graphs = sum(each is not None for each in (flow, first, second, network)) > 1
+    tables = (flow, distance, linear, coordinates, network, allowed, forbidden)
+    given = dict(zip(TABLES + RULES, tables, strict=True))
     given = {role: value for role, value in given.items() if value is not None}
 
     if any(graph is not None for graph in (first, second, truth)):
@@ -136,7 +143,6 @@ def load(
             first,
             second,
             linear=costs,
-            directed=directed,
             truth=truth,
             fixed=fixed,
             best_known=best_known,
@@ -154,9 +160,9 @@ def load(
         best_known = published.best_known
     named = source or flow
     name = Path(named).name.split(".")[0] if isinstance(named, str | os.PathLike) else ""
-    parts = _parts(source, given | ({"topology": topology} if topology else {}), directed, reading)
+    parts = _parts(source, given | ({"topology": topology} if topology else {}), reading)
     geometry = Geometry(metric, topology, level_costs)
-    matrices = assemble(parts, geometry, directed, reading)
+    matrices = assemble(parts, geometry, reading)
     problem = Problem(
         **matrices._asdict(),
         fixed=fixed,
@@ -191,7 +197,7 @@ def _columns(**given: Any) -> dict[str, list[str]]:
     return found
 
 
-def _parts(source: Any, given: Parts, directed: bool | None, reading: Reading) -> Parts:
+def _parts(source: Any, given: Parts, reading: Reading) -> Parts:
     parts: Parts = {}
     if isinstance(source, str) and source.lower() in qaplib.catalogue():
         parts = _from_qaplib(source.lower())
@@ -205,9 +211,7 @@ def _parts(source: Any, given: Parts, directed: bool | None, reading: Reading) -
             parts.pop(role, None)
         else:
             with damage_explained(value if isinstance(value, str | os.PathLike) else role):
-                may_be_graph = role == "flow" and role not in reading.columns
-                graph = flows_if_graph(value, directed, reading) if may_be_graph else None
-                parts[role] = graph or from_own_source(role, value, reading)
+                parts[role] = from_own_source(role, value, reading)
     return parts
 
 

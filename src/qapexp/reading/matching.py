@@ -12,10 +12,14 @@ from qapexp.problem.matching import Matching
 from qapexp.problem.matrix import Labels, Matrix
 from qapexp.problem.problem import Goal, Pins
 from qapexp.reading.arrays import NPY_MARK
-from qapexp.reading.graphs.edge_list import canonical, split_rows
 from qapexp.reading.graphs.graph import adjacency
-from qapexp.reading.graphs.sources import read_graph
+from qapexp.reading.parts import read_graph
 from qapexp.reading.source import Reading, decode, read_bytes
+from qapexp.reading.tables.body import canonical
+from qapexp.reading.tables.delimited import read_grid
+from qapexp.reading.tables.grid import used
+from qapexp.reading.tables.parsed import ParsedTable
+from qapexp.reading.tables.remarks import without_remarks
 
 
 def load_matching(
@@ -23,7 +27,6 @@ def load_matching(
     second: Any,
     *,
     linear: Matrix | None,
-    directed: bool | None,
     truth: Any,
     fixed: Pins | None,
     best_known: Goal | None,
@@ -32,7 +35,7 @@ def load_matching(
     if first is None or second is None:
         raise QapError("Matching needs two graphs: set instance.first and instance.second.")
     graphs = [read_graph(first, "first", reading), read_graph(second, "second", reading)]
-    a, b = adjacency(graphs, directed, reading.notices)
+    a, b = adjacency(graphs, reading.directed, reading.notices)
     if a.height != b.height:
         reading.notices.append(
             f"The graphs have {a.height:,} and {b.height:,} nodes, so "
@@ -96,7 +99,7 @@ def _listed_pairs(source: Any, origin: str, reading: Reading) -> list[tuple[str,
         data = read_bytes(path, sized=False)
         is_array = data.startswith(NPY_MARK)
         source = (
-            np.load(path) if is_array else split_rows(decode(data, origin, reading), origin).cells
+            np.load(path) if is_array else _rows(decode(data, origin, reading), origin, reading)
         )
         if not is_array and source and source[0][0] == "":  # a column that counts the rows
             source = [row[1:] for row in source]
@@ -107,3 +110,8 @@ def _listed_pairs(source: Any, origin: str, reading: Reading) -> list[tuple[str,
         return [(canonical(str(a)), canonical(str(b))) for a, b in rows]
     except (TypeError, ValueError):
         raise QapError(f"{origin} must hold pairs: a node of each graph, in two columns.") from None
+
+
+def _rows(text: str, origin: str, reading: Reading) -> list[list[str]]:
+    grid = without_remarks(read_grid(text, origin), ParsedTable(origin, "truth", reading))
+    return list(filter(used, grid.rows))

@@ -1,6 +1,7 @@
 """Finds the parts of a problem in files and in memory, each as a matrix or as cells."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,37 +11,71 @@ from qapexp.errors import QapError, suggest
 from qapexp.problem.matrix import Matrix, as_matrix
 from qapexp.reading import qaplib
 from qapexp.reading.arrays import Json
-from qapexp.reading.documents import Bundle, account_for_sheets, find_parts, open_document
+from qapexp.reading.documents import (
+    GRAPH_ROLES,
+    Bundle,
+    Text,
+    account_for_sheets,
+    damage_explained,
+    find_parts,
+    open_document,
+)
+from qapexp.reading.graphs.graph import Graph
+from qapexp.reading.graphs.networkx_graphs import from_networkx, is_networkx, with_weights_alone
+from qapexp.reading.graphs.roles import as_graph
 from qapexp.reading.source import Reading
 from qapexp.reading.stacked import read_stacked
-from qapexp.reading.tables.building import build
+from qapexp.reading.tables.building import build, listed_distances
 from qapexp.reading.tables.classify import parse_table
 from qapexp.reading.tables.delimited import read_grid
 from qapexp.reading.tables.grid import Grid, used
 from qapexp.reading.tables.matrices import Shape
-from qapexp.reading.tables.memory import from_memory
-from qapexp.reading.tables.parsed import ParsedTable
+from qapexp.reading.tables.memory import from_memory, list_from_memory
+from qapexp.reading.tables.parsed import Kind, ParsedTable
 from qapexp.reading.tables.points import is_coordinate_list
 from qapexp.reading.tables.trimming import trimmed
 from qapexp.reading.tables.workbook import Workbook
 
-TABLES = ("flow", "distance", "linear", "coordinates")
+TABLES = ("flow", "distance", "linear", "coordinates", "network")
 RULES = ("allowed", "forbidden")
-Parts = dict[str, Any]  # by role: a Matrix, a Grid still to be read, names, rules or a number
+Part = Matrix | Graph | Grid  # the last is still to be read
+Parts = dict[str, Any]  # by role: a Part, names, rules or a number
 
 
-def read_part(part: Matrix | Grid, role: str, reading: Reading, shape: Shape = None) -> Matrix:
+def read_part(part: Part, role: str, reading: Reading, shape: Shape = None) -> Matrix:
+    """For any role but that of a graph or of flows."""
+    found = parsed(part, role, reading, shape)
+    if isinstance(found, Matrix):
+        return found
+    if role != "distance":
+        raise QapError(f"{found.origin} is a graph, but instance.{role} needs a table.")
+    if found.weights is None or len(found.tails) < found.n * (found.n - 1) // 2:
+        raise QapError(
+            f"{found.origin} is a graph, and does not give a distance for every pair. To use its "
+            "shortest paths as the distances, give it as instance.network."
+        )
+    table = ParsedTable(found.origin, role, reading, kind=Kind.PAIRS)
+    return listed_distances(found, table)
+
+
+def parsed(part: Part, role: str, reading: Reading, shape: Shape = None) -> Matrix | Graph:
     return (
-        part
-        if isinstance(part, Matrix)
-        else accepted(parse_table(part, role, reading, shape), reading)
+        accepted(parse_table(part, role, reading, shape), reading)
+        if isinstance(part, Grid)
+        else part
     )
 
 
-def accepted(table: ParsedTable, reading: Reading) -> Matrix:
-    matrix = build(table)
+def accepted(table: ParsedTable, reading: Reading) -> Matrix | Graph:
+    built = build(table)
     reading.adopt(table.reading)
-    return matrix
+    return built
+
+
+def read_graph(source: Any, role: str, reading: Reading) -> Graph:
+    """By the same parsers as flows."""
+    with damage_explained(source if isinstance(source, str | os.PathLike) else role):
+        return as_graph(parsed(from_own_source(role, source, reading), "graph", reading), reading)
 
 
 def located(source: str | os.PathLike[str]) -> Path:
@@ -57,11 +92,16 @@ def located(source: str | os.PathLike[str]) -> Path:
 def from_one_file(source: str | os.PathLike[str], given: Parts, reading: Reading) -> Parts:
     """Takes from `given` whatever names a part of this file."""
     path = located(source)
-    document = open_document(path, reading)
+    document = open_document(path, reading, "source")
+    if isinstance(document, Graph) or (isinstance(document, Text) and document.named == "edgelist"):
+        raise QapError(
+            f"{path} is a graph, and has no distances. Give it as instance.flow, with "
+            "instance.distance, instance.coordinates or instance.topology, or as instance.first."
+        )
     if isinstance(document, Bundle):
         return _from_bundle(document, given, reading)
-    if isinstance(document, str):
-        parts = read_stacked(document, str(path), reading)
+    if isinstance(document, Text):
+        parts = read_stacked(document.content, str(path), reading)
     elif len(getattr(document, "shape", [0] * 3)) != 3 or len(document) not in (2, 3):
         raise QapError(f"{path} holds one array. Give instance.flow and instance.distance.")
     else:
@@ -90,7 +130,7 @@ def _from_bundle(bundle: Bundle, given: Parts, reading: Reading) -> Parts:
         if sites and "coordinates" not in names | given and _holds_coordinates(bundle.get(sites)):
             names["coordinates"] = sites
     for role in ("flow", "distance"):
-        others = {"coordinates", "topology"} if role == "distance" else set()
+        others = {"coordinates", "topology", "network"} if role == "distance" else set()
         if not ({role, *others} & {*names, *given}):
             raise QapError(
                 f"{bundle.origin}: nothing is named as the {role}. It has: "
@@ -115,29 +155,51 @@ def _holds_coordinates(grid: Grid) -> bool:
 
 def _part(bundle: Bundle, role: str, name: str, reading: Reading) -> Any:
     if isinstance(bundle, Workbook):
-        return bundle.get(name, reading.notices)
+        grid = bundle.get(name, reading.notices)
+        return replace(grid, named=reading.format) if role in GRAPH_ROLES else grid
     value, origin = bundle.get(name), f"{bundle.origin}, key '{name}'"
-    if value is None or role in TABLES:
-        return None if value is None else from_memory(value, origin)
+    if value is None or role in (*TABLES, "first", "second"):
+        return None if value is None else _from_object(role, value, origin, reading)
     value = value.tolist() if isinstance(value, np.ndarray) else value
     if role in ("facilities", "locations") and not isinstance(value, list):
         return None  # a count, not names
     return value
 
 
+def _from_object(role: str, source: Any, origin: str, reading: Reading) -> Part:
+    if is_networkx(source):
+        return from_networkx(source, origin, reading)
+    if role not in GRAPH_ROLES:
+        return from_memory(source, origin)
+    part = list_from_memory(source, origin, as_graph=role != "flow")
+    return replace(part, named=reading.format) if isinstance(part, Grid) else part
+
+
 def from_own_source(role: str, source: Any, reading: Reading) -> Any:
     if not isinstance(source, str | os.PathLike):
-        return from_memory(source, role)
-    document = open_document(Path(source).expanduser(), reading)
-    if isinstance(document, str):
-        return read_grid(document, str(source))
+        return _from_object(role, source, role, reading)
+    document = open_document(Path(source).expanduser(), reading, role)
+    if isinstance(document, Graph):
+        return document
+    if isinstance(document, Text):
+        text, lists = document.content, role in (*GRAPH_ROLES, "distance")
+        text = with_weights_alone(text, str(source), reading) if lists else text
+        return replace(read_grid(text, str(source), in_bulk=lists), named=document.named)
     if not isinstance(document, Bundle):
-        return from_memory(document, str(source))
-    if isinstance(document, Json) and role not in TABLES and role not in document.names:
+        return _from_object(role, document, str(source), reading)
+    if (
+        isinstance(document, Json)
+        and role not in (*TABLES, "first", "second")
+        and role not in document.names
+    ):
         return {name: document.get(name) for name in document.names}  # {facility: locations}
     shown = [n for n in document.names if n not in getattr(document, "hidden", ())]
     name = shown[0] if len(shown) == 1 else find_parts(document, {}).get(role)
     name = name or next((each for each in shown if each.lower() == role), None)
+    if name is None and role not in TABLES + RULES:
+        raise QapError(
+            f"{source} has several sheets or keys. Save the {role} in a file of its own."
+        )
     if name is None:
         raise QapError(
             f"{source}: nothing is named as the {role}. It has: {', '.join(document.names)}. "

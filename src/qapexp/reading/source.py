@@ -15,6 +15,7 @@ from qapexp.errors import QapError, suggest
 from qapexp.problem.matrix import MAX_SIZE, check_size
 
 MAX_BYTES = 2**30  # three matrices of the largest size, at 20 characters a number
+_XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["']((?:iso-|windows-)[\d-]+)["']""", re.I)
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -33,6 +34,10 @@ class Reading:
     totals: bool | None = None  # whether what adds up is a total
     columns: dict[str, list[str]] = field(default_factory=dict)  # a list's headings, by role
     rel_scale: dict[str, float] | None = None
+    directed: bool | None = None
+    format: str | None = None
+    # Whether `format` may be for another file, so that it yields to plain evidence.
+    several_graphs: bool = False
     notices: list[str] = field(default_factory=list)
     account: list[str] = field(default_factory=list)  # what was plain enough to need no note
 
@@ -107,6 +112,8 @@ def open_archive(data: bytes, origin: str) -> zipfile.ZipFile:
 def decode(data: bytes, origin: str, reading: Reading) -> str:
     """Text with \\n line ends and no byte-order mark."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), reading.encoding)
+    if not encoding and (declared := _XML_ENCODING.match(data)):
+        encoding = declared[1].decode()
     if not encoding and data[:200].count(0) > len(data[:200]) // 4:
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
@@ -124,9 +131,11 @@ def decode(data: bytes, origin: str, reading: Reading) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
         raise QapError(f"{origin} is not a format that qapexp reads. Save it as .csv or .xlsx.")
-    if not text.strip():
+    if not text or text.isspace():
         raise QapError(f"{origin} is empty.")
-    return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
 
 
 def _legacy(data: bytes) -> tuple[str, str]:

@@ -11,8 +11,8 @@ from qapexp.problem.matrix import Matrix, as_numbers, check_size
 from qapexp.reading.numbers import is_text, parse_numbers
 from qapexp.reading.source import Reading
 from qapexp.reading.tables.delimited import commas_inside_numbers, read_grid
+from qapexp.reading.tables.ends import find_ends
 from qapexp.reading.tables.grid import COMMENT
-from qapexp.reading.tables.pairs import find_ends
 
 _LETTER = re.compile(r"[^\d\s.,;+\-]")
 _ROLES = {"flow": "flow|weight", "distance": "dist"}
@@ -224,7 +224,7 @@ def _refuse_ragged(numbers: _Numbers, n: int, start: int, end: int, origin: str)
     if len(odd) and 2 * len(odd) < len(inside) and (numbers.ends[odd] % n != start % n).any():
         raise QapError(
             f"{origin}, line {numbers.lines[odd[0]]}: {lengths[odd[0]]} numbers where other rows "
-            f"have {n}. The file is ragged or truncated: complete the row."
+            f"have {n}. Complete the row."
         )
 
 

@@ -13,7 +13,7 @@ from typing import Any
 from qapexp.errors import QapError, suggest
 from qapexp.problem.problem import Goal
 
-TABLE_KEYS = ("path", "flow", "distance", "linear", "coordinates")
+TABLE_KEYS = ("path", "flow", "distance", "linear", "coordinates", "network")
 GRAPH_KEYS = ("first", "second", "truth")
 FILE_KEYS = (*TABLE_KEYS, *GRAPH_KEYS)
 RULE_KEYS = ("allowed", "forbidden")  # rules written out, or a file or sheet of them
@@ -62,6 +62,8 @@ class InstanceConfig:
     allowed: Any = None
     forbidden: Any = None
     maximize: bool = False
+    network: str | None = None
+    format: str | None = None
 
     @property
     def files(self) -> dict[str, str]:

@@ -1,14 +1,23 @@
 """A graph as it was read, and its adjacency matrix once it is settled whether it is directed."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qapexp.problem.matrix import Labels, Matrix, as_sparse, too_large
 
+_FOR_LISTS = "instance.directed is for lists that do not say."
 _TELLING = 20  # edges, among which a directed network nearly always has a pair in both directions
+
+
+class Hint(NamedTuple):
+    """Which way a list is likely meant, unless the user says otherwise."""
+
+    directed: bool
+    because: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +29,26 @@ class Graph:
     heads: np.ndarray
     weights: np.ndarray | None
     directed: bool | None = True  # True also for a matrix, which is as given; None for a bare list
-    hint: bool | None = None  # whether a list's own comments call it directed
+    hint: Hint | None = None
+    tallied: bool = False  # a planner's list, in which each row is an amount from one to the other
+
+    @classmethod
+    def declared(
+        cls,
+        origin: str,
+        names: Labels,
+        tails: np.ndarray,
+        heads: np.ndarray,
+        weights: np.ndarray,
+        directed: np.ndarray,
+    ) -> "Graph":
+        """From edges that each say whether they are directed. Parallel ones will add up."""
+        if not directed.any():  # they may come either way round
+            low, high = np.minimum(tails, heads), np.maximum(tails, heads)
+            return cls(origin, len(names), names, low, high, weights, directed=False)
+        back = ~directed & (tails != heads)
+        tails, heads = np.r_[tails, heads[back]], np.r_[heads, tails[back]]
+        return cls(origin, len(names), names, tails, heads, np.r_[weights, weights[back]])
 
     @classmethod
     def from_matrix(cls, matrix: Matrix) -> "Graph":
@@ -43,49 +71,58 @@ class Graph:
         )
         return matrix.sign() if self.weights is None else matrix
 
+    def is_symmetric(self) -> bool:
+        return not ((matrix := self.listed()) != matrix.T).nnz
+
     def repeats(self) -> int:
-        return len(self.tails) - len(np.unique(self.tails.astype(np.int64) * self.n + self.heads))
+        cells = np.sort(self.tails.astype(np.int64) * self.n + self.heads)
+        return int(np.count_nonzero(cells[1:] == cells[:-1]))
 
 
-def adjacency(graphs: Sequence[Graph], directed: bool | None, notices: list[str]) -> list[Matrix]:
-    """The bare lists among `graphs` are all directed or all undirected, and a notice says which."""
+def adjacency(graphs: Sequence[Graph], asked: bool | None, notices: list[str]) -> list[Matrix]:
+    """Bare lists without a hint are all directed or all undirected, and a notice says which."""
     listed = [graph.listed() for graph in graphs]
-    bare = [graph.origin for graph in graphs if graph.directed is None]
-    if bare:
-        why = "as asked"
-        if directed is None:
-            directed, why = _guess(graphs, listed)
-            why += f". If that is wrong, set instance.directed={str(not directed).lower()}"
-        notices.append(f"{' and '.join(bare)}: taken as {'' if directed else 'un'}directed, {why}.")
+    ways, verdicts = [], defaultdict(list)
+    for graph in graphs:
+        if graph.directed is None:
+            way = (
+                (graph.hint or _guess(graphs, listed)) if asked is None else Hint(asked, "as asked")
+            )
+            verdicts[way].append(graph.origin)
+        ways.append(way.directed if graph.directed is None else graph.directed)
+    for (one_way, why), origins in verdicts.items():
+        fix = f" If that is wrong, set instance.directed={str(not one_way).lower()}."
+        kind = "directed" if one_way else "undirected"
+        notices.append(f"{' and '.join(origins)}: taken as {kind}, {why}.{fix * (asked is None)}")
     matrices = []
-    for graph, matrix in zip(graphs, listed, strict=True):
-        if repeats := graph.repeats():
+    for graph, matrix, directed in zip(graphs, listed, ways, strict=True):
+        if matrix.nnz < len(graph.tails) and (repeats := graph.repeats()):
             fate = "count once" if graph.weights is None else "had their weights added up"
             notices.append(f"{graph.origin}: {repeats:,} repeated edge(s) {fate}.")
-        if not (directed if graph.directed is None else graph.directed):
+        if not directed:
             matrix = _both_ways(matrix, graph, notices)
-        elif directed is False and (matrix != matrix.T).nnz:
-            notices.append(
-                f"{graph.origin} is directed, and stays so: instance.directed is for lists."
-            )
+        if asked is False and graph.directed and (matrix != matrix.T).nnz:
+            notices.append(f"{graph.origin} is directed, and stays so: {_FOR_LISTS}")
+        elif asked and graph.directed is False:
+            notices.append(f"{graph.origin} is undirected, and stays so: {_FOR_LISTS}")
         matrices.append(Matrix(matrix, graph.origin, graph.names, graph.names))
     return matrices
 
 
-def _guess(graphs: Sequence[Graph], listed: list[Any]) -> tuple[bool, str]:
+def _guess(graphs: Sequence[Graph], listed: list[Any]) -> Hint:
     for graph in graphs:
-        if graph.hint is not None:
-            return graph.hint, f"as a comment in {graph.origin} says"
+        if graph.hint:
+            return graph.hint
     for graph, matrix in zip(graphs, listed, strict=True):
         one_sided = bool((matrix != matrix.T).nnz)
         if graph.directed and one_sided:
-            return True, f"like {graph.origin}"
+            return Hint(True, f"like {graph.origin}")
         if graph.directed is None and one_sided and _mutual(matrix).nnz:
-            return True, "since some pairs are listed both ways and differ, or others are not"
+            return Hint(True, "since some pairs are listed both ways and differ, or others are not")
     lists = [(g, m) for g, m in zip(graphs, listed, strict=True) if g.directed is None]
     if all(graph.weights is not None and matrix.nnz < _TELLING for graph, matrix in lists):
-        return len(lists) == len(graphs), "since a few weighted edges give no sign either way"
-    return False, "since no pair differs between its two directions"
+        return Hint(len(lists) == len(graphs), "since a few weighted edges give no sign either way")
+    return Hint(False, "since no pair differs between its two directions")
 
 
 def _mutual(matrix: Any) -> Any:

@@ -1,4 +1,4 @@
-"""From a parsed table to a matrix: aligns the labels, adds up pairs, and completes distances."""
+"""From a parsed table to a matrix: aligns the labels, and completes distances."""
 
 import difflib
 import itertools
@@ -9,29 +9,27 @@ import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.problem.matrix import (
-    MAX_SIZE,
-    MAX_SPARSE_SIZE,
     Matrix,
     as_numbers,
-    as_sparse,
     check_size,
     fold,
 )
+from qapexp.reading.graphs.graph import Graph
 from qapexp.reading.tables.distances import completed_distances
 from qapexp.reading.tables.parsed import Kind, ParsedTable, listed
 
-_SPARSE_FROM = 1024  # facilities
 
-
-def build(table: ParsedTable) -> Matrix:
+def build(table: ParsedTable) -> Matrix | Graph:
+    """A list of flows stays a graph, until its role has settled its direction."""
     for axis in (table.rows, table.columns):
         for name in axis[-1:] if axis and table.kind is Kind.MATRIX else ():
             if name.startswith("(the last "):
                 raise QapError(
                     f"{table.origin}: {name[1:-1]} has no label, and is no total. Name it."
                 )
-    if table.kind in (Kind.PAIRS, Kind.ROUTES):
-        return _from_pairs(table)
+    if edges := table.edges:
+        table.account(table.origin, f"{len(edges.tails):,} pairs of {edges.n:,} names")
+        return edges if table.role == "flow" else listed_distances(edges, table)
     rows, columns = (tuple(axis) if axis else None for axis in (table.rows, table.columns))
     matrix = Matrix(table.values, table.origin, rows, columns)
     if table.role == "linear" and table.blank is not None and table.blank.any():
@@ -40,6 +38,10 @@ def build(table: ParsedTable) -> Matrix:
             "blank cells and dashes cost 0, which makes those places free. To bar a place, use "
             "instance.forbidden.",
         )
+    if table.as_graph:
+        table.note(table.origin, "it was read as an adjacency matrix, and taken as given.")
+        if rows and columns and _name_other_nodes(rows, columns):
+            return matrix  # a graph's names are exact, and not checked for slips
     if table.role not in ("flow", "distance"):
         return matrix
     if table.role == "flow":
@@ -48,6 +50,13 @@ def build(table: ParsedTable) -> Matrix:
     untold = replace(table, reading=table.reading.fresh())
     known = _square(replace(matrix, values=~table.blank), untold)
     return completed_distances(_square(matrix, table), known.values, table)
+
+
+def _name_other_nodes(rows: Sequence[str], columns: Sequence[str]) -> bool:
+    """Rather than the same ones, in other case or by number."""
+    counting = [all(map(str.isdecimal, axis)) for axis in (rows, columns)]
+    by_number = len(rows) == len(columns) and counting[0] != counting[1]
+    return not by_number and set(map(fold, rows)) != set(map(fold, columns))
 
 
 def _square(matrix: Matrix, table: ParsedTable) -> Matrix:
@@ -136,29 +145,20 @@ def _ordered(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(sorted(distinct, key=int) if all(map(str.isdecimal, distinct)) else distinct)
 
 
-def _from_pairs(table: ParsedTable) -> Matrix:
-    """Flows that are not listed are zero."""
-    assert table.rows and table.columns
-    origin, amounts, distances = table.origin, table.values, table.role == "distance"
-    names = _ordered([*itertools.chain(*zip(table.rows, table.columns, strict=True)), *table.idle])
-    check_size(n := len(names), origin, MAX_SIZE if distances else MAX_SPARSE_SIZE)
-    index = {name: k for k, name in enumerate(names)}
-    a, b = (np.array(list(map(index.__getitem__, side))) for side in (table.rows, table.columns))
-    if table.blank is not None:
-        a, b, amounts = a[~table.blank], b[~table.blank], amounts[~table.blank]
+def listed_distances(edges: Graph, table: ParsedTable) -> Matrix:
+    """Each pair must be listed once, in one direction or in both."""
+    n, names = edges.n, edges.names or ()
+    check_size(n, table.origin)
+    given = slice(None) if table.blank is None else ~table.blank
+    a, b = edges.tails[given], edges.heads[given]
+    amounts = np.ones(len(a), np.int64) if edges.weights is None else edges.weights[given]
     cells, counts = np.unique(a * n + b, return_counts=True)
-    for cell in cells[counts > 1][:1] if table.kind is Kind.PAIRS else ():
-        repeated = f"{names[cell // n]} to {names[cell % n]} is listed more than once"
-        if distances:
-            raise QapError(f"{origin}: {repeated}. Keep one distance.")
-        table.note(origin, f"{repeated}. Repeated flows were added up.")
-    table.account(origin, f"{len(cells):,} pairs of {n:,} names")
-    if n > _SPARSE_FROM and not distances:
-        from scipy.sparse import coo_array
-
-        return Matrix(as_sparse(coo_array((amounts, (a, b)), (n, n)), origin), origin, names, names)
+    for cell in cells[counts > 1][:1]:
+        raise QapError(
+            f"{table.origin}: {names[cell // n]} to {names[cell % n]} is listed more than once. "
+            "Keep one distance."
+        )
     values, known = np.zeros((n, n), amounts.dtype), np.zeros((n, n), bool)
-    np.add.at(values, (a, b), amounts)
-    known[a, b] = True
-    matrix = Matrix(as_numbers(values, origin), origin, names, names)
-    return completed_distances(matrix, known, table) if distances else matrix
+    values[a, b], known[a, b] = amounts, True
+    matrix = Matrix(as_numbers(values, table.origin), table.origin, names, names)
+    return completed_distances(matrix, known, table)

@@ -33,7 +33,8 @@ def completed_distances(matrix: Matrix, known: np.ndarray, table: ParsedTable) -
         a, b = first(missing)
         raise QapError(
             f"{matrix.origin}: the distance from {a} to {b} is missing. Write it in, as 0 if "
-            f"they are in one place. {_GRAPHS}"
+            f"they are in one place. If these are the edges of a network, whose shortest paths "
+            f"are the distances, give them as instance.network. {_GRAPHS}"
         )
     # With rows and columns in different orders, a triangle is scattered but still half-filled.
     halved = len(values) > 1 and ((values != 0) != (values.T != 0))[apart].all()

@@ -1,6 +1,7 @@
 """Rows of cells, from a delimited text file, a worksheet or a frame."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,8 +11,16 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.reading.numbers import parse_numbers
 from qapexp.reading.source import Reading
+from qapexp.reading.tables.bulk import Bulk
 
 COMMENT = re.compile(r"(?:^|\s)(?:#(?![A-Z/0]+[!?A]\b|[A-Z/0]+[!?])|%|//|!)")
+
+
+class _Space(str):
+    """Equal to a blank cell, but told from one by `is`."""
+
+
+SPACE = _Space()  # a cell of spaces alone, which in a list of keys is the space bar
 
 
 def column_letters(index: int) -> str:
@@ -35,6 +44,8 @@ class Grid:
     in_memory: bool = False
     headed: bool | None = None  # whether the first row holds labels, where the source says
     indexed: bool | None = None  # and the first column
+    named: str | None = None  # edgelist or matrix, if the user or a suffix says which it is
+    bulk: Bulk | None = None  # the rows in the middle of a long list
 
     @property
     def width(self) -> int:
@@ -45,11 +56,14 @@ class Grid:
         return self.places[0]
 
     def place(self, row: int, column: int | None = None) -> str:
+        return self.place_on(self.lines[row], column)
+
+    def place_on(self, line: int, column: int | None = None) -> str:
         if column is None:
-            return f"{self.origin}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
+            return f"{self.origin}, {'line' if self.delimiter else 'row'} {line}"
         if self.delimiter or self.in_memory:
-            return f"{self.place(row)}, column {self.places[column] + 1}"
-        return f"{self.origin}, cell {column_letters(self.places[column])}{self.lines[row]}"
+            return f"{self.place_on(line)}, column {self.places[column] + 1}"
+        return f"{self.origin}, cell {column_letters(self.places[column])}{line}"
 
     def column(self, index: int) -> list[Any]:
         return [row[index] for row in self.rows]
@@ -94,3 +108,8 @@ def used(cells: list[Any]) -> bool:
 
 def filled(cells: list[Any]) -> int:
     return len(cells) - cells.count("")
+
+
+def usual_width(rows: list[list[Any]]) -> int:
+    lengths = Counter(len(row) for row in rows if used(row))
+    return max(lengths, key=lambda length: (lengths[length] * length, length), default=0)

@@ -17,6 +17,23 @@ AMOUNT = (
 )
 LENGTH = r".*\b(dist|distances?|lengths?|entfernung|distancia)\b.*|k?m|met(er|re)s|ft|feet|miles"
 SIZE = r".*\b(areas?|size|width|length|height|depth|breadth|sq ?(m|ft)|m 2|breite|länge)\b.*"
+# The headings of a list's two ends.
+_NODE = r"((node|vertex)?(id|name|index)?)"
+DIRECTED_ENDS = [
+    (rf"(from|source|src|origin){_NODE}( .*)?", rf"(to|target|destination|dest|dst){_NODE}( .*)?"),
+    (r"\w+ from|von|de|desde|origen|origine?|start", r"\w+ to|nach|para|hacia|destino|vers|end"),
+    *(
+        (rf"{start}{_NODE}( (id|name|node|key|char|letter))?", rf"{end}{_NODE}( \w+)?")
+        for start, end in [
+            ("tail", "head"),
+            ("pre", "post"),
+            ("first", "second"),
+            ("left", "right"),
+        ]
+    ),
+    (r"start (node|vertex)( id)?", r"end (node|vertex)( id)?"),
+]
+LIKE_ENDS = [("i", "j"), ("u", "v"), (r"([^\W\d]{3,}|id) [1ai]", r"([^\W\d]{3,}|id) [2bj]")]
 _SAMPLE = 200
 
 
@@ -50,6 +67,17 @@ def words(heading: str) -> str:
     """`CentroidX_m` as `centroid x m`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()
     return " ".join(re.findall(r"[^\W\d_]+|\d+|#", spaced))
+
+
+def names_the_ends(row: list[Any], in_order: bool = False) -> bool:
+    """Whether it is a header with a from and a to."""
+    said = [words(cell) if isinstance(cell, str) else "" for cell in row[:64]]
+    starts, ends = (said[:1], said[1:2]) if in_order else (said, said)
+    return any(
+        any(re.fullmatch(a, each) for each in starts)
+        and any(re.fullmatch(b, each) for each in ends)
+        for a, b in DIRECTED_ENDS
+    )
 
 
 def is_count(cells: list[Any]) -> bool:

@@ -149,7 +149,7 @@ def _judge_equal_axes(grid: Grid, table: ParsedTable) -> bool | None:
         return True if count > 2 else None
     on_a_line = (values == np.abs(values[0] - values[:, :1])).all()
     if count < 3 or (on_a_line and corner != ""):
-        return None if is_run and not is_number(corner) and not on_a_line else False
+        return None if not is_number(corner) and not on_a_line else False
     if corner == "" and (steps > 0).all():
         if is_count(grid.rows[0][1:]) and not on_a_line:
             return True
@@ -173,7 +173,10 @@ def _judge_equal_axes(grid: Grid, table: ParsedTable) -> bool | None:
     room_numbers = impossible and first.min() >= 100 > rest.max()
     if room_numbers and not is_number(corner):
         return True
-    return None if is_run or room_numbers else False
+    shortest = (rest[:, :, None] + rest).min(axis=1)
+    whole = (first == np.rint(first)).all()
+    table.has_detours = bool(impossible and whole and corner == "" and (rest <= shortest).all())
+    return None if is_run or room_numbers or (whole and not is_number(corner)) else False
 
 
 def _sample(grid: Grid, table: ParsedTable) -> np.ndarray | None:

@@ -9,7 +9,8 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.problem.matrix import as_numbers, check_size, fold
 from qapexp.reading.numbers import Unreadable, in_one_unit, is_blank, is_text
-from qapexp.reading.tables import ratings, totals
+from qapexp.reading.tables import charts, ratings, totals
+from qapexp.reading.tables.evidence import IF_A_LIST
 from qapexp.reading.tables.grid import Grid, filled, label, used
 from qapexp.reading.tables.headings import ID, SIZE, words
 from qapexp.reading.tables.labels import find_labels, holds_only_values, is_mark, mostly_text
@@ -21,7 +22,9 @@ _ATTRIBUTE = rf"{ID}|{SIZE}|average|avg|mean|median|max|min|rank|share|percent"
 
 
 def parse_matrix(grid: Grid, table: ParsedTable, shape: Shape = None) -> None:
-    core = _labels_first(grid.without_blanks(), table)
+    core = _labels_first(charts.with_named_columns(grid.without_blanks(), table), table)
+    if table.role == "flow":
+        core = charts.without_summaries(core, table)
     top, side = find_labels(core, table, shape)
     if top or side:
         core = _without_stale_totals(core, table, top, side)
@@ -36,11 +39,48 @@ def parse_matrix(grid: Grid, table: ParsedTable, shape: Shape = None) -> None:
             table.blank[k] = [cell.__class__ is str and is_blank(cell) for cell in body.rows[k]]
     if table.values.shape != shape:
         _drop(table, *totals.matrix_totals(table, lambda r, c: is_blank(body.rows[r][c])))
+    if table.role in ("flow", "distance"):
+        _require_matrix(core, table)
     labels = {(1, 1): "labels on both axes", (1, 0): "column labels", (0, 1): "row labels"}
     height, width = table.values.shape
     table.account(
         grid.origin, f"{height:,} × {width:,}, with {labels.get((top, side), 'no labels')}"
     )
+
+
+def _require_matrix(grid: Grid, table: ParsedTable) -> None:
+    """Any table of numbers gets this far, whatever it is about."""
+    height, width = table.values.shape
+    if table.role == "flow":
+        other = f"If it is a list of edges, {IF_A_LIST}."
+    else:
+        other = (
+            "If it is a graph, whose shortest paths are the distances, give it as instance.network."
+        )
+    if not (table.rows and table.columns):
+        if height != width:
+            raise QapError(
+                f"{table.origin}: a matrix must be square, but this has {height:,} rows and "
+                f"{width:,} columns. {other}"
+            )
+        plain = table.role == "flow" and grid.named is None and not grid.in_memory
+        if plain and 1 < width <= 3 and not table.rows and table.values.trace():
+            table.note(table.origin, f"it was read as a {width} × {width} matrix. {other}")
+        return
+    corner = words(label(grid.rows[0][0]))
+    unrelated = not set(map(fold, table.rows)) & set(map(fold, table.columns))
+    crossing = not corner or re.search(
+        r"\b(from|to|von|source|origin)\b|[/\\]", str(grid.rows[0][0]).lower()
+    )
+    like_records = width == 1 or (not crossing and (width <= 3 or height > 2 * width))
+    if unrelated and height != width and like_records and grid.named != "matrix":
+        raise QapError(
+            f"{table.origin} is not a format that qapexp recognises: it looks like a table of "
+            f"{listed(table.columns)} for each name, and not like {table.role}s between names. "
+            f"If it is a matrix, set instance.format=matrix. {other}"
+            + " For counts of letter pairs, set instance.format=bigrams."
+            * (width == 1)
+        )
 
 
 def _drop(table: ParsedTable, rows: list[int], columns: list[int]) -> None:
@@ -208,7 +248,10 @@ def _with_diagonal(core: Grid, table: ParsedTable, whole: bool) -> Grid | None:
     """A triangle that was written without its diagonal, filled up to a square."""
     rows, n = core.rows, core.width
     numbers = [not (is_mark(rows[k][k]) or rows[k][k] in ("", "0", 0, "-")) for k in range(n)]
-    if not (all if whole else any)(numbers) or (
+    if ratings.are_ratings(cell for row in rows for cell in row):
+        if not ratings.are_ratings(rows[k][k] for k in range(n)):  # X is a rating there too
+            return None
+    elif not (all if whole else any)(numbers) or (
         whole and table.role != "distance" and not table.ragged
     ):
         return None

@@ -1,10 +1,14 @@
 """Frames, records and nested lists as cells, so that they are read as their CSV would be."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from qapexp.problem.matrix import MAX_SIZE, Matrix, as_matrix, check_size
-from qapexp.reading.tables.grid import Grid, label
+from qapexp.reading.tables.bulk import HEAD, LONG, TAIL, WIDEST, Bulk, arrow_columns
+from qapexp.reading.tables.grid import SPACE, Grid, label
 
 
 def from_memory(data: Any, origin: str) -> Matrix | Grid:
@@ -22,6 +26,44 @@ def from_memory(data: Any, origin: str) -> Matrix | Grid:
             if any(isinstance(cell, str) for cell in edge):
                 return _grid([list(row) for row in data], origin)
     return as_matrix(data, origin)
+
+
+def list_from_memory(data: Any, origin: str, as_graph: bool) -> Matrix | Grid:
+    """As `from_memory`, for a role in which rows of two or three cells may be edges."""
+    if hasattr(data, "iloc") and getattr(data, "ndim", 0) == 2:
+        return _long_frame(data.reset_index() if data.index.nlevels > 1 else data, origin)
+    if isinstance(data, np.ndarray) and data.ndim == 2 and data.shape[1] in (2, 3):
+        if len(data) > LONG and data.dtype.kind in "iuf":
+            import pandas
+
+            return _long_frame(pandas.DataFrame(data), origin)
+        data = data.tolist()
+    narrow = isinstance(data, list | tuple) and all(
+        isinstance(row, list | tuple) and len(row) in (2, 3) for row in data
+    )
+    if narrow and data and (as_graph or any(len(row) != len(data) for row in data)):
+        # NetworkX gives an edge with a dictionary of its attributes.
+        rows = [[c.get("weight", 1) if isinstance(c, dict) else c for c in row] for row in data]
+        return _grid(rows, origin)
+    if as_graph and not isinstance(data, list | tuple) and not hasattr(data, "to_frame"):
+        return as_matrix(data, origin, sparse_if_large=True)
+    return from_memory(data, origin)
+
+
+def _long_frame(frame: Any, origin: str) -> Matrix | Grid:
+    """With its middle in bulk, if it is long and narrow."""
+    if len(frame) <= LONG or len(frame.columns) > WIDEST:
+        return _from_frame(frame, origin)
+    middle = frame.iloc[HEAD:-TAIL]
+    columns = {k: middle.iloc[:, k] for k in range(len(frame.columns))}
+    ends = frame.iloc[[*range(HEAD), *range(len(frame) - TAIL, len(frame))]]
+    if np.array_equal(frame.index, np.arange(len(frame))):
+        ends = ends.reset_index(drop=True).rename_axis(frame.index.name)
+    grid = _from_frame(ends, origin)
+    if not isinstance(grid, Grid) or not (bulk := arrow_columns(columns | {-1: middle.index})):
+        return _from_frame(frame, origin)
+    lines = [line + len(middle) * (line > HEAD) for line in grid.lines]
+    return replace(grid, lines=lines, bulk=Bulk(HEAD + 1, bulk, lambda: _from_frame(frame, origin)))
 
 
 def _from_frame(frame: Any, origin: str) -> Matrix | Grid:
@@ -87,4 +129,4 @@ def _cell(value: Any) -> Any:
         return ""
     if isinstance(value, int) or (isinstance(value, float) and abs(value) < float("inf")):
         return value + 0
-    return label(str(value))
+    return SPACE if isinstance(value, str) and value == " " else label(str(value))

@@ -1,215 +1,270 @@
-"""Parses a grid that holds a list of from, to and amount."""
+"""The one parser of lists: from, to and perhaps an amount in each row.
+
+Flows, distances and the edges of graphs all come through here, from files, sheets and frames.
+"""
 
 import itertools
+import unicodedata
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import fold, too_large
-from qapexp.reading.numbers import Unreadable, is_blank, is_number, is_text
-from qapexp.reading.tables import headings, ratings, totals
+from qapexp.problem.matrix import MAX_SPARSE_SIZE, check_size, fold
+from qapexp.reading.graphs.graph import Graph
+from qapexp.reading.numbers import DASHES, Unreadable, is_blank
+from qapexp.reading.tables import evidence, headings, totals
+from qapexp.reading.tables.amounts import choose_amount, read_amounts
+from qapexp.reading.tables.body import Body
+from qapexp.reading.tables.ends import ARROWS, Ends
 from qapexp.reading.tables.grid import Grid, label
-from qapexp.reading.tables.headings import AMOUNT, ID, LENGTH, Column, columns_of, only
-from qapexp.reading.tables.labels import holds_only_values
-from qapexp.reading.tables.parsed import Kind, ParsedTable, listed
+from qapexp.reading.tables.headings import Column, columns_of, names_the_ends
+from qapexp.reading.tables.list_totals import list_totals
+from qapexp.reading.tables.parsed import Kind, ParsedTable
 
-_ENDS = [
-    (r"(from|source|src|origin)( .*)?", r"(to|target|destination|dest|dst)( .*)?"),
-    (r"\w+ from|von|de|desde|origen|origine?|start", r"\w+ to|nach|para|hacia|destino|vers|end"),
-]
-_SHORT_ENDS = [("i", "j"), ("u", "v"), (r"[^\W\d]{3,} [1ai]", r"[^\W\d]{3,} [2bj]")]
-_WIDEST = 64  # columns
+_DIRECTIONS = {"directed": True, "undirected": False, "mutual": False} | ARROWS
 
 
-class Ends(NamedTuple):
-    headed: bool
-    start: int
-    end: int
-    guessed: bool = False
+class Pairs(NamedTuple):
+    """Rows of a list, with their two ends as indices among `names`."""
 
+    names: list[str]
+    tails: np.ndarray
+    heads: np.ndarray
+    rows: np.ndarray  # where in the body each is from
 
-def find_ends(grid: Grid) -> Ends | None:
-    """The two columns of names, if the grid is such a list."""
-    if not 2 <= grid.width <= _WIDEST or holds_only_values(grid):
-        return None
-    columns, header = columns_of(grid, headed=True), grid.rows[0]
-    is_matrix = names_its_rows(grid)
-    # A matrix's labels may be i and j, or Dept 1 and Dept 2, as well.
-    long = len(grid.rows) > grid.width + 1 and not any(map(is_number, header))
-    unlike_matrix = long or only(columns, rf"{AMOUNT}|dist\w*")
-    for first, second in [] if is_matrix else _ENDS + (_SHORT_ENDS if unlike_matrix else []):
-        if (start := only(columns, first)) and (end := only(columns, second)):
-            return Ends(True, start.index, end.index)
-    if grid.width == 3 and header[0] != "" and _all_names(grid, 1):
-        headed = is_text(header[2]) and not ratings.is_rating(header[2])
-        if columns[2].is_numeric or not (headed and is_matrix):
-            return Ends(headed, 0, 1, guessed=headed)
-    if is_matrix and all(cell == "" or is_text(cell) for cell in header):
-        return None
-    return _ends_by_content(grid, columns)
-
-
-def _all_names(grid: Grid, column: int) -> bool:
-    """Blanks aside, which a total's row may have."""
-    cells = [row[column] for row in grid.rows[:1000]]
-    return all(is_text(cell) or cell == "" for cell in cells) and 2 * cells.count("") < len(cells)
-
-
-def names_its_rows(grid: Grid) -> bool:
-    """Whether headings come again as the names of rows, as in a matrix."""
-    header = {fold(label(cell)) for cell in grid.rows[0][1:]} - {""}
-    sides = {0, 1, grid.width - 1}
-    names = {
-        fold(label(row[k]))
-        for row in grid.rows[1 : 2 * _WIDEST]
-        for k in sides
-        if k == 0 or is_text(row[k])
-    }
-    return 2 * len(header & names) >= len(header) > 0 or len(header & names) > 1
-
-
-def _ends_by_content(grid: Grid, columns: list[Column]) -> Ends | None:
-    header = grid.rows[0]
-    headed = all(cell == "" or is_text(cell) for cell in header)
-    texts = [
-        column for column in columns if column.is_wordy and not ratings.are_ratings(column.cells)
-    ]
-    shared = [
-        (len(set(a.cells) & set(b.cells)), -a.index, -b.index)
-        for a, b in itertools.combinations(texts, 2)
-    ]
-    if shared and max(shared)[0]:
-        return Ends(headed, -max(shared)[1], -max(shared)[2], guessed=True)
-    numbered = all(label(cell).isdecimal() for column in columns[:2] for cell in column.cells)
-    # With more rows than that, it is no matrix.
-    if headed and header[0] and numbered and grid.width <= 3 and len(grid.rows) > grid.width + 1:
-        return Ends(True, 0, 1, guessed=True)
-    return None
+    def without(self, unwanted: Sequence[int] | np.ndarray) -> "Pairs":
+        if not len(unwanted):
+            return self
+        tails, heads, rows = (np.delete(each, unwanted) for each in self[1:])
+        return Pairs(self.names, tails, heads, rows)
 
 
 def parse_pairs(grid: Grid, table: ParsedTable, ends: Ends, amounts: list[int] | None) -> None:
     """`amounts` are the columns that the user chose, whose product counts."""
     table.kind = Kind.PAIRS
-    columns, body = columns_of(grid, ends.headed), grid.cut(ends.headed)
-    guessed = ends.guessed
+    columns = columns_of(grid, ends.headed)
+    start, end = columns[ends.start], columns[ends.end]
+    others = [column for column in columns if column not in (start, end)]
+    direction = next(filter(_gives_directions, others), None) if table.role == "flow" else None
     if amounts is None:
-        others = [column for column in columns if column.index not in (ends.start, ends.end)]
-        amounts = choose_amount(grid, others, table)
-        guessed |= not amounts
-    uses = {ends.start: "from", ends.end: "to"} | dict.fromkeys(amounts, f"the {table.role}")
-    headings.account_for_columns(grid, columns, uses, table, guessed)
-    starts, stops = (_names(body, k) for k in (ends.start, ends.end))
-    # Totals that are formulas without a result cannot be checked, and are not needed.
-    stale = [
-        k
-        for column in amounts
-        for k, cell in enumerate(body.column(column))
-        if isinstance(cell, Unreadable) and totals.mentions_total(f"{starts[k]} {stops[k]}")
-    ]
-    for k in stale:
-        table.note(body.place(k), "this total was left out.")
-    body, starts, stops = _without(stale, body, starts, stops)
-    values = read_amounts(body, amounts, table)
-    sums = totals.list_totals(starts, stops, values, table, body.place)
-    body, table.rows, table.columns = _without(sums, body, starts, stops)
-    table.values = np.delete(values, sums)
-    if not len(table.values):
-        raise QapError(f"{grid.origin} lists no pairs.")
+        others = [column for column in others if column is not direction]
+        amounts = _find_amounts(grid, ends, (start, end), others, table)
+    uses = {start.index: "from", end.index: "to"} | dict.fromkeys(amounts, f"the {table.role}")
+    uses |= {direction.index: "the direction"} if direction else {}
+    headings.account_for_columns(grid, columns, uses, table, ends.guessed)
+
+    body = Body(_without_stale_totals(grid.cut(ends.headed), ends, amounts, table))
+    if not len(body):
+        raise QapError(f"{grid.origin} lists no pairs, and so no edges.")
+    names, (tails, heads) = body.names([start.index, end.index])
+    pairs, values = (
+        Pairs(names, tails, heads, np.arange(len(body))),
+        read_amounts(body, amounts, table),
+    )
+    missing = _missing_names(names)
+    numbered = all(map(str.isdecimal, itertools.compress(names, (~missing).tolist())))
+    # A planner's list has totals and slips of the pen. A program's has neither.
+    exact = bool(direction) or grid.named == "edgelist"
+    by_hand = not exact and (
+        ends.headed or (bool(amounts) and grid.delimiter != " " and not numbered)
+    )
+    pairs = _without_lone_names(pairs, missing, values, table, grid.named == "edgelist")
+    if by_hand or table.reading.totals:
+        pairs = _without_totals(pairs, missing, values, bool(amounts) and not numbered, body, table)
+    if not len(pairs.rows):
+        raise QapError(f"{grid.origin} lists no pairs, and so no edges.")
+    strict = by_hand and not table.as_graph
+    graph = graph_of(pairs, values[pairs.rows] if amounts else None, body.place, table, strict)
+    _require_stated_edges(graph, table)
     if table.role == "distance":
-        table.blank = np.array([any(is_blank(row[k]) for k in amounts) for row in body.rows])
-    check_names([table.rows, table.columns], body)
+        blanks = [
+            (c := body.coded(k)).where([is_blank(label(x)) for x in c.cells]) for k in amounts
+        ]
+        table.blank = np.any(blanks, axis=0)[pairs.rows]
+    if direction:
+        table.edges = _as_declared(graph, body, direction.index, pairs.rows)
+        return
+    ordered = ends.headed and (
+        bool(amounts) or numbered or ends.guessed or names_the_ends(grid.rows[0]) or grid.width > 2
+    )
+    table.edges = replace(graph, tallied=ordered or (bool(amounts) and not numbered))
+    if not ends.headed:
+        _note_doubtful_header(graph, body, table)
 
 
-def _names(body: Grid, column: int) -> list[str]:
-    cells = body.column(column)
-    for k, cell in enumerate(cells):
-        if cell.__class__ is Unreadable:
-            raise QapError(f"{body.place(k, column)} {cell.cause}.")
-    return list(map({cell: label(cell) for cell in set(cells)}.__getitem__, cells))
+def _gives_directions(column: Column) -> bool:
+    """As Gephi's column Type does."""
+    said = [label(cell).lower() in _DIRECTIONS for cell in column.cells]
+    return any(said) and (all(said) or column.says("type"))
 
 
-def _without(
-    rows: list[int], body: Grid, starts: list[str], ends: list[str]
-) -> tuple[Grid, list[str], list[str]]:
-    if not rows:
-        return body, starts, ends
-    kept = np.delete(np.arange(len(starts)), rows).tolist()
-    return body.keep(kept), [starts[k] for k in kept], [ends[k] for k in kept]
+def _find_amounts(
+    grid: Grid, ends: Ends, sides: tuple[Column, Column], others: list[Column], table: ParsedTable
+) -> list[int]:
+    of_graph = table.as_graph or (sides[0].says("source") and sides[1].says("target"))
+    amounts = choose_amount(grid, others, table, of_graph)
+    if table.role == "flow" and (ends.guessed or not ends.headed) and grid.named != "edgelist":
+        amount = next((column for column in others if column.index in amounts), None)
+        has_lone_names = any(row[ends.end] == "" for row in grid.rows[ends.headed :][:200])
+        if all(side.cells for side in sides) and not has_lone_names:
+            evidence.require_ends(grid.origin, *sides, amount)
+    return amounts
 
 
-def choose_amount(grid: Grid, others: list[Column], table: ParsedTable) -> list[int]:
-    """The one column that can hold the amounts, or none if each row counts once."""
-    flows = table.role == "flow"
-    wanted, unwanted = (AMOUNT, LENGTH) if flows else (LENGTH, AMOUNT)
-    headed = any(column.heading for column in others) or is_text(grid.rows[0][-1])
-    usable = [
-        c
-        for c in others
-        if c.says(wanted) or c.is_numeric or (flows and ratings.are_ratings(c.cells))
+def _without_stale_totals(body: Grid, ends: Ends, amounts: list[int], table: ParsedTable) -> Grid:
+    """Totals that are formulas without a result cannot be checked, and are not needed."""
+    stale = {
+        k
+        for k, row in enumerate(() if body.delimiter else body.rows)
+        if any(isinstance(row[column], Unreadable) for column in amounts)
+        and totals.mentions_total(f"{row[ends.start]} {row[ends.end]}")
+    }
+    for k in sorted(stale):
+        table.note(body.place(k), "this total was left out.")
+    return body.keep([k for k in range(len(body.rows)) if k not in stale]) if stale else body
+
+
+def _missing_names(names: list[str]) -> np.ndarray:
+    """Among the keys of a keyboard, a space and a dash are names like any other."""
+    lengths = np.fromiter(map(len, names), np.int64, len(names))
+    keys = 2 * np.count_nonzero(lengths == 1) > len(names)
+    blanks = {""} if keys else {"", " ", *DASHES}
+    return np.fromiter(map(blanks.__contains__, names), bool, len(names))
+
+
+def _without_lone_names(
+    pairs: Pairs, missing: np.ndarray, values: np.ndarray, table: ParsedTable, vouched: bool
+) -> Pairs:
+    """A row with only its first name is a facility without flows. The user may have `vouched`."""
+    names, alone = pairs.names, missing[pairs.heads] & ~missing[pairs.tails]
+    blank = values == 0 if not (values == 1).all() else True
+    rows = [
+        k
+        for k in np.flatnonzero(alone & blank).tolist()
+        if not totals.says_total(names[pairs.tails[k]])
     ]
-    if not headed and len(others) == 1:
-        return [others[0].index]
-    usable = [
-        c
-        for c in usable
-        if not (c.says(ID) or (not c.heading and c.index == 0 and (headed or c.counts_rows)))
+    if not rows or table.role != "flow":
+        return pairs
+    lone, pairs = [names[k] for k in pairs.tails[rows].tolist()], pairs.without(rows)
+    if not vouched:
+        numbered = all(names[k].isdecimal() for k in np.union1d(pairs.tails, pairs.heads).tolist())
+        evidence.require_lone_names(table.origin, lone, numbered)
+    table.note(
+        table.origin,
+        f"{len(lone)} line(s) with one name, such as '{lone[0]}', are nodes without edges.",
+    )
+    table.idle = [*table.idle, *lone]
+    return pairs
+
+
+def _without_totals(
+    pairs: Pairs,
+    missing: np.ndarray,
+    values: np.ndarray,
+    named: bool,
+    body: Body,
+    table: ParsedTable,
+) -> Pairs:
+    """Without `named` amounts, nothing but a missing name can mark a total."""
+    if not named and not (missing[pairs.tails] | missing[pairs.heads]).any():
+        return pairs
+    names = [
+        "" if blank else name for name, blank in zip(pairs.names, missing.tolist(), strict=True)
     ]
-    named = [column for column in usable if column.says(wanted)]
-    named = [column for column in named if not column.says(unwanted)] or named
-    fitting = named or [column for column in usable if not (flows and column.says(unwanted))]
-    if len(fitting) == 1 and (named or fitting[0].index or not fitting[0].counts_rows):
-        return [fitting[0].index]
-    if not usable and len(others) == 1 and not others[0].says(ID) and others[0].index == 2:
-        return [2]  # its cells will be refused in their place
-    if not usable and flows:
-        table.note(grid.origin, "it has no amounts, so each row counts 1, in its direction only.")
-        return []
-    cause = f"no column holds the {table.role}s"
-    if usable:
-        choices = listed(column.name for column in fitting or usable)
-        cause = f"it is ambiguous which of {choices} holds the {table.role}s"
-    if usable and not fitting:
-        cause = f"{choices} is a distance, and no column holds the flows"
-    raise QapError(
-        f"{grid.place(0)}: {cause}. Name the columns, as in {table.columns_key}=[FROM,TO,AMOUNT]."
+    found = list_totals(
+        names,
+        pairs.tails,
+        pairs.heads,
+        values[pairs.rows],
+        table,
+        lambda k: body.place(pairs.rows[k]),
+    )
+    return pairs.without(found)
+
+
+def graph_of(
+    pairs: Pairs,
+    weights: np.ndarray | None,
+    place: Callable[[int], str],
+    table: ParsedTable,
+    strict: bool,
+) -> Graph:
+    """With its nodes by number, or else as they first appear. `strict` refuses two spellings."""
+    never = 2 * len(pairs.rows)
+    first = np.full(len(pairs.names), never)  # each name's first mention, with two in a row
+    for side, codes in enumerate((pairs.tails, pairs.heads)):
+        np.minimum.at(first, codes, np.arange(side, never, 2))
+    order = np.argsort(first)[: np.count_nonzero(first < never)]
+    for k in order[_missing_names(pairs.names)[order]][:1]:
+        raise QapError(f"{place(pairs.rows[first[k] // 2])}: a name is missing. Correct the name.")
+    names = list(map(pairs.names.__getitem__, order.tolist()))
+    if twins := _two_spellings(names):
+        earlier, later = (names[k] for k in twins)
+        if strict:
+            raise QapError(
+                f"{place(pairs.rows[first[order[twins[1]]] // 2])}: '{later}' is also spelt "
+                f"'{earlier}'. Correct the name. If they are two, {evidence.IF_A_LIST}."
+            )
+        table.note(table.origin, f"'{earlier}' and '{later}' were taken as two nodes.")
+    used = set(names) if table.idle else ()
+    names += [name for name in dict.fromkeys(table.idle) if name not in used]
+    check_size(len(names), table.origin, MAX_SPARSE_SIZE)
+    ranks = np.arange(len(names))
+    if all(map(str.isdecimal, names)) and (digits := max(map(len, names))) < 400:
+        numbers = np.array(list(map(int, names)), np.int64 if digits < 19 else object)
+        by_number = np.argsort(numbers, kind="stable")
+        names, ranks = list(map(names.__getitem__, by_number.tolist())), np.argsort(by_number)
+    index = np.zeros(len(pairs.names), np.int64)
+    index[order] = ranks[: len(order)]
+    tails, heads = index[pairs.tails], index[pairs.heads]
+    return Graph(table.origin, len(names), tuple(names), tails, heads, weights, None, table.hint)
+
+
+def _two_spellings(names: list[str]) -> tuple[int, int] | None:
+    """The first two that differ only in case or the like. Single letters are keys, and may."""
+    text = "\n".join(names)
+    if unicodedata.normalize("NFKC", text).casefold() == text and "." not in text:
+        return None
+    seen: dict[str, int] = {}
+    for k, name in enumerate(names):
+        if len(name) > 1 and (earlier := seen.setdefault(fold(name), k)) != k:
+            return earlier, k
+    return None
+
+
+def _require_stated_edges(graph: Graph, table: ParsedTable) -> None:
+    """A comment may count an edge that is listed in both directions once."""
+    if (stated := table.stated_edges) in (None, len(graph.tails)):
+        return
+    low, high = np.minimum(graph.tails, graph.heads), np.maximum(graph.tails, graph.heads)
+    if stated != len(np.unique(low * graph.n + high)) or not graph.is_symmetric():
+        raise QapError(
+            f"{table.origin}: a comment says that it has {stated:,} edges, but {len(low):,} are "
+            "listed. If it is truncated, copy it again, or else correct the comment."
+        )
+
+
+def _as_declared(graph: Graph, body: Body, column: int, rows: np.ndarray) -> Graph:
+    cells, codes = body.coded(column)
+    said = [_DIRECTIONS.get(label(cell).lower()) for cell in cells]
+    for row in rows[np.array([each is None for each in said])[codes[rows]]][:1]:
+        raise QapError(f"{body.place(row, column)}: write Directed or Undirected for this edge.")
+    weights = np.ones(len(rows), np.int64) if graph.weights is None else graph.weights
+    directed = np.array(list(map(bool, said)))[codes[rows]]
+    return Graph.declared(
+        graph.origin, graph.names or (), graph.tails, graph.heads, weights, directed
     )
 
 
-def read_amounts(body: Grid, columns: list[int], table: ParsedTable) -> np.ndarray:
-    """The product of these columns, which is 1 if there are none."""
-    product = np.ones(len(body.rows), np.int64)
-    for column in columns:
-        cells = body.column(column)
-        if table.role == "flow" and ratings.are_ratings(cells[:200]):
-            values = np.array(ratings.rated([cells], table)[0])
-        else:
-            values = _without_infinities(body.pick([column]), table).numbers(table.reading)[:, 0]
-        whole = values.dtype.kind == product.dtype.kind == "i"
-        if whole and np.abs(product * values.astype(np.float64)).sum() >= 2.0**63:
-            raise too_large(body.origin)
-        product = product * values
-    return product
-
-
-def _without_infinities(column: Grid, table: ParsedTable) -> Grid:
-    found = {"inf", "INF", "Inf", "∞"}.intersection(column.column(0))
-    if table.role != "flow" or not found:
-        return column
-    table.note(column.origin, f"{listed(sorted(found))} was read as no flow.")
-    return replace(column, rows=[["" if row[0] in found else row[0]] for row in column.rows])
-
-
-def check_names(sides: list[list[str]], body: Grid, rows: list[int] | None = None) -> None:
-    """`rows` says where in `body` each entry is from, if not from the row of its own number."""
-    spelling: dict[str, str] = {}
-    for name in dict.fromkeys(itertools.chain(*zip(*sides, strict=True))):
-        if is_blank(name) or spelling.setdefault(fold(name), name) != name:
-            k = min(side.index(name) for side in sides if name in side)
-            cause = (
-                "a name is missing"
-                if is_blank(name)
-                else f"'{name}' is also spelt '{spelling[fold(name)]}'"
-            )
-            raise QapError(f"{body.place(rows[k] if rows else k)}: {cause}. Correct the name.")
+def _note_doubtful_header(graph: Graph, body: Body, table: ParsedTable) -> None:
+    if graph.weights is not None or not graph.names or graph.names[0].isdecimal():
+        return
+    if len(graph.tails) > 2 and min(graph.tails[1:].min(), graph.heads[1:].min()) > 1:
+        table.note(
+            body.place(0),
+            "it was read as an edge, but its names come nowhere else. If it is a header, "
+            "write it as from,to.",
+        )

@@ -6,6 +6,7 @@ from enum import Enum
 
 import numpy as np
 
+from qapexp.reading.graphs.graph import Graph, Hint
 from qapexp.reading.source import Reading
 
 
@@ -20,14 +21,18 @@ class Kind(Enum):
 class ParsedTable:
     """Every cell is in `values`, is a label, or is accounted for in `reading`.
 
-    In a matrix, `rows` and `columns` are the labels. In pairs and routes, they are each value's
-    two ends. In coordinates, `rows` has the names.
+    In a matrix, `rows` and `columns` are the labels. In coordinates, `rows` has the names. Pairs
+    and routes are in `edges` instead.
     """
 
     origin: str
-    role: str  # flow, distance, linear, coordinates or graph
+    role: str  # flow, distance, linear or coordinates
     reading: Reading  # its own, so that a parse can be given up without a trace
+    as_graph: bool = False  # the flows are a graph to match, for which a few defaults differ
     kind: Kind = Kind.MATRIX
+    edges: Graph | None = None
+    hint: Hint | None = None  # what its comments say of the edges
+    stated_edges: int | None = None
     rows: Sequence[str] | None = None
     columns: Sequence[str] | None = None
     values: np.ndarray = field(default_factory=lambda: np.zeros(0))
@@ -36,6 +41,11 @@ class ParsedTable:
     ragged: bool = False  # its rows were a triangle's
     label_corner: str | None = None  # the corner cell, if numbers were judged to be labels
     doubtful_corner: str | None = None  # or if they could have been
+    has_detours: bool = False  # as distances, those would break the triangle inequality
+
+    def fresh(self) -> "ParsedTable":
+        """For another try at the same cells."""
+        return ParsedTable(self.origin, self.role, self.reading.fresh(), self.as_graph)
 
     def note(self, place: str, text: str) -> None:
         """Something that may change the goal, which every run prints."""

@@ -5,16 +5,22 @@ A route is one cell such as `Saw > Mill > Pack`, a column for each step, or a ro
 
 import itertools
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qapexp.errors import QapError
+from qapexp.problem.matrix import Matrix
+from qapexp.reading.graphs.graph import Graph
 from qapexp.reading.numbers import is_blank
 from qapexp.reading.tables import headings, totals
+from qapexp.reading.tables.amounts import choose_amount, read_amounts
+from qapexp.reading.tables.body import Body
+from qapexp.reading.tables.ends import names_its_rows
 from qapexp.reading.tables.grid import Grid, label
 from qapexp.reading.tables.headings import Column, columns_of, only
-from qapexp.reading.tables.pairs import check_names, choose_amount, names_its_rows, read_amounts
+from qapexp.reading.tables.pairs import Pairs, graph_of
 from qapexp.reading.tables.parsed import Kind, ParsedTable
 
 _ROUTE = r".*\b(routes?|routings?|sequences?|path|process flow|operations|ruta|arbeitsfolge)\b.*"
@@ -76,10 +82,12 @@ def parse_routes(
         uses[routing.order] = "the order"
     if volume is None:
         volume = choose_amount(grid, [c for c in columns if c.index not in uses], table)
+    if not volume:
+        table.note(grid.origin, "it has no volumes, so each part counts 1.")
     uses |= dict.fromkeys(volume, "the volume")
     table.note(grid.origin, "it was read as a routing table: each step carries the part's volume.")
     headings.account_for_columns(grid, columns, uses, table, guessed=False)
-    volumes = read_amounts(body, volume, table)
+    volumes = read_amounts(Body(body), volume, table)
     routes = (
         _in_cells(body, routing, volumes, table)
         if routing.part is None
@@ -91,9 +99,13 @@ def parse_routes(
             f"{body.place(0)}: no route has two steps. Write them as in Saw > Mill > Pack."
         )
     rows, starts, ends = map(list, zip(*moves, strict=True))
-    check_names([starts, ends], body, rows)
-    table.rows, table.columns, table.values = starts, ends, volumes[rows]
     table.idle = sorted({stop for _, route in routes for stop in route} - {*starts, *ends})
+    index = {name: k for k, name in enumerate(dict.fromkeys(starts + ends))}
+    tails, heads = (np.array([index[name] for name in side]) for side in (starts, ends))
+    pairs = Pairs(list(index), tails, heads, np.array(rows))
+    steps = graph_of(pairs, volumes[rows], body.place, table, strict=True)
+    summed = Graph.from_matrix(Matrix(steps.listed(), grid.origin, steps.names))  # over the parts
+    table.edges = replace(summed, directed=None, tallied=True)
 
 
 def _in_cells(

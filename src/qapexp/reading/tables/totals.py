@@ -1,15 +1,12 @@
 """Totals and subtotals, which are known by their sums. A word such as "total" only tips a doubt."""
 
-import itertools
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from qapexp.problem.matrix import fold
-from qapexp.reading.numbers import is_blank
 from qapexp.reading.tables.parsed import ParsedTable, listed
 
 _WORDS = r"(sub-? ?|grand )?total[se]?|sums?|all|summe|gesamt|razem|suma|somm?[ae]|toplam"
@@ -29,7 +26,7 @@ def mentions_total(name: str) -> bool:
     return _WITH_WORD.search(name) is not None
 
 
-def _equal(stated: np.ndarray, summed: np.ndarray) -> np.ndarray:
+def adds_up_to(stated: np.ndarray, summed: np.ndarray) -> np.ndarray:
     return np.isclose(stated, summed, rtol=_ROUNDING if stated.dtype.kind == "f" else 1e-12, atol=0)
 
 
@@ -86,13 +83,13 @@ class _Axis:
         excused = self._corners & (line == 0)
         if (partner := self.partners[k]) is not None:
             excused[partner] = line[partner] == 0
-        return bool(line.any() and (_equal(line, total) | excused).all())
+        return bool(line.any() and (adds_up_to(line, total) | excused).all())
 
     def nearly_sums(self, k: int) -> bool:
         """Whether most of the line adds up, as in a total that was not kept up to date."""
         others = [j for j, name in enumerate(self.names) if j != k and not mentions_total(name)]
         line, total = self.values[k], self.values[others].sum(axis=0)
-        return bool(2 * _equal(line, total)[total != 0].sum() > np.count_nonzero(total))
+        return bool(2 * adds_up_to(line, total)[total != 0].sum() > np.count_nonzero(total))
 
 
 def matrix_totals(
@@ -183,96 +180,3 @@ def _is_crossing_total(
     if proofs or corner:
         table.note(table.origin, f"'{name}' is the sum of others, {KEPT}")
     return False
-
-
-def list_totals(
-    starts: Sequence[str],
-    ends: Sequence[str],
-    amounts: np.ndarray,
-    table: ParsedTable,
-    place: Callable[[int], str],
-) -> list[int]:
-    """The rows of a from,to,amount list that are totals."""
-    if table.reading.totals is False or not len(amounts):
-        return []
-    uses = Counter(itertools.chain(starts, ends))
-    odd = {name for name in uses if is_blank(name) or mentions_total(name)}
-    margins = _margins(starts, ends, amounts, table)
-    suspects = [
-        k
-        for k, (a, b) in enumerate(zip(starts, ends, strict=True))
-        if a in odd or b in odd or a in margins or b in margins or (a == b and uses[a] == 2)
-    ]
-    last = len(amounts) - 1
-    if last > 1 and uses[starts[last]] == uses[ends[last]] == 1 and last not in suspects:
-        suspects.append(last)
-    plain = amounts.copy()
-    plain[suspects] = 0
-    before, matches = np.cumsum(plain), {}
-    for number, k in enumerate(suspects):
-        previous = before[suspects[number - 1]] if number else 0
-        following = before[suspects[number + 1] if number + 1 < len(suspects) else -1]
-        sums = np.array([before[k] - previous, before[k], before[-1], following - before[k]])
-        matches[k] = bool(amounts[k] and _equal(amounts[k : k + 1], sums).any())
-    # A name that has one real flow is a facility's, whatever its other flows happen to equal.
-    flows = [k for k in suspects if not matches[k] and _is_stop((starts[k], ends[k]), uses)]
-    real = {side[k] for k in flows for side in (starts, ends)} & (odd - margins)
-    found = []
-    for k, adds_up in matches.items():
-        pair = starts[k], ends[k]
-        if real.intersection(pair) and not any(map(is_blank, pair)):
-            continue
-        marked = bool(odd.intersection(pair)) or (pair[0] == pair[1] and k > 1)
-        sure = marked or table.reading.totals or len(set(plain[:k].tolist())) > 2
-        worded = any(says_total(name) and (uses[name] <= 2 or "" in pair) for name in pair)
-        if (
-            margins.intersection(pair)
-            or (adds_up and sure)
-            or (worded and not _is_stop(pair, uses))
-        ):
-            found.append(k)
-        elif adds_up and len(set(plain[:k].tolist())) > 1:
-            table.note(place(k), f"it is the sum of others, {KEPT}")
-    if found:
-        more = f", and {len(found) - 1:,} more" if len(found) > 1 else ""
-        table.note(place(found[0]), f"these totals were left out{more}. {KEEP}")
-    kept = {side[k] for k in set(suspects) - set(found) for side in (starts, ends)}
-    for name in sorted(filter(says_total, kept)):
-        table.note(table.origin, f"'{name}' does not add up, so it was kept as a name.")
-    return found
-
-
-def _is_stop(pair: tuple[str, str], uses: Counter[str]) -> bool:
-    """Whether the row joins a name to one that other rows have too, as a real flow does."""
-    return all(not is_blank(name) for name in pair) and any(
-        uses[name] > 1 and not says_total(name) for name in pair
-    )
-
-
-def _margins(
-    starts: Sequence[str], ends: Sequence[str], amounts: np.ndarray, table: ParsedTable
-) -> set[str]:
-    """Names whose every row repeats all that its other end sends, or all that it receives."""
-    names = list(dict.fromkeys(itertools.chain(starts, ends)))
-    index = {name: k for k, name in enumerate(names)}
-    a, b = (np.array([index[name] for name in side]) for side in (starts, ends))
-    blank = np.array([is_blank(name) for name in names])
-    counted = np.where(blank[a] | blank[b], 0, amounts)
-    failures, proofs, rows = np.zeros((3, len(names)))
-    for own, other in ((a, b), (b, a)):
-        whole = np.bincount(other, counted, len(names))[other]
-        addends = np.bincount(other, counted != 0, len(names))[other] - 1
-        failures += np.bincount(own, ~_equal(2 * counted, whole) & (a != b), len(names))
-        proofs += np.bincount(own, (addends > 1) & (a != b), len(names))
-        rows += np.bincount(own, (counted != 0) & (a != b), len(names))
-    found = set()
-    sides = min(len(set(starts)), len(set(ends)))
-    for k in np.flatnonzero((failures == 0) & (rows > 0)).tolist():
-        everywhere = rows[k] >= max(2, sides - 2)
-        if mentions_total(names[k]) or (
-            everywhere and proofs[k] >= (1 if table.reading.totals else 2)
-        ):
-            found.add(names[k])
-        elif everywhere and proofs[k] and np.ptp(amounts):
-            table.note(table.origin, f"'{names[k]}' is the sum of others, {KEPT}")
-    return found

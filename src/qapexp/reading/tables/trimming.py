@@ -2,14 +2,13 @@
 
 import itertools
 import re
-from collections import Counter
 from dataclasses import replace
 from typing import Any
 
 from qapexp.errors import QapError
 from qapexp.problem.matrix import check_size, fold
 from qapexp.reading.numbers import is_blank, is_number, is_text
-from qapexp.reading.tables.grid import COMMENT, Grid, filled, label, used
+from qapexp.reading.tables.grid import COMMENT, Grid, filled, label, used, usual_width
 from qapexp.reading.tables.parsed import ParsedTable
 from qapexp.reading.tables.ratings import is_rating
 
@@ -32,18 +31,13 @@ def trimmed(grid: Grid, table: ParsedTable) -> Grid:
     return _without_units_row(_rectangular(_without_footer(grid, table)), table)
 
 
-def _usual_width(grid: Grid) -> int:
-    lengths = Counter(len(row) for row in grid.rows if used(row))
-    return max(lengths, key=lambda length: (lengths[length] * length, length), default=0)
-
-
 def _excerpt(row: list[Any]) -> str:
     text = " ".join(label(cell) for cell in row[:12] if cell != "")
     return f"'{text[:40]}{'…' * (len(text) > 40)}'"
 
 
 def _without_comments(grid: Grid, table: ParsedTable) -> Grid:
-    width, kept = _usual_width(grid), []
+    width, kept = usual_width(grid.rows), []
     for k, row in enumerate(grid.rows):
         marked = str(row[0])[:1] in "#%/!" and COMMENT.match(str(row[0])) is not None
         if marked and (len(row) != width or filled(row) == 1):
@@ -55,7 +49,7 @@ def _without_comments(grid: Grid, table: ParsedTable) -> Grid:
 
 def _without_prose_below(grid: Grid, table: ParsedTable) -> Grid:
     """Text whose words or commas make it look like a row of another length."""
-    end, width = len(grid.rows), _usual_width(grid)
+    end, width = len(grid.rows), usual_width(grid.rows)
     while end > max(2, len(grid.rows) - _MOST_FOOTERS):
         row = grid.rows[end - 1]
         words = [cell for cell in row if cell != ""]
@@ -104,6 +98,10 @@ def _is_compact(grid: Grid, rows: list[int], last: int) -> bool:
 
 def _with_triangle_filled(grid: Grid, table: ParsedTable) -> Grid:
     """Rows that grow or shrink by one cell each are one half of a matrix."""
+    bare = [[cell for cell in row if cell != ""] for row in grid.rows if used(row)]
+    rated = len(bare) > 1 and all(is_rating(cell) for row in bare for cell in row)
+    if rated and sorted(map(len, bare)) == list(range(1, len(bare) + 1)):  # however it is padded
+        grid = replace(grid.keep([k for k, row in enumerate(grid.rows) if used(row)]), rows=bare)
     lengths = [len(row) for row in grid.rows]
     if len(lengths) < 2 or abs(step := lengths[-1] - lengths[-2]) != 1:
         return grid
@@ -117,6 +115,7 @@ def _with_triangle_filled(grid: Grid, table: ParsedTable) -> Grid:
     headed = len(above) > 1 and all(cell == "" or is_text(cell) for cell in above)
     numbered = step < 0 and all(row[0] in above or row[0] in rows[0] for row in rows[1:])
     named = is_text(rows[-1][0]) or (numbered and "" in (above[:1] + rows[0][:1]))
+    named = named and not rated
     short, long = sorted([len(rows[0]), len(rows[-1])])
     if len(rows) < 3 - (headed or short == 1 < step + 1) or short > 1 + (named or "" in above[:1]):
         return grid
@@ -138,7 +137,7 @@ def _with_triangle_filled(grid: Grid, table: ParsedTable) -> Grid:
 
 
 def _without_titles(grid: Grid, table: ParsedTable) -> Grid:
-    width, count = _usual_width(grid), 0
+    width, count = usual_width(grid.rows), 0
     rows = [k for k, row in enumerate(grid.rows) if used(row)]
     for number, (k, after) in enumerate(itertools.pairwise(rows[: _MOST_TITLES + 1])):
         row = grid.rows[k]
@@ -171,7 +170,7 @@ def _is_title(row: list[Any], following: list[Any], width: int) -> bool:
 
 
 def _rectangular(grid: Grid) -> Grid:
-    rows, width = list(grid.rows), _usual_width(grid)
+    rows, width = list(grid.rows), usual_width(grid.rows)
     spare = all(row[-1] == "" for row in rows if len(row) == width)  # a delimiter ends each line
     for k, row in enumerate(rows):
         if len(row) == width:
@@ -183,12 +182,27 @@ def _rectangular(grid: Grid) -> Grid:
         ):
             row = (row + [""] * width)[:width]
         if len(row) != width:
-            raise QapError(
-                f"{grid.place(k)}: {len(row)} cells where other rows have {width}. The file is "
-                "ragged or truncated: complete the row."
-            )
+            raise _irregular(grid, k, width)
         rows[k] = row
     return replace(grid, rows=rows)
+
+
+def _irregular(grid: Grid, k: int, width: int) -> QapError:
+    """Only a file that is nearly a table is likely to be a damaged one."""
+    rows = [row for row in grid.rows if used(row)]
+    found = f"{grid.place(k)}: {len(grid.rows[k])} cells where other rows have {width}."
+    if len(rows[0]) <= 2 and len(rows) == 2 * width + 1 and label(rows[0][0]) == str(width):
+        return QapError(
+            f"{grid.origin} looks like a whole QAPLIB instance. Give it as instance.path."
+        )
+    if sum(len(row) != width for row in rows) <= max(1, len(rows) // 10):
+        return QapError(f"{found} Complete the row, or name another format with instance.format.")
+    numeric = all(label(cell).isdecimal() for row in rows[:200] for cell in row)
+    likely = "an adjacency list, METIS or a hypergraph" if numeric else "an adjacency list or prose"
+    return QapError(
+        f"{found} So it is not a format that qapexp recognises: its lines differ in length, as in "
+        f"{likely}. Save it as a table or an edge list, or name its format with instance.format."
+    )
 
 
 def _lacks_corner(rows: list[list[Any]], width: int) -> bool:

@@ -1,0 +1,1 @@
+"""One strict parser for each graph format. `reading/recognition.py` says which a file is in."""

@@ -1,0 +1,74 @@
+"""GraphML, from its specification and primer.
+
+A `<graph>` holds `<node>`s and `<edge>`s, and a node or an edge may hold a graph of its own. An
+edge is as directed as its graph's `edgedefault`, unless it says otherwise. Its weight is its
+`<data>` for the `<key>` named weight, or that key's default. Nodes go by their ids.
+"""
+
+from xml.etree.ElementTree import Element
+
+from qapexp.reading.formats import xml
+from qapexp.reading.formats.common import Document, Edges, Nodes
+from qapexp.reading.graphs.graph import Graph
+
+BANNER = r"(?s)\s*(<.*?)?<(\w+:)?graphml\b"
+_DIRECTED = {"directed": True, "undirected": False, "true": True, "false": False}
+_DIRECTED |= {"1": True, "0": False}
+
+
+def read(document: Document) -> Graph:
+    root = xml.root_of(document, "graphml")
+    graphs = _with_nested(document, xml.only_graph(document, root))
+    nodes, edges = Nodes(document), Edges(document)
+    for graph in graphs:
+        for node in graph.iterfind("node"):
+            nodes.add(None, node.get("id"))
+    declared, (keys, usual) = len(nodes.ids), _weight_keys(document, root)
+    for graph in graphs:
+        for edge in graph.iterfind("edge"):
+            ends = [edge.get("source"), edge.get("target")]
+            for end in ends:
+                if end is not None and end not in nodes.ids:
+                    nodes.add(None, end)
+            kind = edge.get("directed") or graph.get("edgedefault", "undirected")
+            if kind.strip().lower() not in _DIRECTED:
+                raise document.unexpected(None, kind, "directed or undirected")
+            weight = next((d.text for d in edge.iterfind("data") if d.get("key") in keys), None)
+            edges.add(
+                nodes.index(None, ends[0]),
+                nodes.index(None, ends[1]),
+                document.number(None, (weight or "").strip() or usual),
+                _DIRECTED[kind.strip().lower()],
+            )
+    if len(nodes.ids) > declared:
+        document.note(f"{len(nodes.ids) - declared:,} node(s) are named only by edges.")
+    return edges.graph(nodes.names())
+
+
+def _with_nested(document: Document, top: Element) -> list[Element]:
+    graphs = [top]
+    for graph in graphs:
+        xml.require_only(document, graph, ("node", "edge", "data", "desc"))
+        xml.require_declared(document, graph, "parse.nodes", "node")
+        xml.require_declared(document, graph, "parse.edges", "edge")
+        graphs += graph.findall("node/graph") + graph.findall("edge/graph")
+    if len(graphs) > 1:
+        document.note("its nested graphs were read as one, with the nodes that hold them.")
+    return graphs
+
+
+def _weight_keys(document: Document, root: Element) -> tuple[set[str | None], str]:
+    """Their ids, of which NetworkX writes one for each type of number, and the default."""
+    names = {
+        key: key.get("attr.name") or key.get("id", "")
+        for key in root.iterfind("key")
+        if key.get("for", "all") in ("edge", "all")
+    }
+    name = max((each for each in names.values() if each.lower() == "weight"), default=None)
+    others = {each for key, each in names.items() if "attr.name" in key.attrib} - {"id"}
+    if not name and others:
+        listed = ", ".join(sorted(others))
+        document.note(f"every edge counts 1, as none has a 'weight', only {listed}.")
+    keys = [key for key in names if names[key] == name]
+    defaults = (key.findtext("default", "").strip() for key in keys)
+    return {key.get("id") for key in keys}, next(filter(None, defaults), "1")
