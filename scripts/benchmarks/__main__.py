@@ -1,7 +1,7 @@
 import argparse
 import sys
 
-from benchmarks import matching, placement, proof, quality, released, speed, waiting
+from benchmarks import matching, placement, proof, quality, reading, released, speed, waiting
 from benchmarks.common import Bench
 from qapexp import QapError
 from qapexp.opencl.devices import choose_device
@@ -13,6 +13,7 @@ SECTIONS = {
     "tabu": speed.tabu,
     "latency": speed.latency,
     "pipeline": speed.pipeline,
+    "reading": reading.reading,
     "hard": quality.hard,
     "extra": quality.extra,
     "qaplib": quality.qaplib,
