@@ -1,3 +1,4 @@
+import json
 import os
 import pickle
 import subprocess
@@ -113,6 +114,21 @@ def test_kernel_times_follow_that_check(monkeypatch, tick):
     result = qapexp.solve(random_problem("symmetric", 20), "pso", device="cpu")
     spent = sum(result.kernel_seconds.values())
     assert spent > result.seconds if tick else 0 < spent < result.seconds
+
+
+def test_pocls_threads_get_a_core_each_and_no_other_thread_is_pinned():
+    program = (
+        "import os; from qapexp.opencl.devices import list_devices; list_devices(); "
+        "print([sorted(os.sched_getaffinity(int(t))) for t in os.listdir('/proc/self/task')])"
+    )
+    cores = sorted(os.sched_getaffinity(0))
+    for cap, expected in [(len(cores), cores), (len(cores) + 1, [])]:
+        environment = os.environ | {"POCL_MAX_PTHREAD_COUNT": str(cap)}
+        own, *others = json.loads(
+            subprocess.check_output([sys.executable, "-c", program], env=environment)
+        )
+        pinned = {each[0] for each in others if each != cores}
+        assert own == cores and (sorted(pinned) == expected or len(cores) == 1)
 
 
 def test_the_item_layout_is_not_advised_on_a_gpu():

@@ -39,10 +39,18 @@ class Device:
     emulated: bool = False
     exact_division: bool = True
     fallback: str | None = None  # why it was chosen, if a better one failed
+    group_size: int = 64  # in the group layout, if the device allows so many
+    layout_is_open: bool = False  # nobody chose it, and only a trial can tell which is best
 
     @property
     def sequential(self) -> bool:
         return self.kind == "sequential"
+
+    @property
+    def work_group(self) -> int:
+        """The work-items that share a particle or a search."""
+        allowed = 1 << (self.max_group.bit_length() - 1)
+        return min(self.group_size, allowed) if self.layout == "group" else 1
 
     def require_memory(self, size: int, what: str, fix: str) -> None:
         if size > self.memory:
@@ -71,6 +79,10 @@ def list_devices() -> tuple[Device, ...]:
         except cl.Error:  # drivers report "none" as an error
             return []
 
+    def devices_of(platform: Any) -> list[Any]:
+        with quirks.threads_kept_apart(platform.name):
+            return listed(platform.get_devices)
+
     def ask(device: Any, what: str, otherwise: Any) -> Any:
         try:
             return getattr(device, what)
@@ -98,7 +110,7 @@ def list_devices() -> tuple[Device, ...]:
             exact_division=divides_exactly(device),
         )
         for platform in listed(cl.get_platforms)
-        for device in listed(platform.get_devices)
+        for device in devices_of(platform)
     )
 
 
@@ -117,9 +129,11 @@ def choose_device(wanted: str | int | Device = "auto", layout: str = "auto") -> 
             continue
         if failed and _tier(failed[0]) < _tier(device):
             warnings.warn(f"{_faults(failed)}. Using {device.name} instead.", stacklevel=3)
+        is_open = layout == "auto" and device.kind != "cpu" and not device.emulated
         if layout == "auto":
             layout = "item" if device.kind == "cpu" else "group"
-        return replace(device, layout=layout, fallback=_faults(failed) or None)
+        fallback = _faults(failed) or None
+        return replace(device, layout=layout, layout_is_open=is_open, fallback=fallback)
     return _without_opencl(wanted, failed)
 
 

@@ -32,16 +32,16 @@ def divides_exactly(handle: Any) -> bool:
 def build_options(handle: Any) -> list[str]:
     # Unasked, a division may be 2.5 ulp off, and one ulp changes the swarm's path.
     exact = ["-cl-fp32-correctly-rounded-divide-sqrt"] if divides_exactly(handle) else []
-    # The options are part of the cache's key, which would else be the same for all unknown CPUs.
-    target = [f"-DCPU_{cpu.replace('-', '_')}"] if (cpu := name_unknown_cpu(handle)) else []
-    return ["-cl-std=CL1.2", "-w", *exact, *target]
+    return ["-cl-std=CL1.2", "-w", *exact]
 
 
 @functools.cache
 @compiling()
 def build_program(handle: Any, files: tuple[str, ...], header: str) -> Any:
     """PoCL, or else PyOpenCL, also keeps the binary on disk."""
+    # The options are part of the cache's key, which would else be the same for all unknown CPUs.
+    target = [f"-DCPU_{cpu.replace('-', '_')}"] if (cpu := name_unknown_cpu(handle)) else []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # drivers chat in the build log
         program = quirks.load_driver().Program(context(handle), source(files, header))
-        return program.build(build_options(handle))
+        return program.build(build_options(handle) + target)

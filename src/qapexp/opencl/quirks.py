@@ -5,6 +5,7 @@ import importlib.metadata
 import os
 import re
 import shutil
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,6 +23,7 @@ MAX_LOCAL_BYTES = 32 * 1024
 MAX_GROUP = 256
 
 _EMULATORS = re.compile("emulat|simulat|oclgrind|llvmpipe|swiftshader|basic render", re.I)
+_POCL = "Portable Computing Language"
 _owner: int | None = None
 
 
@@ -56,13 +58,39 @@ def _intel_runtime() -> str | None:
     return None
 
 
+@contextmanager
+def threads_kept_apart(platform_name: str) -> Iterator[None]:
+    """Around the listing that starts PoCL's threads. If there is one for each core, it keeps that.
+
+    Linux often wakes two of them on one core, and parts them only after milliseconds, which is as
+    long as a small run takes. POCL_AFFINITY would do the same, but also in child processes that
+    have fewer threads, which would then all use the first core.
+    """
+    before = _threads()
+    yield
+    started = sorted(_threads() - before)
+    if started and _POCL in platform_name and "POCL_AFFINITY" not in os.environ:
+        cores = sorted(os.sched_getaffinity(0))
+        for thread, core in zip(started, cores, strict=True) if len(started) == len(cores) else ():
+            with suppress(OSError):
+                os.sched_setaffinity(thread, {core})
+
+
+def _threads() -> set[int]:
+    """Those that Python did not start. Only Linux tells."""
+    with suppress(OSError):
+        ours = {thread.native_id for thread in threading.enumerate()}
+        return {thread for thread in map(int, os.listdir("/proc/self/task")) if thread not in ours}
+    return set()
+
+
 def unusable_because(platform_name: str, language: str) -> str | None:
     """`language` is as in "OpenCL C 1.2 vendor"."""
     version = re.search(r"(\d+)\.(\d+)", language)
     if version and (int(version[1]), int(version[2])) < (1, 2):
         return f"it has OpenCL C {version[0]}, and the kernels need 1.2: update its driver"
     # Without a linker PoCL builds programs, then aborts the process at the first launch.
-    if "Portable Computing Language" in platform_name and not shutil.which("ld"):
+    if _POCL in platform_name and not shutil.which("ld"):
         return "PoCL needs the linker `ld`: install binutils"
     return None
 

@@ -17,6 +17,7 @@ from qapexp.opencl.probe import probe
 from qapexp.opencl.programs import build_program, context
 
 LANES = 16  # the kernels' vector width; rows are padded to a multiple of it
+_HUGE_PAGE = 2**21
 _per_thread = threading.local()  # a kernel holds its arguments, so threads cannot share one
 
 
@@ -41,11 +42,9 @@ class Queue:
         quirks.refuse_forked()
         self._cl = quirks.load_driver()
         self.device = device
-        self.group = 1
-        if device.layout == "group":
-            self.group = min(64, 1 << (device.max_group.bit_length() - 1))
-            if self.group < LANES:
-                raise QapError(f"{device.name} has too small work-groups. {self._way_out()}")
+        self.group = device.work_group
+        if device.layout == "group" and self.group < LANES:
+            raise QapError(f"{device.name} has too small work-groups. {self._way_out()}")
         self._context = context(device.handle)
         self._tick = probe(device.handle).tick
         profiled = self._cl.command_queue_properties.PROFILING_ENABLE
@@ -85,10 +84,10 @@ class Queue:
 
     def empty(self, size: int) -> Any:
         self.bytes += size
-        if self.device.kind == "cpu" and size >= 2**22:
-            # NumPy asks for huge pages, which saves page faults and TLB misses.
-            memory = np.empty(size + 4096, np.uint8)
-            memory = memory[-memory.ctypes.data % 4096 :][:size]
+        if self.device.kind == "cpu" and size >= _HUGE_PAGE // 4:
+            # From 4 MiB on NumPy asks for huge pages, which saves page faults and TLB misses.
+            memory = np.empty(size + 2 * _HUGE_PAGE, np.uint8)
+            memory = memory[-memory.ctypes.data % _HUGE_PAGE :][:size]
             self._lent.append(memory)
             flags = self._cl.mem_flags.READ_WRITE | self._cl.mem_flags.USE_HOST_PTR
             return self._cl.Buffer(self._context, flags, hostbuf=memory)
