@@ -50,6 +50,7 @@ swarm:
   size: 100
   count: 1
   migration: 0
+  timing: estimated
 sv:
   vmax: 4.0
 sx:

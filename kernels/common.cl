@@ -104,6 +104,24 @@ typedef char Bytes __attribute__((vector_size(4 * LANES)));
 #define DOT_2(a, b) (((a) >> 16) * ((b) >> 16) + ((a) << 16 >> 16) * ((b) << 16 >> 16))
 #endif
 
+#if defined(__x86_64__) && defined(__clang__)
+INLINE size_t lowest_bit(ulong bits) { return __builtin_ctzl(bits); }
+#else
+INLINE size_t lowest_bit(ulong bits) { return 63 - clz(bits & -bits); }
+#endif
+
+// Bit k says whether a comparison holds in lane k.
+NATIVE_FOLD(sum_of_lanes, int, PLUS)
+INLINE ulong lanes_where(Ints holds) {
+#if LANES == 8
+    return (uint)X86(movmskps)(AS(Floats, holds));
+#elif defined(__AVX512DQ__)
+    return X86(cvtd2mask)(holds);
+#else
+    return sum_of_lanes(holds & (Ints)1 << NATIVE_LANE);
+#endif
+}
+
 // Defines a function that transposes 8 vectors of 8 lanes in place: two passes inside each half of a
 // vector, where AVX2 shuffles are cheap, and one across the halves.
 #define TRANSPOSE_8(name, type)                                                          \

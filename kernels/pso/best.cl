@@ -8,36 +8,50 @@ INLINE void copy_row(global ushort *to, global const ushort *from, int n) {
     EACH_VECTOR(k) ((global ushort16 *)to)[k] = ((global const ushort16 *)from)[k];
 }
 
-KERNEL best(int n, int size, long target, int slot, global const ushort *X,
-            global const long *goals, global ushort *PL, global long *pl_goals, global ushort *PG,
-            global long *pg_goals, global long *history) {
-    const size_t swarm = get_group_id(0);
-    const long before = pg_goals[swarm];
-    long least = LONG_MAX, winner = LONG_MAX;
+typedef struct { global ushort *PL, *PG; global long *pl_goals, *pg_goals; } Bests;
+typedef struct { long goal, particle; } Leader;
+
+INLINE void update_own_best(int n, Bests bests, size_t particle, long goal, global const ushort *x) {
+    if (goal >= bests.pl_goals[particle]) return;
+    bests.pl_goals[particle] = goal;
+    copy_row(bests.PL + particle * WIDTH, x, n);
+}
+
+// The best PL among this member's share of a swarm.
+INLINE Leader best_of_share(Bests bests, size_t swarm, int size) {
+    Leader leader = {LONG_MAX, LONG_MAX};
     SHARE(k, size) {
-        const size_t p = swarm * size + k;
-        if (goals[p] < pl_goals[p]) {
-            pl_goals[p] = goals[p];
-            copy_row(PL + p * WIDTH, X + p * WIDTH, n);
-            if (goals[p] < least) {
-                least = goals[p];
-                winner = p;
-            }
-        }
+        const size_t particle = swarm * size + k;
+        if (bests.pl_goals[particle] < leader.goal) leader = (Leader){bests.pl_goals[particle], particle};
     }
+    return leader;
+}
+
+// Returns the goal of the swarm's PG.
+INLINE long update_swarm_best(int n, Bests bests, size_t swarm, Leader leader, long target) {
+    const long before = bests.pg_goals[swarm];
+    if (leader.goal >= before || before <= target) return before;
+    copy_row(bests.PG + swarm * WIDTH, bests.PL + leader.particle * WIDTH, n);
+    return bests.pg_goals[swarm] = leader.goal;
+}
+
+KERNEL best(int n, int size, int slot, long target, global const ushort *X, global const long *goals,
+            global ushort *PL, global long *pl_goals, global ushort *PG, global long *pg_goals,
+            global long *history) {
+    const size_t swarm = get_group_id(0);
+    const Bests bests = {PL, PG, pl_goals, pg_goals};
+    SHARE(k, size) {
+        const size_t particle = swarm * size + k;
+        update_own_best(n, bests, particle, goals[particle], X + particle * WIDTH);
+    }
+    Leader leader = best_of_share(bests, swarm, size);
 #if GROUP > 1
     local long shared[GROUP];
-    const long mine = least;
-    least = group_min(mine, shared);
-    winner = group_min(mine == least ? winner : LONG_MAX, shared);
+    const long least = group_min(leader.goal, shared);
+    leader = (Leader){least, group_min(leader.goal == least ? leader.particle : LONG_MAX, shared)};
 #endif
-    if (MEMBER == 0) {
-        if (least < before && before > target) {
-            pg_goals[swarm] = least;
-            copy_row(PG + swarm * WIDTH, X + winner * WIDTH, n);
-        }
-        history[slot * get_num_groups(0) + swarm] = pg_goals[swarm];
-    }
+    if (MEMBER == 0)
+        history[slot * get_num_groups(0) + swarm] = update_swarm_best(n, bests, swarm, leader, target);
 }
 
 // Migration on a ring: a swarm adopts the PG of the swarm before it, if that is better.

@@ -24,6 +24,8 @@
 // V decays geometrically. Below this it becomes zero, long before denormals slow the CPU down.
 #define TINY 0x1p-60f
 
+typedef struct { int sv; float c1, c2, c3, vmax; } Forces;
+
 // Ties: each cell draws a tag for the iteration, and the higher tag wins among equal values.
 // tag = facility_tag ^ location_tag has random high bits; its low bits say which cell it is.
 INLINE int index_bits(int n) { return 32 - clz(n - 1); }

@@ -11,19 +11,23 @@ import qapexp
 from qapexp import Swarm
 from qapexp.opencl.devices import choose_device
 from qapexp.problem.model import build_model
-from qapexp.solvers.pso import steps
+from qapexp.solvers.pso import layouts, steps
+from qapexp.solvers.pso.sampling import Sampling
 from qapexp.solvers.pso.solver import open_swarm
 
 PAIRS = list(itertools.product(["raw", "norm"], ["gmax", "pcol", "starget"]))
 DEVICES = [("sequential", "auto"), ("cpu", "item"), ("cpu", "group")]
 
 
-def positions(problem, swarm, device, iterations, seed=0):
+def positions(problem, swarm, device, iterations, seed=0, fused=False):
     """Every particle's position at the end: a far stricter comparison than the best one."""
     key = int(np.random.SeedSequence(seed).generate_state(1)[0])
     state = open_swarm(build_model(problem), swarm, key, device, threshold=-(2**63))
     state.start(None)
     for iteration in range(iterations + 1):
+        if fused and iteration > 1 and len(state.parts) == 1:
+            state.run_fused(state.parts[0], 2, iterations - 1, 0)
+            return state.positions().tolist(), state.history(iterations - 1)[-1:].tolist()
         for part in state.parts:
             if iteration:
                 state.move(part, iteration)
@@ -86,6 +90,7 @@ def test_layouts_and_baseline_agree_at_awkward_sizes(n):
         swarm, iterations = Swarm(size=3, count=2, sv=sv, sx=sx, c1=0.05), 20 if n < 99 else 3
         first, *others = (positions(problem, swarm, choose_device(*d), iterations) for d in DEVICES)
         assert others == [first, first]
+        assert positions(problem, swarm, choose_device("cpu"), iterations, fused=True) == first
 
 
 @pytest.mark.parametrize("n", quick_for([16, 25, 64], [16, 25, 47, 64, 65]))
@@ -93,8 +98,8 @@ def test_long_runs_agree_while_velocities_die_out(n):
     problem = random_problem("symmetric", n)
     for (sv, sx), c1, depth in itertools.product(PAIRS, [0.25, 0.5, 1], [0.1, 1]):
         swarm = Swarm(size=3, sv=sv, sx=sx, c1=c1, vmax=0.7 if depth < 1 else 4, depth=depth)
-        plain, kernels = (positions(problem, swarm, choose_device(*d), 90) for d in DEVICES[:2])
-        assert kernels == plain
+        plain, *kernels = (positions(problem, swarm, choose_device(*d), 90) for d in DEVICES)
+        assert kernels == [plain, plain]
 
 
 @pytest.mark.parametrize("kind", quick_for(["symmetric", "asymmetric", "negative"], KINDS))
@@ -106,6 +111,14 @@ def test_device_goals_are_exact(kind):
         assert goal == (pytest.approx(expected, abs=1e-3) if kind == "float" else expected)
 
 
+@pytest.mark.parametrize("n", quick_for([16, 60], [16, 31, 47, 60, 70]))
+def test_paired_goals_are_exact_at_the_limits_of_16_bits(n):
+    signs = np.random.default_rng(n).choice([-1, 1, 1, 1], (2, n, n))
+    problem = qapexp.Problem(signs[0] * (2**15 - 1), signs[1] * 2047)
+    (x,), ((cost,),) = positions(problem, Swarm(size=1), choose_device("cpu"), 0)
+    assert build_model(problem).goal(cost) == literal_cost(problem, x)
+
+
 def test_splitting_v_over_buffers_changes_nothing():
     problem, whole = random_problem("symmetric", 12), choose_device("cpu")
     split = replace(whole, max_buffer=3000)
@@ -113,6 +126,62 @@ def test_splitting_v_over_buffers_changes_nothing():
     assert positions(problem, Swarm(size=10), split, 9) == positions(
         problem, Swarm(size=10), whole, 9
     )
+
+
+@pytest.mark.parametrize(("sv", "sx"), PAIRS)
+def test_a_team_of_any_size_keeps_the_trajectory(sv, sx):
+    """Also with more members than the driver has threads, so that some come late or never."""
+    problem, swarm = random_problem("symmetric", 14), Swarm(size=23, count=3, sv=sv, sx=sx)
+    expected = positions(problem, swarm, choose_device("sequential"), 300)
+    for units in (1, 2, 3, 16):
+        device = replace(choose_device("cpu"), units=units)
+        assert positions(problem, swarm, device, 300, fused=True) == expected
+
+
+@pytest.mark.parametrize("max_buffer", [3000, 2**28])
+def test_fused_runs_say_that_their_times_are_estimates(max_buffer):
+    problem, device = random_problem("symmetric", 12), choose_device("cpu")
+    fused, measured = (
+        qapexp.solve(
+            problem,
+            "pso",
+            swarm=Swarm(size=10, timing=timing),
+            device=replace(device, max_buffer=max_buffer),
+        )
+        for timing in ("estimated", "measured")
+    )
+    assert [(p.iteration, p.goal) for p in fused.curve] == [
+        (p.iteration, p.goal) for p in measured.curve
+    ]
+    assert fused.permutation.tolist() == measured.permutation.tolist()
+    assert measured.details["estimated_seconds"] == 0 < fused.details["estimated_seconds"]
+    for result in (fused, measured):
+        assert list(result.kernel_seconds) == ["velocity", "sx", "goal", "best"]
+        assert min(result.kernel_seconds.values()) > 0
+        spent = sum(result.kernel_seconds.values())
+        assert result.details["estimated_seconds"] < spent < result.seconds
+
+
+def test_fused_time_is_shared_out_as_in_the_samples():
+    sampling = Sampling(cells=10**9, may_fuse=True)
+    assert [k for k in range(1, 80) if sampling.takes(k)] == [1, 33, 65]
+    seconds = {"velocity": 9, "sx": 12, "goal": 8, "best": 4, "fused": 100}
+    found = sampling.statistics(seconds, fuses_best=True).kernel_seconds
+    assert found == {"velocity": 39, "sx": 52, "goal": 28, "best": 14}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("group_size", "widest_local"), [(16, 1024), (256, 1024), (32, 0)])
+def test_the_group_layout_agrees_at_any_size_and_in_global_memory(
+    group_size, widest_local, monkeypatch
+):
+    monkeypatch.setattr(layouts, "_WIDEST_LOCAL", widest_local)
+    device = replace(choose_device("cpu", "group"), group_size=group_size)
+    for n, (sv, sx), c1, depth in itertools.product([3, 37, 140], PAIRS, [0, 0.5], [0.25, 1]):
+        problem = random_problem("asymmetric", n)
+        swarm = Swarm(size=3, sv=sv, sx=sx, c1=c1, depth=depth)
+        expected = positions(problem, swarm, choose_device("sequential"), 8)
+        assert positions(problem, swarm, device, 8) == expected
 
 
 def test_swarms_are_independent_unless_they_migrate():

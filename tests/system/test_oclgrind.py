@@ -11,6 +11,7 @@ pytestmark = pytest.mark.system
 
 PROGRAM = """
 import sys, qapexp
+from dataclasses import replace
 import numpy as np
 from helpers import random_problem
 from qapexp.opencl import runtime
@@ -39,6 +40,13 @@ for kind, n in [("symmetric", 2), ("negative", 17), ("large", 5), ("twins", 9), 
             for on in (device, "sequential")
         )
         assert simulated == sequential, (kind, n, solver)
+# One member of a CPU's team. More would be flagged, since OpenCL has no order between work-groups.
+alone, problem = replace(device, kind="cpu", units=1), random_problem("symmetric", 17)
+fused, sequential = (
+    qapexp.solve(problem, "pso", swarm=qapexp.Swarm(2, 2), iterations=4, device=on)
+    for on in (alone, "sequential")
+)
+assert fused.permutation.tolist() == sequential.permutation.tolist()
 uneven = random_problem("symmetric", 18)  # a few dominant flows on a line, which are annealed
 line = abs(np.subtract.outer(range(18), range(18)))
 uneven = qapexp.Problem(np.where(line % 7 == 1, 100, 1) ** (uneven.flow % 2), line)

@@ -1,100 +1,134 @@
 // Equation 4:  X <- Sx(X + V),  one work-group per particle. See item/sx.cl for the procedures.
 //
-// A cell's value and tag pack into one long that sorts as cells do, so finding a facility's best
-// cell, or the best of all facilities, is one coalesced read and one local reduction.
-// `memory` holds 7 bytes for each of WIDTH facilities and locations.
+// Taking the highest free cell n times gives the only stable matching under the order of cells.
+// So the picks need not be made one by one: all facilities bid at once for their best cell, each
+// location holds its highest bid, and the losers bid again. That takes a few rounds.
 
-#define PLACED 0xFFFF
-#define ALL -1  // in place of a facility
-
-typedef struct {
-    int n, bits;
-    uint key;
-    global const float *V;
-    global ushort *X;
-    local float *value;    // by facility: its best cell's value
-    local ushort *choice;  // and that cell's location, or PLACED; for PickColumn, the order
-    local uchar *taken;    // by location
-} Particle;
-
-// A cell of V, with `own` added if it is the facility's present one. -INFINITY bars that cell.
-INLINE float cell(const Particle *p, int f, int l, float own) {
-    const int n = p->n;
-    return p->V[f * WIDTH + l] + (l == p->X[f] ? own : 0.0f);
-}
-
-INLINE long packed(const Particle *p, float value, int f, int l) {
-    const int tag = facility_tag(p->key, f, p->bits) ^ location_tag(p->key, l, p->bits);
-    return upsample(SORTABLE(as_int(value)), (uint)tag);
-}
-
-// The highest in this member's share of a facility's free cells, or of ALL facilities' choices.
-INLINE long highest_of_share(const Particle *p, int facility, float own) {
-    long top = LONG_MIN;
+INLINE void clear(Particle *p, global const ushort *X) {
     SHARE(k, p->n) {
-        if (facility == ALL && p->choice[k] != PLACED)
-            top = max(top, packed(p, p->value[k], k, p->choice[k]));
-        if (facility != ALL && !p->taken[k])
-            top = max(top, packed(p, cell(p, facility, k, own), facility, k));
+        p->x[k] = X[k];
+        p->location_tags[k] = location_tag(p->key, k, p->bits);
+        p->holder[k] = NOBODY;
+        p->waiting[k] = k;
+        p->bid[k] = p->looks[k] = 0;
     }
-    return top;
+    if (MEMBER == 0) *p->waiting_end = p->n;
+    SYNC();
 }
 
-INLINE void note_choice(const Particle *p, int f, int l, float own) {
-    p->value[f] = cell(p, f, l, own);
-    p->choice[f] = l;
+// One barrier a pick: every member works out the winner, and only the lane that reads its
+// location notes it. The two halves of `found` take turns.
+INLINE void pick_column(const Particle *p) {
+    const int lanes = most_lanes(p->n);
+    if (MEMBER == 0) SHUFFLE(p->waiting, p->key, p->n)
+    SYNC();
+    for (int pick = 0; pick < p->n; pick++) {
+        const int f = p->waiting[pick];
+        local long *found = p->found + pick % 2 * GROUP;
+        if (MEMBER < lanes) found[MEMBER] = highest_in_lane(p, f, MEMBER, lanes);
+        SYNC();
+        const long cell = highest_of(found, lanes);
+        if (location_of(p, cell) % lanes == MEMBER) {
+            p->holder[location_of(p, cell)] = f;
+            p->bid[f] = for_good(cell);
+        }
+    }
+    SYNC();
 }
 
-INLINE void take(const Particle *p, int f, int l, bool greedy) {
-    p->X[f] = l;
-    p->taken[l] = 1;
-    if (greedy) p->choice[f] = PLACED;
+INLINE void wait_for_a_look(const Particle *p, int f) {
+    const int n = p->n;
+    p->waiting[atomic_inc(p->waiting_end) % (2 * WIDTH)] = f;
+}
+
+// Whoever loses the location must look again.
+INLINE void offer(const Particle *p, int f) {
+    SCRATCH int *holder = p->holder + location_of(p, p->bid[f]);
+    int loser = NOBODY;
+    for (int seen; loser != f && (seen = atomic_cmpxchg(holder, loser, f)) != loser;)
+        loser = p->bid[seen] > p->bid[f] ? f : seen;
+    if (loser != NOBODY) wait_for_a_look(p, loser);
+}
+
+INLINE void offer_all(const Particle *p, int begin, int end, long cut) {
+    SHARE(k, end - begin) {
+        const int f = waiting_at(p, begin + k, cut);
+        if (f != NOBODY) offer(p, f);
+    }
+    SYNC();
+}
+
+// The lowest of the `picks` highest bids that are held, or NO_CELL if there are fewer.
+INLINE long cut_for(const Particle *p, int picks) {
+    long cut = NO_CELL;
+    SHARE(l, p->n) {
+        const long held = held_at(p, l);
+        int higher = 0;
+        for (int other = 0; other < p->n; other++) higher += held_at(p, other) > held;
+        if (higher == picks - 1) cut = held;
+    }
+    cut = group_max(cut, p->found);
+    SYNC();  // before `found` is written again
+    return cut;
+}
+
+// The bids from `cut` up are SecondTarget's barred picks. The other facilities start afresh, and
+// may now stay where they are. One that has looked only once still knows its best other cell.
+INLINE void lift_the_bar(Particle *p, long cut) {
+    p->own = 1.0f;
+    SHARE(f, p->n) {
+        const long bid = p->bid[f], own = cell_at(p, f, facility_tag(p->key, f, p->bits), p->x[f]);
+        p->bid[f] = bid >= cut ? for_good(bid) : max(bid, own);
+    }
+    SYNC();
+    SHARE(l, p->n) {
+        if (!is_for_good(held_at(p, l))) p->holder[l] = NOBODY;
+    }
+    SYNC();
+    SHARE(f, p->n) {
+        if (is_for_good(p->bid[f])) continue;
+        if (p->looks[f] == 1) offer(p, f);
+        else wait_for_a_look(p, f);
+    }
+    SYNC();
+}
+
+// SecondTarget's barred picks are the highest cells of the matching without X's cells. Held bids
+// only rise, so while the bar is on, a facility that is below the first round's cut may rest.
+INLINE void global_max(Particle *p, int barred_picks) {
+    long cut = NO_CELL;
+    for (int begin = 0, end; begin < (end = *p->waiting_end); begin = end) {
+        look(p, begin, end, cut);
+        offer_all(p, begin, end, cut);
+        const bool is_settled = *p->waiting_end == end;
+        if (barred_picks == 0 || (begin > 0 && !is_settled)) continue;
+        cut = cut_for(p, barred_picks);
+        if (!is_settled) continue;
+        lift_the_bar(p, cut);
+        barred_picks = 0;
+        cut = NO_CELL;
+    }
 }
 
 KERNEL sx(int n, int first, uint seed, uint iteration, int procedure, global const int *barred,
-          global const float *V, global ushort *X, local float *memory) {
-    local long shared[GROUP];
+          global const float *V, global ushort *X, SCRATCH long *memory) {
+    local long found[2 * GROUP];
+    local int waiting_end;
     const size_t particle = first + get_group_id(0);
-    local ushort *choice = (local ushort *)(memory + WIDTH);
-    const Particle p = {
+    const int barred_picks = procedure == SX_PICK_COLUMN ? 0 : barred[particle];
+    Particle p = {
         .n = n,
         .bits = index_bits(n),
         .key = stream(seed, particle, iteration),
         .V = V + get_group_id(0) * n * WIDTH,
-        .X = X + particle * WIDTH,
-        .value = memory,
-        .choice = choice,
-        .taken = (local uchar *)(choice + WIDTH),
+        .own = barred_picks ? -INFINITY : 1.0f,
+        .waiting_end = &waiting_end,
+        .found = found,
     };
-    const int barred_picks = barred[particle];
-    const bool greedy = procedure != SX_PICK_COLUMN;
-
-    SHARE(k, n) p.taken[k] = choice[k] = 0;
-    SYNC();
-    if (!greedy && MEMBER == 0) SHUFFLE(choice, p.key, n)
-    SYNC();
-
-    // Each turn makes one reduction: over `facility`'s cells, or over ALL facilities.
-    // Greedy procedures first look at every facility, and again when the bar is lifted.
-    int picks = 0, looked = 0, facility = ALL;
-    while (picks < n) {
-        if (!greedy) {
-            facility = choice[picks];
-        } else {
-            while (looked < n && choice[looked] == PLACED) looked++;
-            if (looked < n) facility = looked++;
-        }
-        const float own = greedy && picks < barred_picks ? -INFINITY : 1.0f;
-        const int tag = group_max(highest_of_share(&p, facility, own), shared);
-        const int f = tag_facility(tag, p.bits);
-        const int l = tag_location(tag, p.bits);
-        const bool looking = greedy && facility != ALL;
-        const bool gone = p.taken[l];  // since f chose it, so f must look again
-        SYNC();
-        if (MEMBER == 0 && looking) note_choice(&p, f, l, own);
-        else if (MEMBER == 0 && !gone) take(&p, f, l, greedy);
-        facility = gone ? f : ALL;
-        if (!looking && !gone && ++picks == barred_picks) looked = 0;
-        SYNC();
-    }
+    lay_out(&p, memory + (IS_LOCAL ? 0 : get_group_id(0) * WIDTH * SCRATCH_BYTES / sizeof(long)));
+    X += particle * WIDTH;
+    clear(&p, X);
+    if (procedure == SX_PICK_COLUMN) pick_column(&p);
+    else global_max(&p, barred_picks);
+    SHARE(l, n) X[p.holder[l]] = l;
 }

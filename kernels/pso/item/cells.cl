@@ -5,44 +5,58 @@
 NATIVE_FOLD(highest_value, float, LARGER)
 NATIVE_FOLD(highest_tag, int, LARGER)
 NATIVE_FOLD_ROWS(highest_values, Floats, LARGER)
-NATIVE_FOLD_ROWS(highest_tags, Ints, LARGER)
 
 typedef struct { float value; int tag; } Cell;
+typedef Floats AnyFloats __attribute__((aligned(4)));
 
-// A list of cells in vector form: one for each facility, or one for each location.
-typedef struct {
-    union { Floats values[CAPACITY / LANES]; float value[CAPACITY]; };
-    union { Ints tags[CAPACITY / LANES]; int tag[CAPACITY]; };
-} Cells;
+// Lists that are read both lane by lane and as vectors.
+typedef union { Floats part[CAPACITY / LANES]; float of[CAPACITY]; } Values;
+typedef union { int16 sixteen[CAPACITY / 16]; Ints part[CAPACITY / LANES]; int of[CAPACITY]; } Tags;
 
 typedef struct {
     int n, bits;
     global Floats *V;
     global const float16 *ahead;
     global ushort *X;
-    union { int16 facility_tag16[CAPACITY / 16]; int facility_tag[CAPACITY]; };
-    union {
-        int16 location_tag16[CAPACITY / 16];
-        Ints location_tags[CAPACITY / LANES];
-        int location_tag[CAPACITY];
-    };
-    Cells held;  // by location: -INFINITY while free, INFINITY once taken for good
-    Cells own;   // by facility: its present cell of V
-    Cells best;  // by facility: its best cell when last looked at, -INFINITY once placed
+    Tags facility_tags, location_tags;
+    Values own;         // by facility: its present cell of V
+    Values stays_above; // by facility: its present cell of X + V, or less than any once that is taken
+    Values other;       // by facility: the highest of its other cells; -INFINITY once placed
+    Values staying;     // by location: the present cell of V there, while its facility may stay
+    Values held;        // by location: -INFINITY while free, INFINITY once taken for good
+    Tags held_tags;     // by location: of the cell that is held, or else of the present one
 } Particle;
 
+// Bit k says whether facility `first` + k has another cell as high as its bar. With a `stride` of
+// 0, one bar is for all.
+INLINE ulong reaching(const Particle *p, int first, const Floats *bars, int stride) {
+    const int n = p->n;
+    ulong found = 0;
+#pragma unroll
+    for (int k = 0; k < 64 / LANES; k++) {
+        const int part = first / LANES + k;
+        if (part < PARTS) found |= lanes_where(p->other.part[part] >= bars[stride * part]) << LANES * k;
+    }
+    return found;
+}
+#define EACH_REACHING(f, bars, stride)                                             \
+    for (int first = 0; first < WIDTH; first += 64)                                \
+        for (ulong f, left = reaching(p, first, bars, stride); left; left &= left - 1) \
+            if (f = first + lowest_bit(left), true)
+
 INLINE int beats(Cell a, Cell b) { return (a.value > b.value) | ((a.value == b.value) & (a.tag > b.tag)); }
-INLINE Cell get(const Cells *cells, size_t k) { return (Cell){cells->value[k], cells->tag[k]}; }
-INLINE void put(Cells *cells, size_t k, Cell cell) {
-    cells->value[k] = cell.value;
-    cells->tag[k] = cell.tag;
+INLINE Cell held_at(const Particle *p, size_t l) { return (Cell){p->held.of[l], p->held_tags.of[l]}; }
+INLINE bool is_taken(const Particle *p, size_t l) { return as_int(p->held.of[l]) == as_int(INFINITY); }
+INLINE void hold(Particle *p, size_t l, Cell cell) {
+    p->held.of[l] = cell.value;
+    p->held_tags.of[l] = cell.tag;
 }
 
-// The picks leave memory idle, so they fetch the next particle's V, a few cache lines at a time.
-INLINE void fetch_ahead(Particle *p, int lines) {
-#pragma unroll
-    for (int k = 0; k < lines; k++)
-        if (CAPACITY <= 64) FETCH_SOON(p->ahead++);  // a large V would not stay in cache
+// The picks leave memory idle, so they fetch the next particle's V, two cache lines at a time.
+INLINE void fetch_ahead(Particle *p) {
+    if (CAPACITY > 64) return;  // a large V would not stay in cache
+    FETCH_SOON(p->ahead++);
+    FETCH_SOON(p->ahead++);
 }
 
 // Draws the tags. Every location is free. The padding is taken, and its tags are negative.
@@ -52,13 +66,15 @@ INLINE void clear(Particle *p, uint key) {
         const int16 i = LANE + 16 * k;
         const int16 facility_lots = as_int16(RANDOM_PART(draw16(key, DRAW_FACILITY + i), bits));
         const int16 location_lots = as_int16(RANDOM_PART(draw16(key, DRAW_LOCATION + i), bits));
-        p->facility_tag16[k] = facility_lots | i << bits | i;
-        p->location_tag16[k] = location_lots | i | (i < n ? 0 : INT_MIN);
+        p->facility_tags.sixteen[k] = facility_lots | i << bits | i;
+        p->location_tags.sixteen[k] = location_lots | i | (i < n ? 0 : INT_MIN);
     }
     EACH_PART(k) {
-        p->held.values[k] = NATIVE_LANE + LANES * k < n ? (Floats)-INFINITY : (Floats)INFINITY;
-        p->best.values[k] = p->own.values[k] = -INFINITY;
-        p->held.tags[k] = p->best.tags[k] = p->own.tags[k] = -1;
+        p->held.part[k] = NATIVE_LANE + LANES * k < n ? (Floats)-INFINITY : (Floats)INFINITY;
+        if (LANES * k < WIDTH - 16) continue;
+        p->other.part[k] = -INFINITY;
+        p->own.part[k] = p->staying.part[k] = 0.0f;
+        p->held_tags.part[k] = 0;
     }
 }
 
@@ -67,30 +83,61 @@ INLINE global float *own_cell(const Particle *p, size_t f) {
     return (global float *)p->V + f * WIDTH + p->X[f];
 }
 
-// Adds to the present cells in V itself, which is less work than adding X to each row that is read.
-// 1 gives X + V, and -INFINITY bars them.
-INLINE void set_own_aside(Particle *p, float plus) {
+// Bars the present cells in V itself, which is less work than masking each row that is read.
+INLINE void set_own_aside(Particle *p) {
     const int n = p->n;
     global float *row = (global float *)p->V;
     global const ushort *X = p->X;
+#pragma unroll 4
     for (size_t f = 0; f < n; f++, row += WIDTH) {
         const size_t x = X[f];
-        const float value = row[x];
-        row[x] = value + plus;
-        put(&p->own, f, (Cell){value, p->facility_tag[f] ^ p->location_tag[x]});
+        p->own.of[f] = p->staying.of[x] = row[x];
+        p->held_tags.of[x] = p->facility_tags.of[f];
+        row[x] = -INFINITY;
+    }
+    EACH_PART(k) {
+        p->held_tags.part[k] ^= p->location_tags.part[k];
+        p->stays_above.part[k] = p->own.part[k] + 1.0f;
     }
 }
 
+// From now on, facility f's row is that of X + V.
+INLINE void admit_own(Particle *p, size_t f) { *own_cell(p, f) = p->own.of[f] + 1.0f; }
+
 INLINE void put_own_back(Particle *p) {
-    for (size_t f = 0, n = p->n; f < n; f++) *own_cell(p, f) = p->own.value[f];
+#pragma unroll 4
+    for (size_t f = 0, n = p->n; f < n; f++) *own_cell(p, f) = p->own.of[f];
+}
+
+// Rows go in blocks of as many as a vector has lanes, which share their reductions. Where a row's
+// highest cell lies is left open, since most facilities never need to know.
+INLINE void find_others(Particle *p) {
+    const int n = p->n, padded_from = PARTS - 16 / LANES;
+    Floats padding[16 / LANES];
+    for (int k = 0; k < 16 / LANES; k++) padding[k] = LARGER(p->held.part[padded_from + k], 0.0f);
+    for (int next = 0; next < n; next += LANES) {
+        const size_t first = max(0, min(next, n - LANES));  // the last block overlaps the one before
+        Floats tops[LANES];
+#pragma unroll
+        for (size_t r = 0; r < LANES; r++) {
+            global const Floats *row = p->V + (first + (WIDTH > 16 ? r : SMALLER(r, n - 1))) * PARTS;
+            Floats top = row[padded_from] - padding[0];
+            if (LANES == 8) top = LARGER(top, row[PARTS - 1] - padding[16 / LANES - 1]);
+            EACH_PART(k) if (k < padded_from) top = LARGER(top, row[k]);
+            tops[r] = top;
+            fetch_ahead(p);
+        }
+        const Floats highest = highest_values(tops);
+        *(AnyFloats *)(p->other.of + first) = WIDTH > 16 ? highest : NATIVE_LANE < n ? highest : -INFINITY;
+    }
 }
 
 // The highest tag among the cells of facility f's `row` that have this value, lane by lane.
 INLINE Ints tags_at(const Particle *p, size_t f, const Floats *row, float value) {
-    const int n = p->n, mine = p->facility_tag[f];
+    const int n = p->n, mine = p->facility_tags.of[f];
     Ints top = 0;
     EACH_PART(k) {
-        const Ints tags = row[k] == value ? mine ^ p->location_tags[k] : 0;
+        const Ints tags = row[k] == value ? mine ^ p->location_tags.part[k] : 0;
         top = LARGER(top, tags);
     }
     return top;
@@ -112,27 +159,43 @@ INLINE ulong cells_at(const Floats *row, float value) {
     }
     return mask;
 }
+#elif defined(__AVX512DQ__) && CAPACITY <= 64
+#undef BY_MASK
+#define BY_MASK 1
+INLINE ulong cells_at(const Floats *row, float value) {
+    ulong mask = 0;
+    EACH_PART(k) mask |= lanes_where(row[k] == value) << 16 * k;
+    return mask;
+}
 #endif
 
 INLINE int tag_at(const Particle *p, size_t f, const Floats *row, float value) {
 #if BY_MASK
     const ulong mask = cells_at(row, value);
-    if ((mask & (mask - 1)) == 0) return p->facility_tag[f] ^ p->location_tag[__builtin_ctzl(mask)];
+    if ((mask & (mask - 1)) == 0) return p->facility_tags.of[f] ^ p->location_tags.of[lowest_bit(mask)];
 #endif
     return highest_tag(tags_at(p, f, row, value));
+}
+
+// The highest of facility f's cells that have this value.
+INLINE Cell cell_with(Particle *p, size_t f, float value, bool ties_are_likely) {
+    const int n = p->n;
+    Floats row[CAPACITY / LANES];
+    EACH_PART(k) row[k] = p->V[f * PARTS + k];
+    return (Cell){value, ties_are_likely ? highest_tag(tags_at(p, f, row, value)) : tag_at(p, f, row, value)};
 }
 
 typedef enum { HIGHER, AS_HIGH, BETTER } Bar;  // by value, by value or equal, or by value and tag
 
 // Facility f's highest cell among those that pass the bar of their location's holder.
 INLINE Cell best_cell(Particle *p, size_t f, Bar bar) {
-    fetch_ahead(p, 2);
-    const int n = p->n, mine = p->facility_tag[f];
+    fetch_ahead(p);
+    const int n = p->n, mine = p->facility_tags.of[f];
     Floats row[CAPACITY / LANES], top = -INFINITY;
     EACH_PART(k) {
-        const Floats v = p->V[f * PARTS + k], held = p->held.values[k];
+        const Floats v = p->V[f * PARTS + k], held = p->held.part[k];
         Ints passes = bar == AS_HIGH ? v >= held : v > held;
-        if (bar == BETTER) passes |= (v == held) & ((mine ^ p->location_tags[k]) > p->held.tags[k]);
+        if (bar == BETTER) passes |= (v == held) & ((mine ^ p->location_tags.part[k]) > p->held_tags.part[k]);
         row[k] = passes ? v : -INFINITY;
         top = LARGER(top, row[k]);
     }
@@ -144,63 +207,7 @@ INLINE Cell best_cell(Particle *p, size_t f, Bar bar) {
 INLINE Cell next_bid(Particle *p, size_t f) {
     if (LANES == 8) {
         const Cell bid = best_cell(p, f, AS_HIGH);
-        if (beats(bid, get(&p->held, tag_location(bid.tag, p->bits)))) return bid;
+        if (beats(bid, held_at(p, tag_location(bid.tag, p->bits)))) return bid;
     }
     return best_cell(p, f, BETTER);
 }
-
-#if CAPACITY > 64
-
-// Every facility's highest cell.
-INLINE void look_at_all(Particle *p) {
-    const int n = p->n;
-    for (size_t f = 0; f < n; f++) {
-        EACH_VECTOR(k) FETCH_SOON(p->V + (f + 2) * PARTS + k * (16 / LANES));
-        put(&p->best, f, best_cell(p, f, HIGHER));
-    }
-}
-
-#else
-
-// Small rows go in blocks of as many as a vector has lanes, which share their reductions.
-INLINE void find_values(Particle *p, size_t block, size_t rows) {
-    global const Floats *V = p->V + LANES * block * PARTS;
-    Floats tops[LANES];
-    for (size_t r = rows; r < LANES; r++) tops[r] = -INFINITY;
-    for (size_t r = 0; r < rows; r++) {
-        Floats top;
-        EACH_PART(k) {
-            Floats v = V[r * PARTS + k];
-            if (LANES * k >= WIDTH - 16) v -= LARGER(p->held.values[k], 0.0f);  // bars the padding
-            top = k == 0 ? v : LARGER(top, v);
-        }
-        tops[r] = top;
-    }
-    p->best.values[block] = highest_values(tops);
-}
-
-INLINE void find_tags(Particle *p, size_t block, size_t rows) {
-    Ints tags[LANES];
-    for (size_t r = 0; r < rows; r++) {
-        const size_t f = LANES * block + r;
-        Floats row[PARTS];
-        EACH_PART(k) row[k] = p->V[f * PARTS + k];
-        if (BY_MASK) p->best.tag[f] = tag_at(p, f, row, p->best.value[f]);
-        else tags[r] = tags_at(p, f, row, p->best.value[f]);
-        fetch_ahead(p, 1);
-    }
-    if (BY_MASK) return;
-    for (size_t r = rows; r < LANES; r++) tags[r] = -1;
-    p->best.tags[block] = highest_tags(tags);
-}
-
-// Every facility's highest cell.
-INLINE void look_at_all(Particle *p) {
-    for (int base = 0; base < p->n; base += LANES) {
-        const size_t rows = SMALLER(p->n - base, LANES);
-        find_values(p, base / LANES, rows);
-        find_tags(p, base / LANES, rows);
-    }
-}
-
-#endif

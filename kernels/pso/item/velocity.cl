@@ -33,15 +33,20 @@ INLINE void apply_pulls(Band band, float own, float social, global const ushort 
                         global const ushort *PL, global const ushort *PG) {
     const int n = band.n;
     const ushort16 x = *(global const ushort16 *)X;
-    Lanes to_pl, to_pg, away;
-    to_pl.all = convert_int16(*(global const ushort16 *)PL != x) ? (float16)own : 0.0f;
-    to_pg.all = convert_int16(*(global const ushort16 *)PG != x) ? (float16)social : 0.0f;
+    const ushort16 pl = *(global const ushort16 *)PL, pg = *(global const ushort16 *)PG;
+    Lanes to_pl, to_pg, to_both, away;
+    to_pl.all = convert_int16(pl != x) ? (float16)own : 0.0f;
+    to_pg.all = convert_int16(pg != x) ? (float16)social : 0.0f;
+    to_both.all = convert_int16(pl == pg) ? to_pl.all : 0.0f;
     away.all = to_pl.all + to_pg.all;
     EACH_ROW(r, row) {
-        global float *cells = (global float *)row;
-        cells[PL[r]] += to_pl.of[r];
-        cells[PG[r]] += to_pg.of[r];
-        cells[X[r]] -= away.of[r];
+        // The three may be one cell. All are read first, so that no load waits for a store.
+        global float *at_pl = (global float *)row + PL[r], *at_pg = (global float *)row + PG[r];
+        global float *at_x = (global float *)row + X[r];
+        const float of_pl = *at_pl, of_pg = *at_pg, of_x = *at_x;
+        *at_pl = of_pl + to_pl.of[r];
+        *at_pg = of_pg + to_both.of[r] + to_pg.of[r];
+        *at_x = of_x - away.of[r];
         fetch_quarter(band, r);
     }
 }
@@ -94,19 +99,13 @@ INLINE void scale_rows(Band band, float16 factors) {
     }
 }
 
-KERNEL velocity(int n, int first, uint seed, uint iteration, int size, int sv, float c1, float c2,
-                float c3, float vmax, global Floats *V, global const ushort *X,
-                global const ushort *PL, global const ushort *PG) {
-    const size_t particle = first + get_group_id(0);
-    const uint key = stream(seed, particle, iteration);
-    const float own = c2 * unit(draw(key, DRAW_R2));
-    const float social = c3 * unit(draw(key, DRAW_R3));
-    X += particle * WIDTH;
-    PL += particle * WIDTH;
-    PG += particle / size * WIDTH;
-    V += get_group_id(0) * n * PARTS;
+INLINE void accelerate(int n, Forces forces, uint key, bool is_fresh, global Floats *V,
+                       global const ushort *X, global const ushort *PL, global const ushort *PG) {
+    const float c1 = forces.c1, vmax = forces.vmax;
+    const float own = forces.c2 * unit(draw(key, DRAW_R2));
+    const float social = forces.c3 * unit(draw(key, DRAW_R3));
     // A normalised entry is at most 1, and each pull adds at most 1.
-    const bool clamping = sv == SV_RAW || iteration == 1 || vmax < 3.01f;
+    const bool clamping = forces.sv == SV_RAW || is_fresh || vmax < 3.01f;
 
     // Scaling by a power of two is exact, so such a c1 needs no pass of its own. V stays `early`
     // times too large until the last one.
@@ -120,6 +119,6 @@ KERNEL velocity(int n, int first, uint seed, uint iteration, int size, int sv, f
         if (clamping) clamp_all(band, early * vmax);
         const float16 totals = late * absolute_sums(band);
         const float16 inverses = 1.0f / (totals >= TINY ? totals : 1.0f);
-        scale_rows(band, late * (sv == SV_NORM ? inverses : (float16)1.0f));
+        scale_rows(band, late * (forces.sv == SV_NORM ? inverses : (float16)1.0f));
     }
 }

@@ -110,6 +110,8 @@ def print_run(run: Run) -> None:
             "kernels      "
             + ", ".join(f"{stage} {seconds:.3f} s" for stage, seconds in stages.items())
         )
+    if result.has_estimated_times:
+        print("The kernels ran fused, so their shares are estimates. See swarm.timing=measured.")
     _announce_records([run])
     print(f"Files: {shown(run.folder)}")
 

@@ -76,6 +76,7 @@ class SwarmConfig:
     size: int = 100
     count: int = 1
     migration: int = 0
+    timing: str = "estimated"
 
 
 @dataclass(frozen=True)

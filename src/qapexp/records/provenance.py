@@ -21,6 +21,7 @@ def describe(device: Device) -> System:
         device=device.name,
         device_type=device.kind,
         device_layout=device.layout,
+        work_group=None if device.sequential else str(device.work_group),
         compute_units=str(device.units),
         driver=device.driver,
         device_fallback=device.fallback,

@@ -48,6 +48,7 @@ class System(Stored, kw_only=True):
     driver: str
     git_commit: str
     device_layout: str | None = None
+    work_group: str | None = None  # its size
     compute_units: str | None = None
     device_fallback: str | None = None  # why a better device was not used
     exact_division: bool | None = None
@@ -138,6 +139,11 @@ class ResultRecord(Stored, kw_only=True):
     def sign(self) -> int:
         """Lower is better for `sign` × goal."""
         return -1 if self.maximize else 1
+
+    @property
+    def has_estimated_times(self) -> bool:
+        """Whether some of `kernel_seconds` is a share of launches that ran several stages."""
+        return bool(self.details.get("estimated_seconds"))
 
     def no_worse(self, goal: Goal, other: Goal) -> bool:
         """Whether `goal` is as good as `other`, allowing for the rounding of floats."""

@@ -125,7 +125,12 @@ def _comparison(groups: list[Group]) -> Iterator[Section]:
         }
         yield Section(f"Convergence and time to target: {own[0].instance}", note, figures=figures)
     if bars := comparisons.kernel_figure(groups):
-        yield Section("Kernel time and speed-up", "", tables.kernels(groups), {"kernels": bars})
+        fused = any(result.has_estimated_times for group in groups for result in group.results)
+        note = fused * (
+            "The swarm's kernels ran fused, so their shares are estimated from some iterations "
+            "that did not. Set swarm.timing=measured to time each."
+        )
+        yield Section("Kernel time and speed-up", note, tables.kernels(groups), {"kernels": bars})
     tests = rank_tests(groups)
     note = (
         "Two-sided Mann–Whitney tests on the goals of each instance, and Wilcoxon signed-rank "

@@ -19,6 +19,7 @@ class SequentialSwarm:
     """The same interface as `DeviceSwarm`, which documents it."""
 
     batch = 1
+    can_fuse = False
 
     def __init__(self, model: Model, swarm: Swarm, seed: int) -> None:
         self._model, self._swarm, self._seed = model, swarm, seed

@@ -29,6 +29,8 @@ class Swarm:
         vmax: The bound on a velocity.
         sx: "starget", "gmax", "pcol", or your own function `sx(scores, x)`.
         depth: The share of starget's picks that must differ from X.
+        timing: "estimated" lets a CPU run the stages fused, and shares their time out as in some
+            iterations that do not. "measured" times every stage, and is slower.
 
     Raises:
         QapError: If a setting is of the wrong type or out of range.
@@ -44,6 +46,7 @@ class Swarm:
     vmax: float = 4.0
     sx: str | Callable[..., Any] = "starget"
     depth: float = 0.25
+    timing: str = "estimated"
 
     def __post_init__(self) -> None:
         require_range("swarm.size", self.size, 1, whole=True)
@@ -56,6 +59,7 @@ class Swarm:
                 require_choice(name, procedure, codes)
         require_range("sv.vmax", self.vmax, 1e-9, 1e9)
         require_range("sx.depth", self.depth, 0, 1)
+        require_choice("swarm.timing", self.timing, ["estimated", "measured"])
 
     @property
     def particles(self) -> int:

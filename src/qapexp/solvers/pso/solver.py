@@ -6,8 +6,10 @@ from qapexp.host.compiling import compiling
 from qapexp.opencl.devices import Device
 from qapexp.problem.model import Model
 from qapexp.solvers.monitor import Monitor, Pace
-from qapexp.solvers.pso.device import DeviceSwarm, swarm_bytes
+from qapexp.solvers.pso.device import DeviceSwarm
+from qapexp.solvers.pso.sampling import Sampling
 from qapexp.solvers.pso.settings import Swarm
+from qapexp.solvers.pso.state import swarm_bytes
 from qapexp.solvers.task import Statistics, Task
 
 if TYPE_CHECKING:
@@ -41,35 +43,41 @@ def run_pso(task: Task) -> Statistics:
     goals = swarm.history(1)[0]
     monitor.offer(int(goals.min()), swarm.leader(int(goals.argmin())))
 
-    pace = Pace(monitor)
+    pace, cells = Pace(monitor), task.swarm.particles * task.model.n**2
+    sampling = Sampling(cells, swarm.can_fuse)
     while not monitor.reason():
-        began, done = monitor.seconds, 0
-        most = min(swarm.batch, monitor.iterations_left)
+        began, most = monitor.seconds, min(swarm.batch, monitor.iterations_left)
         if migration:
             if monitor.iteration and monitor.iteration % migration == 0:
                 swarm.migrate()
             most = min(most, migration - monitor.iteration % migration)
-        for slot in range(pace.next(most)):
-            if not _iterate(swarm, monitor, monitor.iteration + slot + 1):
-                break
-            swarm.update_bests(slot)
-            done += 1
-        if done:
+        if done := _iterate(swarm, monitor, pace.next(most), sampling):
             _record(swarm, monitor, done, began)
             pace.done(done)
-    return Statistics(swarm.take_seconds(), {"device_bytes": swarm.bytes})
+    statistics = sampling.statistics(swarm.take_seconds(), fuses_best=len(swarm.parts) == 1)
+    return statistics + Statistics({}, {"device_bytes": swarm.bytes})
 
 
-def _iterate(swarm: "AnySwarm", monitor: Monitor, iteration: int) -> bool:
-    """Move and evaluate every particle. A large swarm gives up halfway when time runs out."""
-    for index, part in enumerate(swarm.parts):
-        if index:
-            swarm.wait()
-            if monitor.expired():
-                return False
-        swarm.move(part, iteration)
-        swarm.evaluate(part)
-    return True
+def _iterate(swarm: "AnySwarm", monitor: Monitor, count: int, sampling: Sampling) -> int:
+    """Returns how many iterations were made. A large swarm gives up halfway when time runs out."""
+    for slot in range(count):
+        iteration = monitor.iteration + slot + 1
+        fused = None if sampling.takes(iteration) or not isinstance(swarm, DeviceSwarm) else swarm
+        if fused and len(swarm.parts) == 1:
+            fused.run_fused(swarm.parts[0], iteration, count - slot, slot)
+            break
+        for index, part in enumerate(swarm.parts):
+            if index:
+                swarm.wait()
+                if monitor.expired():
+                    return slot
+            if fused:
+                fused.run_fused(part, iteration, 1, slot)
+            else:
+                swarm.move(part, iteration)
+                swarm.evaluate(part)
+        swarm.update_bests(slot)
+    return count
 
 
 def _record(swarm: "AnySwarm", monitor: Monitor, count: int, began: float) -> None:
