@@ -11,7 +11,14 @@ from qapexp.opencl.devices import Device, choose_device
 from qapexp.problem import landscape
 from qapexp.problem.problem import Problem
 from qapexp.records.config import BOOKKEEPING, FILE_KEYS, RULE_KEYS, Config
-from qapexp.solvers.catalogue import SOLVERS, check_memory, check_solver, device_for, stop_for
+from qapexp.solvers.catalogue import (
+    SOLVERS,
+    check_memory,
+    check_solver,
+    device_for,
+    stop_for,
+    with_layout,
+)
 from qapexp.solvers.own.function import Method
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.settings import Search
@@ -39,6 +46,7 @@ class Settings:
         check_memory(self.problem, self.solver, self.swarm, self.search, device)
         if self.wants_baseline(device):
             check_memory(self.problem, "pso", self.swarm, self.search, choose_device("sequential"))
+        device = with_layout(self.problem, self.solver, self.swarm, device)
         return replace(device, units=1) if device.sequential and self.solver == "pso" else device
 
     def wants_baseline(self, device: Device) -> bool:

@@ -20,6 +20,7 @@ from qapexp.solvers.own.function import (
 from qapexp.solvers.own.program import Program
 from qapexp.solvers.pso import solver as pso
 from qapexp.solvers.pso.settings import Swarm
+from qapexp.solvers.pso.trial import with_best_layout
 from qapexp.solvers.relax import matcher as relax
 from qapexp.solvers.request import Request
 from qapexp.solvers.search import engine
@@ -83,6 +84,13 @@ def device_for(
             raise QapError("Your own Sx or Sv runs without OpenCL. Use device=sequential or auto.")
         return sequential_device()
     return choose_device(wanted, layout)
+
+
+def with_layout(problem: Problem, solver: str | Method, swarm: Swarm, device: Device) -> Device:
+    """On a device that is no CPU, the swarm's layout is found by a trial."""
+    if solver != "pso" or not device.layout_is_open:
+        return device
+    return with_best_layout(device, max(1, problem.n_locations - len(problem.fixed)), swarm)
 
 
 def check_solver(

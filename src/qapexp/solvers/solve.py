@@ -18,6 +18,7 @@ from qapexp.solvers.catalogue import (
     device_for,
     entry_for,
     stop_for,
+    with_layout,
 )
 from qapexp.solvers.execution import Execution
 from qapexp.solvers.monitor import search_clock
@@ -106,7 +107,7 @@ def solve(
             solver=solver if isinstance(solver, str) else name_of(solver),
             seed=int(seed),
             stop=stop,
-            device=chosen,
+            device=with_layout(problem, solver, swarm, chosen),
             swarm=swarm,
             search=search,
             initial=start,

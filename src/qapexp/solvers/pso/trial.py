@@ -1,0 +1,74 @@
+"""Chooses the swarm's layout and work-group size on a device that is no CPU, by timing them."""
+
+import hashlib
+import json
+import math
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+from qapexp.errors import QapError
+from qapexp.host.caches import cache_folder
+from qapexp.host.compiling import compiling
+from qapexp.host.files import write_atomically
+from qapexp.opencl import quirks
+from qapexp.opencl.devices import Device
+from qapexp.opencl.runtime import LANES, padded
+from qapexp.problem.generators import taillard
+from qapexp.problem.model import Model, build_model
+from qapexp.problem.problem import Problem
+from qapexp.solvers.pso.device import DeviceSwarm
+from qapexp.solvers.pso.layouts import COMPILED_WIDTH
+from qapexp.solvers.pso.settings import Swarm
+from qapexp.version import VERSION
+
+_GROUP_SIZES = (32, 64, 128, 256)
+_LARGEST_N, _MOST_CELLS, _ITERATIONS = 512, 2**23, 3  # of a trial, which keep it short
+
+
+@compiling()
+def with_best_layout(device: Device, n: int, swarm: Swarm) -> Device:
+    """Sizes and particle counts up to the same power of two share one trial, which is kept."""
+    n = min(_LARGEST_N, max(LANES, 1 << (n - 1).bit_length()))
+    size = min(1 << (swarm.particles - 1).bit_length(), _MOST_CELLS // n**2)
+    choices = _choices(replace(device, layout_is_open=False), n)
+    key = repr((VERSION, device.name, device.driver, n, size, swarm.sx, list(choices)))
+    path = cache_folder() / "layouts" / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        return choices[json.loads(path.read_text(encoding="utf-8"))["best"]]
+
+    model, small = build_model(Problem(*taillard(n))), Swarm(size=size, sx=swarm.sx)
+    seconds = {name: _seconds(model, small, choice) for name, choice in choices.items()}
+    if not (seconds := {name: each for name, each in seconds.items() if each < math.inf}):
+        return device  # the run itself will say what is wrong
+    best = min(seconds, key=seconds.__getitem__)
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, json.dumps({"trial": key, "best": best, "seconds": seconds}))
+    return choices[best]
+
+
+def _choices(device: Device, n: int) -> dict[str, Device]:
+    """Members beyond four for each facility would idle. A wide `item` overflows a GPU's stack."""
+    sizes = [size for size in _GROUP_SIZES if size <= min(device.max_group, 4 * padded(n))]
+    choices = {f"group of {s}": replace(device, layout="group", group_size=s) for s in sizes}
+    return choices | ({"item": replace(device, layout="item")} if n <= COMPILED_WIDTH else {})
+
+
+def _seconds(model: Model, settings: Swarm, device: Device) -> float:
+    """Of the quickest iteration. Infinite if the device cannot build or run the kernels so."""
+    times = []
+    with suppress(QapError), quirks.plain_errors():
+        swarm = DeviceSwarm(model, settings, 0, -(2**63), device, tuned=True)
+        swarm.start(None)
+        for iteration in range(_ITERATIONS + 1):
+            began = time.perf_counter()
+            for part in swarm.parts:
+                if iteration:
+                    swarm.move(part, iteration)
+                swarm.evaluate(part)
+            swarm.update_bests(0)
+            swarm.wait()
+            times.append(time.perf_counter() - began)
+        return min(times[1:])
+    return math.inf
