@@ -22,6 +22,7 @@ def scroll_to(page, metric):
 
 
 def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
+    work.run("seed=7,8", "stop.iterations=1", "baseline=false", "-m")
     work.run("sx=gmax,starget", "stop.iterations=30", "-m")
     server = work.start("ui", "--no-browser", "--port", "0")
     address = next(line for line in server.stdout if "MLflow UI:" in line).split()[-1]
@@ -36,8 +37,17 @@ def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
         )
         page = browser.new_page(viewport={"width": 1400, "height": 800})
         page.goto(address)
-        expect(page.get_by_role("link", name=re.compile("sx=gmax,starget"))).to_be_visible()
-        page.locator(".ag-row [col-id*='Run Name'] .anticon").first.click()  # shows the children
+        cells = page.locator(f".ag-row[row-id='{run.info.run_id}'] .ag-cell")
+        for column, text in {
+            "goal": run.data.tags["goal_exact"],
+            "gap_percent": str(run.data.metrics["gap_percent"])[:3],
+            "speedup": str(int(run.data.metrics["speedup"])),
+            "sx": "starget",
+        }.items():
+            cell = cells.and_(page.locator(f"[col-id$='`{column}`']"))
+            expect(cell).to_contain_text(text)
+            expect(cell).to_be_in_viewport()
+        expect(page.get_by_role("link", name=re.compile("seed="))).to_have_count(0)
         for name in ("sx=gmax", "sx=starget"):
             row = page.locator(".ag-row").filter(
                 has=page.get_by_role("link", name=name, exact=True)

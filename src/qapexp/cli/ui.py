@@ -1,4 +1,4 @@
-"""`ui`: MLflow's UI on loopback, opened at the runs table."""
+"""`ui`: MLflow's UI on loopback, opened at the latest sweep's runs."""
 
 import argparse
 import os
@@ -14,13 +14,14 @@ from contextlib import suppress
 from qapexp.errors import QapError, require_range
 from qapexp.tracking import store
 from qapexp.tracking.uris import resolve_uri, usable_uri
+from qapexp.tracking.view import latest_runs_query
 
 _HOST = "127.0.0.1"
 
 
 def ui(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
-        "qapexp ui", description="Open the MLflow UI at the runs table."
+        "qapexp ui", description="Open the MLflow UI at the latest sweep's runs."
     )
     parser.add_argument("--uri", help="default: MLFLOW_TRACKING_URI, else outputs/mlflow.db")
     parser.add_argument("--experiment", help="default: the one with the latest run")
@@ -37,13 +38,13 @@ def ui(argv: list[str]) -> int:
                 f"{', '.join(experiments)}."
             )
         latest = client.search_runs(list(experiments.values()), max_results=1)
-    number = experiments.get(options.experiment) or (
-        latest[0].info.experiment_id if latest else "0"
-    )
+        number = experiments.get(options.experiment) or (
+            latest[0].info.experiment_id if latest else "0"
+        )
+        query = latest_runs_query(client, uri, number)
 
     def show(base: str) -> None:
-        # Without the workflow type the UI opens on its GenAI view.
-        address = f"{base}/#/experiments/{number}/runs?workflowType=machine_learning"
+        address = f"{base}/#/experiments/{number}/runs?{query}"
         print(f"MLflow UI: {address}", flush=True)
         if not options.no_browser and (
             sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)

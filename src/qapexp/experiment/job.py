@@ -26,8 +26,9 @@ from qapexp.experiment.settings import Settings, read_settings
 from qapexp.host import signals
 from qapexp.host.processes import this_host, this_process
 from qapexp.host.terminal import say, tell_once
+from qapexp.problem.problem import Problem
 from qapexp.records import folders, provenance
-from qapexp.records.config import Config
+from qapexp.records.config import FILE_KEYS, Config
 from qapexp.records.folders import ARTIFACTS, Run
 from qapexp.records.index import Index, reuse
 from qapexp.records.schema import JobRecord, ResultRecord, SweepRecord
@@ -108,6 +109,7 @@ class Job:
         try:
             settings = read_settings(config)
             job.identity = settings.identity
+            job.name = _name(job.varied, config, settings.problem)
         except (QapError, OSError, MemoryError) as error:
             job.failure = _reason(error)
         if config.resume and (earlier := self.index.finished(job.identity)):
@@ -180,11 +182,10 @@ class Job:
     def _describe(self, config: Config, folder: Path, overrides: list[str]) -> JobRecord:
         given = dict(override.lstrip("+").partition("=")[::2] for override in overrides)
         varied = {key: _short(given[key]) for key in (*self.varied, *_ROLES) if key in given}
-        name = " ".join(f"{key}={value}" for key, value in varied.items())
         return JobRecord(
             id=uuid.uuid4().hex,
             identity="unknown",
-            name=name or f"{config.instance.name} {config.solver.name}",
+            name=_name(varied, config, None),
             varied=varied,
             folder=str(folder),
             started=time.time(),
@@ -202,6 +203,17 @@ class Job:
             gap += ", optimal" * bool(result.optimal)
             cut = "" if result.status == "FINISHED" else " (interrupted)"
             say(f"{job.name}: goal {result.goal}{gap}, {result.seconds:.2f} s{cut}")
+
+
+def _name(varied: dict[str, str], config: Config, problem: Problem | None) -> str:
+    """By what its sweep varies, or else by its solver. A user's own instance comes first."""
+    swept = " ".join(f"{key}={value}" for key, value in varied.items())
+    if not problem or config.instance.name not in ("file", "graphs"):
+        return swept or f"{config.instance.name} {config.solver.name}"
+    instance = "/".join(dict.fromkeys([problem.title, problem.name]))
+    if varied.keys() & {"instance", *(f"instance.{key}" for key in FILE_KEYS)}:
+        return swept
+    return f"{instance} {swept or config.solver.name}"
 
 
 def _short(value: str) -> str:
