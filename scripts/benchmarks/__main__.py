@@ -1,15 +1,18 @@
 import argparse
 import sys
 
-from benchmarks import matching, placement, proof, quality, reading, released, speed, waiting
+from benchmarks import matching, placement, proof, quality, reading, released, speed, swarm, waiting
 from benchmarks.common import Bench
 from qapexp import QapError
 from qapexp.opencl.devices import choose_device
 
 SECTIONS = {
-    "pso": speed.pso,
-    "table1": speed.table1,
-    "scaling": speed.scaling,
+    "pso": swarm.pso,
+    "table1": swarm.table1,
+    "scaling": swarm.scaling,
+    "first-run": swarm.first_run,
+    "swarm-released": swarm.against_release,
+    "group-counts": swarm.group_counts,
     "tabu": speed.tabu,
     "latency": speed.latency,
     "pipeline": speed.pipeline,

@@ -1,11 +1,12 @@
 """The present code beside the latest release, which is taken from the clone's history."""
 
 import json
+import operator
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,14 @@ from benchmarks.common import Bench, show
 RELEASED = "3a6f4d1"
 ROOT = Path(__file__).resolve().parents[2]
 
+# On a CPU that pip's PoCL does not know, the release would have no OpenCL device without this.
+_WITH_DRIVER = f"""
+import runpy
+from qapexp.opencl.devices import list_devices
+workaround = runpy.run_path({str(ROOT / "src/qapexp/opencl/pocl_target.py")!r})
+for device in list_devices():
+    workaround["name_unknown_cpu"](device.handle)
+"""
 _RESULTS = """
 import json, networkx as nx, numpy as np, qapexp
 rng = np.random.default_rng(0)
@@ -34,7 +43,8 @@ for kind, problem in problems.items():
         result = qapexp.solve(problem, solver, iterations=20 if solver == "pso" else 3, seed=1)
         curve = [(point.iteration, point.goal) for point in result.curve]
         found.setdefault(solver, []).append([result.permutation.tolist(), curve])
-print(json.dumps(found))
+input()
+print(json.dumps(found), flush=True)
 """
 
 
@@ -47,16 +57,25 @@ def both_versions() -> Iterator[list[str]]:
         yield [f"{root}/src" for root in (folder, ROOT)]
 
 
-def answer_of(program: str, source: str) -> Any:
-    """The JSON that a program prints when it imports qapexp from `source`."""
+@contextmanager
+def running(program: str, source: str) -> Iterator[Callable[[Any], Any]]:
+    """A program that imports qapexp from `source`, and answers each line of JSON with one."""
+    command = [sys.executable, "-c", _WITH_DRIVER + program]
     environment = os.environ | {"PYTHONPATH": source}
-    return json.loads(subprocess.check_output([sys.executable, "-c", program], env=environment))
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment, **pipes) as process:
+
+        def ask(request: Any) -> Any:
+            print(json.dumps(request), file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline() if process.stdout else "")
+
+        yield ask
 
 
 def released(bench: Bench) -> None:
     """A search may change for the better, but the swarm must keep its trajectory."""
-    with both_versions() as sources:
-        then, now = (answer_of(_RESULTS, source) for source in sources)
-    same = {name: sum(a == b for a, b in zip(then[name], now[name], strict=True)) for name in then}
+    with both_versions() as (old, new), running(_RESULTS, old) as a, running(_RESULTS, new) as b:
+        then, now = a(None), b(None)
+    same = {name: sum(map(operator.eq, then[name], now[name])) for name in then}
     show({"solver": "", "same results, of 6 kinds": "d"}, list(map(list, same.items())))
     bench.at_least("kinds of problem on which the swarm is as released", same["pso"], 6)

@@ -1,6 +1,5 @@
-"""How fast the kernels and the pipeline are."""
+"""How fast tabu search and the pipeline are."""
 
-import itertools
 import json
 import subprocess
 import sys
@@ -10,94 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from omegaconf import OmegaConf
 
 import qapexp
 from benchmarks.common import Bench, show, timed
 from benchmarks.peers import robust_tabu
-from qapexp import Swarm
-from qapexp.host.files import bundled
-from qapexp.opencl.runtime import Queue, padded
 from qapexp.problem.generators import taillard
-
-
-def _stream_seconds(bench: Bench, n: int, particles: int, iterations: int) -> float:
-    queue = Queue(bench.device)
-    launch = queue.kernels(["stream.cl"], {})
-    v = queue.empty(4 * particles * n * padded(n))
-    queue.write(v, np.ones(particles * n * padded(n), np.float32))
-
-    def run(count: int) -> None:
-        for _ in range(count):
-            launch("stream_only", "stream", particles, n, 1.0, v)
-        queue.finish()
-
-    run(3)
-    return timed(lambda: run(iterations))
-
-
-def pso(bench: Bench) -> None:
-    """The three sides take turns, so that a change in the machine's speed touches them all."""
-    problem, swarm, rounds = qapexp.load("tai60b"), Swarm(size=1000), []
-    for seed in range(7):
-        ours = bench.solve(problem, "pso", swarm=swarm, iterations=100, seed=seed)
-        stream = _stream_seconds(bench, 60, 1000, 300) / 3
-        baseline = bench.solve(
-            problem, "pso", swarm=swarm, iterations=100, seed=seed, device="sequential"
-        )
-        rounds.append([ours.seconds, *ours.kernel_seconds.values(), baseline.seconds, stream])
-    times = 10 * np.array(rounds)
-    print("tai60b, 1,000 particles, norm + starget: µs for one particle and iteration")
-    names = ["OpenCL", *ours.kernel_seconds, "sequential", "read and write V"]
-    show(dict.fromkeys(names, ".2f"), [list(np.median(times, axis=0))])
-    wide = np._core._multiarray_umath.__cpu_features__.get("AVX512F")
-    gain = np.median(times[:, -2] / times[:, 0])
-    bench.at_least(
-        f"speed-up over the baseline, with{'' if wide else 'out'} AVX-512", gain, 24 if wide else 18
-    )
-    bench.at_most(
-        "time over that of reading and writing V", np.median(times[:, 0] / times[:, -1]), 6
-    )
-
-    goals = [bench.solve(problem, "pso", iterations=3000, seed=seed).goal for seed in range(5)]
-    bench.at_most("Table 2, row 1: median goal of five seeds", np.median(goals), 659155648)
-    large = bench.solve(problem, "pso", swarm=Swarm(size=10_000), iterations=2)
-    bench.at_most(
-        "device memory for 10,000 particles, MB", large.details["device_bytes"] / 1e6, 170
-    )
-
-
-def table1(bench: Bench) -> None:
-    rows = []
-    for row in map(OmegaConf.load, sorted((bundled("conf") / "table1").glob("*.yaml"))):
-        problem = qapexp.load(row.instance.name)
-        options = {"swarm": Swarm(size=row.swarm.size), "iterations": row.stop.iterations}
-        ours = bench.solve(problem, "pso", **options).seconds
-        baseline = bench.solve(problem, "pso", device="sequential", **options).seconds
-        rows.append([problem.name, problem.n, row.swarm.size, baseline / ours, row.published.gain])
-    show({"instance": "", "n": "d", "particles": "d", "gain": ".1f", "paper": ".2f"}, rows)
-    bench.at_least("least gain with n ≥ 26", min(row[3] for row in rows if row[1] >= 26), 1)
-
-
-def scaling(bench: Bench) -> None:
-    def per_cell(n: int, swarm: Swarm, iterations: int) -> float:
-        result = bench.solve(
-            qapexp.Problem(*taillard(n)), "pso", swarm=swarm, iterations=iterations
-        )
-        return 1e9 * sum(result.kernel_seconds.values()) / (iterations * swarm.size * n * n)
-
-    print("ns for one cell of V and iteration. With c1 = 0 nearly every cell ties at zero.")
-    sizes, rows = [64, 128, 256, 512, 1000], []
-    for sx, c1 in itertools.product(["gmax", "pcol", "starget"], [0.5, 0]):
-        times = [per_cell(n, Swarm(size=2**24 // n**2, sx=sx, c1=c1), 20) for n in sizes]
-        rows.append([sx, c1, *times, 2 + np.polyfit(np.log(sizes), np.log(times), 1)[0]])
-    show({"Sx": "", "c1": "g"} | {f"n={n}": ".2f" for n in sizes} | {"power of n": ".2f"}, rows)
-    bench.at_most("highest power of n", max(row[-1] for row in rows), 2.2)
-    counts, powers = [300, 1000, 3000, 10_000], []
-    for sx in ["gmax", "pcol", "starget"]:
-        times = [per_cell(60, Swarm(size=count, sx=sx), 50) for count in counts]
-        powers.append(1 + np.polyfit(np.log(counts), np.log(times), 1)[0])
-    bench.at_most("highest power of the swarm size", max(powers), 1.1)
 
 
 def tabu(bench: Bench) -> None:
