@@ -21,6 +21,9 @@ FORMS = {
     "padded": NAMED.to_csv(index=False).replace(",", ", "),
     "decimal commas": NUMBERS.to_csv(sep=";", decimal=",", index=False),
     "bare": BARE,
+    "leading zeros": NUMBERS.astype(str)
+    .assign(source=[f"{k:03}" for k in TAILS], target=[f"{k:03}" for k in HEADS])
+    .to_csv(index=False),
     "aligned": BARE.replace(" ", "  \t"),
     "counts": f"299 {ROWS}\n{BARE}",
     "directions": NUMBERS.assign(Type=np.where(TAILS % 2, "Directed", "Undirected")).to_csv(),

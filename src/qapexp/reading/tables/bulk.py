@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from qapexp.host.cores import thread_count
+
 HEAD, TAIL = 1100, 50  # rows, which are more than any rule on the top or the end looks at
 LONG = 5000  # rows, from which importing Arrow pays
 WIDEST = 16
@@ -33,6 +35,11 @@ class Bulk:
             (first, own), (rest, more) = self.coded(places[0]), self.coded(*places[1:])
             return first + rest, own + [each + len(first) for each in more]
         cells = pyarrow.chunked_array([chunk for column in columns for chunk in column.chunks])
+        if (numbers := _node_numbers(cells)) is not None:  # they index a table, and need no hashing
+            is_used = np.zeros(numbers.max() + 1, bool)
+            is_used[numbers] = True
+            found = list(map(str, np.flatnonzero(is_used).tolist()))
+            return found, np.split((np.cumsum(is_used) - 1)[numbers], len(places))
         encoded = cells.dictionary_encode()  # its chunks share one dictionary
         codes = np.concatenate([chunk.indices for chunk in encoded.chunks], dtype=np.int64)
         found = encoded.chunks[-1].dictionary.to_numpy(zero_copy_only=False).tolist()
@@ -58,6 +65,25 @@ class Bulk:
         return None
 
 
+def _node_numbers(cells: Any) -> np.ndarray | None:
+    """Texts that are all small whole numbers without signs or leading zeros, as those numbers."""
+    import pyarrow
+    from pyarrow import compute
+
+    def all_of(holds: Any) -> bool:
+        return bool(compute.all(holds).as_py())
+
+    is_text = pyarrow.types.is_string(cells.type)
+    if not is_text or not all(all_of(compute.ascii_is_decimal(c)) for c in (cells[:HEAD], cells)):
+        return None
+    lengths = compute.binary_length(cells).to_numpy()
+    if lengths.max() > 7:
+        return None
+    numbers = np.asarray(cells.cast(pyarrow.int64()).to_numpy())
+    least = np.array([0, 0, *(10**k for k in range(1, 7))])  # of each length
+    return numbers if (numbers >= least[lengths]).all() else None
+
+
 def split_columns(text: str, delimiter: str, width: int) -> dict[int, Any] | None:
     """Whole lines as columns of text. None if any line needs more care than splitting."""
     import pyarrow
@@ -76,7 +102,7 @@ def split_columns(text: str, delimiter: str, width: int) -> dict[int, Any] | Non
     try:
         table = csv.read_csv(
             pyarrow.py_buffer(data),
-            csv.ReadOptions(column_names=names, use_threads=False),
+            csv.ReadOptions(column_names=names, use_threads=thread_count() > 1),
             csv.ParseOptions(delimiter=delimiter),
             csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string())),
         )

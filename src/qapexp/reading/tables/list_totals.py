@@ -6,7 +6,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from qapexp.reading.tables.parsed import ParsedTable
-from qapexp.reading.tables.totals import KEEP, KEPT, adds_up_to, mentions_total, says_total
+from qapexp.reading.tables.totals import (
+    KEEP,
+    KEPT,
+    adds_up_to,
+    mentions_total,
+    says_total,
+    those_with_a_total,
+)
 
 
 def list_totals(
@@ -21,9 +28,8 @@ def list_totals(
     if table.reading.totals is False or not len(amounts):
         return []
     counts = np.bincount(tails, minlength=len(names)) + np.bincount(heads, minlength=len(names))
-    worded_names = filter(mentions_total, names) if mentions_total("\n".join(names)) else ()
-    odd, margins = {"", *worded_names}, _margins(names, tails, heads, amounts, table)
-    marks = np.array([name in odd or name in margins for name in names])
+    odd, margins = {"", *those_with_a_total(names)}, _margins(names, tails, heads, amounts, table)
+    marks = np.fromiter(map((odd | margins).__contains__, names), bool, len(names))
     suspects = np.flatnonzero(marks[tails] | marks[heads]).tolist()
     last = len(amounts) - 1
     own = 1 + (tails[last] == heads[last])  # the uses of a name that only the last row has
@@ -76,7 +82,7 @@ def _margins(
     names: Sequence[str], a: np.ndarray, b: np.ndarray, amounts: np.ndarray, table: ParsedTable
 ) -> set[str]:
     """Names whose every row repeats all that its other end sends, or all that it receives."""
-    blank = np.array([not name for name in names])
+    blank = ~np.fromiter(map(bool, names), bool, len(names))
     counted = np.where(blank[a] | blank[b], 0, amounts) if blank.any() else amounts
     failures, proofs, rows = np.zeros((3, len(names)))
     apart, filled = np.flatnonzero(a != b), counted != 0

@@ -31,15 +31,22 @@ class Pairs(NamedTuple):
     """Rows of a list, with their two ends as indices among `names`."""
 
     names: list[str]
+    missing: np.ndarray  # which of the names stand for none
     tails: np.ndarray
     heads: np.ndarray
     rows: np.ndarray  # where in the body each is from
 
+    @classmethod
+    def of(
+        cls, names: list[str], tails: np.ndarray, heads: np.ndarray, rows: np.ndarray
+    ) -> "Pairs":
+        return cls(names, _missing_names(names), tails, heads, rows)
+
     def without(self, unwanted: Sequence[int] | np.ndarray) -> "Pairs":
         if not len(unwanted):
             return self
-        tails, heads, rows = (np.delete(each, unwanted) for each in self[1:])
-        return Pairs(self.names, tails, heads, rows)
+        tails, heads, rows = (np.delete(each, unwanted) for each in self[2:])
+        return Pairs(self.names, self.missing, tails, heads, rows)
 
 
 def parse_pairs(grid: Grid, table: ParsedTable, ends: Ends, amounts: list[int] | None) -> None:
@@ -60,20 +67,17 @@ def parse_pairs(grid: Grid, table: ParsedTable, ends: Ends, amounts: list[int] |
     if not len(body):
         raise QapError(f"{grid.origin} lists no pairs, and so no edges.")
     names, (tails, heads) = body.names([start.index, end.index])
-    pairs, values = (
-        Pairs(names, tails, heads, np.arange(len(body))),
-        read_amounts(body, amounts, table),
-    )
-    missing = _missing_names(names)
-    numbered = all(map(str.isdecimal, itertools.compress(names, (~missing).tolist())))
+    pairs = Pairs.of(names, tails, heads, np.arange(len(body)))
+    values = read_amounts(body, amounts, table)
+    numbered = all(map(str.isdecimal, itertools.compress(names, (~pairs.missing).tolist())))
     # A planner's list has totals and slips of the pen. A program's has neither.
     exact = bool(direction) or grid.named == "edgelist"
     by_hand = not exact and (
         ends.headed or (bool(amounts) and grid.delimiter != " " and not numbered)
     )
-    pairs = _without_lone_names(pairs, missing, values, table, grid.named == "edgelist")
+    pairs = _without_lone_names(pairs, values, table, grid.named == "edgelist")
     if by_hand or table.reading.totals:
-        pairs = _without_totals(pairs, missing, values, bool(amounts) and not numbered, body, table)
+        pairs = _without_totals(pairs, values, bool(amounts) and not numbered, body, table)
     if not len(pairs.rows):
         raise QapError(f"{grid.origin} lists no pairs, and so no edges.")
     strict = by_hand and not table.as_graph
@@ -129,17 +133,19 @@ def _without_stale_totals(body: Grid, ends: Ends, amounts: list[int], table: Par
 
 def _missing_names(names: list[str]) -> np.ndarray:
     """Among the keys of a keyboard, a space and a dash are names like any other."""
-    lengths = np.fromiter(map(len, names), np.int64, len(names))
-    keys = 2 * np.count_nonzero(lengths == 1) > len(names)
-    blanks = {""} if keys else {"", " ", *DASHES}
-    return np.fromiter(map(blanks.__contains__, names), bool, len(names))
+    missing = np.fromiter(map({"", " ", *DASHES}.__contains__, names), bool, len(names))
+    if missing.any() and 2 * sum(len(name) == 1 for name in names) > len(names):
+        return np.array([not name for name in names])
+    return missing
 
 
 def _without_lone_names(
-    pairs: Pairs, missing: np.ndarray, values: np.ndarray, table: ParsedTable, vouched: bool
+    pairs: Pairs, values: np.ndarray, table: ParsedTable, vouched: bool
 ) -> Pairs:
     """A row with only its first name is a facility without flows. The user may have `vouched`."""
-    names, alone = pairs.names, missing[pairs.heads] & ~missing[pairs.tails]
+    if not pairs.missing.any():
+        return pairs
+    names, alone = pairs.names, pairs.missing[pairs.heads] & ~pairs.missing[pairs.tails]
     blank = values == 0 if not (values == 1).all() else True
     rows = [
         k
@@ -161,19 +167,14 @@ def _without_lone_names(
 
 
 def _without_totals(
-    pairs: Pairs,
-    missing: np.ndarray,
-    values: np.ndarray,
-    named: bool,
-    body: Body,
-    table: ParsedTable,
+    pairs: Pairs, values: np.ndarray, named: bool, body: Body, table: ParsedTable
 ) -> Pairs:
     """Without `named` amounts, nothing but a missing name can mark a total."""
-    if not named and not (missing[pairs.tails] | missing[pairs.heads]).any():
+    if not named and not (pairs.missing[pairs.tails] | pairs.missing[pairs.heads]).any():
         return pairs
-    names = [
-        "" if blank else name for name, blank in zip(pairs.names, missing.tolist(), strict=True)
-    ]
+    names = list(pairs.names)
+    for k in np.flatnonzero(pairs.missing):
+        names[k] = ""
     found = list_totals(
         names,
         pairs.tails,
@@ -197,30 +198,37 @@ def graph_of(
     first = np.full(len(pairs.names), never)  # each name's first mention, with two in a row
     for side, codes in enumerate((pairs.tails, pairs.heads)):
         np.minimum.at(first, codes, np.arange(side, never, 2))
-    order = np.argsort(first)[: np.count_nonzero(first < never)]
-    for k in order[_missing_names(pairs.names)[order]][:1]:
-        raise QapError(f"{place(pairs.rows[first[k] // 2])}: a name is missing. Correct the name.")
-    names = list(map(pairs.names.__getitem__, order.tolist()))
-    if twins := _two_spellings(names):
+    if (mention := first[pairs.missing].min(initial=never)) < never:
+        raise QapError(f"{place(pairs.rows[mention // 2])}: a name is missing. Correct the name.")
+    used = np.flatnonzero(first < never)
+    names = list(itertools.compress(pairs.names, (first < never).tolist()))
+    known = set(names) if table.idle else ()
+    names += [name for name in dict.fromkeys(table.idle) if name not in known]
+    check_size(len(names), table.origin, MAX_SPARSE_SIZE)
+    mentions = np.r_[first[used], never + np.arange(len(names) - len(used))]
+    order = _in_order(names, mentions)
+    names = list(map(names.__getitem__, order.tolist()))
+
+    if (twins := _two_spellings(names)) and (mention := mentions[order[twins[1]]]) < never:
         earlier, later = (names[k] for k in twins)
         if strict:
             raise QapError(
-                f"{place(pairs.rows[first[order[twins[1]]] // 2])}: '{later}' is also spelt "
+                f"{place(pairs.rows[mention // 2])}: '{later}' is also spelt "
                 f"'{earlier}'. Correct the name. If they are two, {evidence.IF_A_LIST}."
             )
         table.note(table.origin, f"'{earlier}' and '{later}' were taken as two nodes.")
-    used = set(names) if table.idle else ()
-    names += [name for name in dict.fromkeys(table.idle) if name not in used]
-    check_size(len(names), table.origin, MAX_SPARSE_SIZE)
-    ranks = np.arange(len(names))
-    if all(map(str.isdecimal, names)) and (digits := max(map(len, names))) < 400:
-        numbers = np.array(list(map(int, names)), np.int64 if digits < 19 else object)
-        by_number = np.argsort(numbers, kind="stable")
-        names, ranks = list(map(names.__getitem__, by_number.tolist())), np.argsort(by_number)
     index = np.zeros(len(pairs.names), np.int64)
-    index[order] = ranks[: len(order)]
+    index[used] = np.argsort(order, kind="stable")[: len(used)]
     tails, heads = index[pairs.tails], index[pairs.heads]
     return Graph(table.origin, len(names), tuple(names), tails, heads, weights, None, table.hint)
+
+
+def _in_order(names: list[str], mentions: np.ndarray) -> np.ndarray:
+    if not all(map(str.isdecimal, names)) or (digits := max(map(len, names))) >= 400:
+        return np.argsort(mentions)
+    numbers = np.array(list(map(int, names)), np.int64 if digits < 19 else object)
+    is_sorted = (numbers[1:] > numbers[:-1]).all()  # as those of a long list are
+    return np.arange(len(names)) if is_sorted else np.lexsort((mentions, numbers))
 
 
 def _two_spellings(names: list[str]) -> tuple[int, int] | None:

@@ -102,7 +102,7 @@ def parse_routes(
     table.idle = sorted({stop for _, route in routes for stop in route} - {*starts, *ends})
     index = {name: k for k, name in enumerate(dict.fromkeys(starts + ends))}
     tails, heads = (np.array([index[name] for name in side]) for side in (starts, ends))
-    pairs = Pairs(list(index), tails, heads, np.array(rows))
+    pairs = Pairs.of(list(index), tails, heads, np.array(rows))
     steps = graph_of(pairs, volumes[rows], body.place, table, strict=True)
     summed = Graph.from_matrix(Matrix(steps.listed(), grid.origin, steps.names))  # over the parts
     table.edges = replace(summed, directed=None, tallied=True)

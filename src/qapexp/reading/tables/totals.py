@@ -26,6 +26,12 @@ def mentions_total(name: str) -> bool:
     return _WITH_WORD.search(name) is not None
 
 
+def those_with_a_total(names: Sequence[str]) -> list[str]:
+    """One quick search clears nearly every long list."""
+    is_possible = re.search(_WORDS, "\n".join(names).casefold())
+    return list(filter(mentions_total, names)) if is_possible else []
+
+
 def adds_up_to(stated: np.ndarray, summed: np.ndarray) -> np.ndarray:
     return np.isclose(stated, summed, rtol=_ROUNDING if stated.dtype.kind == "f" else 1e-12, atol=0)
 
