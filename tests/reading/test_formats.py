@@ -220,6 +220,12 @@ def test_a_space_key_in_the_last_column_is_no_missing_name(edges):
     assert found == {"q  ": 30, "  w": 20, "w q": 10}
 
 
+def test_three_rows_of_a_graph_are_a_matrix_only_if_they_look_like_one(tmp_path):
+    for rows, names in [("0,1,4\n0,2,8\n1,2,9\n", "012"), ("0,1,4\n0,0,8\n1,2,0\n", "abc")]:
+        (path := tmp_path / "graph.csv").write_text("a,b,c\n" + rows)
+        assert qapexp.load(first=path, second=path).facilities == tuple(names)
+
+
 def test_counts_may_have_a_setting_beside_them(edges):
     lines = [f"{a} {b} 7" for a in range(1, 5) for b in range(a + 1, 5)]
     found, n = edges("\n".join(["4 6 2", *lines]), directed=True)

@@ -5,7 +5,7 @@ import re
 from typing import Any, NamedTuple
 
 from qapexp.problem.matrix import fold
-from qapexp.reading.numbers import is_number, is_text
+from qapexp.reading.numbers import is_blank, is_number, is_text, is_zero
 from qapexp.reading.tables import ratings
 from qapexp.reading.tables.body import canonical
 from qapexp.reading.tables.grid import Grid, label
@@ -90,6 +90,14 @@ def names_its_rows(grid: Grid) -> bool:
     return 2 * len(header & names) >= len(header) > 0 or len(header & names) > 1
 
 
+def _looks_square(rows: list[list[Any]]) -> bool:
+    """As an adjacency matrix does, unlike three edges: symmetric, or with an empty diagonal."""
+    if any(len(row) != len(rows) for row in rows):
+        return False
+    is_symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
+    return is_symmetric or all(is_zero(row[k]) or is_blank(row[k]) for k, row in enumerate(rows))
+
+
 def _ends_by_content(grid: Grid, columns: list[Column], as_graph: bool) -> Ends | None:
     header = grid.rows[0]
     headed = all(cell == "" or is_text(cell) for cell in header)
@@ -111,7 +119,7 @@ def _ends_by_content(grid: Grid, columns: list[Column], as_graph: bool) -> Ends 
     ids = [{canonical(label(cell)) for cell in column.cells} for column in pair]
     numbered = all(column.heading for column in pair) and all(map(str.isdecimal, ids[0] | ids[1]))
     narrow = grid.width - pair[0].index <= 3
-    square = len(grid.rows) - 1 == grid.width - pair[0].index
+    square = _looks_square([row[pair[0].index :] for row in grid.rows[1 : grid.width + 2]])
     # With more rows than that, it is no matrix.
     long = len(grid.rows) > grid.width + 1 or (as_graph and narrow and not square)
     linked = ids[0] & ids[1] and not pair[0].counts_rows
