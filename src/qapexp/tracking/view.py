@@ -50,9 +50,10 @@ def _latest(client: Any, experiment_id: str) -> tuple[dict[str, object], list[An
 def _columns(runs: list[Any]) -> dict[str, int]:
     """Each with its width in pixels. The swept keys are those in the runs' names."""
     swept = [key for run in runs for key in re.findall(r"(\S+?)=", run.info.run_name or "")]
-    params = [key for key in dict.fromkeys(swept) if any(key in run.data.params for run in runs)]
+    keys = dict.fromkeys([*swept, "instance"])
+    params = [key for key in keys if any(key in run.data.params for run in runs)]
     metrics = [key for key in _METRICS if any(key in run.data.metrics for run in runs)]
-    kinds = {"metrics": metrics, "params": params, "tags": ["instance"]}
+    kinds = {"metrics": metrics, "params": params}
     return {
         f"{kind}.`{key}`": max(85, 8 * len(key) + 15, 110 * (key == "goal"))
         for kind, keys in kinds.items()
