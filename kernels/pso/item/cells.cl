@@ -7,7 +7,6 @@ NATIVE_FOLD(highest_tag, int, LARGER)
 NATIVE_FOLD_ROWS(highest_values, Floats, LARGER)
 
 typedef struct { float value; int tag; } Cell;
-typedef Floats AnyFloats __attribute__((aligned(4)));
 
 // Lists that are read both lane by lane and as vectors.
 typedef union { Floats part[CAPACITY / LANES]; float of[CAPACITY]; } Values;
@@ -72,7 +71,6 @@ INLINE void clear(Particle *p, uint key) {
     EACH_PART(k) {
         p->held.part[k] = NATIVE_LANE + LANES * k < n ? (Floats)-INFINITY : (Floats)INFINITY;
         if (LANES * k < WIDTH - 16) continue;
-        p->other.part[k] = -INFINITY;
         p->own.part[k] = p->staying.part[k] = 0.0f;
         p->held_tags.part[k] = 0;
     }
@@ -94,6 +92,7 @@ INLINE void set_own_aside(Particle *p) {
         p->own.of[f] = p->staying.of[x] = row[x];
         p->held_tags.of[x] = p->facility_tags.of[f];
         row[x] = -INFINITY;
+        if (f % 4 == 0) fetch_ahead(p);
     }
     EACH_PART(k) {
         p->held_tags.part[k] ^= p->location_tags.part[k];
@@ -109,26 +108,49 @@ INLINE void put_own_back(Particle *p) {
     for (size_t f = 0, n = p->n; f < n; f++) *own_cell(p, f) = p->own.of[f];
 }
 
-// Rows go in blocks of as many as a vector has lanes, which share their reductions. Where a row's
-// highest cell lies is left open, since most facilities never need to know.
-INLINE void find_others(Particle *p) {
+// Lists the facilities whose entry in `others` is out of date.
+INLINE size_t list_changed(int n, global const Floats *others, uint *changed) {
+    size_t count = 0;
+    for (int first = 0; first < n; first += 64) {
+        ulong left = 0;
+#pragma unroll
+        for (int k = 0; k < 64 / LANES; k++) {
+            const int part = first / LANES + k;
+            if (part < PARTS) left |= lanes_where(others[part] != others[part]) << LANES * k;
+        }
+        for (; left; left &= left - 1) changed[count++] = first + lowest_bit(left);
+    }
+    return count;
+}
+
+// Brings `others` up to date. Rows go in blocks of as many as a vector has lanes, which share their
+// reductions. Where a row's highest cell lies is left open, since most facilities never need to know.
+INLINE void find_others(Particle *p, global float *others) {
     const int n = p->n, padded_from = PARTS - 16 / LANES;
     Floats padding[16 / LANES];
     for (int k = 0; k < 16 / LANES; k++) padding[k] = LARGER(p->held.part[padded_from + k], 0.0f);
-    for (int next = 0; next < n; next += LANES) {
-        const size_t first = max(0, min(next, n - LANES));  // the last block overlaps the one before
+    uint changed[CAPACITY + LANES];
+    const size_t count = list_changed(n, (global const Floats *)others, changed);
+    EACH_PART(k)
+        p->other.part[k] = NATIVE_LANE + LANES * k < n ? ((global const Floats *)others)[k] : -INFINITY;
+    if (count == 0) return;
+#pragma unroll
+    for (int k = 0; k < LANES - 1; k++) changed[count + k] = changed[0];
+    for (size_t first = 0; first < count; first += LANES) {
         Floats tops[LANES];
 #pragma unroll
         for (size_t r = 0; r < LANES; r++) {
-            global const Floats *row = p->V + (first + (WIDTH > 16 ? r : SMALLER(r, n - 1))) * PARTS;
+            global const Floats *row = p->V + (size_t)changed[first + r] * PARTS;
             Floats top = row[padded_from] - padding[0];
             if (LANES == 8) top = LARGER(top, row[PARTS - 1] - padding[16 / LANES - 1]);
             EACH_PART(k) if (k < padded_from) top = LARGER(top, row[k]);
             tops[r] = top;
             fetch_ahead(p);
         }
-        const Floats highest = highest_values(tops);
-        *(AnyFloats *)(p->other.of + first) = WIDTH > 16 ? highest : NATIVE_LANE < n ? highest : -INFINITY;
+        const volatile union { Floats all; float of[LANES]; } highest = {highest_values(tops)};
+#pragma unroll
+        for (size_t r = 0; r < LANES; r++)
+            others[changed[first + r]] = p->other.of[changed[first + r]] = highest.of[r];
     }
 }
 
@@ -182,7 +204,8 @@ INLINE Cell cell_with(Particle *p, size_t f, float value, bool ties_are_likely) 
     const int n = p->n;
     Floats row[CAPACITY / LANES];
     EACH_PART(k) row[k] = p->V[f * PARTS + k];
-    return (Cell){value, ties_are_likely ? highest_tag(tags_at(p, f, row, value)) : tag_at(p, f, row, value)};
+    if (ties_are_likely) return (Cell){value, highest_tag(tags_at(p, f, row, value))};
+    return (Cell){value, tag_at(p, f, row, value)};
 }
 
 typedef enum { HIGHER, AS_HIGH, BETTER } Bar;  // by value, by value or equal, or by value and tag

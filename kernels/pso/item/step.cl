@@ -7,13 +7,21 @@
 #define OWN_BEST 8
 #define SWARM_BEST 16  // only if the launch has all particles
 
-INLINE void fetch_position(int n, global const ushort *position) {
-    for (int k = 0; k < WIDTH; k += 32) FETCH_NOW(position + k);
+INLINE void fetch_lists(int n, global ushort *x, global ushort *pl, global ushort *resting,
+                        global float *others) {
+    for (int k = 0; k < WIDTH; k += 32) {
+        FETCH_NOW(x + k);
+        FETCH_NOW(pl + k);
+        FETCH_NOW(resting + k);
+        FETCH_NOW(others + k);
+        FETCH_NOW(others + k + 16);
+    }
 }
 
 // Runs `rounds` iterations from `iteration` on, for `count` particles from `first` on.
 KERNEL step_particles(int stages, int first, int count, uint iteration, int rounds, int slot,
                       global Floats *V, global int *counters, global int *next_counters, int members,
+                      global ushort *resting, global float *others,
                       int n, uint seed, int size, int sv, float c1, float c2, float c3, float vmax,
                       int procedure, global const int *barred, int has_linear,
                       global const Entries *Ft, global const Entries *D, global const long *B,
@@ -30,16 +38,18 @@ KERNEL step_particles(int stages, int first, int count, uint iteration, int roun
         for (int index; (index = claim(&team, backwards)) >= 0;) {
             const size_t particle = first + index;
             const uint key = stream(seed, particle, now);
+            const size_t own = particle * WIDTH, next = backwards ? own - WIDTH : own + WIDTH;
             global Floats *v = V + (size_t)index * n * PARTS;
             global const Floats *next_v = backwards ? v - n * PARTS : v + n * PARTS;
-            global ushort *x = X + particle * WIDTH;
-            fetch_position(n, backwards ? x - WIDTH : x + WIDTH);
-            fetch_position(n, PL + (backwards ? particle - 1 : particle + 1) * WIDTH);
+            global ushort *x = X + own;
+            fetch_lists(n, X + next, PL + next, resting + next, others + next);
             if (stages & VELOCITY) {
                 global const ushort *pg = PG + (uint)particle / size * (size_t)WIDTH;
-                accelerate(n, forces, key, now == 1, v, x, PL + particle * WIDTH, pg);
+                const Rows rows = {v, x, PL + own, pg, resting + own, others + own};
+                accelerate(n, forces, key, now == 1, rows);
             }
-            if (stages & SX) select_position(n, procedure, barred[particle], key, v, next_v, x);
+            if (stages & SX)
+                select_position(n, procedure, barred[particle], key, v, next_v, x, others + own);
 #if EVALUATES
             if (stages & GOAL) goals[particle] = goal_of(n, has_linear, Ft, D, B, x);
             if (stages & OWN_BEST) update_own_best(n, bests, particle, goals[particle], x);

@@ -170,7 +170,7 @@ INLINE void write_position(Particle *p) {
 
 // `next_V` is fetched meanwhile.
 INLINE void select_position(int n, int procedure, int barred_picks, uint key, global Floats *V,
-                            global const Floats *next_V, global ushort *X) {
+                            global const Floats *next_V, global ushort *X, global float *others) {
     if (n < 2) return;
     const int bits = index_bits(n);
     Particle p;
@@ -181,7 +181,7 @@ INLINE void select_position(int n, int procedure, int barred_picks, uint key, gl
     p.X = X;
     clear(&p, key);
     set_own_aside(&p);
-    find_others(&p);
+    find_others(&p, others);
     if (procedure == SX_PICK_COLUMN) {
         pick_column(&p, key);
     } else {

@@ -1,71 +1,98 @@
 // Equation 3:  V <- Sv(c1 V + c2 r2 (PL - X) + c3 r3 (PG - X)),  one work-item per particle.
 //
 // Sv raw clamps to ±vmax. Sv norm then divides each facility's row by its absolute sum.
-// PL - X and PG - X touch three cells of a row, so they are scalar updates. Rows go 16 at a
-// time through short passes, which keeps them in cache and gives the CPU independent work.
+// PL - X and PG - X touch three cells of a row, so they are scalar updates. Rows go through short
+// passes in bands, which keeps them in cache and gives the CPU independent work.
+//
+// Most facilities soon stand where PL and PG have them, and feel no pull. Once such a row has come
+// out of a step bit for bit as it went in, it would do so again, and so it rests until that changes.
 
 NATIVE_FOLD_ROWS(sum_rows, Floats, PLUS)
-typedef union { float16 all; Floats parts[16 / LANES]; float of[16]; } Lanes;
 
-// Up to 16 rows of one particle's V.
-typedef struct { int n; size_t rows; global Floats *V; } Band;
-#define EACH_ROW(r, row)                                      \
-    global Floats *row = band.V;                              \
-    for (size_t r = 0; r < band.rows; r++, row += PARTS)
+#define BAND (CAPACITY <= 64 ? CAPACITY : 16)
 
-// The passes fetch the next band, a quarter of a row at a time and in order, so memory never idles.
-INLINE void fetch_quarter(Band band, size_t quarter) {
-    const int n = band.n;
-    global const float *later = (global const float *)band.V + 16 * WIDTH + quarter * (WIDTH / 4);
-#if CAPACITY <= 64
-    FETCH_NOW(later);
-#else
-    for (int k = 0; k < WIDTH / 4; k += 16) FETCH_SOON(later + k);
-#endif
+// One particle's share of the buffers, from some facility on.
+typedef struct {
+    global Floats *V;
+    global const ushort *X, *PL, *PG;
+    global ushort *resting;  // 1 + the location at which a row has come to rest, or 0
+    global float *others;    // what Sx keeps of a row, or NaN if it has changed since
+} Rows;
+
+// Those of a band's rows that do not rest.
+typedef struct {
+    int n;
+    Rows rows;
+    ulong pulled;
+    size_t count;
+    uint index[BAND];
+    union { Ints part[BAND / LANES]; int of[BAND]; } mark;      // by row: `resting`, should it come to rest
+    union { Floats part[BAND / LANES]; float of[BAND]; } factor;  // these two in the order of `index`
+    union { Ints part[BAND / LANES]; int of[BAND]; } is_still;
+} Band;
+#define EACH_ROW(r, row) \
+    global Floats *row;  \
+    for (size_t r = 0; r < band->count && (row = band->rows.V + (size_t)band->index[r] * PARTS, true); r++)
+
+INLINE Ints part_of(global const ushort *position, int k) {
+    return PASTE(convert_int, LANES)(((global const PASTE(ushort, LANES) *)position)[k]);
 }
 
-INLINE void apply_inertia(Band band, float c1) {
-    const int n = band.n;
-    EACH_ROW(r, row) EACH_PART(k) row[k] *= c1;
-}
-
-INLINE void apply_pulls(Band band, float own, float social, global const ushort *X,
-                        global const ushort *PL, global const ushort *PG) {
-    const int n = band.n;
-    const ushort16 x = *(global const ushort16 *)X;
-    const ushort16 pl = *(global const ushort16 *)PL, pg = *(global const ushort16 *)PG;
-    Lanes to_pl, to_pg, to_both, away;
-    to_pl.all = convert_int16(pl != x) ? (float16)own : 0.0f;
-    to_pg.all = convert_int16(pg != x) ? (float16)social : 0.0f;
-    to_both.all = convert_int16(pl == pg) ? to_pl.all : 0.0f;
-    away.all = to_pl.all + to_pg.all;
-    EACH_ROW(r, row) {
-        // The three may be one cell. All are read first, so that no load waits for a store.
-        global float *at_pl = (global float *)row + PL[r], *at_pg = (global float *)row + PG[r];
-        global float *at_x = (global float *)row + X[r];
-        const float of_pl = *at_pl, of_pg = *at_pg, of_x = *at_x;
-        *at_pl = of_pl + to_pl.of[r];
-        *at_pg = of_pg + to_both.of[r] + to_pg.of[r];
-        *at_x = of_x - away.of[r];
-        fetch_quarter(band, r);
+INLINE void find_restless(Band *band, int height, bool is_fresh) {
+    const int n = band->n;
+    ulong pulled = 0, resting = 0;
+#pragma unroll
+    for (int k = 0; k < BAND / LANES; k++) {
+        const Ints x = part_of(band->rows.X, k);
+        const Ints is_pulled = (x != part_of(band->rows.PL, k)) | (x != part_of(band->rows.PG, k));
+        band->mark.part[k] = (x + 1) & ~is_pulled;
+        pulled |= lanes_where(is_pulled) << LANES * k;
+        resting |= lanes_where(part_of(band->rows.resting, k) == x + 1) << LANES * k;
+    }
+    const ulong all = ULONG_MAX >> (64 - height);
+    band->pulled = pulled & all;
+    band->count = 0;
+    for (ulong left = is_fresh ? all : (pulled | ~resting) & all; left; left &= left - 1) {
+        const size_t f = band->index[band->count++] = lowest_bit(left);
+        EACH_VECTOR(k) FETCH_NOW(band->rows.V + f * PARTS + k * (16 / LANES));
     }
 }
 
-INLINE void clamp_all(Band band, float vmax) {
-    const int n = band.n;
-    for (size_t k = 0; k < band.rows * PARTS; k++) {
-        const Floats v = SMALLER(band.V[k], vmax);
-        band.V[k] = LARGER(v, -vmax);
+INLINE void apply_inertia(const Band *band, float c1) {
+    const int n = band->n;
+    EACH_ROW(r, row) EACH_PART(k) row[k] *= c1;
+}
+
+INLINE void apply_pulls(const Band *band, float own, float social) {
+    const int n = band->n;
+    const volatile float owns[2] = {0.0f, own}, socials[2] = {0.0f, social};  // or else it branches
+    for (ulong left = band->pulled; left; left &= left - 1) {
+        const size_t f = lowest_bit(left), x = band->rows.X[f], pl = band->rows.PL[f], pg = band->rows.PG[f];
+        const float to_pl = owns[pl != x], to_pg = socials[pg != x], to_both = owns[pl == pg];
+        // Two of the three may be one cell. All are read first, so that no load waits for a store.
+        global float *cells = (global float *)band->rows.V + f * WIDTH;
+        const float at_pl = cells[pl], at_pg = cells[pg], at_x = cells[x];
+        cells[pl] = at_pl + to_pl;
+        cells[pg] = at_pg + to_both + to_pg;
+        cells[x] = at_x - (to_pl + to_pg);
+    }
+}
+
+INLINE void clamp_all(const Band *band, float vmax) {
+    const int n = band->n;
+    EACH_ROW(r, row) EACH_PART(k) {
+        const Floats v = SMALLER(row[k], vmax);
+        row[k] = LARGER(v, -vmax);
     }
 }
 
 // Unlike fabs(), this is one instruction on every driver.
 #define MAGNITUDE(v) PASTE(as_float, LANES)(PASTE(as_int, LANES)(v) & INT_MAX)
 
-// Each row's absolute sum, as 16 interleaved sums that are then added pairwise, on any CPU.
-INLINE float16 absolute_sums(Band band) {
-    const int n = band.n, ways = 16 / LANES;
-    Floats sums[16];
+// Each row's absolute values, as 16 interleaved sums that are then added pairwise, on any CPU.
+// This makes the first of those additions that the CPU's vectors need.
+INLINE void add_up(const Band *band, Floats *sums) {
+    const int n = band->n, ways = 16 / LANES;
     EACH_ROW(r, row) {
         Floats sum[16 / LANES];
         EACH_VECTOR(k) {
@@ -76,31 +103,41 @@ INLINE float16 absolute_sums(Band band) {
             }
         }
         sums[r] = ways == 1 ? sum[0] : sum[0] + sum[ways - 1];
-        fetch_quarter(band, band.rows + r);
     }
-    for (int r = band.rows; r < 16; r++) sums[r] = 0.0f;
-    Lanes totals;
 #pragma unroll
-    for (int way = 0; way < ways; way++) totals.parts[way] = sum_rows(sums + LANES * way);
-    return totals.all;
+    for (int k = 0; k < LANES - 1; k++) sums[band->count + k] = 0.0f;
 }
 
-INLINE void scale_rows(Band band, float16 factors) {
-    const int n = band.n;
-    const Lanes factor = {factors};
+// `late` is the inertia that is still to be applied. Unless `is_untouched`, a pass has changed rows.
+INLINE void find_factors(Band *band, int sv, float late, bool is_untouched) {
+    Floats sums[BAND + LANES];
+    add_up(band, sums);
+    for (size_t k = 0; k * LANES < band->count; k++) {
+        Floats block[LANES];
+#pragma unroll
+        for (int r = 0; r < LANES; r++) block[r] = sums[k * LANES + r];
+        const Floats totals = late * sum_rows(block);
+        const Floats inverses = 1.0f / (totals >= TINY ? totals : 1.0f);
+        const Floats factors = band->factor.part[k] = late * (sv == SV_NORM ? inverses : (Floats)1.0f);
+        band->is_still.part[k] = (totals == 0.0f) | ((factors == 1.0f) & -(int)is_untouched);
+    }
+}
+
+INLINE void scale_rows(const Band *band) {
+    const int n = band->n;
     EACH_ROW(r, row) {
-        const float scale = factor.of[r];
+        const float factor = band->factor.of[r];
         EACH_PART(k) {
-            const Floats v = row[k] * scale;
+            const Floats v = row[k] * factor;
             row[k] = MAGNITUDE(v) < TINY ? 0.0f : v;
         }
-        fetch_quarter(band, 2 * (band.rows + r));
-        fetch_quarter(band, 2 * (band.rows + r) + 1);
+        const size_t f = band->index[r];
+        band->rows.resting[f] = band->mark.of[f] & band->is_still.of[r];
+        band->rows.others[f] = NAN;
     }
 }
 
-INLINE void accelerate(int n, Forces forces, uint key, bool is_fresh, global Floats *V,
-                       global const ushort *X, global const ushort *PL, global const ushort *PG) {
+INLINE void accelerate(int n, Forces forces, uint key, bool is_fresh, Rows rows) {
     const float c1 = forces.c1, vmax = forces.vmax;
     const float own = forces.c2 * unit(draw(key, DRAW_R2));
     const float social = forces.c3 * unit(draw(key, DRAW_R3));
@@ -112,13 +149,16 @@ INLINE void accelerate(int n, Forces forces, uint key, bool is_fresh, global Flo
     const bool waits = c1 == 0.25f || c1 == 0.5f || c1 == 1.0f;
     const float late = waits ? c1 : 1.0f, early = 1.0f / late;
 
-    for (int top = 0; top < n; top += 16) {
-        const Band band = {n, SMALLER(16, n - top), V + top * PARTS};
-        if (!waits) apply_inertia(band, c1);
-        apply_pulls(band, early * own, early * social, X + top, PL + top, PG + top);
-        if (clamping) clamp_all(band, early * vmax);
-        const float16 totals = late * absolute_sums(band);
-        const float16 inverses = 1.0f / (totals >= TINY ? totals : 1.0f);
-        scale_rows(band, late * (forces.sv == SV_NORM ? inverses : (float16)1.0f));
+    for (int top = 0; top < n; top += BAND) {
+        Band band;
+        band.n = n;
+        band.rows = (Rows){rows.V + top * PARTS, rows.X + top,       rows.PL + top,
+                           rows.PG + top,        rows.resting + top, rows.others + top};
+        find_restless(&band, SMALLER(BAND, n - top), is_fresh);
+        if (!waits) apply_inertia(&band, c1);
+        apply_pulls(&band, early * own, early * social);
+        if (clamping) clamp_all(&band, early * vmax);
+        find_factors(&band, forces.sv, late, waits && !clamping);
+        scale_rows(&band);
     }
 }

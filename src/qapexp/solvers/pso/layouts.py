@@ -40,7 +40,10 @@ class ItemLayout:
         zeros = np.zeros(_COUNTER_BYTES * (3 + self._members), np.uint8)
         self._counters = [queue.upload(zeros), queue.upload(zeros)]
         self._constants = (
-            *(self._members, state.n, state.seed, *_forces(state.swarm)),
+            self._members,
+            queue.upload(np.zeros((state.swarm.particles, width), np.uint16)),  # resting
+            queue.upload(np.zeros((state.swarm.particles, width), np.float32)),  # others
+            *(state.n, state.seed, *_forces(state.swarm)),
             *(SX_CODES[str(state.swarm.sx)], state.barred),
             *_upload_matrices(queue, model, flow, distance),
             *state.for_bests,

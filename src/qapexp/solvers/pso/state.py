@@ -11,7 +11,7 @@ _PART_BYTES = 32 * 2**20  # of V in one buffer, which also keeps a launch short
 
 def swarm_bytes(n: int, swarm: Swarm) -> int:
     width = padded(n)
-    return swarm.particles * (4 * n * width + 4 * width + 20) + 24 * width**2
+    return swarm.particles * (4 * n * width + 10 * width + 20) + 24 * width**2
 
 
 class State:
