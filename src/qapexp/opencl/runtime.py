@@ -17,7 +17,6 @@ from qapexp.opencl.probe import probe
 from qapexp.opencl.programs import build_program, context
 
 LANES = 16  # the kernels' vector width; rows are padded to a multiple of it
-_HUGE_PAGE = 2**21
 _per_thread = threading.local()  # a kernel holds its arguments, so threads cannot share one
 
 
@@ -82,12 +81,16 @@ class Queue:
 
         return launch
 
-    def empty(self, size: int) -> Any:
+    def empty(self, size: int, streamed: bool = False) -> Any:
+        """Memory that is `streamed` through gains nothing from huge pages.
+
+        A virtual machine may have given its free ones back, and then takes four times as long.
+        """
         self.bytes += size
-        if self.device.kind == "cpu" and size >= _HUGE_PAGE // 4:
-            # From 4 MiB on NumPy asks for huge pages, which saves page faults and TLB misses.
-            memory = np.empty(size + 2 * _HUGE_PAGE, np.uint8)
-            memory = memory[-memory.ctypes.data % _HUGE_PAGE :][:size]
+        if self.device.kind == "cpu" and size >= 2**22 and not streamed:
+            # NumPy asks for huge pages, which saves TLB misses.
+            memory = np.empty(size + 4096, np.uint8)
+            memory = memory[-memory.ctypes.data % 4096 :][:size]
             self._lent.append(memory)
             flags = self._cl.mem_flags.READ_WRITE | self._cl.mem_flags.USE_HOST_PTR
             return self._cl.Buffer(self._context, flags, hostbuf=memory)
