@@ -1,5 +1,6 @@
 """A checked matrix of numbers with optional row and column labels."""
 
+import math
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -35,6 +36,13 @@ def too_large(origin: str) -> QapError:
         f"{origin}: the integers are too large for exact 64-bit goals. "
         "Use larger units, so that the numbers are smaller."
     )
+
+
+def in_single_precision(linear: np.ndarray, factor: float) -> np.ndarray:
+    """`linear` × `factor`, but no larger than it takes to drown terms of about 1."""
+    largest = float(np.abs(linear, dtype=np.float64).max()) or 1.0
+    size = math.copysign(min(abs(float(factor)) * largest, 1e12), factor)
+    return np.asarray(linear / largest * size, np.float32)
 
 
 def fold(name: str) -> str:

@@ -37,7 +37,8 @@ class Execution:
 
     def run(self) -> None:
         task, problem = self._plain, self._plain.objective.problem
-        if problem.n_locations - len(problem.fixed) < (1 if self._request.solver == "pso" else 2):
+        spots = problem.n_locations - len(problem.fixed) if len(problem.fixed) < problem.n else 0
+        if spots < (1 if self._request.solver == "pso" else 2):
             self._offer_start()
             task.monitor.end("trivial")
             return

@@ -8,6 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from qapexp.host.checkpoints import checkpoint
+from qapexp.problem.matrix import in_single_precision
 from qapexp.problem.model import completed
 from qapexp.problem.problem import Problem
 from qapexp.problem.statistics import statistics_of
@@ -105,9 +106,8 @@ def build_placement(problem: Problem) -> Placement:
     linear: Any = 0 if problem.linear is None else problem.linear.T if exchanged else problem.linear
     if own[0].any() and np.ptp(own[1]):
         linear = linear + np.outer(*own)
-    linear = (
-        (sign * linear / (weight * space.unit)).astype(np.float32) if np.ndim(linear) else NO_TABLE
-    )
+    factor = sign / weight / space.unit
+    linear = in_single_precision(linear, factor) if np.ndim(linear) else NO_TABLE
     pinned, pins = (
         np.array(list(side), np.int64) for side in (problem.fixed, problem.fixed.values())
     )

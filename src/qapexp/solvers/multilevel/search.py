@@ -25,6 +25,7 @@ _COLD = 0.2  # the last, in shortest steps, below which hardly a move is taken
 _QUENCH = 0.98  # of the budget, after which only moves that lose nothing are taken
 _REACH = 2.0  # the longest hop along the curve, in mean edge spans
 _ITERATION_SWEEPS, _ITERATION_PROPOSALS = 100, 10**6  # an iteration has at least both
+_FEW = 50  # nodes, below which more sweeps would be nearly all overhead
 
 
 class _Cooling(NamedTuple):
@@ -90,7 +91,7 @@ class Search:
             near = placement.space.neighbours()
             annealer = Annealer(placement, self._curve(), near, start, stretches)
             cooling = _Cooling.of(annealer, placement.m)
-        per_iteration = max(_ITERATION_SWEEPS, _ITERATION_PROPOSALS // placement.n)
+        per_iteration = max(_ITERATION_SWEEPS, _ITERATION_PROPOSALS // max(placement.n, _FEW))
         per_round = int(np.clip(_ROUND_EDGES / (placement.graph.nnz + placement.n), 1, 20))
         began = offered = monitor.seconds
         seconds = max(monitor.seconds_left - self._offer_seconds, 1e-9)

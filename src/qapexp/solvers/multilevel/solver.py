@@ -1,6 +1,7 @@
 """`solver=multilevel`: the best of several multilevel starts, then one annealing to the end.
 
-An iteration is a stretch of that annealing: 100 sweeps, or a million proposals if that is more.
+An iteration is a stretch of that annealing: 100 sweeps, or a million proposals if that is more,
+but no more than 20,000 sweeps.
 """
 
 from contextlib import suppress

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from qapexp.host.checkpoints import checkpoint
+from qapexp.problem.matrix import in_single_precision
 from qapexp.problem.model import completed
 from qapexp.problem.problem import Problem
 from qapexp.problem.statistics import statistics_of
@@ -129,7 +130,8 @@ def build_pair(problem: Problem) -> GraphPair:
     linear = None
     if problem.linear is not None:
         linear = np.zeros((n, n), np.float32)
-        linear[: problem.n] = problem.linear[np.ix_(rows[: problem.n], columns)] * (to_a * to_b)
+        ordered = problem.linear[np.ix_(rows[: problem.n], columns)]
+        linear[: problem.n] = in_single_precision(ordered, to_a * to_b)
     row_of, column_of = np.argsort(rows), np.argsort(columns)
     pins = {int(row_of[i]): int(column_of[place]) for i, place in problem.fixed.items()}
     return GraphPair(a, b, linear, pins, all(directed), problem.n, (rows, columns))
