@@ -76,6 +76,14 @@ def _after_a_move(folder: Path) -> list[str]:
     return []
 
 
+def _got_the_swarm_unasked(checked: Checked) -> bool:
+    """On the user's own files. A config or an experiment of their own may name the solver."""
+    config, request = checked.config, checked.grid.request
+    keys = {override.lstrip("+").partition("=")[0] for override in request.overrides}
+    named = keys & {"solver", "solver.name", "experiment"} or request.config_name != "config"
+    return config.solver.name == "pso" and bool(config.instance.files) and not named
+
+
 def _conclude(checked: Checked, outcome: Outcome, shown: list[str]) -> int:
     limit = checked.config.max_gap
     over = [] if limit is None else printing.above_gap(outcome.runs, limit)
@@ -94,6 +102,8 @@ def _conclude(checked: Checked, outcome: Outcome, shown: list[str]) -> int:
                     printing.print_run(run)
     finally:
         close_sweep(checked, outcome, status)
+    if outcome.runs and _got_the_swarm_unasked(checked):
+        print("This was the paper's swarm, the default. For better answers, add solver=auto.")
     printing.print_problems(outcome, over, checked.config)
     if checked.config.tracking.enabled and not outcome.untracked:
         print(f"MLflow: {printing.ui_command(str(checked.config.tracking.uri))}")
