@@ -1,5 +1,6 @@
 """`solve`: one entry to every solver."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -32,7 +33,7 @@ from qapexp.solvers.relax.rounding import nearest_permutation
 from qapexp.solvers.request import Request
 from qapexp.solvers.result import Result
 from qapexp.solvers.search.settings import Search
-from qapexp.solvers.stop import Callback
+from qapexp.solvers.stop import Callback, Stop
 from qapexp.solvers.task import Solver
 
 __all__ = ["SOLVERS", "Solver", "solve"]
@@ -122,7 +123,18 @@ def solve(
             execution.result("interrupted") if execution and execution.monitor.curve else None
         )
         raise
-    return execution.result()
+    _warn_if_unsearched(result := execution.result(), stop)
+    return result
+
+
+def _warn_if_unsearched(result: Result, stop: Stop) -> None:
+    is_random = result.initial is None and len(result.curve) == 1 and not result.iterations
+    if is_random and result.stop_reason == "seconds" and stop.seconds and result.solver in SOLVERS:
+        warnings.warn(
+            f"{stop.seconds:g} s did not allow a first search, so the answer is a random "
+            "assignment. Give it more time.",
+            stacklevel=3,
+        )
 
 
 def _start(problem: Problem, initial: Layout | None) -> tuple[np.ndarray | None, np.ndarray | None]:
