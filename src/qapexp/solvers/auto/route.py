@@ -11,6 +11,9 @@ from qapexp.problem.storage import Dense, Sparse, SquareMatrix
 
 TINY = 40  # up to here the hybrid finds any planted matching by itself
 _PLACEMENT_FROM = 150  # locations; below, the hybrid does as well on sparse flows
+_SPARES_FROM = 100  # locations; below, the hybrid does as well on all of them
+_MOST_SHORTLISTED = 500  # facilities
+_SHORTLIST_CELLS = 10**7  # n m, of which it holds some tables
 _FEW_FLOWS = 0.1  # the share of pairs with a flow, at most
 TABLES_SLOW = 1000  # locations, above which tables are slow even if the problem suits them
 _SPARSE = 0.45  # the share of cells in which a graph has edges, at most
@@ -22,6 +25,7 @@ class Route(Enum):
     PROBE = "a relaxation, to see whether one full matrix is a shuffled copy of the other"
     GRAPHS = "the relaxation"
     PLACEMENT = "the multilevel search"
+    SHORTLIST = "the hybrid, on a shortlist of the locations"
 
 
 def choose_route(problem: Problem) -> Route:
@@ -34,11 +38,19 @@ def choose_route(problem: Problem) -> Route:
     sparse = max(flows.density, distances.density) <= _SPARSE
     if sparse and _attraction(flows, wanted) >= 0.5 and not _has_shape(problem):
         return Route.GRAPHS
-    if n > MAX_SIZE:
-        return Route.GRAPHS if isinstance(problem.distances, Sparse) else Route.PLACEMENT
-    if _is_placement(problem, flows, distances):
+    if n > MAX_SIZE and isinstance(problem.distances, Sparse):
+        return Route.GRAPHS
+    is_placement = _is_placement(problem, flows, distances)
+    if _has_many_spares(problem) and not (is_placement and problem.n > _PLACEMENT_FROM):
+        return Route.SHORTLIST
+    if n > MAX_SIZE or is_placement:
         return Route.PLACEMENT
     return Route.PROBE if _likeness(flows, wanted) >= _ALIKE else Route.TABLES
+
+
+def _has_many_spares(problem: Problem) -> bool:
+    n, m = problem.n, problem.n_locations
+    return m > max(_SPARES_FROM, 2 * n) and n <= _MOST_SHORTLISTED and n * m <= _SHORTLIST_CELLS
 
 
 def _has_shape(problem: Problem) -> bool:
@@ -67,11 +79,12 @@ def _is_placement(problem: Problem, flows: MatrixStatistics, distances: MatrixSt
     if n == problem.n and isinstance(problem.flows, Dense) and distances.filled < flows.filled:
         flows, distances, space = distances, flows, problem.flows
     pulling = (flows.negated() if problem.maximize else flows).above > 0.9
-    mostly_empty = n > TABLES_SLOW and problem.n <= n * _FEW_FLOWS
-    sparse = (flows.filled <= _FEW_FLOWS or mostly_empty) and distances.filled > 0.5
+    sparse = flows.filled <= _FEW_FLOWS and distances.filled > 0.5
+    if n > TABLES_SLOW:  # then tables are too slow even for flows that push apart
+        return sparse or (n > 2 * problem.n and not _has_many_spares(problem))
     if n <= _PLACEMENT_FROM or not (sparse and pulling):
         return False
-    return n > TABLES_SLOW or not isinstance(space, Dense) or _is_metric(space)
+    return not isinstance(space, Dense) or _is_metric(space)
 
 
 def _is_metric(space: SquareMatrix) -> bool:

@@ -9,6 +9,7 @@ from qapexp.opencl.devices import Device
 from qapexp.problem.problem import Problem
 from qapexp.solvers.auto.nearest_pairs import match_patterns, patterns
 from qapexp.solvers.auto.route import TABLES_SLOW, TINY, Route, choose_route
+from qapexp.solvers.auto.shortlist import run_shortlist
 from qapexp.solvers.exact.solver import try_proof
 from qapexp.solvers.multilevel import solver as multilevel
 from qapexp.solvers.relax import matcher as relax
@@ -24,7 +25,7 @@ _PROBE_SHARE = 0.25  # of a time budget
 
 def needs_tables(problem: Problem) -> bool:
     route = choose_route(problem)
-    return route is not Route.PLACEMENT and (
+    return route not in (Route.PLACEMENT, Route.SHORTLIST) and (
         route is not Route.GRAPHS or problem.n_locations <= _SMALL
     )
 
@@ -39,6 +40,8 @@ def run_auto(task: Task) -> Statistics:
     route = choose_route(task.objective.problem)
     if route is Route.PLACEMENT:
         return multilevel.run_multilevel(task)
+    if route is Route.SHORTLIST:
+        return run_shortlist(task)
     if route is Route.GRAPHS:
         return _match(task)
     if route is Route.PROBE and _can_probe(task):
