@@ -79,10 +79,6 @@ def list_devices() -> tuple[Device, ...]:
         except cl.Error:  # drivers report "none" as an error
             return []
 
-    def devices_of(platform: Any) -> list[Any]:
-        with quirks.threads_kept_apart(platform.name):
-            return listed(platform.get_devices)
-
     def ask(device: Any, what: str, otherwise: Any) -> Any:
         try:
             return getattr(device, what)
@@ -94,6 +90,10 @@ def list_devices() -> tuple[Device, ...]:
             "gpu" if bits & cl.device_type.GPU else "cpu" if bits & cl.device_type.CPU else "other"
         )
 
+    threads = quirks.native_threads()
+    found = [(each, listed(each.get_devices)) for each in listed(cl.get_platforms)]
+    names = [platform.name for platform, _ in found]
+    quirks.keep_threads_apart(quirks.native_threads() - threads, names)
     return tuple(
         Device(
             name=device.name.strip(),
@@ -109,8 +109,8 @@ def list_devices() -> tuple[Device, ...]:
             emulated=quirks.is_emulator(platform.name, device.name),
             exact_division=divides_exactly(device),
         )
-        for platform in listed(cl.get_platforms)
-        for device in devices_of(platform)
+        for platform, devices in found
+        for device in devices
     )
 
 

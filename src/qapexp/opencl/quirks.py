@@ -58,25 +58,23 @@ def _intel_runtime() -> str | None:
     return None
 
 
-@contextmanager
-def threads_kept_apart(platform_name: str) -> Iterator[None]:
-    """Around the listing that starts PoCL's threads. If there is one for each core, it keeps that.
+def keep_threads_apart(started: set[int], platform_names: list[str]) -> None:
+    """If listing the devices has `started` a thread of PoCL for each core, it keeps that core.
 
     Linux often wakes two of them on one core, and parts them only after milliseconds, which is as
     long as a small run takes. POCL_AFFINITY would do the same, but also in child processes that
     have fewer threads, which would then all use the first core.
     """
-    before = _threads()
-    yield
-    started = sorted(_threads() - before)
-    if started and _POCL in platform_name and "POCL_AFFINITY" not in os.environ:
-        cores = sorted(os.sched_getaffinity(0))
-        for thread, core in zip(started, cores, strict=True) if len(started) == len(cores) else ():
+    if not started or "POCL_AFFINITY" in os.environ:
+        return
+    cores = sorted(os.sched_getaffinity(0)) * sum(_POCL in name for name in platform_names)
+    if len(started) == len(cores):
+        for thread, core in zip(sorted(started), cores, strict=True):
             with suppress(OSError):
                 os.sched_setaffinity(thread, {core})
 
 
-def _threads() -> set[int]:
+def native_threads() -> set[int]:
     """Those that Python did not start. Only Linux tells."""
     with suppress(OSError):
         ours = {thread.native_id for thread in threading.enumerate()}
