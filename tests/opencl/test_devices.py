@@ -7,6 +7,7 @@ import threading
 import time
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from helpers import TINY, random_problem
 
@@ -129,6 +130,14 @@ def test_pocls_threads_get_a_core_each_and_no_other_thread_is_pinned():
         )
         pinned = {each[0] for each in others if each != cores}
         assert own == cores and (sorted(pinned) == expected or len(cores) == 1)
+
+
+def test_streamed_memory_is_reused_only_once_its_queue_is_gone():
+    first, second = (Queue(devices.choose_device("cpu")) for _ in range(2))
+    blocks = [queue.streamed(4096).hostbuf for queue in (first, second)]
+    assert not np.shares_memory(*blocks)
+    del first
+    assert np.shares_memory(second.streamed(1024).hostbuf, blocks[0])
 
 
 def test_the_item_layout_is_not_advised_on_a_gpu():

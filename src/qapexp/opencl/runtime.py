@@ -1,10 +1,12 @@
 """Programs, buffers and timed launches on one OpenCL device."""
 
+import mmap
 import threading
 import time
 import weakref
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,8 @@ from qapexp.opencl.probe import probe
 from qapexp.opencl.programs import build_program, context
 
 LANES = 16  # the kernels' vector width; rows are padded to a multiple of it
+_LARGEST_SPARE = 32 * 2**20
+_spare: deque[np.ndarray] = deque(maxlen=1)  # see `Queue.streamed`
 _per_thread = threading.local()  # a kernel holds its arguments, so threads cannot share one
 
 
@@ -53,7 +57,8 @@ class Queue:
         self.bytes = 0
         # After Ctrl-C, launches still in flight must not outlive the host memory they use.
         self._lent: list[np.ndarray] = []
-        weakref.finalize(self, lambda queue, _: queue.finish(), self._queue, self._lent)
+        self._to_keep: list[np.ndarray] = []
+        weakref.finalize(self, _release, self._queue, self._lent, self._to_keep)
 
     def kernels(self, files: Sequence[str], defines: Mapping[str, object]) -> Callable[..., None]:
         """Build a program, and return `launch(kernel_name, stage, count, *arguments)` for it.
@@ -81,20 +86,36 @@ class Queue:
 
         return launch
 
-    def empty(self, size: int, streamed: bool = False) -> Any:
-        """Memory that is `streamed` through gains nothing from huge pages.
-
-        A virtual machine may have given its free ones back, and then takes four times as long.
-        """
-        self.bytes += size
-        if self.device.kind == "cpu" and size >= 2**22 and not streamed:
+    def empty(self, size: int) -> Any:
+        if self.device.kind == "cpu" and size >= 2**22:
             # NumPy asks for huge pages, which saves TLB misses.
             memory = np.empty(size + 4096, np.uint8)
-            memory = memory[-memory.ctypes.data % 4096 :][:size]
-            self._lent.append(memory)
-            flags = self._cl.mem_flags.READ_WRITE | self._cl.mem_flags.USE_HOST_PTR
-            return self._cl.Buffer(self._context, flags, hostbuf=memory)
+            return self._lend(memory[-memory.ctypes.data % 4096 :][:size])
+        self.bytes += size
         return self._cl.Buffer(self._context, self._cl.mem_flags.READ_WRITE, size)
+
+    def streamed(self, size: int) -> Any:
+        """As `empty`, for memory that is read in order. Touching it first costs more than its use.
+
+        So one block is kept for the next run. It has no huge pages: they gain nothing here, and a
+        virtual machine that has given its free ones back takes four times as long for them.
+        """
+        if self.device.kind != "cpu":
+            return self.empty(size)
+        block = np.zeros(0, np.uint8)
+        with suppress(IndexError):
+            block = _spare.pop()
+        if len(block) < size:
+            block = np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), np.uint8)
+        if size <= _LARGEST_SPARE:
+            self._to_keep.append(block)
+        return self._lend(block[:size])
+
+    def _lend(self, memory: np.ndarray) -> Any:
+        self.bytes += len(memory)
+        self._lent.append(memory)
+        flags = self._cl.mem_flags.READ_WRITE | self._cl.mem_flags.USE_HOST_PTR
+        return self._cl.Buffer(self._context, flags, hostbuf=memory)
 
     def upload(self, array: np.ndarray) -> Any:
         flags = self._cl.mem_flags.READ_WRITE | self._cl.mem_flags.COPY_HOST_PTR
@@ -138,6 +159,12 @@ class Queue:
             elapsed = event.get_profiling_info(end) - event.get_profiling_info(start)
             self._seconds[stage] += elapsed * self._tick
         self._events.clear()
+
+
+def _release(queue: Any, lent: list[np.ndarray], to_keep: list[np.ndarray]) -> None:
+    queue.finish()
+    lent.clear()
+    _spare.extend(to_keep[:1])
 
 
 def _scalar_type(value: Any) -> Any:

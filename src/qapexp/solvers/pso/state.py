@@ -24,9 +24,7 @@ class State:
         each = 4 * n * width
         step = max(1, min(_PART_BYTES, queue.device.max_buffer) // each)
         self.parts = [(first, min(first + step, count)) for first in range(0, count, step)]
-        self.v = {
-            first: queue.empty((last - first) * each, streamed=True) for first, last in self.parts
-        }
+        self.v = {first: queue.streamed((last - first) * each) for first, last in self.parts}
         self.x, self.pl = (queue.empty(2 * count * width) for _ in range(2))
         self.pg, self.old_pg = (queue.empty(2 * swarm.count * width) for _ in range(2))
         self.goals, self.pl_goals = (queue.empty(8 * count) for _ in range(2))
