@@ -1,22 +1,68 @@
-"""Time spent compiling, which is kept out of every budget and every timing."""
+"""Time spent compiling, which is kept out of every budget and timing, and explained if long."""
 
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_state = threading.local()
+from qapexp.host.terminal import tell_once
+
+_PATIENCE = 2.0  # seconds of one run's compiling, after which the user is told what it is for
+_BRIEF = 0.5  # seconds, below which a further step is not worth a line
+
+
+class NotCompiled(Exception):
+    """Within `cached_only`, a function was called that has still to be compiled."""
+
+
+class _State(threading.local):
+    seconds = 0.0
+    before_run = 0.0
+    may_compile = True
+
+
+_state = _State()
 
 
 def compile_seconds() -> float:
     """This thread's total so far."""
-    return float(getattr(_state, "seconds", 0.0))
+    return _state.seconds
+
+
+def begin_run() -> float:
+    """The user's patience starts afresh. Returns `compile_seconds()`."""
+    _state.before_run = _state.seconds
+    return _state.seconds
 
 
 @contextmanager
-def compiling() -> Iterator[None]:
-    before, began = compile_seconds(), time.perf_counter()
+def compiling(what: str | None = None) -> Iterator[None]:
+    """Without `what`, the wait is never explained."""
+    before, began = _state.seconds, time.perf_counter()
+    message = f"Preparing {what}, which takes longest the first time on a machine."
+    delay = max(_BRIEF, _PATIENCE - (before - _state.before_run))
+    timer = threading.Timer(delay, tell_once, [message])
+    if what:
+        timer.start()
     try:
         yield
     finally:
+        timer.cancel()
+        if what:
+            timer.join()
         _state.seconds = before + time.perf_counter() - began
+
+
+@contextmanager
+def cached_only() -> Iterator[None]:
+    """For optional work. Numba's functions raise NotCompiled unless they are in its cache."""
+    before, _state.may_compile = _state.may_compile, False
+    try:
+        yield
+    finally:
+        _state.may_compile = before
+
+
+def require_leave_to_compile() -> None:
+    if not _state.may_compile:
+        raise NotCompiled

@@ -4,10 +4,25 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 
 from qapexp.host.caches import temporary_cache
+from qapexp.host.compiling import require_leave_to_compile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _CacheMisses(event.Listener):
+    """Numba tells it before it compiles, and not when it loads a function from its cache."""
+
+    def on_start(self, event: event.Event) -> None:
+        require_leave_to_compile()
+
+    def on_end(self, event: event.Event) -> None:
+        """Nothing is left to decide."""
+
+
+event.register("numba:compile", _CacheMisses())
 
 
 def jit(**options: Any) -> Callable[[Function], Function]:

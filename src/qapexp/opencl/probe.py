@@ -30,7 +30,7 @@ class Reading(NamedTuple):
 
 
 @functools.cache
-@compiling()
+@compiling("the OpenCL kernels")
 def probe(handle: Any) -> Probe:
     quirks.refuse_forked()
     cl = quirks.load_driver()

@@ -11,7 +11,7 @@ from qapexp.opencl.pocl_target import name_unknown_cpu
 
 
 @functools.cache
-@compiling()
+@compiling("the OpenCL kernels")
 def context(handle: Any) -> Any:
     return quirks.load_driver().Context([handle])
 
@@ -36,7 +36,7 @@ def build_options(handle: Any) -> list[str]:
 
 
 @functools.cache
-@compiling()
+@compiling("the OpenCL kernels")
 def build_program(handle: Any, files: tuple[str, ...], header: str) -> Any:
     """PoCL, or else PyOpenCL, also keeps the binary on disk."""
     # The options are part of the cache's key, which would else be the same for all unknown CPUs.

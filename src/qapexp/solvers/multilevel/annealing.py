@@ -179,7 +179,7 @@ class Annealer:
         ]
         self._lists = np.empty((count, n), np.uint32)
         self.moves = 0
-        with compiling():
+        with compiling("the multilevel search"):
             _cost(self._ground.net, self._ground.metric, self.places[:0], self._views[0].at)
             view, nobody = self._views[0], self._lists[0, :0]
             _enter(self._ground.metric, self.places[:0], free, 0, 0, view, nobody)

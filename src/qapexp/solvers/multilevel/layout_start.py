@@ -42,7 +42,7 @@ class LayoutStart:
         self._graph = placement.graph.maximum(0)  # edges that repel have no say here
         self._graph.eliminate_zeros()
         self._cuts: dict[float, Cuts] = {}
-        with compiling():
+        with compiling("the multilevel search"):
             _compile(chart.shape[1])
         self.whole = cut_up(chart, np.arange(placement.m))
 

@@ -36,7 +36,7 @@ def run_multilevel(task: Task) -> Statistics:
         monitor.stop = replace(
             monitor.stop, iterations=default_iterations(task.objective.problem.n)
         )
-    with compiling():  # Numba and SciPy are slow to import
+    with compiling("the multilevel search"):  # Numba and SciPy are slow to import
         from qapexp.solvers.multilevel.search import Search
     began = search_clock()
     monitor.offer_places(task.start_places(rng))

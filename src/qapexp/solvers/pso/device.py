@@ -21,7 +21,7 @@ class DeviceSwarm:
         self, model: Model, swarm: Swarm, seed: int, threshold: int, device: Device, tuned: bool
     ) -> None:
         """`tuned` compiles in the goal and the row width: faster, for a build every 16 sizes."""
-        with compiling():  # a driver may start its threads with the first queue
+        with compiling("the OpenCL kernels"):  # a driver may start its threads with the first queue
             self._queue = queue = Queue(device)
         self._state = state = State(queue, model.n, swarm, seed, threshold)
         layout = GroupLayout if device.layout == "group" else ItemLayout
@@ -34,7 +34,7 @@ class DeviceSwarm:
             self._compile(tuned)
             _warm.add(build)
 
-    @compiling()
+    @compiling("the OpenCL kernels")
     def _compile(self, whole: bool) -> None:
         """PoCL compiles a kernel at its first launch, so move one particle outside the timings."""
         self.start(None)

@@ -38,7 +38,7 @@ class SequentialSwarm:
         self._seconds = dict.fromkeys(STAGES, 0.0)
         self._compile()
 
-    @compiling()
+    @compiling("the sequential swarm")
     def _compile(self) -> None:
         """Calls over no particles compile the steps."""
         swarm, n = self._swarm, self._model.n

@@ -27,7 +27,7 @@ def open_swarm(
     model: Model, swarm: Swarm, seed: int, device: Device, threshold: int = 0, tuned: bool = True
 ) -> "AnySwarm":
     if device.sequential or swarm.has_own_procedure:
-        with compiling():  # Numba is slow to import
+        with compiling("the sequential swarm"):  # Numba is slow to import
             from qapexp.solvers.pso.sequential import SequentialSwarm
         return SequentialSwarm(model, swarm, seed)
     return DeviceSwarm(model, swarm, seed, threshold, device, tuned)

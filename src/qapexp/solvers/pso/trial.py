@@ -26,7 +26,7 @@ _GROUP_SIZES = (32, 64, 128, 256)
 _LARGEST_N, _MOST_CELLS, _ITERATIONS = 512, 2**23, 3  # of a trial, which keep it short
 
 
-@compiling()
+@compiling("the swarm's layout for this device")
 def with_best_layout(device: Device, n: int, swarm: Swarm) -> Device:
     """Sizes and particle counts up to the same power of two share one trial, which is kept."""
     n = min(_LARGEST_N, max(LANES, 1 << (n - 1).bit_length()))

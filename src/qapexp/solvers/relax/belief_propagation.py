@@ -106,7 +106,7 @@ def propagate(pair: GraphPair, threads: int, expired: Callable[[], bool]) -> np.
     messages = np.full((len(a.others), len(b.others)), boost / n, np.float32)
     shares, evidence = np.empty_like(messages), np.zeros((n, n), np.float32)
     beliefs, (rows, columns) = np.full((n, n), 1 / n, np.float32), pair.tags()
-    with compiling():
+    with compiling("the relaxation"):
         nothing = Edges(np.zeros(2, np.int64), a.others, a.reverse)
         _weigh(nothing, b, 0, messages, evidence[0])
         _send(nothing, b, 0, messages, beliefs, boost, shares)

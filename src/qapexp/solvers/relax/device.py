@@ -47,7 +47,7 @@ class DeviceRelaxation:
             self._compile()
             _warm.add(device)
 
-    @compiling()
+    @compiling("the OpenCL kernels")
     def _compile(self) -> None:
         """PoCL compiles a kernel at its first launch, so launch each over no strips."""
         kept = self._strips, self._dense, self._graphs

@@ -186,7 +186,7 @@ class Swaps:
             for _ in range(2)
         )
         self._scratch = Scratch(by_place, by_node, np.zeros((n, 2), np.float32))
-        with compiling():
+        with compiling("the relaxation"):
             nobody = State(self.nodes[:0], self.nodes[:0], np.zeros(0))
             _appraise(self._a, self._b, nobody, self._scratch.spread)
             self.visit(nobody, self.nodes[:0], 0.0, 0)

@@ -36,7 +36,7 @@ class Clusters:
 
 def find_clusters(terms: Terms, rng: np.random.Generator) -> Clusters | None:
     """If both matrices fall clearly into the same number of them."""
-    with compiling():  # SciPy is slow to import
+    with compiling("the search for clusters"):  # SciPy is slow to import
         from scipy.cluster.hierarchy import fcluster, linkage
     trees = []
     for matrix in (terms.a[0], terms.b[0]):
