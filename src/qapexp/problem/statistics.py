@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qapexp.problem.storage import Sparse, SquareMatrix
+from qapexp.problem.storage import Dense, Sparse, SquareMatrix
 
 _SAMPLE = 20_000  # cells at least, and 50 for each row of a large table
 _COMMON = 0.3  # of the cells, which a value must fill to be the background; else that is the mean
@@ -43,6 +43,15 @@ def statistics_of(square: SquareMatrix) -> MatrixStatistics:
     if square not in _KNOWN:
         _KNOWN[square] = _measured(square)
     return _KNOWN[square]
+
+
+def is_metric(space: SquareMatrix) -> bool:
+    """Whether hardly any detour is shorter than the direct way, so that it has a geometry."""
+    if not isinstance(space, Dense):
+        return not isinstance(space, Sparse)
+    i, j, k = np.random.default_rng(0).integers(space.n, size=(3, 2000))
+    direct, there, on = (space.at(*ends).astype(np.float64) for ends in [(i, k), (i, j), (j, k)])
+    return bool(np.mean(direct / 2.1 > there / 2 + on / 2) < 0.01)  # 5% for rounded distances
 
 
 def _measured(square: SquareMatrix) -> MatrixStatistics:

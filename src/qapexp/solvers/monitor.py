@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,8 +39,11 @@ class Monitor:
         self.permutation = self.first = np.arange(objective.n)
         self.curve: list[tuple[int, float, int]] = []
         self.bound: Goal | None = None  # that the solver has proved
+        self.settled = False  # a search has come as far as a local optimum
+        self.postponed_proof = 0.0  # the work allowed for one that it has left for later
         self.own_progress = 0.0  # where the solver can tell how far it is
         self._cancelled = False
+        self._part = 1.0  # of the time budget, that `stop` stands for at present
         self._ended: str | None = None
         self._began, self._reported = search_clock() if began is None else began, 0.0
 
@@ -107,6 +111,23 @@ class Monitor:
         if self.expired():
             raise Expired
 
+    def require_more(self) -> None:
+        """As `check`, for any reason to stop."""
+        if self.reason():
+            raise Expired
+
+    @contextmanager
+    def ending_at(self, seconds: float) -> Iterator[None]:
+        """For a method that would use all of the time, if some is to be left for the next."""
+        whole = self.stop.seconds
+        self._part = min(1.0, seconds / whole) if whole else 1.0
+        self.stop = replace(self.stop, seconds=whole and whole * self._part)
+        try:
+            yield
+        finally:
+            self.stop, self._part = replace(self.stop, seconds=whole), 1.0
+            self._ended = None if self._ended == "seconds" else self._ended
+
     def cancel(self) -> bool:
         """End the run at the solver's next look. Returns whether it has an answer to keep."""
         self._cancelled = True
@@ -118,7 +139,7 @@ class Monitor:
         if self._callback and self.curve and now - self._reported >= SLICE_SECONDS:
             self._reported = now
             point = Point(self.iteration, self.seconds, self.objective.goal(self.cost))
-            self._cancelled = bool(self._callback(point, self.progress)) or self._cancelled
+            self._cancelled |= bool(self._callback(point, self._part * self.progress))
         return self._cancelled or self.slice_seconds() == 0
 
     def reason(self) -> str | None:

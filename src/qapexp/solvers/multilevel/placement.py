@@ -97,7 +97,8 @@ def build_placement(problem: Problem) -> Placement:
     graph.eliminate_zeros()
     weight = float(np.abs(graph.data).mean()) if graph.nnz else 1.0
     checkpoint()
-    space = space_of(distances)
+    space = space_of(distances, repelling=graph.data.sum() < 0)
+    graph = -graph if space.reversed else graph
 
     own = [
         each.at(np.arange(each.n), np.arange(each.n)).astype(np.float64)

@@ -10,7 +10,7 @@ from qapexp.host.cores import thread_count
 from qapexp.solvers.monitor import Stages, search_clock
 from qapexp.solvers.multilevel.annealing import Annealer
 from qapexp.solvers.multilevel.layout_start import STYLES, LayoutStart
-from qapexp.solvers.multilevel.placement import build_placement
+from qapexp.solvers.multilevel.placement import Placement, build_placement
 from qapexp.solvers.multilevel.recursive_partition import partition
 from qapexp.solvers.task import Task
 
@@ -22,9 +22,11 @@ _REPEATABLE_STRETCHES = 4  # with a budget of iterations, so that results do not
 _OFFER_SHARE = 0.02  # of the time, which exact goals along the way may take
 _HEAT = 1.0  # the first temperature, in mean edge lengths: local order melts, and the shape stays
 _COLD = 0.2  # the last, in shortest steps, below which hardly a move is taken
+_WITHOUT_GEOMETRY = (0.5, 0.05)  # the same two, where starts and steps along the curve are long
 _QUENCH = 0.98  # of the budget, after which only moves that lose nothing are taken
 _REACH = 2.0  # the longest hop along the curve, in mean edge spans
 _ITERATION_SWEEPS, _ITERATION_PROPOSALS = 100, 10**6  # an iteration has at least both
+_SETTLING_SWEEPS = 20  # with fewer, the annealing ends far from a local optimum
 _FEW = 50  # nodes, below which more sweeps would be nearly all overhead
 
 
@@ -34,11 +36,11 @@ class _Cooling(NamedTuple):
     reach: int
 
     @classmethod
-    def of(cls, annealer: Annealer, locations: int) -> "_Cooling":
+    def of(cls, annealer: Annealer, placement: Placement) -> "_Cooling":
         length, step = annealer.lengths()
-        hop = max(2, min(_REACH * annealer.reach(), locations))
-        cold = _COLD * step
-        return cls(max(_HEAT * length, 2 * cold), cold, math.ceil(math.log2(hop)))
+        hop = max(2, min(_REACH * annealer.reach(), placement.m))
+        heat, cold = (_HEAT, _COLD) if placement.space.geometric else _WITHOUT_GEOMETRY
+        return cls(max(heat * length, 2 * cold * step), cold * step, math.ceil(math.log2(hop)))
 
     def heat(self, progress: float) -> float:
         if progress >= _QUENCH:
@@ -90,12 +92,12 @@ class Search:
             stretches = _REPEATABLE_STRETCHES if repeatable else self._threads
             near = placement.space.neighbours()
             annealer = Annealer(placement, self._curve(), near, start, stretches)
-            cooling = _Cooling.of(annealer, placement.m)
+            cooling = _Cooling.of(annealer, placement)
         per_iteration = max(_ITERATION_SWEEPS, _ITERATION_PROPOSALS // max(placement.n, _FEW))
         per_round = int(np.clip(_ROUND_EDGES / (placement.graph.nnz + placement.n), 1, 20))
         began = offered = monitor.seconds
         seconds = max(monitor.seconds_left - self._offer_seconds, 1e-9)
-        done, total = 0, per_iteration * monitor.iterations_left
+        done, total, earlier = 0, per_iteration * monitor.iterations_left, monitor.iteration
         while not monitor.reason():
             sweeps = min(per_round, total - done)
             done += sweeps
@@ -104,13 +106,14 @@ class Search:
                 heats = np.full(sweeps, cooling.heat(progress))
                 annealer.sweep(heats, cooling.reach, self._rng, self._threads)
             self._moves, self._proposals = annealer.moves, done * placement.n
-            is_new_iteration = done // per_iteration > monitor.iteration
-            monitor.iteration = done // per_iteration
+            is_new_iteration = earlier + done // per_iteration > monitor.iteration
+            monitor.iteration = earlier + done // per_iteration
             affordable = _OFFER_SHARE * (monitor.seconds - offered) > self._offer_seconds
             last = progress >= 1 or monitor.expired()
             if last or (is_new_iteration and (repeatable or affordable)):
                 self._offer(annealer.answer())
                 offered = monitor.seconds
+            monitor.settled |= last and done >= _SETTLING_SWEEPS
             if progress >= 1 and done < total:
                 monitor.end("seconds")
 

@@ -7,10 +7,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from qapexp.host.checkpoints import checkpoint
-from qapexp.problem.storage import SquareMatrix
+from qapexp.problem.statistics import is_metric
+from qapexp.problem.storage import BLOCK_CELLS, SquareMatrix
 from qapexp.problem.topology import Lattice, Points, Tree
-from qapexp.solvers.multilevel import embedding as surveying
+from qapexp.solvers.multilevel import embedding
 
+_TABLE_NEIGHBOURS = 40
 _FAR = np.float32(3e38)
 NO_TABLE = np.zeros((0, 0), np.float32)
 
@@ -40,9 +42,13 @@ class Space:
     unit: float  # the problem's distance for 1 in `metric`
     chart: np.ndarray | None = None  # points whose plain distances resemble the true ones
     levels: np.ndarray | None = None  # [level, location]: its subtree at each level, from the top
+    geometric: bool = True  # if not, the chart means little, and only the table tells who is near
+    reversed: bool = False  # the table holds the longest distance less each one
 
     def neighbours(self) -> np.ndarray:
         """A few of the nearest others of each location."""
+        if not self.geometric:
+            return _nearest_in(self.metric.table)
         if self.chart is None or self.chart.shape[1] == 1:  # their order says it all
             return np.zeros((len(self.metric.points), 0), np.int32)
         tree = KDTree(self.chart, balanced_tree=False, compact_nodes=False)
@@ -51,6 +57,16 @@ class Space:
             checkpoint()
             parts.append(tree.query(part, range(2, wanted + 1))[1].astype(np.int32))
         return np.concatenate(parts)
+
+
+def _nearest_in(table: np.ndarray) -> np.ndarray:
+    wanted, parts = min(_TABLE_NEIGHBOURS, len(table) - 1), []
+    for rows in np.array_split(np.arange(len(table)), 1 + table.size // BLOCK_CELLS):
+        checkpoint()
+        block = table[rows]
+        block[np.arange(len(rows)), rows] = np.inf
+        parts.append(np.argpartition(block, wanted - 1, axis=1)[:, :wanted].astype(np.int32))
+    return np.concatenate(parts)
 
 
 def _metric(
@@ -73,7 +89,8 @@ def _metric(
     )
 
 
-def space_of(distances: SquareMatrix) -> Space:
+def space_of(distances: SquareMatrix, repelling: bool = False) -> Space:
+    """For flows that are `repelling`, a table without geometry is reversed, so that they pull."""
     everyone = np.arange(distances.n)
     if isinstance(distances, Lattice):
         kept = [axis for axis, size in enumerate(distances.sizes) if size > 1] or [0]
@@ -95,10 +112,10 @@ def space_of(distances: SquareMatrix) -> Space:
         points = distances.points - distances.points.min(axis=0)
         points /= (unit := float(points.max()) or 1)
         return Space(_metric(points, straight=distances.straight), unit, points.astype(np.float32))
-    return _space_of_table(distances)
+    return _space_of_table(distances, repelling)
 
 
-def _space_of_table(distances: SquareMatrix) -> Space:
+def _space_of_table(distances: SquareMatrix, repelling: bool) -> Space:
     table, scale = np.empty((distances.n,) * 2, np.float32), distances.extent()[0] or 1
     for start, end in distances.row_blocks():
         checkpoint()
@@ -107,10 +124,15 @@ def _space_of_table(distances: SquareMatrix) -> Space:
     np.fill_diagonal(table, 0)
     checkpoint()
     metric = _metric(np.arange(distances.n)[:, None], table=table)
-    if (levels := surveying.tree_levels(table)) is not None:
+    if (levels := embedding.tree_levels(table)) is not None:
         return Space(metric, scale, levels=levels)
-    if (points := surveying.grid_points(table)) is not None:
+    if (points := embedding.grid_points(table)) is not None:
         return Space(
             _metric(points), scale, points
         )  # faster than the table, which misses the cache
-    return Space(metric, scale, surveying.scaled_points(table))
+    if is_metric(distances):
+        return Space(metric, scale, embedding.scaled_points(table))
+    table[:] = table.max() - table if repelling else table - table.min()
+    np.fill_diagonal(table, 0)
+    chart = embedding.scaled_points(table)
+    return Space(metric, scale, chart, geometric=False, reversed=repelling)
