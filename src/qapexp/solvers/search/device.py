@@ -49,7 +49,7 @@ class _Bank(NamedTuple):
 class DeviceReplicas:
     """Each method is one short launch. `Engine` strings them together."""
 
-    def __init__(self, terms: Terms, count: int, device: Device) -> None:
+    def __init__(self, terms: Terms, count: int, device: Device, anneals: bool) -> None:
         self._queue = queue = Queue(device)
         self._n, self._count, self._width = terms.n, count, padded(terms.n)
         self._grouped = device.layout == "group"
@@ -89,13 +89,13 @@ class DeviceReplicas:
             tables = (queue.empty(size * area * each) for each in (*[number.itemsize] * 2, 4))
             self._banks.append(_Bank(first, size, *tables))
 
-        build = (device, tuple(defines.items()), self.anneals_directly)
+        build = (device, tuple(defines.items()), anneals, self.anneals_directly)
         if build not in _warm:
-            self._compile()
+            self._compile(anneals)
             _warm.add(build)
 
-    @compiling()
-    def _compile(self) -> None:
+    @compiling("the OpenCL kernels")
+    def _compile(self, anneals: bool) -> None:
         """PoCL compiles a kernel at its first launch, so launch each with nothing to do."""
         self.put_permutations(np.tile(np.arange(self._n), (self._count, 1)))
         self.put_states(np.zeros(self._count, REPLICA))
@@ -103,8 +103,9 @@ class DeviceReplicas:
         self.begin()
         self.deltas(0, 0)
         self.tabu(0)
-        self.metropolis(0)
-        if self.anneals_directly:
+        if anneals:
+            self.metropolis(0)
+        if anneals and self.anneals_directly:
             self.anneal(0)
         self.take_seconds()
 

@@ -29,17 +29,20 @@ def check_memory(n: int, replicas: int, device: Device, bits: int = 32) -> None:
 class Engine:
     """Permutations and costs here are those of `terms`. How launches are cut changes no result."""
 
-    def __init__(self, task: Task, terms: Terms, count: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, task: Task, terms: Terms, count: int, rng: np.random.Generator, anneals: bool = True
+    ) -> None:
+        """Unless it `anneals`, only the tabu search is compiled ahead."""
         check_memory(terms.n, count, task.device, terms.bits)
         self.terms, self.count, self.n = terms, count, terms.n
         self._monitor, self._rng = task.monitor, rng
         self._replicas: DeviceReplicas | SequentialReplicas
         if task.device.sequential:
-            with compiling():  # Numba is slow to import
+            with compiling("the searches"):  # Numba is slow to import
                 from qapexp.solvers.search import sequential
-            self._replicas = sequential.SequentialReplicas(terms, count, task.device.units)
+            self._replicas = sequential.SequentialReplicas(terms, count, task.device.units, anneals)
         else:
-            self._replicas = DeviceReplicas(terms, count, task.device)
+            self._replicas = DeviceReplicas(terms, count, task.device, anneals)
         self.states = np.zeros(count, REPLICA)
         self._earlier_moves = 0
         cells = count * self.n**2
@@ -75,11 +78,12 @@ class Engine:
         self.states["last"] = self.states["step"] + steps
         self._replicas.put_states(self.states)
         while steps:
-            done = self._pace["tabu"].next(steps)
+            done, before = self._pace["tabu"].next(steps), self.states["best"].copy()
             self._replicas.tabu(done)
             self.states = self._replicas.states()
             self._pace["tabu"].done(done)
             steps -= done
+            self._monitor.settled |= not steps or (self.states["best"] == before).any()
             if steps:
                 self._check_time()
 

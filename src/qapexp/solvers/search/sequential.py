@@ -107,21 +107,22 @@ def _metropolis(
 class SequentialReplicas:
     """The same interface as `DeviceReplicas`."""
 
-    def __init__(self, terms: Terms, count: int, threads: int) -> None:
+    def __init__(self, terms: Terms, count: int, threads: int, anneals: bool) -> None:
         n, self._threads = terms.n, threads
         self._a, self._b, self._c = (np.ascontiguousarray(m) for m in (terms.a, terms.b, terms.c))
         self._twin, self._states = terms.twin, np.zeros(count, REPLICA)
         self._p, self._best = np.zeros((2, count, n), np.int64)
         self._m, self._free = np.zeros((2, count, n, n), np.int64)
         self._seconds: dict[str, float] = defaultdict(float)
-        self._compile()
+        self._compile(anneals)
 
-    @compiling()
-    def _compile(self) -> None:
+    @compiling("the searches")
+    def _compile(self, anneals: bool) -> None:
         """Calls with nothing to do compile the steps."""
         self.fields(0, 0)
         self.tabu(0)
-        self.metropolis(0)
+        if anneals:
+            self.metropolis(0)
         self.take_seconds()
 
     def put_permutations(self, permutations: np.ndarray) -> None:

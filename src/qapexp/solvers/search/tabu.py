@@ -10,7 +10,7 @@ from qapexp.solvers.task import Statistics, Task
 
 def run_tabu(task: Task) -> Statistics:
     monitor, n, rng = task.monitor, task.model.n, np.random.default_rng(task.seed)
-    engine = Engine(task, build_terms(task.model), replica_count(task, 8), rng)
+    engine = Engine(task, build_terms(task.model), replica_count(task, 8), rng, anneals=False)
     with searching(task, engine, rng) as starts:
         if not monitor.reason():
             engine.load(starts)
