@@ -6,7 +6,7 @@ Nothing in qapexp imports by these paths. When you move or rename something, add
 import importlib
 import sys
 from collections.abc import Callable
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 
 
@@ -49,7 +49,8 @@ MOVED = {
     "report.plots": "drawing.comparisons",
     "report.style": "drawing.style",
     "solvers.attempt": "solvers.execution",
-    "solvers.auto": "solvers.auto.solver",
+    "solvers.auto": "solvers.auto.solver solvers.auto.route",
+    "solvers.exact.solver": "solvers.auto.proof",
     "solvers.multilevel.sectioning": "solvers.multilevel.recursive_partition",
     "solvers.multilevel.spreading": "solvers.multilevel.layout_steps",
     "solvers.multilevel.surveying": "solvers.multilevel.embedding",
@@ -83,8 +84,8 @@ def forwarding(module: str) -> Callable[[str], object]:
     """A `__getattr__` for a released module, which finds each of its names where it is now."""
 
     def find(name: str) -> object:
-        homes = () if name.startswith("__") else MOVED[module.removeprefix("qapexp.")].split()
-        for home in homes:
+        is_own = name.startswith("__") or _is_submodule(module, name)
+        for home in () if is_own else MOVED[module.removeprefix("qapexp.")].split():
             names = vars(importlib.import_module(f"qapexp.{home}"))
             for spelling in (name, RENAMED.get(name)):
                 if spelling in names:
@@ -92,6 +93,12 @@ def forwarding(module: str) -> Callable[[str], object]:
         raise AttributeError(f"module '{module}' has no attribute '{name}'")
 
     return find
+
+
+def _is_submodule(package: str, name: str) -> bool:
+    """`from package import submodule` asks for the attribute before it imports the file."""
+    folders = vars(sys.modules[package]).get("__path__")
+    return bool(folders and PathFinder.find_spec(f"{package}.{name}", folders))
 
 
 class _Finder:

@@ -7,8 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, random_problem
 from manual_blocks import PAGES, Example, examples_of, first_missing_line
+
+import qapexp
 
 
 def run(example, work):
@@ -27,9 +29,15 @@ def run(example, work):
     return done.stdout
 
 
+@pytest.fixture(scope="module")
+def compiled_proof():
+    """The pages show what is printed once the proof has been compiled."""
+    assert qapexp.solve(random_problem("symmetric", 8), "exact").optimal
+
+
 @pytest.mark.system
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_print_what_the_page_shows(page, work):
+def test_the_examples_print_what_the_page_shows(page, work, compiled_proof):
     (work.folder / "examples").symlink_to(ROOT / "examples")
     for example in examples_of(page):
         if example.runs:

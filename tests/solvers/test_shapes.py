@@ -7,7 +7,6 @@ import pytest
 from helpers import ROOT, literal_cost, mesh, optimum
 
 import qapexp
-from qapexp.solvers.auto.route import Route, choose_route
 from qapexp.solvers.solve import SOLVERS
 
 
@@ -24,7 +23,7 @@ def few_among_many(seed, n=4, m=110, **options):
 def test_few_facilities_end_where_no_move_or_swap_gains(options):
     problem = few_among_many(0, n=7, **options)
     result, again = (qapexp.solve(problem, iterations=12, seed=3) for _ in range(2))
-    assert choose_route(problem) is Route.SHORTLIST and result.iterations == 12
+    assert "shortlist" in str(result.plan) and result.iterations == 12
     assert result.permutation.tolist() == again.permutation.tolist()
     assert result.goal == literal_cost(problem, result.permutation)
     assert problem.violation(result.permutation) is None
@@ -48,7 +47,7 @@ def test_spare_locations_do_no_harm():
 def test_a_large_mesh_is_pushed_apart():
     problem = qapexp.load(flow=mesh(35, 35), topology="grid:35x35", maximize=True)
     result = qapexp.solve(problem, iterations=1)
-    assert choose_route(problem) is Route.PLACEMENT and result.goal > 1.4 * result.first_goal
+    assert "multilevel" in str(result.plan) and result.goal > 1.4 * result.first_goal
 
 
 def test_a_budget_that_allows_no_search_is_owned_up_to():

@@ -1,15 +1,16 @@
-"""`inspect`: what the readers understood, without solving."""
+"""`inspect`: what the readers understood and what `auto` would do, without solving."""
 
 import argparse
 
 import numpy as np
 
-from qapexp.cli.instance_words import instance_from, is_setting
+from qapexp.cli.instance_words import instance_from, is_setting, stop_from
 from qapexp.experiment.instances import load_instance
 from qapexp.problem.naming import Names
 from qapexp.problem.problem import Problem
 from qapexp.problem.storage import SquareMatrix
 from qapexp.report.tables import Table, printable
+from qapexp.solvers.auto.planner import make_plan
 
 _SHOWN = 12  # rows and columns
 
@@ -18,12 +19,14 @@ def inspect(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         "qapexp inspect",
         usage="%(prog)s [INSTANCE] [instance.KEY=VALUE ...]",
-        description="Show how a problem's files are read, without solving it. INSTANCE is a "
-        "QAPLIB name or a file. A run's other settings may stay on the line, and are ignored.",
+        description="Show how a problem's files are read and what solver=auto would do, without "
+        "solving it. INSTANCE is a QAPLIB name or a file. A run's other settings may stay on the "
+        "line, and all but its budget are ignored.",
     )
     parser.add_argument("words", nargs="+", help=argparse.SUPPRESS)
     words = parser.parse_args(argv).words
     names = [word for word in words if "=" not in word]
+    stop = stop_from(words)
     problem = load_instance(instance_from(names, list(filter(is_setting, words))))
     facilities, locations = problem.names()
     aim = "maximise" if problem.maximize else "minimise"
@@ -42,6 +45,7 @@ def inspect(argv: list[str]) -> int:
     if problem.linear is not None:
         _print_corner("linear cost", problem.linear[:_SHOWN, :_SHOWN], facilities, locations)
     _print_rules(problem)
+    print(f"\nplan of solver=auto\n{make_plan(problem, stop)}")
     return 0
 
 

@@ -7,6 +7,7 @@ from qapexp.errors import QapError, suggest
 from qapexp.reading import qaplib
 from qapexp.reading.parts import located
 from qapexp.records.config import FILE_KEYS, RULE_KEYS, InstanceConfig
+from qapexp.solvers.stop import Stop
 
 
 def is_setting(word: str) -> bool:
@@ -30,6 +31,17 @@ def instance_from(names: list[str], settings: list[str]) -> InstanceConfig:
     if instance["name"] == "file" and keys & {"first", "n"}:
         instance["name"] = "graphs" if "first" in keys else "random"
     return InstanceConfig(**instance)
+
+
+def stop_from(words: list[str]) -> Stop:
+    """The budget among them. Of a sweep's values, the first counts."""
+    given = dict(word.partition("=")[::2] for word in words)
+    texts = [given.get(key, "null").split(",")[0] for key in ("stop.iterations", "stop.seconds")]
+    try:
+        iterations, seconds = (None if text == "null" else float(text) for text in texts)
+        return Stop(None if iterations is None else int(iterations), seconds)
+    except (ValueError, OverflowError):
+        raise QapError("stop.iterations and stop.seconds must each be one number here.") from None
 
 
 def _typed(key: str, value: str) -> object:

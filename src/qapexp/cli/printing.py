@@ -72,8 +72,7 @@ def print_run(run: Run) -> None:
         print(f"\n{Table('', dict.fromkeys(headings, ''), rows).text()}\n")
     else:
         print(f"permutation  {' '.join(map(str, result.permutation))} (from 0)")
-    within = "" if isinstance(result.goal, int) else f", to within {TOLERANCE:g} of it"
-    print(f"goal         {result.goal}" + f" (proved optimal{within})" * bool(result.optimal))
+    _print_goal(result)
     _print_moves(run, result)
     if result.edges_kept is not None:
         print(f"edges kept   {result.edges_kept:.2%} of the graph with fewer")
@@ -82,14 +81,9 @@ def print_run(run: Run) -> None:
     if result.best_known is not None:
         gap = result.gap_percent
         print(f"best known   {result.best_known}" + ("" if gap is None else f" (gap {gap:.3f}%)"))
-    for side, word, bound in [
-        ("lower", "less", result.lower_bound),
-        ("upper", "more", result.upper_bound),
-    ]:
-        if bound is not None and result.optimal:
-            print(f"{side} bound  {bound:.15g} (so this is optimal)")
-        elif bound is not None:
-            print(f"{side} bound  {bound:.15g} (none gives {word}; the optimum may be far from it)")
+    _print_bound(result)
+    if result.plan:
+        print(f"plan         {result.plan.methods}")
     print(
         f"search       {result.iterations:,} iterations in {result.seconds:.3f} s, ended by: "
         f"{result.stop_reason}"
@@ -114,6 +108,29 @@ def print_run(run: Run) -> None:
         print("The kernels ran fused, so their shares are estimates. See swarm.timing=measured.")
     _announce_records([run])
     print(f"Files: {shown(run.folder)}")
+
+
+def print_late_bound(run: Run) -> None:
+    """For a run whose answer was shown while its bound had still to be compiled."""
+    if result := run.result:
+        _print_goal(result)
+        _print_bound(result)
+
+
+def _print_goal(result: ResultRecord) -> None:
+    within = "" if isinstance(result.goal, int) else f", to within {TOLERANCE:g} of it"
+    print(f"goal         {result.goal}" + f" (proved optimal{within})" * bool(result.optimal))
+
+
+def _print_bound(result: ResultRecord) -> None:
+    for side, word, bound in [
+        ("lower", "less", result.lower_bound),
+        ("upper", "more", result.upper_bound),
+    ]:
+        if bound is not None and result.optimal:
+            print(f"{side} bound  {bound:.15g} (so this is optimal)")
+        elif bound is not None:
+            print(f"{side} bound  {bound:.15g} (none gives {word}; the optimum may be far from it)")
 
 
 def _print_moves(run: Run, result: ResultRecord) -> None:

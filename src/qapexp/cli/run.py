@@ -1,6 +1,7 @@
 """The main job: one run, or with -m a sweep."""
 
 import os
+import sys
 from datetime import datetime
 from pathlib import Path
 
@@ -48,8 +49,9 @@ def execute(argv: list[str]) -> tuple[int, Outcome | None]:
         shown: list[str] = []
 
         def show(run: Run) -> None:
+            (printing.print_late_bound if run.job.id in shown else printing.print_run)(run)
             shown.append(run.job.id)
-            printing.print_run(run)
+            sys.stdout.flush()
 
         outcome = run_grid(checked, credentials.scrub(" ".join(options.overrides)), show)
     return _conclude(checked, outcome, shown), outcome

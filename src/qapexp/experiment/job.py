@@ -127,9 +127,8 @@ class Job:
         # A program's clock cannot be stopped, so the store cannot wait for it.
         if self.sweep or not settings or isinstance(settings.solver, Program):
             open_run()
-        result = (
-            self._solve(settings, job, folder, Hooks(cancelled, open_run)) if settings else None
-        )
+        hooks = Hooks(cancelled, open_run, functools.partial(self._deliver, job, folder))
+        result = self._solve(settings, job, folder, hooks) if settings else None
 
         job.ended = time.time()
         self._announce(job, result)
@@ -167,9 +166,7 @@ class Job:
             saved = record
             if record.status == "FINISHED":
                 self.index.note(job.identity, folder)
-            if self.show:
-                with suppress(BrokenPipeError):  # the records matter more
-                    self.show(Run(folder, job, record))
+            self._show(Run(folder, job, record))
             write_artifacts(folder, result, record)
         except Exception as error:  # whatever it is, the other jobs go on
             job.failure = _reason(error)
@@ -178,6 +175,15 @@ class Job:
             if not isinstance(error.__cause__ or error, QapError | OSError | MemoryError):
                 job.traceback = credentials.scrub(traceback.format_exc())
         return saved
+
+    def _deliver(self, job: JobRecord, folder: Path, record: ResultRecord) -> None:
+        folders.save(folder, record)
+        self._show(Run(folder, job, record))
+
+    def _show(self, run: Run) -> None:
+        if self.show:
+            with suppress(BrokenPipeError):  # the records matter more
+                self.show(run)
 
     def _describe(self, config: Config, folder: Path, overrides: list[str]) -> JobRecord:
         given = dict(override.lstrip("+").partition("=")[::2] for override in overrides)

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 from qapexp.experiment.instances import fingerprint
 from qapexp.experiment.settings import Settings
-from qapexp.host.compiling import compile_seconds, compiling
+from qapexp.host.compiling import NotCompiled, cached_only, compile_seconds, compiling
 from qapexp.host.terminal import progress
 from qapexp.opencl.devices import Device
 from qapexp.problem.landscape import measure_landscape
+from qapexp.problem.problem import Goal
 from qapexp.records.index import Index
-from qapexp.records.schema import Baseline, ResultRecord
+from qapexp.records.schema import Baseline, PlanRecord, ResultRecord
 from qapexp.records.sharing import watching_device
+from qapexp.solvers.auto.plan import Plan
 from qapexp.solvers.exact.bounds import cheap_bound
 from qapexp.solvers.result import Result
 from qapexp.solvers.solve import solve
@@ -24,6 +26,7 @@ _LONG_SECONDS = 1.0
 class Hooks(NamedTuple):
     cancelled: Callable[[], bool]
     turned_long: Callable[[], object]  # called once, between launches and off the clock
+    answered: Callable[[ResultRecord], None]  # called only if the bound has still to be compiled
 
 
 def run_solver(
@@ -79,15 +82,34 @@ def run_solver(
                 )
         record.shared_device = shared()
 
-    bound = result.closest_bound(None)
-    if whole and not result.proved and (problem.best_known is None or settings.solver == "exact"):
-        bound = result.closest_bound(index.bound(record.fingerprint, lambda: cheap_bound(problem)))
+    record.status = "FINISHED" if whole else "KILLED"
+    try:
+        with cached_only():
+            bound = _bound(result, record, index)
+    except NotCompiled:
+        hooks.answered(record)
+        bound = _bound(result, record, index)
     record.optimal = bound == result.goal
     record.lower_bound, record.upper_bound = (None, bound) if problem.maximize else (bound, None)
+    if record.optimal and result.postponed_proof:
+        record.stop_reason = "optimal"  # as it is once the proof is compiled
     if whole and (steps := settings.config.landscape.steps):
         record.landscape = measure_landscape(problem, result.permutation, steps, seed)
-    record.status = "FINISHED" if whole else "KILLED"
     return result, record
+
+
+def _bound(result: Result, record: ResultRecord, index: Index) -> Goal | None:
+    problem = result.problem
+    if record.status == "KILLED":
+        return replace(result, postponed_proof=0).closest_bound(None)
+    if result.proved or (problem.best_known is not None and result.solver != "exact"):
+        return result.closest_bound(None)
+    return result.closest_bound(index.bound(record.fingerprint, lambda: cheap_bound(problem)))
+
+
+def _plan_record(plan: Plan) -> PlanRecord:
+    steps = [(step.method.value, step.share) for step in plan.steps]
+    return PlanRecord(reason=plan.reason, steps=steps)
 
 
 def _describe(result: Result) -> ResultRecord:
@@ -121,6 +143,7 @@ def _describe(result: Result) -> ResultRecord:
         initial_goal=None if result.initial is None else problem.cost(result.initial),
         saving=result.saving,
         moves=result.moves,
+        plan=_plan_record(result.plan) if result.plan else None,
         shared_device=False,
         status="RUNNING",
     )

@@ -16,6 +16,7 @@ from qapexp.solvers.catalogue import (
     check_memory,
     check_solver,
     device_for,
+    plan_for,
     stop_for,
     with_layout,
 )
@@ -43,7 +44,8 @@ class Settings:
         device = device_for(
             self.solver, self.swarm, self.config.device.name, self.config.device.layout
         )
-        check_memory(self.problem, self.solver, self.swarm, self.search, device)
+        plan = plan_for(self.problem, self.solver, self.stop)
+        check_memory(self.problem, self.solver, self.swarm, self.search, device, plan)
         if self.wants_baseline(device):
             check_memory(self.problem, "pso", self.swarm, self.search, choose_device("sequential"))
         device = with_layout(self.problem, self.solver, self.swarm, device)

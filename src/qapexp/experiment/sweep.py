@@ -73,7 +73,7 @@ def prepare(request: Request) -> Checked:
 
 
 def run_grid(checked: Checked, command: str, show: Callable[[Run], None]) -> Outcome:
-    """`show` is given a single run as soon as it has its answer."""
+    """`show` is given a single run as soon as it has its answer, and again if its bound is late."""
     grid, tracker = checked.grid, tracker_for(checked.config, checked.outputs)
     job = Job(
         folder=grid.folder.absolute(),

@@ -96,6 +96,15 @@ class Baseline(Stored, kw_only=True):
     kernel_seconds: dict[str, float]
 
 
+class PlanRecord(Stored, kw_only=True):
+    reason: str
+    steps: list[tuple[str, float]]  # each method, and its greatest share of a time budget
+
+    @property
+    def methods(self) -> str:
+        return ", ".join(method for method, _ in self.steps)
+
+
 class ResultRecord(Stored, kw_only=True):
     """docs/configuration.md explains each field."""
 
@@ -133,6 +142,7 @@ class ResultRecord(Stored, kw_only=True):
     lower_bound: Goal | None = None
     upper_bound: Goal | None = None
     landscape: Landscape | None = None
+    plan: PlanRecord | None = None
     status: Status
 
     @property

@@ -9,6 +9,8 @@ from qapexp.opencl.devices import Device, choose_device, sequential_device
 from qapexp.problem.matrix import MAX_SIZE
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.auto import solver as auto
+from qapexp.solvers.auto.plan import Plan
+from qapexp.solvers.auto.planner import make_plan
 from qapexp.solvers.exact.solver import run_exact
 from qapexp.solvers.multilevel import solver as multilevel
 from qapexp.solvers.own.function import (
@@ -110,20 +112,31 @@ def check_solver(
         require_signature(swarm.sv, "v")
 
 
+def plan_for(problem: Problem, solver: str | Method, stop: Stop) -> Plan | None:
+    return make_plan(problem, stop) if solver == "auto" else None
+
+
 def entry_for(solver: str | Method, request: Request) -> Solver:
+    if request.plan:
+        return auto.entry_for(request.plan)
     if isinstance(solver, str):
         return SOLVERS[solver]
     return as_solver(solver, request, None if isinstance(solver, Program) else DEFAULT_ITERATIONS)
 
 
 def check_memory(
-    problem: Problem, solver: str | Method, swarm: Swarm, search: Search, on: Device
+    problem: Problem,
+    solver: str | Method,
+    swarm: Swarm,
+    search: Search,
+    on: Device,
+    plan: Plan | None = None,
 ) -> None:
     """Refuse a run that cannot fit, before anything is allocated."""
     if callable(solver):
         return
     n = problem.n_locations - len(problem.fixed)
-    entry = SOLVERS[solver]
+    entry = auto.entry_for(plan) if plan else SOLVERS[solver]
     if entry.check_memory and not entry.needs_tables(problem):
         entry.check_memory(problem, on)
     elif problem.n_locations > MAX_SIZE:

@@ -56,6 +56,9 @@ class Execution:
         monitor, request = self.monitor, self._request
         seconds, reason = monitor.seconds, reason or str(monitor.reason())
         permutation, curve = self._answer()
+        details = self._statistics.details
+        if request.plan and reason == "seconds" and not monitor.settled:
+            details = details | {"local_optimum": 0}
         return Result(
             problem=request.problem,
             solver=request.solver,
@@ -71,9 +74,11 @@ class Execution:
             stop_reason=reason,
             kernel_seconds=self._statistics.kernel_seconds,
             curve=tuple(curve),
-            details=self._statistics.details,
+            details=details,
             initial=request.initial,
             proved_bound=curve[-1].goal if reason in ("optimal", "trivial") else monitor.bound,
+            postponed_proof=monitor.postponed_proof,
+            plan=request.plan,
         )
 
     def _with_tables(self, task: Task) -> Task:

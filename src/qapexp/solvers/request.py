@@ -6,6 +6,7 @@ import numpy as np
 
 from qapexp.opencl.devices import Device
 from qapexp.problem.problem import Problem
+from qapexp.solvers.auto.plan import Plan
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.stop import Callback, Stop
@@ -25,3 +26,4 @@ class Request:
     initial: np.ndarray | None  # each facility's location
     odds: np.ndarray | None  # that `initial` was rounded from, if it came as a matrix
     callback: Callback | None
+    plan: Plan | None = None  # for `auto`

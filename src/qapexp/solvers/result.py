@@ -1,5 +1,6 @@
 """What a solver found."""
 
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from qapexp.problem.initial_layout import Move, moves_between
 from qapexp.problem.matching import Matching
 from qapexp.problem.problem import Goal, Problem
-from qapexp.solvers.exact.bounds import cheap_bound
+from qapexp.solvers.auto.plan import Plan
+from qapexp.solvers.exact.bounds import cheap_bound, postponed_bound
 from qapexp.solvers.exact.cubic_bounds import reaches
 from qapexp.solvers.stop import Point
 
@@ -35,6 +37,9 @@ class Result:
         details: The solver's own counters.
         initial: The start that was given, or None.
         proved_bound: What the solver itself proved, or None. `bound` is at least as close.
+        postponed_proof: Above 0 if `auto` left its attempt at a proof to `bound`, because the
+            proof had still to be compiled on this machine.
+        plan: What `auto` set out to do and why, which prints as a list. None for other solvers.
     """
 
     problem: Problem
@@ -54,6 +59,8 @@ class Result:
     details: dict[str, float] = field(repr=False)
     initial: np.ndarray | None = field(default=None, repr=False)
     proved_bound: Goal | None = field(default=None, repr=False)
+    postponed_proof: float = field(default=0, repr=False)
+    plan: Plan | None = field(default=None, repr=False)
 
     @property
     def bound(self) -> Goal | None:
@@ -74,11 +81,17 @@ class Result:
         return self.proved_bound is not None and reaches(self.problem, self.proved_bound, self.goal)
 
     def closest_bound(self, other: Goal | None) -> Goal | None:
-        """Of `proved_bound` and another bound."""
-        bounds = [bound for bound in (self.proved_bound, other) if bound is not None]
+        """Of the solver's own bound and another."""
+        bounds = [bound for bound in (self._own_bound, other) if bound is not None]
         if any(reaches(self.problem, bound, self.goal) for bound in bounds):
             return self.goal
         return (min if self.problem.maximize else max)(bounds, default=None)
+
+    @functools.cached_property
+    def _own_bound(self) -> Goal | None:
+        if not self.postponed_proof:
+            return self.proved_bound
+        return postponed_bound(self.problem, self.goal, self.postponed_proof)
 
     @property
     def gap_percent(self) -> float | None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qapexp.errors import QapError, require_range, require_type
-from qapexp.host.compiling import compile_seconds
+from qapexp.host.compiling import begin_run
 from qapexp.host.signals import gentle_ctrl_c
 from qapexp.opencl.devices import Device
 from qapexp.opencl.quirks import plain_errors
@@ -18,6 +18,7 @@ from qapexp.solvers.catalogue import (
     check_solver,
     device_for,
     entry_for,
+    plan_for,
     stop_for,
     with_layout,
 )
@@ -95,16 +96,18 @@ def solve(
     require_type("callback", callback, Callable | None, "a function")
     stop = stop_for(problem, iterations, seconds, target, gap)
     solver = Program(list(solver)) if isinstance(solver, list | tuple) else solver
-    swarm, search, compiled = swarm or Swarm(), search or Search(), compile_seconds()
+    swarm, search, compiled = swarm or Swarm(), search or Search(), begin_run()
     execution = None
     try:
         chosen = device_for(solver, swarm, device, layout)
         began = search_clock()
         check_solver(problem, solver, swarm, search, stop)
-        check_memory(problem, solver, swarm, search, chosen)
         start, odds = _start(problem, initial)
+        problem = with_move_cost(problem, start, move_cost)
+        plan = plan_for(problem, solver, stop)
+        check_memory(problem, solver, swarm, search, chosen, plan)
         request = Request(
-            problem=with_move_cost(problem, start, move_cost),
+            problem=problem,
             solver=solver if isinstance(solver, str) else name_of(solver),
             seed=int(seed),
             stop=stop,
@@ -114,6 +117,7 @@ def solve(
             initial=start,
             odds=odds,
             callback=callback,
+            plan=plan,
         )
         execution = Execution(request, entry_for(solver, request), began, compiled)
         with gentle_ctrl_c(execution.cancel), plain_errors():
@@ -129,12 +133,15 @@ def solve(
 
 def _warn_if_unsearched(result: Result, stop: Stop) -> None:
     is_random = result.initial is None and len(result.curve) == 1 and not result.iterations
-    if is_random and result.stop_reason == "seconds" and stop.seconds and result.solver in SOLVERS:
-        warnings.warn(
-            f"{stop.seconds:g} s did not allow a first search, so the answer is a random "
-            "assignment. Give it more time.",
-            stacklevel=3,
+    if result.stop_reason != "seconds" or not stop.seconds or result.solver not in SOLVERS:
+        return
+    if is_random or not result.details.get("local_optimum", 1):
+        lack = (
+            "a first search, so the answer is a random assignment"
+            if is_random
+            else "the search to reach a local optimum, so the answer may be poor"
         )
+        warnings.warn(f"{stop.seconds:g} s did not allow {lack}. Give it more time.", stacklevel=3)
 
 
 def _start(problem: Problem, initial: Layout | None) -> tuple[np.ndarray | None, np.ndarray | None]:

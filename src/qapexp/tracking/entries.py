@@ -41,7 +41,7 @@ def tags(run: Run) -> dict[str, str]:
         found |= job.system.plain() | {"mlflow.source.git.commit": job.system.git_commit}
     if result:
         found |= {"stop_reason": result.stop_reason, "shared_device": result.shared_device}
-        found["optimal"] = result.optimal
+        found |= {"optimal": result.optimal, "plan": result.plan and result.plan.methods}
         found["kernel_times"] = "estimated" if result.has_estimated_times else None
         found |= {"headline": _headline(result), "goal_exact": result.goal}  # metrics are float64
     return {key: str(value)[:4000] for key, value in found.items() if value is not None}

@@ -18,13 +18,17 @@ from qapexp.solvers.task import Statistics, Task
 _FEW = 0.1  # the share of pairs with a flow, at most
 _SURPLUS = 2  # the nearest pairs may be this many times as many, where distances tie
 _STEPS = 1500
-_SHARE = 0.2  # of a time budget
 _CONVINCING = 0.85  # of the flows, which chance alone does not put on the shortest ways
 
 
 def patterns(problem: Problem) -> Problem | None:
     """The two graphs, with the flows in either matrix. None if there are no such."""
-    if problem.maximize or problem.linear is not None or problem.n != problem.n_locations:
+    if (
+        problem.maximize
+        or problem.linear is not None
+        or problem.rules
+        or problem.n != problem.n_locations
+    ):
         return None
     apart = ~np.eye(problem.n, dtype=bool)
     for order in (1, -1):
@@ -38,13 +42,14 @@ def patterns(problem: Problem) -> Problem | None:
     return None
 
 
-def match_patterns(task: Task, graphs: Problem) -> tuple[np.ndarray | None, Statistics]:
-    """The problem's permutation, if it convinces."""
-    monitor = task.monitor
+def match_patterns(task: Task, seconds: float) -> tuple[np.ndarray | None, Statistics]:
+    """The problem's permutation, if it convinces. The problem must have `patterns`."""
+    monitor, graphs = task.monitor, patterns(task.objective.problem)
+    assert graphs is not None
     objective = build_objective(graphs)
     flows = min(int(graphs.flow.sum()), int(graphs.distance.sum()))
-    seconds = None if math.isinf(monitor.seconds_left) else _SHARE * monitor.seconds_left
-    own = Monitor(objective, Stop(_STEPS, seconds, flows), lambda *_: monitor.expired())
+    stop = Stop(_STEPS, None if math.isinf(seconds) else seconds, flows)
+    own = Monitor(objective, stop, lambda *_: monitor.expired())
     statistics = run_relax(
         replace(task, objective=objective, monitor=own, initial=None, open_ended=False, odds=None)
     )

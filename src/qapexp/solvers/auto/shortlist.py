@@ -52,7 +52,7 @@ class _Search:
     def starts(self) -> list[np.ndarray]:
         """The best first. They begin at close-knit locations and at random ones in turn."""
         problem, monitor, found = self._problem, self._monitor, {}
-        self._check()
+        monitor.require_more()
         with self.stages.timed("place"), checkpoints_call(monitor.check):
             count = int(np.clip(_STARTS_WORK / (problem.n**2 * problem.n_locations), 2, _STARTS))
             close = close_knit(problem, self.rng).tolist()
@@ -66,7 +66,7 @@ class _Search:
         return [found[cost] for cost in sorted(found)]
 
     def improve(self, places: np.ndarray, share: float) -> None:
-        self._check()
+        self._monitor.require_more()
         problem, monitor, layout = self._problem, self._monitor, self._layout
         with self.stages.timed("place"):
             layout.take(places)
@@ -84,6 +84,7 @@ class _Search:
             monitor.offer_places(found := shortlist[model.expand(own.permutation)])
             layout.take(found)
             self._settle()
+        monitor.settled |= own.settled
 
     def _budget(self, share: float, n: int) -> Stop:
         monitor, stop = self._monitor, self._monitor.stop
@@ -102,10 +103,6 @@ class _Search:
             self._monitor.offer_places(self._layout.places)
         objective = self._monitor.objective
         return objective.cost(objective.restrict(self._layout.places))
-
-    def _check(self) -> None:
-        if self._monitor.reason():
-            raise Expired
 
 
 def _among(problem: Problem, shortlist: np.ndarray) -> Problem:

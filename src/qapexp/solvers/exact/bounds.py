@@ -1,7 +1,8 @@
-"""The best bound that is cheap to compute."""
+"""The bounds that are computed after a run, when someone asks for one."""
 
 from weakref import WeakKeyDictionary
 
+from qapexp.host.compiling import compiling
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.exact.cubic_bounds import gilmore_lawler, is_affordable, projected_eigenvalues
 
@@ -18,12 +19,23 @@ def cheap_bound(problem: Problem) -> Goal | None:
     return _known[problem]
 
 
+def postponed_bound(problem: Problem, goal: Goal, work: float) -> Goal:
+    """From the attempt at a proof that a run left out, so as not to wait for the compiler."""
+    from qapexp.solvers.exact.prover import Prover
+
+    prover = Prover(problem, goal, workers=2, found=lambda _: None)
+    prover.start(lambda: False)
+    prover.attempt(work, lambda: False)
+    return prover.bound()
+
+
 def _best_bound(problem: Problem) -> Goal:
     free, bounds = problem.n_locations - len(problem.fixed), [gilmore_lawler(problem)]
     if free <= _MOST_PROJECTED:
         bounds.append(projected_eigenvalues(problem))
     if 2 <= free <= _MOST_ASCENDED:
-        from qapexp.solvers.exact.root import Root  # Numba is slow to import
+        with compiling("the bound"):
+            from qapexp.solvers.exact.root import Root  # Numba is slow to import
 
-        bounds.append(Root(problem).bound(rounds=min(50, int(_ASCENT_CELLS / free**4))))
+            bounds.append(Root(problem).bound(rounds=min(50, int(_ASCENT_CELLS / free**4))))
     return min(bounds) if problem.maximize else max(bounds)

@@ -5,9 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from qapexp.host.compiling import compiling
+from qapexp.host.cores import thread_count
 from qapexp.host.threads import side_by_side
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.exact import tree as nodes
+from qapexp.solvers.exact.limits import SURELY_QUICK
 from qapexp.solvers.exact.root import Root
 from qapexp.solvers.exact.tree import BRANCHED, DEPTH, NODES, WORK, Tree, new_tree
 
@@ -28,7 +30,7 @@ class Prover:
         self._symmetries, self._cut = self._root.symmetries(), self._root.cut_for(goal)
         for tree in self._trees:
             tree.counters[DEPTH] = -1
-        with compiling():
+        with compiling("the proof"):
             nodes.search(self._trees[0], self._symmetries, 0, 0)
             self._root.ascend(self._trees[0], self._cut, first=True)
 
@@ -85,6 +87,15 @@ class Prover:
         for tree, at_a_leaf in zip(busy, side_by_side(work, busy, threads), strict=True):
             if at_a_leaf:
                 self._weigh(tree)
+
+    def attempt(self, allowed: float, over: Callable[[], bool]) -> None:
+        """Go on for the `allowed` work, but only if the proof looks as if that would finish it."""
+        hopeful = (
+            self._root.n <= SURELY_QUICK
+            or self.estimate(int(allowed / 16), over, allowed / 4) < allowed
+        )
+        while hopeful and not self.done and self.work < allowed and not over():
+            self.round(thread_count())
 
     def estimate(self, work: int, over: Callable[[], bool], limit: float) -> float:
         """The whole tree's work, by Knuth's random dives. Call it before the first round.

@@ -1,12 +1,13 @@
-"""`solver=exact`, and `auto`'s attempt at a proof. An iteration is a round of about 10 ms."""
+"""`solver=exact`. An iteration is a round of about 10 ms."""
 
-import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from qapexp.errors import QapError
 from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
+from qapexp.moved import forwarding
+from qapexp.solvers.exact.limits import MOST_FREE, SURELY_QUICK, WORK_A_SECOND
 from qapexp.solvers.monitor import Stages
 from qapexp.solvers.search.hybrid import default_generations, run_untuned_hybrid
 from qapexp.solvers.stop import Stop
@@ -14,16 +15,13 @@ from qapexp.solvers.task import Statistics, Task
 
 if TYPE_CHECKING:
     from qapexp.solvers.exact.prover import Prover
+else:  # for the released `try_proof`
+    __getattr__ = forwarding(__name__)
 
-MOST_FREE = 40  # locations. The tree holds n⁵ bytes for each thread, and a node takes n⁴ steps
-_WORK_A_SECOND = 1.5e8  # of one ordinary core. Decisions go by work, so that they repeat
 _MOST_SECONDS = 300  # that a proof without a budget may be estimated to take
 _ESTIMATE_SECONDS = 1.0
-_SURELY_QUICK = 14  # locations, up to which nothing is estimated
 _OPENING_SHARE = 0.2  # of a time budget, at most, for finding the answer to prove
 _REPEATABLE_WORKERS = 4  # with a budget of iterations, so that results do not depend on the cores
-# For auto: the share of a time budget, the seconds without one, and the seconds for an iteration.
-_AUTO_SHARE, _AUTO_SECONDS, _AUTO_ITERATION = 0.15, 1.0, 0.005
 _BUDGET_ADVICE = (
     "Set stop.seconds (seconds= in Python) to get the best answer and a bound in that time, or use "
     "solver=auto."
@@ -41,56 +39,22 @@ def run_exact(task: Task) -> Statistics:
     if monitor.reason():
         return statistics
     workers = thread_count() if monitor.stop.iterations is None else _REPEATABLE_WORKERS
-    prover = _start(task, workers, stages)
-    if unlimited and n > _SURELY_QUICK:
+    prover = start_proof(task, workers, stages)
+    if unlimited and n > SURELY_QUICK:
         with stages.timed("estimate"):
             work = prover.estimate(
-                int(_ESTIMATE_SECONDS * _WORK_A_SECOND),
+                int(_ESTIMATE_SECONDS * WORK_A_SECOND),
                 monitor.expired,
-                _MOST_SECONDS * _WORK_A_SECOND,
+                _MOST_SECONDS * WORK_A_SECOND,
             )
-        if (seconds := work / _WORK_A_SECOND / workers) > _MOST_SECONDS and not monitor.reason():
+        if (seconds := work / WORK_A_SECOND / workers) > _MOST_SECONDS and not monitor.reason():
             raise QapError(f"A proof would take {_roughly(seconds)} here. {_BUDGET_ADVICE}")
     while not (prover.done or monitor.reason()):
         with stages.timed("branch"):
             prover.round(thread_count())
         monitor.iteration += 1
         monitor.own_progress = prover.progress()
-    return statistics + _conclude(task, prover, stages)
-
-
-def try_proof(task: Task) -> Statistics:
-    """With a small part of the budget, and only if the proof looks as if it would fit in that."""
-    monitor, stop, n, stages = task.monitor, task.monitor.stop, task.model.n, Stages()
-    seconds = _AUTO_SECONDS
-    if not task.open_ended:
-        by_time = (
-            math.inf
-            if stop.seconds is None
-            else max(_AUTO_SHARE * stop.seconds, min(stop.seconds / 2, 0.2))
-        )
-        seconds = min(
-            by_time, math.inf if stop.iterations is None else _AUTO_ITERATION * stop.iterations
-        )
-    # As if on two cores whatever the machine, unless the budget is one of time.
-    workers = 2 if stop.seconds is None else thread_count()
-    allowed = seconds * _WORK_A_SECOND * workers
-    if n > MOST_FREE or _least_work(n) > allowed or monitor.reason() not in (None, "iterations"):
-        return Statistics({})
-    prover = _start(task, workers, stages)
-    with stages.timed("branch"):
-        hopeful = (
-            n <= _SURELY_QUICK
-            or prover.estimate(int(allowed / 16), monitor.expired, allowed / 4) < allowed
-        )
-        while hopeful and not prover.done and prover.work < allowed and not monitor.expired():
-            prover.round(thread_count())
-    return _conclude(task, prover, stages)
-
-
-def _least_work(n: int) -> float:
-    """What the easiest problems of a size take, such as those whose flows form a tree."""
-    return 100 * n**4 * 1.5 ** max(n - 16, 0)
+    return statistics + conclude_proof(task, prover, stages)
 
 
 def _open(task: Task) -> Statistics:
@@ -105,8 +69,8 @@ def _open(task: Task) -> Statistics:
         monitor.curve[:] = [(0, at, cost) for _, at, cost in monitor.curve]
 
 
-def _start(task: Task, workers: int, stages: Stages) -> "Prover":
-    with compiling():  # Numba is slow to import
+def start_proof(task: Task, workers: int, stages: Stages) -> "Prover":
+    with compiling("the proof"):  # Numba is slow to import
         from qapexp.solvers.exact.prover import Prover
     monitor, problem = task.monitor, task.asked or task.objective.problem
     with stages.timed("root"):
@@ -116,7 +80,7 @@ def _start(task: Task, workers: int, stages: Stages) -> "Prover":
     return prover
 
 
-def _conclude(task: Task, prover: "Prover", stages: Stages) -> Statistics:
+def conclude_proof(task: Task, prover: "Prover", stages: Stages) -> Statistics:
     task.monitor.bound = prover.bound()
     if prover.done:
         task.monitor.end("optimal")

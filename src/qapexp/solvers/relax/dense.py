@@ -7,7 +7,7 @@ import numpy as np
 from qapexp.solvers.relax.pair import GraphPair
 
 DENSITY = 0.3  # where the two took equal time, at n = 300 and at n = 1,000
-SMALLEST = 150  # nodes, below which the trips to the host cost more than BLAS saves
+SMALLEST = 150  # nodes, below which a device's trips to the host cost more than BLAS saves
 
 
 def blas_pays(pair: GraphPair) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from qapexp.host.threads import side_by_side
 from qapexp.solvers.relax import schedule
-from qapexp.solvers.relax.dense import DenseGradient, blas_pays
+from qapexp.solvers.relax.dense import DENSITY, DenseGradient
 from qapexp.solvers.relax.pair import GraphPair
 
 _BAND_CELLS = 2**16  # so that a band's temporaries stay in the cache
@@ -25,7 +25,7 @@ class HostRelaxation:
         self._tags, self._stiffness = pair.tags(), pair.stiffness()
         height = max(8, _BAND_CELLS // n)
         self._bands = [slice(start, start + height) for start in range(0, n, height)]
-        self._dense = DenseGradient(pair) if blas_pays(pair) else None
+        self._dense = DenseGradient(pair) if pair.density > DENSITY else None
         self._graphs = [
             ({band.start: a[band] for band in self._bands}, b)
             for a, b in ([] if self._dense else pair.directions())

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -76,7 +77,7 @@ class Matcher:
         self._swaps: Swaps | None = None
         self._best: np.ndarray | None = None  # in the pair's order of nodes
         self._value, self._took, self._settled = -np.inf, 0.0, False
-        with compiling():  # SciPy is slow to import
+        with compiling("the relaxation"):  # SciPy is slow to import
             import scipy.optimize  # noqa: F401
 
     @functools.cached_property
@@ -97,9 +98,9 @@ class Matcher:
     def offer_start(self) -> None:
         self._monitor.offer_places(self._task.start_places(self._rng))
 
-    def probe(self) -> np.ndarray:
+    def probe(self, seconds: float = math.inf) -> np.ndarray:
         """The problem's permutation from one quick relaxation, which the monitor does not see."""
-        self._keep(places := self._relax(BALANCED, None))
+        self._keep(places := self._relax(BALANCED, None, end=self._monitor.seconds + seconds))
         return self._pair.to_problem(places)
 
     def finish_probe(self) -> None:
@@ -160,7 +161,7 @@ class Matcher:
         self._finish(places, effort)
 
     def _follow_beliefs(self) -> None:
-        with compiling():  # Numba is slow to import
+        with compiling("the relaxation"):  # Numba is slow to import
             from qapexp.solvers.relax import belief_propagation
         if not belief_propagation.suits(self._pair) or self._monitor.reason():
             return
@@ -181,6 +182,7 @@ class Matcher:
         guess: np.ndarray | None,
         odds: np.ndarray | None = None,
         noise: float = 0.01,
+        end: float = math.inf,
     ) -> np.ndarray:
         pair, monitor, device = self._pair, self._monitor, self._task.device
         relaxation = self._relaxation = self._relaxation or (
@@ -192,7 +194,8 @@ class Matcher:
         if odds is not None:
             relaxation.put(pair.opened(odds))
         steps = min(course.steps, monitor.iterations_left) if self._steps_count else course.steps
-        allowed, progress, stride = _RELAXING_SHARE * monitor.seconds_left, 0.0, 1 / steps
+        allowed = _RELAXING_SHARE * min(monitor.seconds_left, end - monitor.seconds)
+        progress, stride = 0.0, 1 / steps
         with suppress(Expired):  # even a P that is cut short is better than none
             while progress < 1 - 1e-9:
                 began = search_clock()
@@ -211,7 +214,7 @@ class Matcher:
         self._offer(places)
         self._monitor.check()
         if not self._swaps:
-            with compiling():  # Numba is slow to import
+            with compiling("the relaxation"):  # Numba is slow to import
                 from qapexp.solvers.relax import swaps as module
             self._swaps = module.Swaps(self._pair)
         swaps, pair = self._swaps, self._pair
@@ -236,6 +239,7 @@ class Matcher:
                 for _ in range(int(np.clip(30 * _SWAP_WORK / self._pair.walks, 1, 30))):
                     if self._sweep(state, 0) <= 0:
                         break
+                self._monitor.settled = True
         finally:
             self._offer(state.places)
 

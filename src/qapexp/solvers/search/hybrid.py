@@ -23,6 +23,8 @@ from qapexp.solvers.task import Statistics, Task
 
 Interlude = Callable[[Task], Statistics]
 _DEFAULT_WORK = 3.3e10  # swap costs that auto updates without a budget: some seconds on two cores
+_DESCENT_SECONDS = 1.7e-10  # times n³, for one search in 32 bits while two cores are at work
+_FIRST_DESCENTS = 0.2  # of a time budget, at most
 _INTERLUDE_AFTER = 3  # generations, by which a small problem mostly has its best answer
 _CLUSTERS_FROM = 100  # facilities; below, recombination finds the clusters by itself
 _LARGEST_ELITE = 128  # admission takes a step in Python for each member
@@ -31,15 +33,18 @@ _FILLED = 0.75  # of the elite's size; until then new starts are random
 
 def run_hybrid(task: Task) -> Statistics:
     """The swarm as the user set it, and no other way to make new starts."""
-    return _Evolution(task, task.swarm, untuned=False).run(None)
+    return _Evolution(task, task.swarm, untuned=False).run()
 
 
-def run_untuned_hybrid(task: Task, interlude: Interlude | None = None) -> Statistics:
+def run_untuned_hybrid(
+    task: Task, interlude: Interlude | None = None, gives_way: Callable[[int], bool] | None = None
+) -> Statistics:
     """No settings: a swarm without inertia, and cluster moves where the matrices have clusters.
 
-    `interlude` is called once, early in the run.
+    `interlude` is called once: early in a budget, and else after the last generation.
+    `gives_way` is told the hybrid's own best cost after each generation, and may end it.
     """
-    return _Evolution(task, Swarm(c1=0), untuned=True).run(interlude)
+    return _Evolution(task, Swarm(c1=0), untuned=True).run(interlude, gives_way)
 
 
 def default_generations(n: int) -> int:
@@ -54,7 +59,8 @@ class _Evolution:
         likeness = compare_rows(terms.a[0]), compare_rows(terms.b[0])
         plan = choose_plan(terms, *likeness)
         self._plan = plan if untuned else replace(plan, cohesive=0, blocks=0)
-        self._engine = Engine(task, terms, replica_count(task, plan.particles), self._rng)
+        count = replica_count(task, self._affordable_particles() if untuned else plan.particles)
+        self._engine = Engine(task, terms, count, self._rng, anneals=plan.sweeps > 0)
         if untuned and task.open_ended:
             self._keep_to_default_work()
         self._breeder = Breeder(task, settings, self._plan, likeness, self._engine.count, self._rng)
@@ -62,8 +68,10 @@ class _Evolution:
         self._clusters = find_clusters(terms, self._rng) if worth_it else None
         self._elite, self._elite_size = Elite(terms.twin), self._engine.count
 
-    def run(self, interlude: Interlude | None) -> Statistics:
-        monitor, aside = self._monitor, Statistics({})
+    def run(
+        self, interlude: Interlude | None = None, gives_way: Callable[[int], bool] | None = None
+    ) -> Statistics:
+        monitor, aside, best = self._monitor, Statistics({}), 2**63
         with searching(self._task, self._engine, self._rng) as first_starts:
             while not monitor.reason():
                 starts = (
@@ -74,9 +82,21 @@ class _Evolution:
                 monitor.iteration += 1
                 self._improve(starts)
                 self._admit()
-                if interlude and (monitor.iteration >= _INTERLUDE_AFTER or monitor.reason()):
+                best = min(best, int(self._engine.states["best"].min()) * self._terms.unit)
+                if gives_way and gives_way(best):
+                    break
+                is_due = monitor.iteration >= _INTERLUDE_AFTER and not self._task.open_ended
+                if interlude and (is_due or monitor.reason()):
                     aside, interlude = interlude(self._task), None
         return statistics(self._engine, elite=self._elite_size) + self._breeder.statistics() + aside
+
+    def _affordable_particles(self) -> int:
+        """Under a tight time budget, a few that reach a local optimum beat many that do not."""
+        terms, monitor = self._terms, self._monitor
+        if monitor.stop.iterations is not None:
+            return self._plan.particles
+        descent = _DESCENT_SECONDS * len(terms.a) * terms.n**3 * (2.3 if terms.bits == 64 else 1)
+        return int(min(self._plan.particles, _FIRST_DESCENTS * monitor.seconds_left / descent))
 
     def _keep_to_default_work(self) -> None:
         """Fewer generations, and then shorter searches, but never too short to reach an optimum."""

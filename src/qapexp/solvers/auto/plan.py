@@ -1,0 +1,64 @@
+"""What `auto` will do with a problem and a budget, and why."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Method(StrEnum):
+    LINEAR_START = "linear start"
+    PROBE = "probe"
+    NEAREST_PAIRS = "nearest pairs"
+    RELAXATION = "relaxation"
+    FURTHER_ATTEMPTS = "more attempts"
+    SHORTLIST = "shortlist"
+    MULTILEVEL = "multilevel"
+    PILOT = "pilot"
+    HYBRID = "hybrid"
+    PROOF = "proof"
+    ANNEALING = "annealing"
+    DESCENT = "descent"
+
+
+_PURPOSES = {
+    Method.LINEAR_START: "the best assignment by the linear cost alone",
+    Method.PROBE: "a quick relaxation, to see whether one matrix is a shuffled copy of the other",
+    Method.NEAREST_PAIRS: "a try at putting every flow on one of the shortest ways",
+    Method.RELAXATION: "lays one graph over the other, in several ways until one convinces",
+    Method.FURTHER_ATTEMPTS: "of the relaxation, from new starts and with longer annealing",
+    Method.SHORTLIST: "the hybrid, on a shortlist of the locations",
+    Method.MULTILEVEL: "lays the flows out coarsely, and anneals by short moves",
+    Method.PILOT: "a short annealing, which races the main method",
+    Method.HYBRID: "tabu searches, which the swarm recombines",
+    Method.PROOF: "branch and bound, early in the hybrid's run, if it looks within reach",
+    Method.ANNEALING: "one long cooling on each core",
+    Method.DESCENT: "all swaps and moves that gain",
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    method: Method
+    share: float = 1.0  # of a time budget, at most. With 1 it may use whatever is left
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The steps run in turn, until one of them uses up the budget or ends the run."""
+
+    reason: str
+    steps: tuple[Step, ...]
+
+    def __contains__(self, method: Method) -> bool:
+        return any(step.method is method for step in self.steps)
+
+    @property
+    def needs_tables(self) -> bool:
+        return Method.HYBRID in self or Method.ANNEALING in self
+
+    def __str__(self) -> str:
+        lines = [self.reason]
+        for method, share in ((step.method, step.share) for step in self.steps):
+            amount = "" if share == 1 else f" (up to {100 * share:.3g}% of the time)"
+            won = ", if the pilot wins" * (method is Method.ANNEALING and Method.PILOT in self)
+            lines.append(f"  {method:<14} {_PURPOSES[method]}{won}{amount}")
+        return "\n".join(lines)

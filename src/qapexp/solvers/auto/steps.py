@@ -1,0 +1,171 @@
+"""Follows a plan. An iteration is one of its main method: for the relaxation, an attempt."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from qapexp.host.checkpoints import checkpoints_call
+from qapexp.opencl.devices import sequential_device
+from qapexp.solvers.auto.descent import descend
+from qapexp.solvers.auto.linear_start import linear_start
+from qapexp.solvers.auto.nearest_pairs import match_patterns
+from qapexp.solvers.auto.plan import Method, Plan, Step
+from qapexp.solvers.auto.planner import QUICK, SMALL
+from qapexp.solvers.auto.proof import try_proof
+from qapexp.solvers.auto.shortlist import run_shortlist
+from qapexp.solvers.monitor import Stages
+from qapexp.solvers.multilevel.solver import run_multilevel
+from qapexp.solvers.relax.matcher import Matcher
+from qapexp.solvers.search.annealing import Annealing
+from qapexp.solvers.search.hybrid import run_untuned_hybrid
+from qapexp.solvers.search.plans import are_clustered
+from qapexp.solvers.stop import Expired
+from qapexp.solvers.task import Statistics, Task
+
+_PROBES = (Method.PROBE, Method.NEAREST_PAIRS, Method.PILOT)
+_VERDICT = 0.3  # of the time, by which the hybrid must have caught up with the pilot
+_LEAD = 0.005  # of its cost or gain, which it may lag even then, since it ends more strongly
+_CLOSE = 0.85  # of the relaxation's gain. A pilot that gets this far shows that nothing is planted
+
+
+def follow(plan: Plan, task: Task) -> Statistics:
+    run, monitor, probing = _Run(plan, task), task.monitor, 0.0
+    for step in plan.steps:
+        if monitor.reason() in (None, "iterations" if step.method is Method.DESCENT else None):
+            began = monitor.seconds
+            with suppress(Expired):
+                run.take(step)
+            if step.method in _PROBES and monitor.stop.seconds:
+                probing += monitor.seconds - began
+    if not monitor.reason():
+        monitor.end("converged" if monitor.stop.seconds is None else "seconds")
+    return run.statistics() + Statistics({}, {"probe_seconds": probing} if probing else {})
+
+
+class _Run:
+    """What the steps hand on to each other. Each may raise Expired."""
+
+    def __init__(self, plan: Plan, task: Task) -> None:
+        self._plan, self._task, self._monitor = plan, task, task.monitor
+        self._problem, self._stages = task.objective.problem, Stages()
+        self._parts: list[Callable[[], Statistics]] = []  # asked at the end, even if cut short
+        self._matcher: Matcher | None = None
+        self._annealing: Annealing | None = None
+        self._start = task.initial  # for the hybrid, which must owe nothing to its rival
+        self._planted = False  # a hidden pairing was found, which no race would better
+        self._pilot_won = False
+
+    def statistics(self) -> Statistics:
+        return sum((part() for part in self._parts), Statistics(dict(self._stages)))
+
+    def take(self, step: Step) -> None:
+        budget = self._monitor.stop.seconds
+        seconds = math.inf if budget is None else step.share * budget
+        match step.method:
+            case Method.LINEAR_START:
+                with self._stages.timed("place"), checkpoints_call(self._monitor.check):
+                    self._keep(linear_start(self._problem))
+            case Method.PROBE:
+                self._probe(seconds)
+            case Method.NEAREST_PAIRS:
+                self._match_nearest_pairs(seconds)
+            case Method.RELAXATION:
+                self._relax(seconds)
+            case Method.FURTHER_ATTEMPTS if self._matcher:
+                self._matcher.persist()
+            case Method.SHORTLIST | Method.MULTILEVEL:
+                search = run_shortlist if step.method is Method.SHORTLIST else run_multilevel
+                with self._monitor.ending_at(seconds):
+                    self._add(search(self._task))
+            case Method.PILOT if not self._planted:
+                self._pilot(seconds)
+            case Method.HYBRID:
+                proof = try_proof if Method.PROOF in self._plan else None
+                task = replace(self._task, initial=self._start)
+                self._add(run_untuned_hybrid(task, proof, self._has_lost))
+            case Method.ANNEALING if self._pilot_won or Method.PILOT not in self._plan:
+                (self._annealing or self._new_annealing()).use_up_the_budget()
+            case Method.DESCENT:
+                self._descend()
+
+    def _probe(self, seconds: float) -> None:
+        """On the host, which needs no compiling. A small problem keeps nothing of one in vain."""
+        n, task = self._problem.n_locations, self._task
+        matcher = self._new_matcher(replace(task, device=sequential_device()))
+        places = matcher.probe(seconds)
+        # By chance, the best pairing of unrelated matrices correlates by less than this.
+        agree = matcher.share > 3 * (np.log(n) / n) ** 0.5
+        if agree or n > SMALL:
+            self._keep(places)
+        # Two matrices of clusters agree as well as a copy would, however the clusters are paired.
+        if agree and not are_clustered(self._problem.flow, self._problem.distance):
+            matcher.finish_probe()
+            self._hand_on(planted=True)
+
+    def _match_nearest_pairs(self, seconds: float) -> None:
+        places, statistics = match_patterns(self._task, seconds)
+        self._add(statistics)
+        if places is not None:
+            self._keep(places)
+            self._planted = True
+
+    def _relax(self, seconds: float) -> None:
+        matcher = self._new_matcher(self._task)
+        matcher.offer_start()
+        with self._monitor.ending_at(seconds), suppress(Expired):
+            matcher.converge()
+        self._hand_on(planted=matcher.convinced)
+
+    def _hand_on(self, planted: bool) -> None:
+        self._start, self._planted = self._monitor.permutation, planted
+        if planted and self._task.open_ended and self._problem.n_locations > QUICK:
+            self._monitor.end("converged")
+
+    def _pilot(self, seconds: float) -> None:
+        end = self._monitor.seconds + seconds
+        rivals_cost, pilot = self._monitor.cost, self._new_annealing()
+        pilot.cool(end)
+        if Method.RELAXATION in self._plan:
+            gain = pilot.random_cost - rivals_cost
+            self._pilot_won = pilot.random_cost - pilot.best_cost >= _CLOSE * gain
+        elif Method.MULTILEVEL in self._plan:
+            self._pilot_won = pilot.best_cost < rivals_cost
+
+    def _has_lost(self, hybrids_cost: int) -> bool:
+        if (pilot := self._annealing) and self._monitor.progress >= _VERDICT:
+            scale = min(abs(hybrids_cost), pilot.random_cost - hybrids_cost)
+            self._pilot_won = pilot.best_cost < hybrids_cost - _LEAD * scale
+        return self._pilot_won
+
+    def _descend(self) -> None:
+        monitor = self._monitor
+        if not monitor.curve:  # with a budget of no iterations
+            return
+        with self._stages.timed("descent"):
+            for places in descend(self._problem, monitor.objective.expand(monitor.permutation)):
+                monitor.offer_places(places)
+                monitor.check()
+        monitor.settled = True
+
+    def _new_matcher(self, task: Task) -> Matcher:
+        self._matcher = Matcher(task, steps_count=False)
+        self._parts.append(self._matcher.statistics)
+        return self._matcher
+
+    def _new_annealing(self) -> Annealing:
+        self._annealing = Annealing(self._task)
+        self._parts.append(self._annealing.statistics)
+        return self._annealing
+
+    def _keep(self, places: np.ndarray) -> None:
+        if not self._monitor.curve:
+            rng = np.random.default_rng(self._task.seed)
+            self._monitor.offer_places(self._task.start_places(rng))
+        self._monitor.offer_places(places)
+        self._start = self._monitor.permutation
+
+    def _add(self, statistics: Statistics) -> None:
+        self._parts.append(lambda: statistics)

@@ -1,0 +1,10 @@
+"""What a proof can reach, which is known without importing Numba."""
+
+MOST_FREE = 40  # locations. The tree holds n⁵ bytes for each thread, and a node takes n⁴ steps
+SURELY_QUICK = 14  # locations, up to which nothing is estimated
+WORK_A_SECOND = 1.5e8  # of one ordinary core. Decisions go by work, so that they repeat
+
+
+def least_work(n: int) -> float:
+    """What the easiest problems of a size take, such as those whose flows form a tree."""
+    return float(100 * n**4 * 1.5 ** max(n - 16, 0))
