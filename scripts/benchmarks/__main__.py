@@ -1,7 +1,18 @@
 import argparse
 import sys
 
-from benchmarks import matching, placement, proof, quality, reading, released, speed, swarm, waiting
+from benchmarks import (
+    matching,
+    placement,
+    proof,
+    quality,
+    reading,
+    released,
+    shapes,
+    speed,
+    swarm,
+    waiting,
+)
 from benchmarks.common import Bench
 from qapexp import QapError
 from qapexp.opencl.devices import choose_device
@@ -20,6 +31,9 @@ SECTIONS = {
     "hard": quality.hard,
     "extra": quality.extra,
     "qaplib": quality.qaplib,
+    "shapes": shapes.shapes,
+    "spares": shapes.spares,
+    "probes": shapes.probes,
     "matching": matching.matching,
     "faint": matching.faint,
     "relaxation": matching.relaxation,
@@ -29,6 +43,7 @@ SECTIONS = {
     "growth": placement.growth,
     "longer": quality.longer,
     "start-up": waiting.start_up,
+    "waits": waiting.waits,
     "released": released.released,
     "proof": proof.proof,
     "long-proofs": proof.long_proofs,

@@ -58,10 +58,10 @@ def both_versions() -> Iterator[list[str]]:
 
 
 @contextmanager
-def running(program: str, source: str) -> Iterator[Callable[[Any], Any]]:
+def running(program: str, source: str, **variables: str) -> Iterator[Callable[[Any], Any]]:
     """A program that imports qapexp from `source`, and answers each line of JSON with one."""
     command = [sys.executable, "-c", _WITH_DRIVER + program]
-    environment = os.environ | {"PYTHONPATH": source}
+    environment = os.environ | variables | {"PYTHONPATH": source}
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, env=environment, **pipes) as process:
 

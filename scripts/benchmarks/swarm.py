@@ -16,7 +16,7 @@ from omegaconf import OmegaConf
 import qapexp
 from benchmarks.common import Bench, show, timed
 from benchmarks.released import RELEASED, both_versions, running
-from benchmarks.waiting import MAIN
+from benchmarks.waiting import MAIN, empty_caches
 from qapexp import Swarm
 from qapexp.host.files import bundled
 from qapexp.opencl.runtime import Queue, padded
@@ -123,7 +123,7 @@ def first_run(bench: Bench) -> None:
     rounds = []
     for _ in range(5):
         with tempfile.TemporaryDirectory() as folder:
-            caches = dict.fromkeys(["XDG_CACHE_HOME", "POCL_CACHE_DIR", "NUMBA_CACHE_DIR"], folder)
+            caches = empty_caches(folder)
             caches["MLFLOW_TRACKING_URI"] = f"sqlite:///{folder}/mlflow.db"
             command = [sys.executable, "-m", "qapexp", *MAIN.split()]
             subprocess.run(

@@ -9,6 +9,8 @@ from functools import partial
 import numpy as np
 
 from benchmarks.common import Bench, show, timed
+from benchmarks.released import both_versions, running
+from qapexp.solvers.solve import SOLVERS
 
 MAIN = "sx=starget swarm.size=100,1000 -m"
 _MANY_JOBS = "solver=tabu stop.iterations=1 seed=range(20) tracking.enabled=false -m"
@@ -25,6 +27,20 @@ _SHORTCUTS = {
         "c.Composer.__init__ = lambda *given: share(*given[:3], (), given[4])",
     ),
 }
+
+
+_FIRST_CALL = """
+import json, time, qapexp
+solver = json.loads(input())
+began = time.perf_counter()
+qapexp.solve(qapexp.load("nug12"), solver, seconds=1)
+print(time.perf_counter() - began, flush=True)
+"""
+
+
+def empty_caches(folder: str) -> dict[str, str]:
+    """The environment's variables for them."""
+    return dict.fromkeys(["XDG_CACHE_HOME", "POCL_CACHE_DIR", "NUMBA_CACHE_DIR"], folder)
 
 
 def seconds_of(command: str, before: str = "pass", **environment: str) -> float:
@@ -45,3 +61,23 @@ def start_up(bench: Bench) -> None:
     for name, (command, off) in _SHORTCUTS.items():
         saved = [seconds_of(command, off) - seconds_of(command) for _ in range(3)]
         bench.at_least(f"seconds saved by {name}", np.median(saved), 1)
+
+
+def _cold_and_warm(solver: str, source: str) -> list[float]:
+    """Two new processes, one after the other, whose caches are empty at first."""
+    seconds = []
+    with tempfile.TemporaryDirectory() as folder:
+        for _ in range(2):
+            with running(_FIRST_CALL, source, **empty_caches(folder)) as ask:
+                seconds.append(ask(solver))
+    return seconds
+
+
+def waits(bench: Bench) -> None:
+    """Until `solve(load("nug12"), solver, seconds=1)` returns."""
+    with both_versions() as (old, new):
+        seconds = {solver: _cold_and_warm(solver, new) for solver in SOLVERS}
+        released = _cold_and_warm("auto", old)[0]
+    rows = [[solver, *each] for solver, each in seconds.items()]
+    show({"solver": "", "empty caches, s": ".1f", "next process, s": ".1f"}, rows)
+    bench.at_most("auto's first wait over 3a6f4d1's", seconds["auto"][0] / released, 0.5)
