@@ -63,11 +63,11 @@ def start_up(bench: Bench) -> None:
         bench.at_least(f"seconds saved by {name}", np.median(saved), 1)
 
 
-def _cold_and_warm(solver: str, source: str) -> list[float]:
-    """Two new processes, one after the other, whose caches are empty at first."""
+def _waits(solver: str, source: str, processes: int) -> list[float]:
+    """Of new processes, one after the other, whose caches are empty at first."""
     seconds = []
     with tempfile.TemporaryDirectory() as folder:
-        for _ in range(2):
+        for _ in range(processes):
             with running(_FIRST_CALL, source, **empty_caches(folder)) as ask:
                 seconds.append(ask(solver))
     return seconds
@@ -76,8 +76,8 @@ def _cold_and_warm(solver: str, source: str) -> list[float]:
 def waits(bench: Bench) -> None:
     """Until `solve(load("nug12"), solver, seconds=1)` returns."""
     with both_versions() as (old, new):
-        seconds = {solver: _cold_and_warm(solver, new) for solver in SOLVERS}
-        released = _cold_and_warm("auto", old)[0]
+        seconds = {solver: _waits(solver, new, 2) for solver in SOLVERS}
+        ratios = [_waits("auto", new, 1)[0] / _waits("auto", old, 1)[0] for _ in range(3)]
     rows = [[solver, *each] for solver, each in seconds.items()]
     show({"solver": "", "empty caches, s": ".1f", "next process, s": ".1f"}, rows)
-    bench.at_most("auto's first wait over 3a6f4d1's", seconds["auto"][0] / released, 0.5)
+    bench.at_most("auto's first wait over 3a6f4d1's", np.median(ratios), 0.5)

@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from qapexp.problem.problem import Problem
 from qapexp.problem.storage import Dense, Sparse, SquareMatrix
 
 _SAMPLE = 20_000  # cells at least, and 50 for each row of a large table
@@ -79,3 +80,10 @@ def _measured(square: SquareMatrix) -> MatrixStatistics:
     return MatrixStatistics(
         background, density, (above / total) ** 0.5, (below / total) ** 0.5, sample
     )
+
+
+def is_exchanged(problem: Problem) -> bool:
+    """Whether the graph was given as the distances, and the table of its space as the flows."""
+    if problem.n != problem.n_locations or not isinstance(problem.flows, Dense):
+        return False
+    return 2 * statistics_of(problem.distances).filled < statistics_of(problem.flows).filled

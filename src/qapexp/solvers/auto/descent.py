@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from qapexp.problem.problem import Problem
+from qapexp.problem.statistics import is_exchanged
 from qapexp.problem.storage import SquareMatrix
-from qapexp.solvers.multilevel.placement import is_exchanged
 
 _SURE = 1e-12  # of a facility's largest cost, below which a gain may be a rounding error
 

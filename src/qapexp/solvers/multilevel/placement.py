@@ -11,8 +11,7 @@ from qapexp.host.checkpoints import checkpoint
 from qapexp.problem.matrix import in_single_precision
 from qapexp.problem.model import completed
 from qapexp.problem.problem import Problem
-from qapexp.problem.statistics import statistics_of
-from qapexp.problem.storage import Dense
+from qapexp.problem.statistics import is_exchanged
 from qapexp.solvers.multilevel.space import NO_TABLE, Space, space_of
 
 
@@ -77,13 +76,6 @@ class Placement:
                 places[other] = left
             places[node], holders[left], holders[pin] = pin, other, node
         return places
-
-
-def is_exchanged(problem: Problem) -> bool:
-    """Whether the graph was given as the distances, and the table of its space as the flows."""
-    if problem.n != problem.n_locations or not isinstance(problem.flows, Dense):
-        return False
-    return 2 * statistics_of(problem.distances).filled < statistics_of(problem.flows).filled
 
 
 def build_placement(problem: Problem) -> Placement:

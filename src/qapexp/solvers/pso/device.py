@@ -37,11 +37,11 @@ class DeviceSwarm:
     @compiling("the OpenCL kernels")
     def _compile(self, whole: bool) -> None:
         """PoCL compiles a kernel at its first launch, so move one particle outside the timings."""
-        self.start(None)
-        for buffer in (self._state.pl, self._state.pg):
+        for buffer in (self._state.x, self._state.pl, self._state.pg):
             self._queue.write(buffer, np.arange(self._state.width, dtype=np.uint16))
         self.move((0, 1), 1)
         if whole:
+            self.start(None)
             self._queue.write(self._state.goals, np.zeros(self._swarm.particles, np.int64))
             self.evaluate((0, 1))
             self.update_bests(0)
