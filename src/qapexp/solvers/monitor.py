@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,11 @@ SLICE_SECONDS = 0.02
 def search_clock() -> float:
     """A clock that stands still during compilation."""
     return time.perf_counter() - compile_seconds()
+
+
+class Offer(NamedTuple):
+    cost: int
+    permutation: np.ndarray
 
 
 class Monitor:
@@ -90,11 +96,13 @@ class Monitor:
                 self.first = self.permutation
             self.note(cost, self.iteration, self.seconds)
 
-    def offer_places(self, places: np.ndarray) -> None:
+    def offer_places(self, places: np.ndarray) -> Offer:
         """As `offer`, for a permutation of the problem itself, which is made to keep the rules."""
         rules = self.objective.problem.rules
         permutation = self.objective.restrict(rules.repaired(places) if rules else places)
-        self.offer(self.objective.cost(permutation), permutation)
+        offer = Offer(self.objective.cost(permutation), permutation)
+        self.offer(*offer)
+        return offer
 
     def take_places(self, places: np.ndarray) -> None:
         """For a permutation that is known to be better, even if its rounded cost is not."""

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qapexp.host.cores import thread_count
-from qapexp.solvers.monitor import Stages, search_clock
+from qapexp.solvers.monitor import Offer, Stages, search_clock
 from qapexp.solvers.multilevel.annealing import Annealer
 from qapexp.solvers.multilevel.layout_start import STYLES, LayoutStart
 from qapexp.solvers.multilevel.placement import Placement, build_placement
 from qapexp.solvers.multilevel.recursive_partition import partition
 from qapexp.solvers.task import Task
 
-_STARTS_SHARE = 0.25  # of a time budget, after which no new start is begun
+_STARTS_SHARE = 0.25  # of the time that is left, after which no new start is begun
 _MOST_STARTS = 30
 _START_NODES = 30_000  # without a time budget, there are as many starts as hold this many nodes
 _ROUND_EDGES = 300_000  # that the threads look at before they meet, which takes a few ms
@@ -62,15 +62,18 @@ class Search:
     def counters(self) -> dict[str, float]:
         return {"starts": self._starts, "moves": self._moves, "proposals": self._proposals}
 
-    def best_start(self) -> np.ndarray:
-        """The best of several, and of `initial`."""
+    def best_start(self, best: Offer) -> np.ndarray:
+        """The best of several, and of the one given.
+
+        The monitor's best is no candidate. If it is annealed already, it would beat every new
+        start, even one with a better shape.
+        """
         monitor, timed = self._monitor, self._monitor.stop.seconds is not None
         most = _MOST_STARTS if timed else min(_MOST_STARTS, 1 + _START_NODES // self._placement.n)
-        took = 0.0
+        took, latest = 0.0, monitor.seconds + _STARTS_SHARE * monitor.seconds_left
         for style in itertools.islice(itertools.cycle(STYLES), most):
             began = search_clock()
-            late = timed and monitor.seconds + took > _STARTS_SHARE * (monitor.stop.seconds or 0)
-            if self._starts and (late or monitor.reason()):
+            if self._starts and (monitor.seconds + took > latest or monitor.reason()):
                 break
             with self._stages.timed("place"):
                 if self._layout_start:
@@ -78,9 +81,9 @@ class Search:
                 else:
                     places = partition(self._placement, self._rng, self._hurry)
             self._starts += 1
-            self._offer(places)
+            best = min(best, self._offer(places), key=lambda offer: offer.cost)
             took = search_clock() - began
-        return self._placement.from_problem(monitor.objective.expand(monitor.permutation))
+        return self._placement.from_problem(monitor.objective.expand(best.permutation))
 
     def anneal(self, start: np.ndarray) -> None:
         """Cools once, over all of the budget that is left."""
@@ -127,7 +130,8 @@ class Search:
         finishing = 1.5e-6 * self._placement.n + self._offer_seconds  # a spreading and a goal
         return self._monitor.expired() or self._monitor.seconds_left < finishing
 
-    def _offer(self, places: np.ndarray) -> None:
+    def _offer(self, places: np.ndarray) -> Offer:
         began = search_clock()
-        self._monitor.offer_places(self._placement.to_problem(places))
+        offer = self._monitor.offer_places(self._placement.to_problem(places))
         self._offer_seconds = search_clock() - began
+        return offer

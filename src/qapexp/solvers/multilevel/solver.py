@@ -39,11 +39,11 @@ def run_multilevel(task: Task) -> Statistics:
     with compiling("the multilevel search"):  # Numba and SciPy are slow to import
         from qapexp.solvers.multilevel.search import Search
     began = search_clock()
-    monitor.offer_places(task.start_places(rng))
+    first = monitor.offer_places(task.start_places(rng))
     search = None
     with suppress(Expired), checkpoints_call(monitor.check):
         if not monitor.reason():
             with stages.timed("prepare"):
                 search = Search(task, rng, stages, offer_seconds=search_clock() - began)
-            search.anneal(search.best_start())
+            search.anneal(search.best_start(first))
     return Statistics(dict(stages), search.counters() if search else {})
