@@ -138,6 +138,29 @@ def test_the_hybrid_gives_way_only_to_a_pilot_that_is_ahead(monkeypatch, lead, a
     assert bool(taken) == anneals
 
 
+def test_a_pilot_that_overruns_is_cut_short_and_loses(monkeypatch):
+    monkeypatch.setattr("qapexp.solvers.auto.steps._MOST_PROBING", 0)
+    monkeypatch.setattr("qapexp.solvers.auto.steps._LEAD", -1)
+    monkeypatch.setattr("qapexp.solvers.auto.steps.Annealing.use_up_the_budget", pytest.fail)
+    steps = [Method.PILOT, 1e-9], [Method.HYBRID], [Method.ANNEALING]
+    result = by_plan(monkeypatch, random_problem("symmetric", 20), *steps, seconds=0.5)
+    assert result.kernel_seconds["tabu"] > 0
+
+
+def test_the_multilevel_search_starts_afresh_after_its_race(monkeypatch):
+    """An annealed answer beats every raw start, and would fix the first shape for good."""
+
+    def anneal(self, start):
+        starts.append(problem.cost(self._placement.to_problem(start)))
+        self._monitor.offer_places(best.permutation)
+
+    problem, starts = on("line", mesh(14, 14)), []
+    best = qapexp.solve(problem, "multilevel", iterations=5)
+    monkeypatch.setattr("qapexp.solvers.multilevel.search.Search.anneal", anneal)
+    result = by_plan(monkeypatch, problem, [Method.MULTILEVEL], [Method.MULTILEVEL], iterations=1)
+    assert len(starts) == 2 and starts[1] > best.goal == result.goal
+
+
 @pytest.mark.parametrize("maximize", [False, True])
 def test_the_linear_start_is_the_best_assignment_or_a_greedy_one(monkeypatch, maximize):
     rng, nothing = np.random.default_rng(0), sparse.csr_array((30, 30))

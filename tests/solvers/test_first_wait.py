@@ -50,6 +50,11 @@ def test_a_command_shows_its_answer_and_then_compiles_the_proof(work):
     assert result["optimal"] and result["stop_reason"] == "optimal"
 
 
+def test_no_slow_library_is_imported_before_a_method_needs_it():
+    code = "import sys, qapexp; qapexp.solve; assert not {'scipy', 'numba'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 def test_only_a_long_wait_is_explained_and_only_once(monkeypatch, capsys):
     monkeypatch.setattr(terminal, "_told", set())
     compiling.begin_run()

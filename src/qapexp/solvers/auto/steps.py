@@ -26,23 +26,25 @@ from qapexp.solvers.stop import Expired
 from qapexp.solvers.task import Statistics, Task
 
 _PROBES = (Method.PROBE, Method.NEAREST_PAIRS, Method.PILOT)
+_MOST_PROBING = 0.08  # of the time, for all of those together
+_GRACE = 1.2  # times its share, which a pilot may always take to finish
 _VERDICT = 0.3  # of the time, by which the hybrid must have caught up with the pilot
 _LEAD = 0.005  # of its cost or gain, which it may lag even then, since it ends more strongly
 _CLOSE = 0.85  # of the relaxation's gain. A pilot that gets this far shows that nothing is planted
 
 
 def follow(plan: Plan, task: Task) -> Statistics:
-    run, monitor, probing = _Run(plan, task), task.monitor, 0.0
+    run, monitor = _Run(plan, task), task.monitor
     for step in plan.steps:
         if monitor.reason() in (None, "iterations" if step.method is Method.DESCENT else None):
             began = monitor.seconds
             with suppress(Expired):
                 run.take(step)
             if step.method in _PROBES and monitor.stop.seconds:
-                probing += monitor.seconds - began
+                run.probed += monitor.seconds - began
     if not monitor.reason():
         monitor.end("converged" if monitor.stop.seconds is None else "seconds")
-    return run.statistics() + Statistics({}, {"probe_seconds": probing} if probing else {})
+    return run.statistics()
 
 
 class _Run:
@@ -53,13 +55,15 @@ class _Run:
         self._problem, self._stages = task.objective.problem, Stages()
         self._parts: list[Callable[[], Statistics]] = []  # asked at the end, even if cut short
         self._matcher: Matcher | None = None
-        self._annealing: Annealing | None = None
-        self._start = task.initial  # for the hybrid, which must owe nothing to its rival
+        self._piloted: Annealing | None = None
+        self._start = task.initial  # for the main method, which must owe nothing to its rivals
         self._planted = False  # a hidden pairing was found, which no race would better
         self._pilot_won = False
+        self.probed = 0.0  # seconds
 
     def statistics(self) -> Statistics:
-        return sum((part() for part in self._parts), Statistics(dict(self._stages)))
+        own = Statistics(dict(self._stages), {"probe_seconds": self.probed} if self.probed else {})
+        return sum((part() for part in self._parts), own)
 
     def take(self, step: Step) -> None:
         budget = self._monitor.stop.seconds
@@ -79,7 +83,7 @@ class _Run:
             case Method.SHORTLIST | Method.MULTILEVEL:
                 search = run_shortlist if step.method is Method.SHORTLIST else run_multilevel
                 with self._monitor.ending_at(seconds):
-                    self._add(search(self._task))
+                    self._add(search(replace(self._task, initial=self._start)))
             case Method.PILOT if not self._planted:
                 self._pilot(seconds)
             case Method.HYBRID:
@@ -87,7 +91,7 @@ class _Run:
                 task = replace(self._task, initial=self._start)
                 self._add(run_untuned_hybrid(task, proof, self._has_lost))
             case Method.ANNEALING if self._pilot_won or Method.PILOT not in self._plan:
-                (self._annealing or self._new_annealing()).use_up_the_budget()
+                (self._piloted or self._new_annealing()).use_up_the_budget()
             case Method.DESCENT:
                 self._descend()
 
@@ -125,9 +129,12 @@ class _Run:
             self._monitor.end("converged")
 
     def _pilot(self, seconds: float) -> None:
-        end = self._monitor.seconds + seconds
-        rivals_cost, pilot = self._monitor.cost, self._new_annealing()
-        pilot.cool(end)
+        """One that is much slower than estimated is cut short, and so loses."""
+        began, rivals_cost = self._monitor.seconds, self._monitor.cost
+        unspent = _MOST_PROBING * (self._monitor.stop.seconds or 0) - self.probed
+        pilot = self._new_annealing()
+        pilot.cool(began + seconds, latest=began + max(_GRACE * seconds, unspent))
+        self._piloted = pilot
         if Method.RELAXATION in self._plan:
             gain = pilot.random_cost - rivals_cost
             self._pilot_won = pilot.random_cost - pilot.best_cost >= _CLOSE * gain
@@ -135,7 +142,7 @@ class _Run:
             self._pilot_won = pilot.best_cost < rivals_cost
 
     def _has_lost(self, hybrids_cost: int) -> bool:
-        if (pilot := self._annealing) and self._monitor.progress >= _VERDICT:
+        if (pilot := self._piloted) and self._monitor.progress >= _VERDICT:
             scale = min(abs(hybrids_cost), pilot.random_cost - hybrids_cost)
             self._pilot_won = pilot.best_cost < hybrids_cost - _LEAD * scale
         return self._pilot_won
@@ -156,9 +163,9 @@ class _Run:
         return self._matcher
 
     def _new_annealing(self) -> Annealing:
-        self._annealing = Annealing(self._task)
-        self._parts.append(self._annealing.statistics)
-        return self._annealing
+        annealing = Annealing(self._task)
+        self._parts.append(annealing.statistics)
+        return annealing
 
     def _keep(self, places: np.ndarray) -> None:
         if not self._monitor.curve:

@@ -12,6 +12,7 @@ import numpy as np
 from qapexp.solvers.search.engine import Engine
 from qapexp.solvers.search.session import replica_count, statistics
 from qapexp.solvers.search.terms import build_terms
+from qapexp.solvers.stop import Expired
 from qapexp.solvers.task import Statistics, Task
 
 _ROUND_PROPOSALS = 50_000  # at least, so that a launch is not mostly overhead
@@ -31,15 +32,16 @@ class Annealing:
         self._engine = Engine(task, terms, max(2, replica_count(task, 2)), self._rng)
         self._sweeps = max(1, 2 * _ROUND_PROPOSALS // terms.n**2)
         self._hot = self._cold = 0.0
+        self._latest = np.inf
         # As the monitor counts them. The best is its own work, and so not the first replica's.
         self.random_cost = self.best_cost = np.inf
 
     def statistics(self) -> Statistics:
         return statistics(self._engine)
 
-    def cool(self, end: float, rounds_count: bool = False) -> None:
-        """From melted to frozen, by `end` on the monitor's clock."""
-        monitor = self._monitor
+    def cool(self, end: float, latest: float = np.inf, rounds_count: bool = False) -> None:
+        """From melted to frozen, by `end` on the monitor's clock. It expires at `latest`."""
+        monitor, self._latest = self._monitor, latest
         if not self._hot:
             self._find_temperatures()
         began = monitor.seconds
@@ -100,6 +102,8 @@ class Annealing:
         self._engine.report()
         self.best_cost = int(self._engine.states["best"][1:].min()) * self._engine.terms.unit
         self._monitor.require_more()
+        if self._monitor.seconds > self._latest:
+            raise Expired
         return float(self._engine.states["cost"][-1])
 
     def _descend(self) -> None:
