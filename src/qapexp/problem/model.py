@@ -13,6 +13,7 @@ import numpy as np
 
 from qapexp.host.checkpoints import checkpoint
 from qapexp.problem.problem import Goal, Problem, goal_bound
+from qapexp.problem.product import product
 
 # Goals stay below 2^61, which leaves the searches room for differences and a flag.
 _GOAL_BITS = 61
@@ -148,8 +149,8 @@ def fold_pins(problem: Problem) -> Folded:
     if problem.linear is not None:
         linear[:real] = problem.linear[free][:, spots]
     if problem.fixed:
-        linear[:real] += f[free][:, pinned] @ d[spots][:, pins].T
-        linear[:real] += f[pinned][:, free].T @ d[pins][:, spots]
+        linear[:real] += product(f[free][:, pinned], d[spots][:, pins].T)
+        linear[:real] += product(f[pinned][:, free].T, d[pins][:, spots])
     checkpoint()
     if problem.maximize:
         flow *= -1

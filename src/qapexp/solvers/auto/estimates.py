@@ -16,7 +16,7 @@ def _cell(measures: Measures) -> float:
 def tables(measures: Measures) -> float:
     """To fold in the pins and fill the tables of one search on each core."""
     free, pins = measures.free, measures.pins
-    folding = 3e-8 * measures.locations**2 + 2e-9 * (measures.facilities - pins) * pins * free
+    folding = 3e-8 * measures.locations**2 + 2e-10 * (measures.facilities - pins) * pins * free
     return folding + 1.2e-7 * free**2 + _cell(measures) * free**3
 
 
