@@ -24,7 +24,7 @@ from qapexp.solvers.task import Statistics, Task
 Interlude = Callable[[Task], Statistics]
 _DEFAULT_WORK = 3.3e10  # swap costs that auto updates without a budget: some seconds on two cores
 _DESCENT_SECONDS = 1.7e-10  # times n³, for one search in 32 bits while two cores are at work
-_FIRST_DESCENTS = 0.2  # of a time budget, at most
+_FIRST_SEARCHES = 0.2  # of a time budget, at most
 _INTERLUDE_AFTER = 3  # generations, by which a small problem mostly has its best answer
 _CLUSTERS_FROM = 100  # facilities; below, recombination finds the clusters by itself
 _LARGEST_ELITE = 128  # admission takes a step in Python for each member
@@ -91,12 +91,13 @@ class _Evolution:
         return statistics(self._engine, elite=self._elite_size) + self._breeder.statistics() + aside
 
     def _affordable_particles(self) -> int:
-        """Under a tight time budget, a few that reach a local optimum beat many that do not."""
-        terms, monitor = self._terms, self._monitor
+        """Under a tight time budget, a few that get some generations beat many that do not."""
+        terms, monitor, plan = self._terms, self._monitor, self._plan
         if monitor.stop.iterations is not None:
-            return self._plan.particles
+            return plan.particles
         descent = _DESCENT_SECONDS * len(terms.a) * terms.n**3 * (2.3 if terms.bits == 64 else 1)
-        return int(min(self._plan.particles, _FIRST_DESCENTS * monitor.seconds_left / descent))
+        search = descent * max(1, (plan.tabu + plan.sweeps) / 2)
+        return int(min(plan.particles, _FIRST_SEARCHES * monitor.seconds_left / search))
 
     def _keep_to_default_work(self) -> None:
         """Fewer generations, and then shorter searches, but never too short to reach an optimum."""
