@@ -147,7 +147,8 @@ class Monitor:
         if self._callback and self.curve and now - self._reported >= SLICE_SECONDS:
             self._reported = now
             point = Point(self.iteration, self.seconds, self.objective.goal(self.cost))
-            self._cancelled |= bool(self._callback(point, self._part * self.progress))
+            if self._callback(point, self._part * self.progress):  # Ctrl-C may `cancel` meanwhile
+                self._cancelled = True
         return self._cancelled or self.slice_seconds() == 0
 
     def reason(self) -> str | None:
