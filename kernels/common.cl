@@ -16,7 +16,12 @@
 #define VECTORS (WIDTH / 16)
 
 #define INLINE static inline __attribute__((always_inline))
+// Intel's compiler would spend most of a minute on spreading a group of one over vector lanes.
+#if GROUP == 1 && defined(cl_intel_vec_len_hint)
+#define KERNEL kernel __attribute__((reqd_work_group_size(1, 1, 1), intel_vec_len_hint(1))) void
+#else
 #define KERNEL kernel __attribute__((reqd_work_group_size(GROUP, 1, 1))) void
+#endif
 #define ALIGNED __attribute__((aligned(128)))
 #define LANE ((int16)(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15))
 
