@@ -51,7 +51,8 @@ def with_intel(tmp_path_factory):
 
 def test_on_an_unknown_cpu_pips_driver_is_given_one_that_it_knows(work, native_answers):
     output = work.run(*SMALL_MAIN_JOB, OFF, "baseline=false", prefix=ZEN_5)
-    assert "warning" not in output and answers(work) == native_answers
+    ours = re.sub(r"qemu-x86_64: .*", "", output)
+    assert "warning" not in ours and answers(work) == native_answers
     assert all("PoCL" in system["driver"] for system in systems(work))
 
 
