@@ -19,7 +19,8 @@ def with_move_costs(problem: Problem, initial: np.ndarray, costs: Sequence[float
     """The problem in which each facility pays its cost for leaving its initial location."""
     away = np.arange(problem.n_locations) != initial[:, None]
     sign = -1 if problem.maximize else 1
-    moving = problem.plus_linear(sign * away * as_numbers([costs], "move_cost").T, "move_cost")
+    each = as_numbers([[cost] for cost in costs], "move_cost")
+    moving = problem.plus_linear(sign * away * each, "move_cost")
     moving.best_known = None
     return moving
 

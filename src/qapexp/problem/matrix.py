@@ -22,8 +22,16 @@ def check_size(size: int, origin: str, limit: int = MAX_SIZE) -> None:
 
 
 def size_limit(shape: Sequence[int]) -> int:
-    """A narrow table may be a long list of coordinates or edges."""
-    return MAX_SPARSE_SIZE if len(shape) == 2 and shape[1] <= 3 else MAX_SIZE
+    """A narrow table may be long: a list, or the costs of many facilities at a few locations."""
+    if len(shape) != 2 or not 0 < shape[1] <= MAX_SIZE:
+        return MAX_SIZE
+    return min(MAX_SPARSE_SIZE, MAX_SIZE**2 // shape[1])
+
+
+def check_cells(facilities: int, locations: int, origin: str) -> None:
+    """For a table with a cell for each facility at each location."""
+    check_size(locations, origin)
+    check_size(facilities, origin, size_limit((facilities, locations)))
 
 
 def is_sparse(data: Any) -> bool:
@@ -69,6 +77,7 @@ class Matrix:
     origin: str  # where it came from, for messages
     rows: Labels | None = None
     columns: Labels | None = None
+    is_graph: bool = False  # its names are a graph's nodes
 
     @property
     def height(self) -> int:
@@ -77,7 +86,7 @@ class Matrix:
     def dense(self) -> "Matrix":
         if not is_sparse(self.values):
             return self
-        check_size(max(self.values.shape), self.origin)
+        check_cells(self.height, self.values.shape[1], self.origin)
         return replace(self, values=self.values.toarray())
 
     def ordered(self, rows: Labels | None, columns: Labels | None) -> "Matrix":

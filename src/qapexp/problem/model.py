@@ -63,6 +63,18 @@ class Objective:
         return completed(places, self.n)
 
 
+class CapacitatedObjective(Objective):
+    """Locations may repeat, and there are no dummies. The solver keeps capacities and rules."""
+
+    @property
+    def n(self) -> int:
+        return self.problem.n
+
+    def restrict(self, places: np.ndarray) -> np.ndarray:
+        self.problem.require_rules(places)
+        return places
+
+
 @dataclass(frozen=True, eq=False)
 class Model(Objective):
     """With full tables, into which the pinned facilities are folded."""
@@ -108,10 +120,11 @@ def completed(used: np.ndarray, n: int) -> np.ndarray:
 
 def build_objective(problem: Problem) -> Objective:
     sign = Fraction(-1 if problem.maximize else 1)
+    kind = CapacitatedObjective if problem.capacities else Objective
     if problem.is_integer:
-        return Objective(problem, sign, Fraction(0), rounded=False)
+        return kind(problem, sign, Fraction(0), rounded=False)
     bits = _GOAL_BITS - math.frexp(problem.goal_limit or 1.0)[1]
-    return Objective(problem, sign * Fraction(2) ** -bits, Fraction(0), rounded=True)
+    return kind(problem, sign * Fraction(2) ** -bits, Fraction(0), rounded=True)
 
 
 class Folded(NamedTuple):

@@ -12,7 +12,7 @@ class Names:
     """A string is a name and an integer an index; digits that name nothing are an index too."""
 
     def __init__(self, labels: Labels | None, count: int, what: str) -> None:
-        self._labels, self.count, self._what = labels, count, what
+        self._labels, self.count, self.what = labels, count, what
 
     @functools.cached_property
     def _exact(self) -> dict[str, int]:
@@ -35,9 +35,9 @@ class Names:
             if fold(key) in self._loose and len(self._loose) == self.count:
                 return self._loose[fold(key)]
             if not key.isdecimal():
-                raise QapError(f"No {self._what} is named '{key}'.{suggest(key, self._exact)}")
+                raise QapError(f"No {self.what} is named '{key}'.{suggest(key, self._exact)}")
             key = int(key)
-        require_range(f"A {self._what}'s index", key, 0, self.count - 1, whole=True)
+        require_range(f"A {self.what}'s index", key, 0, self.count - 1, whole=True)
         return int(key)
 
     def some(self, indices: Iterable[int]) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError, require_range, require_type
+from qapexp.problem.capacities import build_capacities, require_fit
 from qapexp.problem.matrix import (
     MAX_SIZE,
     Labels,
@@ -27,6 +28,7 @@ from qapexp.problem.topology import Shape
 
 Goal = int | float
 Pins = Mapping[Any, Any] | Iterable[Sequence[Any]]
+Amounts = float | Sequence[float] | np.ndarray | Mapping[Any, float]
 
 
 class Problem:
@@ -38,8 +40,11 @@ class Problem:
 
     Args:
         flow: n × n, as nested lists, an array, a frame or a sparse matrix.
-        distance: m × m, with m ≥ n. Spare locations stay empty.
+        distance: m × m. Without `capacity`, m ≥ n, and spare locations stay empty.
         linear: n × m, the cost of each facility at each location.
+        capacity: How much a location holds, so that facilities may share it: one number, a list
+            or {location: number}.
+        sizes: How much of that each facility takes, in the same forms. Otherwise 1.
         fixed: Pins, as {facility: location}.
         allowed: The only locations of some facilities, as {facility: [locations]}.
         forbidden: Locations that some facilities may not take, in the same form.
@@ -53,7 +58,7 @@ class Problem:
 
     Raises:
         QapError: If a matrix has the wrong shape or holds anything but finite numbers, a name is
-            unknown, the rules cannot be met, or a goal could overflow.
+            unknown, the rules cannot be met, the facilities cannot fit, or a goal could overflow.
     """
 
     account: tuple[str, ...] = ()  # what its readers found plain, for `inspect`
@@ -64,6 +69,8 @@ class Problem:
         distance: Any,
         linear: Any = None,
         *,
+        capacity: Amounts | None = None,
+        sizes: Amounts | None = None,
         fixed: Pins | None = None,
         allowed: Pins | None = None,
         forbidden: Pins | None = None,
@@ -80,18 +87,22 @@ class Problem:
             as_matrix(distance, "distance", sparse_if_large=True).square(),
         )
         self.n, self.n_locations = flows.height, distances.height
-        if self.n > self.n_locations:
+        if self.n > self.n_locations and capacity is None and sizes is None:
             raise QapError(
                 f"{flows.origin} has {self.n} facilities, but {distances.origin} has only "
-                f"{self.n_locations} locations. Add locations, or remove facilities."
+                f"{self.n_locations} locations. Add locations, or let facilities share them with "
+                "instance.capacity or instance.imbalance, and perhaps instance.sizes."
             )
         self.flows, self.distances = _square(flows), _square(distances)
         self.facilities = _names(facilities, self.n, "facilities") or flows.rows
         self.locations = _names(locations, self.n_locations, "locations") or distances.rows
         self.linear = None if linear is None else self._linear(linear)
         self.coordinates = None if coordinates is None else self._coordinates(coordinates)
+        self.capacities = build_capacities(sizes, capacity, *self.names())
         self.fixed = {} if fixed is None else self._pins(fixed)
-        self.rules = build_rules(allowed, forbidden, self.fixed, *self.names())
+        if self.capacities:
+            require_fit(self.capacities, self.fixed, None, *self.names())
+        self.rules = build_rules(allowed, forbidden, self.fixed, *self.names(), self.capacities)
         if best_known is not None:
             require_range("best_known", best_known, -1e308)
         require_type("maximize", maximize, bool | np.bool_ | int, "true or false")
@@ -107,7 +118,10 @@ class Problem:
         if self.linear is not None:
             self.is_integer &= self.linear.dtype.kind == "i"
             self.linear.setflags(write=False)
-        self.goal_limit = bound = _bound(self.flows.extent(), self.distances.extent(), self.linear)
+        longest, total = self.distances.extent()
+        if self.capacities:  # any number of flows may take the same way
+            total = longest * self.n**2
+        self.goal_limit = bound = _bound(self.flows.extent(), (longest, total), self.linear)
         if self.is_integer and bound >= 2.0**63:
             raise too_large(origin)
         if not bound < 1e300:
@@ -121,6 +135,16 @@ class Problem:
     def distance(self) -> np.ndarray:
         return self.distances.table
 
+    @property
+    def capacity(self) -> np.ndarray | None:
+        """What each location holds, or None if facilities cannot share one."""
+        return self.capacities.capacity if self.capacities else None
+
+    @property
+    def sizes(self) -> np.ndarray | None:
+        """What each facility takes of a capacity, or None without capacities."""
+        return self.capacities.sizes if self.capacities else None
+
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {self.n} facilities, {self.n_locations} locations)"
 
@@ -128,7 +152,8 @@ class Problem:
         """The goal with facility i at location `permutation[i]`. It is exact for integer data.
 
         Raises:
-            QapError: If `permutation` does not give each facility a location of its own.
+            QapError: If `permutation` does not give each facility a location: one of its own,
+                unless there are capacities.
         """
         places = self.checked(permutation)
         kind = np.int64 if self.is_integer else np.float64
@@ -156,7 +181,7 @@ class Problem:
         return not self.is_integer or bool(np.count_nonzero(self.flow) > self.flow.size // 8)
 
     def checked(self, permutation: Any) -> np.ndarray:
-        """The permutation as an array, if it gives every facility a location of its own."""
+        """The permutation as an array, if it is one. Only under capacities may it repeat."""
         try:
             places = np.asarray(permutation)
         except ValueError:  # ragged
@@ -165,13 +190,28 @@ class Problem:
             places.shape != (self.n,)
             or places.dtype.kind not in "iuf"
             or not ((places >= 0) & (places < self.n_locations) & (places == np.rint(places))).all()
-            or np.bincount(places.astype(np.int64)).max() > 1
+            or (not self.capacities and np.bincount(places.astype(np.int64)).max() > 1)
         ):
             raise QapError(
-                f"A permutation must list {self.n} different locations "
+                f"A permutation must list {self.n} {'different ' * (not self.capacities)}locations "
                 f"from 0 to {self.n_locations - 1}."
             )
         return places.astype(np.int64)
+
+    def loads(self, permutation: Any) -> np.ndarray:
+        """The total size of the facilities at each location."""
+        places = self.checked(permutation)
+        if self.capacities:
+            return self.capacities.loads(places)
+        return np.bincount(places, minlength=self.n_locations)
+
+    def overload(self, places: np.ndarray) -> str | None:
+        """The first location that holds too much, in words that follow "puts"."""
+        if not self.capacities or not len(full := self.capacities.overloaded(places)):
+            return None
+        load, limit = self.capacities.loads(places)[full[0]], self.capacities.capacity[full[0]]
+        where = self.names()[1][full[0]]
+        return f"a load of {load:,.15g} at location {where}, which holds {limit:,.15g}"
 
     def names(self) -> tuple[Names, Names]:
         """Of the facilities, and of the locations."""
@@ -189,8 +229,11 @@ class Problem:
         return other
 
     def penalised(self) -> "Problem":
-        """For a search: any barred place costs more than all the rest could save."""
-        if self.rules is None:
+        """For a search: any barred place costs more than all the rest could save.
+
+        The searches for capacities need no penalty, since they never try such a place.
+        """
+        if self.rules is None or self.capacities:
             return self
         penalty = 2.0 ** math.frexp(2 * self.goal_limit or 1)[1] * (-1 if self.maximize else 1)
         exact = self.is_integer and abs(penalty) * (self.n + 1) < 2.0**63
@@ -205,6 +248,8 @@ class Problem:
     def require_rules(self, places: np.ndarray) -> None:
         """For a warm start."""
         self._refuse_start(self.violation(places))
+        if overload := self.overload(places):
+            raise QapError(f"The initial layout puts {overload}. Move some, or raise its capacity.")
 
     def require_pins(self, places: np.ndarray) -> None:
         """For a search, which may pass through barred places at their penalty."""
@@ -253,7 +298,8 @@ class Problem:
         """A hash of everything that decides goals and answers."""
         facts = (self.n, self.n_locations, self.facilities, self.locations, self.maximize)
         digest = hashlib.sha256(repr((facts, sorted(self.fixed.items()))).encode())
-        small = self.n_locations <= (256 if isinstance(self.distances, Shape) else MAX_SIZE)
+        most = 256 if isinstance(self.distances, Shape) else MAX_SIZE
+        small = max(self.n, self.n_locations) <= most
         for square in (self.flows, self.distances):
             digest.update(b"i" if square.is_integer else b"f")
             if small:  # equal whichever way the matrix is held
@@ -265,6 +311,9 @@ class Problem:
             digest.update(self.linear.dtype.kind.encode() + self.linear.tobytes())
         if self.rules:
             digest.update(b"barred" + np.packbits(self.rules.barred).tobytes())
+        if self.capacities:
+            for amounts in (self.capacities.sizes, self.capacities.capacity):
+                digest.update(amounts.dtype.kind.encode() + amounts.tobytes())
         return digest.hexdigest()
 
     def _linear(self, data: Any) -> np.ndarray:
@@ -291,7 +340,7 @@ class Problem:
         taken: set[int] = set()
         for facility, location in pairs:
             i, place = facilities.index(facility), locations.index(location)
-            if i in found or place in taken:
+            if i in found or (place in taken and not self.capacities):
                 what = f"Facility {facility}" if i in found else f"Location {location}"
                 raise QapError(f"{what} is pinned twice. Keep one of the pins.")
             found[i] = place

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import check_size
+from qapexp.problem.capacities import Capacities, require_fit
+from qapexp.problem.matrix import check_cells
 from qapexp.problem.naming import Names, pairs_of
 
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    """They can be met, together with the pins."""
+    """They can be met, together with the pins. `closed` and `repaired` know of no capacities."""
 
     barred: np.ndarray  # [facility, location]
     pins: dict[int, int]
@@ -63,12 +64,17 @@ def first_violation(
 
 
 def build_rules(
-    allowed: Any, forbidden: Any, pins: dict[int, int], facilities: Names, locations: Names
+    allowed: Any,
+    forbidden: Any,
+    pins: dict[int, int],
+    facilities: Names,
+    locations: Names,
+    capacities: Capacities | None = None,
 ) -> Rules | None:
     """None if nothing is barred."""
     if allowed is None and forbidden is None:
         return None
-    check_size(locations.count, "instance.allowed and instance.forbidden")
+    check_cells(facilities.count, locations.count, "instance.allowed and instance.forbidden")
     barred = np.zeros((facilities.count, locations.count), bool)
     if allowed is not None:
         marked, listed = _marks(allowed, "allowed", facilities, locations)
@@ -85,7 +91,10 @@ def build_rules(
             )
     barred.setflags(write=False)
     rules = Rules(barred, pins)
-    _require_room(~rules.closed(), pins, facilities, locations)
+    if capacities:
+        require_fit(capacities, pins, barred, facilities, locations)
+    else:
+        _require_room(~rules.closed(), pins, facilities, locations)
     return rules
 
 

@@ -84,6 +84,8 @@ def _measured(square: SquareMatrix) -> MatrixStatistics:
 
 def is_exchanged(problem: Problem) -> bool:
     """Whether the graph was given as the distances, and the table of its space as the flows."""
-    if problem.n != problem.n_locations or not isinstance(problem.flows, Dense):
+    if problem.n != problem.n_locations or problem.capacities:
+        return False
+    if not isinstance(problem.flows, Dense):
         return False
     return 2 * statistics_of(problem.distances).filled < statistics_of(problem.flows).filled

@@ -14,7 +14,7 @@ from qapexp.errors import QapError, require_range, suggest
 from qapexp.problem.matrix import MAX_SIZE, MAX_SPARSE_SIZE, as_numbers, check_size
 from qapexp.problem.storage import SquareMatrix
 
-_SHAPES = ("line", "ring", "grid", "torus", "tree")
+_SHAPES = ("line", "ring", "grid", "torus", "tree", "groups")
 _MOST_AXES = 24
 
 
@@ -92,6 +92,17 @@ class Tree(Shape):
         return float(self.costs.max())
 
 
+class Groups(Tree):
+    """Places that are all 1 apart: tables, teams, or the parts of a partition."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__((count,), np.ones(1, np.int64))
+
+    def drawing(self) -> np.ndarray:
+        rows, columns = np.divmod(np.arange(self.n), math.ceil(math.sqrt(self.n)))
+        return np.stack([columns, rows], axis=1).astype(np.float64)
+
+
 class Points(SquareMatrix):
     """Coordinates, with distances along straight lines or along the axes."""
 
@@ -127,7 +138,7 @@ class Points(SquareMatrix):
 
 
 def parse_topology(text: object, facilities: int, level_costs: Sequence[float] | None) -> Shape:
-    """From `line`, `grid:80x59`, `torus:8x8x8` or `tree:32x32x32`."""
+    """From `line`, `grid:80x59`, `torus:8x8x8`, `tree:32x32x32` or `groups:8`."""
     kind, colon, rest = str(text).strip().lower().partition(":")
     origin = f"instance.topology={text}"
     if kind not in _SHAPES:
@@ -135,7 +146,7 @@ def parse_topology(text: object, facilities: int, level_costs: Sequence[float] |
     words = re.split(r"\s*[x×*]\s*", rest.strip())
     if kind in ("line", "ring") and not colon:
         words = [str(facilities)]
-    most = 1 if kind in ("line", "ring") else _MOST_AXES
+    most = 1 if kind in ("line", "ring", "groups") else _MOST_AXES
     if len(words) > most or not all(
         word.isdecimal() and len(word) < 20 and int(word) for word in words
     ):
@@ -147,7 +158,7 @@ def parse_topology(text: object, facilities: int, level_costs: Sequence[float] |
         return Tree(sizes, _level_costs(level_costs, len(sizes)))
     if level_costs is not None:
         raise QapError(f"instance.level_costs is for a tree, not for {text}.")
-    return Lattice(sizes, wraps=kind in ("torus", "ring"))
+    return Groups(*sizes) if kind == "groups" else Lattice(sizes, wraps=kind in ("torus", "ring"))
 
 
 def _level_costs(costs: Any, levels: int) -> np.ndarray:

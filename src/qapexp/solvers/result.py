@@ -24,7 +24,8 @@ class Result:
         seed: As given.
         device: The name of the device.
         goal: `problem.cost(permutation)`.
-        permutation: Facility i is at location `permutation[i]`, from 0.
+        permutation: Facility i is at location `permutation[i]`, from 0. Under capacities,
+            locations may repeat.
         first_goal: The goal of the first answer.
         iterations: How many were made.
         best_iteration: The one that found `goal`.
@@ -64,7 +65,7 @@ class Result:
 
     @property
     def bound(self) -> Goal | None:
-        """No assignment is better than this. None if the problem is too large for any bound.
+        """No assignment is better than this. None under capacities, or if the problem is too large.
 
         Without a proof, it is computed when first asked for, once for each problem.
         """
@@ -104,6 +105,11 @@ class Result:
         facilities = self.problem.facilities or range(self.problem.n)
         places = map(self.problem.location_name, self.permutation.tolist())
         return dict(zip(facilities, places, strict=True))
+
+    @property
+    def loads(self) -> np.ndarray:
+        """The total size of the facilities at each location."""
+        return self.problem.loads(self.permutation)
 
     @property
     def saving(self) -> Goal | None:

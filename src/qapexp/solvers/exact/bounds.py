@@ -13,7 +13,9 @@ _known: WeakKeyDictionary[Problem, Goal | None] = WeakKeyDictionary()
 
 
 def cheap_bound(problem: Problem) -> Goal | None:
-    """None for a problem that is too large for any."""
+    """None for a problem that is too large for any, and under capacities, where none holds."""
+    if problem.capacities:
+        return None
     if problem not in _known:
         _known[problem] = _best_bound(problem) if is_affordable(problem) else None
     return _known[problem]
