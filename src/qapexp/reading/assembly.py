@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.problem.matrix import MAX_SIZE, Matrix
 from qapexp.problem.topology import Points, Tree, parse_topology
+from qapexp.reading.capacities import read_capacities
 from qapexp.reading.graphs.graph import Graph
 from qapexp.reading.graphs.roles import as_flows, as_graph, as_network
 from qapexp.reading.parts import Parts, accepted, parsed, read_part
@@ -32,6 +33,8 @@ class Matrices(NamedTuple):
     distance: Matrix
     linear: Matrix | None
     coordinates: Matrix | None
+    sizes: Any
+    capacity: Any
 
 
 def assemble(parts: Parts, geometry: Geometry, reading: Reading) -> Matrices:
@@ -66,9 +69,11 @@ def assemble(parts: Parts, geometry: Geometry, reading: Reading) -> Matrices:
     else:
         assert points
         distance = _measured(points, geometry.metric, reading)
+    weights = flows.node_weights if isinstance(flows, Graph) else None
+    (flow, sizes), (distance, capacity) = read_capacities(parts, flow, distance, reading, weights)
     shape = flow.height, distance.height
     linear = read_part(parts["linear"], "linear", reading, shape) if "linear" in parts else None
-    return Matrices(flow, distance, linear, points)
+    return Matrices(flow, distance, linear, points, sizes, capacity)
 
 
 def _require_parts(parts: Parts, geometry: Geometry) -> None:
@@ -95,7 +100,7 @@ def _parse_both(parts: Parts, reading: Reading) -> dict[str, ParsedTable]:
     if (
         (rooms := tables.get("distance"))
         and rooms.has_detours
-        and _fits_without_labels(parts, tables)
+        and (reading.capacitated or _fits_without_labels(parts, tables))
     ):
         tables["distance"] = parse_table(
             grids["distance"], "distance", replace(reading, labels=True)

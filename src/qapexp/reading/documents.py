@@ -20,6 +20,7 @@ from qapexp.reading.tables.parsed import listed
 from qapexp.reading.tables.workbook import Workbook
 
 GRAPH_ROLES = ("flow", "first", "second", "network")
+OPTIONAL_ROLES = ("linear", "capacity", "sizes")  # "none" leaves out a file's own
 Bundle = Workbook | Npz | Json  # a file of named parts
 
 # Names of sheets and keys, in lower case and without punctuation or the word "matrix".
@@ -32,6 +33,8 @@ _NAMES = {
     "locations": r"locations|locationnames|sites",
     "allowed": r"allowed(locations|places)?",
     "forbidden": r"forbidden(locations|places)?",
+    "capacity": r"capacity|capacities",
+    "sizes": r"sizes",
     "best_known": r"bestknown",
 }
 _PLAIN = r"flows?|distances?|dist|fromto|coord.*|xy|locations|facilities"  # these need no note
@@ -44,6 +47,8 @@ _USES = {
     "linear": "added as the cost of placing each facility at each location",
     "allowed": "read as the allowed locations",
     "forbidden": "read as the forbidden locations",
+    "capacity": "read as what each location holds",
+    "sizes": "read as the facilities' sizes",
 }
 
 
@@ -72,7 +77,7 @@ def open_document(path: Path, reading: Reading, role: str) -> Any:
         return _open_archive(data, origin)
     foreign.refuse_binary(data, path)
     text, named = decode(data, origin, reading), None
-    if role not in ("allowed", "forbidden", "initial"):
+    if role not in ("allowed", "forbidden", "initial", "capacity", "sizes"):
         named = reading.format if listed_role or role == "source" else None
         if graph := read_if_graph(text, path, reading, named):
             return graph
@@ -138,8 +143,8 @@ def account_for_sheets(
             reading.notices.append(
                 f"{book.origin}: the {'hidden ' * (name in book.hidden)}sheet '{name}' was "
                 f"{_USES[role]}. To choose another, set instance.{role}."
-                + " To go without, set instance.linear=none."
-                * (role == "linear")
+                + f" To go without, set instance.{role}=none."
+                * (role in OPTIONAL_ROLES)
             )
     if unused:
         reading.notices.append(f"{book.origin}: the sheet {listed(unused)} was not read.")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from qapexp.errors import QapError, require_range
 from qapexp.problem.initial_layout import with_move_costs
-from qapexp.problem.matrix import check_size
+from qapexp.problem.matrix import check_cells
 from qapexp.problem.naming import pairs_of
 from qapexp.problem.problem import Problem
 from qapexp.reading.places import parse_places, read_places
@@ -51,7 +51,7 @@ def read_layout(problem: Problem, given: Any, reading: Reading | None = None) ->
     if (places < 0).any():
         missing = facilities.some(np.flatnonzero(places < 0))
         raise QapError(f"The initial layout has no location for {missing}. Add one.")
-    for shared in np.flatnonzero(np.bincount(places) > 1)[:1]:
+    for shared in () if problem.capacities else np.flatnonzero(np.bincount(places) > 1)[:1]:
         both = facilities.some(np.flatnonzero(places == shared))
         raise QapError(f"The initial layout has {both} at {locations[shared]}. Move one of them.")
     return places
@@ -77,7 +77,7 @@ def with_move_cost(problem: Problem, initial: np.ndarray | None, cost: MoveCost 
         return problem
     if initial is None:
         raise QapError("move_cost needs today's layout as initial.")
-    check_size(problem.n_locations, "move_cost")
+    check_cells(problem.n, problem.n_locations, "move_cost")
     return with_move_costs(problem, initial, _cost_of_each(problem, cost))
 
 

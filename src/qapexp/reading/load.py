@@ -10,18 +10,20 @@ import numpy as np
 from qapexp.errors import QapError, require_choice, require_type
 from qapexp.problem.generators import taillard
 from qapexp.problem.matrix import Matrix
-from qapexp.problem.problem import Goal, Pins, Problem
+from qapexp.problem.problem import Amounts, Goal, Pins, Problem
 from qapexp.reading import qaplib
 from qapexp.reading.assembly import Geometry, assemble
 from qapexp.reading.best_known import best_known_beside
 from qapexp.reading.documents import damage_explained
 from qapexp.reading.matching import load_matching
 from qapexp.reading.parts import (
+    AMOUNTS,
     RULES,
     TABLES,
     Parts,
     from_one_file,
     from_own_source,
+    is_left_out,
     located,
     read_part,
 )
@@ -63,6 +65,9 @@ def load(
     level_costs: Sequence[float] | None = None,
     network: Any = None,
     format: str | None = None,
+    capacity: Amounts | Any = None,
+    sizes: Amounts | Any = None,
+    imbalance: float | None = None,
 ) -> Problem:
     """Read a problem. What the readers assumed is in its `notices`.
 
@@ -94,11 +99,17 @@ def load(
         second: The graph to match it with.
         directed: How to take a bare list of edges.
         truth: Known pairs of nodes, which give the result an `accuracy`.
-        topology: Instead of distances: "line", "grid:80x59", "torus:8x8x8" or "tree:32x32".
+        topology: Instead of distances: "line", "grid:80x59", "torus:8x8x8", "tree:32x32" or
+            "groups:8".
         level_costs: A tree's distance at each level, from the top.
         network: Instead of distances: a graph of the locations, whose shortest paths they are.
         format: That of the graph, the flows or `source`, where its content leaves a doubt, such as
             "edgelist", "matrix", "bigrams" or "pajek".
+        capacity: How much a location holds, so that facilities may share it: one number, a list,
+            {location: number} or a table.
+        sizes: How much of that each facility takes, in the same forms. Otherwise a graph's node
+            weights, or 1.
+        imbalance: Instead of a capacity: with 0.03, each location holds 3% more than its share.
 
     Raises:
         QapError: If a file is missing, damaged or ambiguous, or the parts do not fit together.
@@ -125,11 +136,20 @@ def load(
     reading = Reading(decimal, encoding, labels, totals, columns, scale)
     reading.directed, reading.format = directed, format and format_named(format)
     reading.several_graphs = sum(each is not None for each in (flow, first, second, network)) > 1
-    tables = (flow, distance, linear, coordinates, network, allowed, forbidden)
-    given = dict(zip(TABLES + RULES, tables, strict=True))
+    is_limited = imbalance is not None or not (
+        capacity is None or is_left_out("capacity", capacity)
+    )
+    reading.takes_node_weights = is_limited and sizes is None
+    tables = (flow, distance, linear, coordinates, network, allowed, forbidden, capacity, sizes)
+    given = dict(zip(TABLES + RULES + AMOUNTS, tables, strict=True)) | {"imbalance": imbalance}
     given = {role: value for role, value in given.items() if value is not None}
 
     if any(graph is not None for graph in (first, second, truth)):
+        if given.keys() & {*AMOUNTS, "imbalance"}:
+            raise QapError(
+                "Two graphs are matched node for node. For capacities, give one as instance.flow "
+                "and the other as instance.network."
+            )
         if source is not None or topology or given.keys() - {"linear", *RULES}:
             raise QapError(
                 "Give either instance.first and instance.second, or flows and distances."
@@ -161,6 +181,9 @@ def load(
     named = source or flow
     name = Path(named).name.split(".")[0] if isinstance(named, str | os.PathLike) else ""
     parts = _parts(source, given | ({"topology": topology} if topology else {}), reading)
+    if is_left_out("capacity", capacity) and sizes is None and imbalance is None:
+        parts.pop("sizes", None)
+    reading.capacitated = bool(parts.keys() & {"capacity", "imbalance"})
     geometry = Geometry(metric, topology, level_costs)
     matrices = assemble(parts, geometry, reading)
     problem = Problem(
@@ -205,10 +228,10 @@ def _parts(source: Any, given: Parts, reading: Reading) -> Parts:
         with damage_explained(source):
             parts = from_one_file(source, given, reading)
     for role, value in given.items():
-        if role not in TABLES:
-            parts[role] = value
-        elif role == "linear" and isinstance(value, str) and value == "none":
+        if is_left_out(role, value):
             parts.pop(role, None)
+        elif role not in TABLES:
+            parts[role] = value
         else:
             with damage_explained(value if isinstance(value, str | os.PathLike) else role):
                 parts[role] = from_own_source(role, value, reading)

@@ -13,6 +13,7 @@ from qapexp.reading import qaplib
 from qapexp.reading.arrays import Json
 from qapexp.reading.documents import (
     GRAPH_ROLES,
+    OPTIONAL_ROLES,
     Bundle,
     Text,
     account_for_sheets,
@@ -38,8 +39,13 @@ from qapexp.reading.tables.workbook import Workbook
 
 TABLES = ("flow", "distance", "linear", "coordinates", "network")
 RULES = ("allowed", "forbidden")
+AMOUNTS = ("capacity", "sizes")
 Part = Matrix | Graph | Grid  # the last is still to be read
 Parts = dict[str, Any]  # by role: a Part, names, rules or a number
+
+
+def is_left_out(role: str, value: Any) -> bool:
+    return role in OPTIONAL_ROLES and isinstance(value, str) and value == "none"
 
 
 def read_part(part: Part, role: str, reading: Reading, shape: Shape = None) -> Matrix:
@@ -114,21 +120,20 @@ def from_one_file(source: str | os.PathLike[str], given: Parts, reading: Reading
 
 def _from_bundle(bundle: Bundle, given: Parts, reading: Reading) -> Parts:
     def names_a_part(role: str, value: Any) -> bool:
-        if (
-            not isinstance(value, str)
-            or os.path.isfile(value)
-            or (role, value) == ("linear", "none")
-        ):
+        if not isinstance(value, str) or os.path.isfile(value) or is_left_out(role, value):
             return False
-        return role in TABLES or (role in RULES and ("!" in value or ":" not in value))
+        is_written_out = "!" not in value and (":" in value or not value.strip("0123456789.,[] "))
+        return role in TABLES or (role in RULES + AMOUNTS and not is_written_out)
 
     chosen = {role: given.pop(role) for role in list(given) if names_a_part(role, given[role])}
     names = {role: name for role, name in find_parts(bundle, chosen).items() if role not in given}
     if isinstance(bundle, Workbook):
         sites = names.pop("locations", None)  # a sheet of locations is a list of coordinates
-        names = {role: name for role, name in names.items() if role in TABLES + RULES}
+        names = {role: name for role, name in names.items() if role in TABLES + RULES + AMOUNTS}
         if sites and "coordinates" not in names | given and _holds_coordinates(bundle.get(sites)):
             names["coordinates"] = sites
+    if not {"capacity", "imbalance"} & {*names, *given} and "sizes" not in chosen:
+        names.pop("sizes", None)  # alone, they limit nothing
     for role in ("flow", "distance"):
         others = {"coordinates", "topology", "network"} if role == "distance" else set()
         if not ({role, *others} & {*names, *given}):
@@ -166,9 +171,22 @@ def _part(bundle: Bundle, role: str, name: str, reading: Reading) -> Any:
     return value
 
 
-def _from_object(role: str, source: Any, origin: str, reading: Reading) -> Part:
+def _is_table(source: Any) -> bool:
+    rows = source if isinstance(source, list | tuple) else ()
+    has_names = any(
+        isinstance(cell, str)
+        for row in rows
+        if isinstance(row, list | tuple | dict)
+        for cell in row
+    )
+    return hasattr(source, "columns") or has_names
+
+
+def _from_object(role: str, source: Any, origin: str, reading: Reading) -> Any:
     if is_networkx(source):
         return from_networkx(source, origin, reading)
+    if role in AMOUNTS and not _is_table(source):
+        return source
     if role not in GRAPH_ROLES:
         return from_memory(source, origin)
     part = list_from_memory(source, origin, as_graph=role != "flow")
@@ -196,7 +214,7 @@ def from_own_source(role: str, source: Any, reading: Reading) -> Any:
     shown = [n for n in document.names if n not in getattr(document, "hidden", ())]
     name = shown[0] if len(shown) == 1 else find_parts(document, {}).get(role)
     name = name or next((each for each in shown if each.lower() == role), None)
-    if name is None and role not in TABLES + RULES:
+    if name is None and role not in TABLES + RULES + AMOUNTS:
         raise QapError(
             f"{source} has several sheets or keys. Save the {role} in a file of its own."
         )

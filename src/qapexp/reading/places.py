@@ -26,7 +26,9 @@ def with_rules(problem: Problem, allowed: Any, forbidden: Any, reading: Reading)
         read_places(given, role, problem, reading)
         for role, given in [("allowed", allowed), ("forbidden", forbidden)]
     )
-    problem.rules = build_rules(allowed, forbidden, problem.fixed, *problem.names())
+    problem.rules = build_rules(
+        allowed, forbidden, problem.fixed, *problem.names(), problem.capacities
+    )
     problem.notices = tuple(reading.notices)
     return problem
 

@@ -60,7 +60,7 @@ GRAPH_FORMATS = {
     "metis": Format("METIS", metis.read, None, (".metis", ".chaco", ".mgraph")),
     "bigrams": Format("letter-pair counts", bigrams.read),
 }
-TABLE_FORMATS = ("edgelist", "matrix", "qaplib")  # which the readers of tables tell apart
+TABLE_FORMATS = ("edgelist", "matrix", "qaplib", "gqap")  # which the readers of tables tell apart
 _OTHER_NAMES = {"mtx": "matrixmarket", "dl": "ucinet", "net": "pajek", "ompi": "openmpi"}
 _OTHER_NAMES |= {"edges": "edgelist", "list": "edgelist", "gephi": "edgelist", "table": "matrix"}
 

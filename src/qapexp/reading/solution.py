@@ -41,12 +41,18 @@ def check_solution(problem: Problem, path: Path) -> Verdict:
         except (QapError, TypeError, ValueError):
             continue
         readings.append((places, f"{base}-based{commas}"))
-        if problem.n == problem.n_locations and not is_json:
+        if problem.n == problem.n_locations and not (is_json or problem.capacities):
             readings.append((np.argsort(places), f"{base}-based{commas}, inverse"))
     if not readings:
         raise QapError(
-            f"{path}: the list is not a permutation. It must name {problem.n} different "
-            f"locations of the {problem.n_locations}, counted from 0 or from 1."
+            f"{path}: the list is not a permutation. It must name {problem.n} "
+            f"{'different ' * (not problem.capacities)}locations of the {problem.n_locations}, "
+            "counted from 0 or from 1."
+        )
+    if problem.capacities and stated is None and len(readings) > 1:
+        raise QapError(
+            f"{path}: it is ambiguous whether its locations count from 0 or from 1. Put n and the "
+            "goal on a line above them."
         )
     goals = [problem.cost(places) for places, _ in readings]
     good = [k for k, goal in enumerate(goals) if stated is None or _agrees(goal, stated)]

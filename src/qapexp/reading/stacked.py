@@ -2,12 +2,13 @@
 
 import math
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.problem.matrix import Matrix, as_numbers, check_size
+from qapexp.reading.formats import gqap
 from qapexp.reading.numbers import is_text, parse_numbers
 from qapexp.reading.source import Reading
 from qapexp.reading.tables.delimited import commas_inside_numbers, read_grid
@@ -35,10 +36,15 @@ class _Layout(NamedTuple):
         return self.start + self.matrices * self.n**2
 
 
-def read_stacked(text: str, origin: str, reading: Reading) -> dict[str, Matrix]:
+def read_stacked(text: str, origin: str, reading: Reading) -> dict[str, Any]:
     """The matrices by role. Without comments that name them they are `first` and `second`."""
     _refuse_list(text, origin)
-    numbers = _unstacked(_scan(text, origin, reading), origin, reading)
+    numbers = _scan(text, origin, reading)
+    if reading.format != "qaplib" and gqap.is_gqap(numbers.values, numbers.ends):
+        return gqap.read(numbers.values, numbers.ends, origin, reading)
+    if reading.format == "gqap" or (reading.format != "qaplib" and _has_gqap_rows(numbers)):
+        raise gqap.miscounted(numbers.values, numbers.ends, origin)
+    numbers = _unstacked(numbers, origin, reading)
     layout = _choose_layout(numbers, origin)
     n, start, count = layout
     _refuse_ragged(numbers, n, start, layout.end, origin)
@@ -69,6 +75,15 @@ def read_stacked(text: str, origin: str, reading: Reading) -> dict[str, Matrix]:
     if count == 3:
         reading.notices.append(f"{origin}: the third matrix was read as the linear cost.")
     return dict(zip(roles, matrices, strict=False))
+
+
+def _has_gqap_rows(numbers: _Numbers) -> bool:
+    """Whether n rows of n numbers are followed by several of m, as its header has them."""
+    if not (parts := gqap.lengths_of(numbers.values, numbers.ends)):
+        return False
+    (n, m), lengths = parts[3:], np.diff(numbers.ends)
+    lengths = lengths[int(len(lengths) > 0 and lengths[0] == 1) :]
+    return m != n and lengths[: n + 2].tolist() == [n] * n + [m] * 2
 
 
 def _mentions(remark: str) -> list[tuple[int, str]]:

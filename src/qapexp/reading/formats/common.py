@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,6 +61,12 @@ class Document:
         if _REAL.fullmatch(word) and math.isfinite(value := float(re.sub("[dD]", "e", word))):
             return value
         raise self.unexpected(line, word, "a number" + ", with a decimal point" * ("," in word))
+
+    def node_weights(self, words: Sequence[str | None]) -> np.ndarray | None:
+        """Only if they are wanted, so that a bad one stops nobody else. A missing one is 1."""
+        if not self.reading.takes_node_weights or not any(words):
+            return None
+        return np.array([self.number(None, (word or "").strip() or "1") for word in words])
 
     def count(self, line: int | None, word: str, what: str = "a count") -> int:
         if not (word.isascii() and word.isdecimal() and len(word) < 19):
@@ -143,15 +149,16 @@ class Edges:
     def add(self, tail: int, head: int, weight: Number, directed: bool) -> None:
         self._rows.append((tail, head, weight, directed))
 
-    def graph(self, names: Labels) -> Graph:
+    def graph(self, names: Labels, node_weights: np.ndarray | None = None) -> Graph:
         if not names:
             raise QapError(f"{self._document.origin} has no nodes.")
         check_size(len(names), self._document.origin, MAX_SPARSE_SIZE)
         columns = [np.array(column) for column in zip(*self._rows, strict=True)]
         tails, heads, weights, directed = columns or np.zeros((4, 0), np.int64)
-        return Graph.declared(
+        graph = Graph.declared(
             self._document.origin, names, tails, heads, weights, directed.astype(bool)
         )
+        return replace(graph, node_weights=node_weights)
 
 
 class Nodes:
@@ -161,13 +168,17 @@ class Nodes:
         self._document = document
         self.ids: dict[Hashable, int] = {}
         self._labels: list[str | None] = []
+        self._weights: list[str | None] = []
 
-    def add(self, line: int | None, key: str | None, label: str | None = None) -> None:
+    def add(
+        self, line: int | None, key: str | None, label: str | None = None, weight: str | None = None
+    ) -> None:
         if key is None or key in self.ids:
             cause = "a node has no id" if key is None else f"two nodes have the id '{key}'"
             raise self._document.fault(line, cause)
         self.ids[key] = len(self.ids)
         self._labels.append(label)
+        self._weights.append(weight)
 
     def index(self, line: int | None, key: str | None) -> int:
         if key not in self.ids:
@@ -177,3 +188,6 @@ class Nodes:
 
     def names(self) -> Labels:
         return names_from(self._labels, list(map(str, self.ids)), self._document)
+
+    def weights(self) -> np.ndarray | None:
+        return self._document.node_weights(self._weights)

@@ -4,6 +4,8 @@
 with nodes counted from 1. Other letters describe nodes. PACE leaves the `e` out.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from qapexp.reading.formats.common import Document, counted_from_one
@@ -11,6 +13,7 @@ from qapexp.reading.graphs.graph import Graph, Hint
 
 BANNER = r"(?:[ \t]*(?:[c#%].*)?\n)*+[ \t]*p[ \t]+[a-zA-Z]\w*([ \t]+\d+){2,3}[ \t]*(\n|$)"
 _OF_NODES = ("n", "v", "d", "x")
+_WEIGHED = ("edge", "col", "clq")  # the kinds in which `n v w` gives a node's weight
 _PACE = ("tw", "td", "ds", "cep", "tww")
 _NO_GRAPHS = {"cnf": "a SAT formula", "wcnf": "a SAT formula", "min": "a minimum-cost flow problem"}
 
@@ -26,8 +29,12 @@ def read(document: Document) -> Graph:
         raise document.unexpected(number, line, "a line such as `p edge 5 6`")
     n = document.size(number, header[2])
     pairs, weights, shape, described = [], [], None, 0
+    sizes: list[str | None] = [None] * n if document.reading.takes_node_weights else []
     for number, line in lines:
         letter, *words = (["e"] if header[1] in _PACE else []) + line.split()
+        if letter in ("n", "v") and len(words) == 2 and header[1] in _WEIGHED and sizes:
+            sizes[document.index(number, words[0], n)] = words[1]
+            continue
         if letter in _OF_NODES and words:
             described += 1
             continue
@@ -47,4 +54,4 @@ def read(document: Document) -> Graph:
         document.require_count("edges", declared, len(pairs))
     if described:
         document.note(f"{described:,} line(s) that describe nodes were left out.")
-    return graph
+    return replace(graph, node_weights=document.node_weights(sizes))

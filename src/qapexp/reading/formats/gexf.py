@@ -22,10 +22,11 @@ def read(document: Document) -> Graph:
             xml.require_only(document, group, [tag])
             xml.require_declared(document, group, "count", tag)
     nodes, edges = Nodes(document), Edges(document)
+    size = _weight_key(graph, "node") if document.reading.takes_node_weights else None
     for node in graph.iter("node"):
-        nodes.add(None, node.get("id"), node.get("label"))
-    attributes = graph.iterfind("attributes[@class='edge']/attribute")
-    key = next((each for each in attributes if each.get("title", "").lower() == "weight"), None)
+        own = None if size is None else _weight(document, node, size)
+        nodes.add(None, node.get("id"), node.get("label"), own)
+    key = _weight_key(graph, "edge")
     for edge in graph.iter("edge"):
         kind = edge.get("type") or graph.get("defaultedgetype", "undirected")
         if kind.lower() not in _DIRECTED:
@@ -35,18 +36,23 @@ def read(document: Document) -> Graph:
         edges.add(tail, head, weight, _DIRECTED[kind.lower()])
     if graph.get("mode") == "dynamic":
         document.note("it changes over time. All nodes and edges were read, without their times.")
-    return edges.graph(nodes.names())
+    return edges.graph(nodes.names(), nodes.weights())
 
 
-def _weight(document: Document, edge: Element, key: Element | None) -> str:
+def _weight_key(graph: Element, owner: str) -> Element | None:
+    attributes = graph.iterfind(f"attributes[@class='{owner}']/attribute")
+    return next((each for each in attributes if each.get("title", "").lower() == "weight"), None)
+
+
+def _weight(document: Document, owner: Element, key: Element | None) -> str:
     """Its own attribute, unless the file declares one that is called weight."""
     wanted = "weight" if key is None else key.get("id")
     values = {
         each.get("value", "")
-        for each in edge.iterfind("attvalues/attvalue")
+        for each in owner.iterfind("attvalues/attvalue")
         if each.get("for", each.get("id")) == wanted
     }
     if len(values) > 1:
-        raise document.fault(None, "an edge's weight changes over time", "Export one moment")
+        raise document.fault(None, "a weight changes over time", "Export one moment")
     usual = "1" if key is None else key.findtext("default", "1")
-    return values.pop() if values else edge.get("weight", usual)
+    return values.pop() if values else owner.get("weight", usual)

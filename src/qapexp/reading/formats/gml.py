@@ -45,14 +45,15 @@ def read(document: Document) -> Graph:
             if len(item.all(key)) > 1:
                 raise document.fault(item.line, f"this {item.key} has `{key}` twice")
     for node in graph.all("node"):
-        nodes.add(node.line, node.get("id"), node.get("label") or node.get("name"))
+        name = node.get("label") or node.get("name")
+        nodes.add(node.line, node.get("id"), name, node.get("weight") or node.get("Weight"))
     key = _weight_key(document, {item.key for edge in graph.all("edge") for item in edge.items})
     for edge in graph.all("edge"):
         tail, head = (nodes.index(edge.line, edge.get(end)) for end in ("source", "target"))
         weight = edge.get(key)
         amount = 1 if weight is None else document.number(edge.line, weight.strip())
         edges.add(tail, head, amount, directed == "1")
-    return edges.graph(nodes.names())
+    return edges.graph(nodes.names(), nodes.weights())
 
 
 def _weight_key(document: Document, keys: set[str]) -> str:

@@ -20,9 +20,12 @@ def read(document: Document) -> Graph:
     root = xml.root_of(document, "graphml")
     graphs = _with_nested(document, xml.only_graph(document, root))
     nodes, edges = Nodes(document), Edges(document)
+    sizes = [key for key, name in _keys(root, "node").items() if name.lower() == "weight"]
+    ids, default = {key.get("id") for key in sizes}, sizes[0].findtext("default") if sizes else None
     for graph in graphs:
         for node in graph.iterfind("node"):
-            nodes.add(None, node.get("id"))
+            own = (data.text for data in node.iterfind("data") if data.get("key") in ids)
+            nodes.add(None, node.get("id"), weight=next(own, default))
     declared, (keys, usual) = len(nodes.ids), _weight_keys(document, root)
     for graph in graphs:
         for edge in graph.iterfind("edge"):
@@ -42,7 +45,7 @@ def read(document: Document) -> Graph:
             )
     if len(nodes.ids) > declared:
         document.note(f"{len(nodes.ids) - declared:,} node(s) are named only by edges.")
-    return edges.graph(nodes.names())
+    return edges.graph(nodes.names(), nodes.weights())
 
 
 def _with_nested(document: Document, top: Element) -> list[Element]:
@@ -57,13 +60,18 @@ def _with_nested(document: Document, top: Element) -> list[Element]:
     return graphs
 
 
-def _weight_keys(document: Document, root: Element) -> tuple[set[str | None], str]:
-    """Their ids, of which NetworkX writes one for each type of number, and the default."""
-    names = {
+def _keys(root: Element, owner: str) -> dict[Element, str]:
+    """With their names."""
+    return {
         key: key.get("attr.name") or key.get("id", "")
         for key in root.iterfind("key")
-        if key.get("for", "all") in ("edge", "all")
+        if key.get("for", "all") in (owner, "all")
     }
+
+
+def _weight_keys(document: Document, root: Element) -> tuple[set[str | None], str]:
+    """Their ids, of which NetworkX writes one for each type of number, and the default."""
+    names = _keys(root, "edge")
     name = max((each for each in names.values() if each.lower() == "weight"), default=None)
     others = {each for key, each in names.items() if "attr.name" in key.attrib} - {"id"}
     if not name and others:

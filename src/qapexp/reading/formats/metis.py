@@ -5,6 +5,7 @@ each perhaps with the edge's weight. Every edge is listed at both of its nodes.
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,7 +52,15 @@ def read(document: Document) -> Graph:
     document.require_count("ends of edges", 2 * int(header[2]), len(graph.tails))
     if not graph.is_symmetric():
         raise document.fault(None, "an edge is not listed alike at both of its nodes")
-    told = "; its nodes' weights were left out" if skipped else ""
+    if flags[1] == "1" and document.reading.takes_node_weights:
+        if int(header[4] or 1) > 1:
+            raise QapError(
+                f"{document.origin} gives each node {header[4]} weights, but a facility has one "
+                "size. Give that as instance.sizes."
+            )
+        sizes = [line.split(None, skipped)[skipped - 1] for line in lines[:n]]
+        graph = replace(graph, node_weights=np.array(sizes, np.int64))
+    told = "; its nodes' weights were left out" if skipped and graph.node_weights is None else ""
     document.reading.notices.append(f"{document.origin} was read as a METIS graph{told}.")
     return graph
 

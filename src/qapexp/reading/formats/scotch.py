@@ -5,6 +5,8 @@ labels, edge weights and node weights. Each node then has its label and weight i
 degree, and its neighbours, each after the edge's weight if so flagged.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from qapexp.reading.formats.common import Document
@@ -23,12 +25,13 @@ def read(document: Document) -> Graph:
     labelled, weighted, loaded = (flag == "1" for flag in words[4].zfill(3)[-3:])
     numbers = [document.count(None, word, "a whole number") for word in words[5:]]
     labels: list[int] = []
-    degrees, arcs, at = [], [], 0
+    degrees, arcs, loads, at = [], [], [], 0
     while at < len(numbers):
         first = at + labelled + loaded + 1
         if first > len(numbers) or first + numbers[first - 1] * (1 + weighted) > len(numbers):
             raise document.fault(None, f"it ends within node {len(labels) + 1:,}", "Copy it again")
         labels.append(numbers[at] if labelled else base + len(labels))
+        loads += numbers[at + labelled : first - 1]
         degrees.append(numbers[first - 1])
         at = first + degrees[-1] * (1 + weighted)
         arcs += numbers[first:at]
@@ -43,6 +46,8 @@ def read(document: Document) -> Graph:
     graph = Graph(document.origin, n, names, np.repeat(np.arange(n), degrees), heads, weights)
     if not graph.is_symmetric():
         raise document.fault(None, "an edge is not listed alike at both of its nodes")
+    if loaded and document.reading.takes_node_weights:
+        return replace(graph, node_weights=np.array(loads))
     if loaded:
         document.note("its nodes' weights were left out.")
     return graph

@@ -31,6 +31,7 @@ class Graph:
     directed: bool | None = True  # True also for a matrix, which is as given; None for a bare list
     hint: Hint | None = None
     tallied: bool = False  # a planner's list, in which each row is an amount from one to the other
+    node_weights: np.ndarray | None = None  # read only if `Reading.takes_node_weights`
 
     @classmethod
     def declared(
@@ -105,7 +106,7 @@ def adjacency(graphs: Sequence[Graph], asked: bool | None, notices: list[str]) -
             notices.append(f"{graph.origin} is directed, and stays so: {_FOR_LISTS}")
         elif asked and graph.directed is False:
             notices.append(f"{graph.origin} is undirected, and stays so: {_FOR_LISTS}")
-        matrices.append(Matrix(matrix, graph.origin, graph.names, graph.names))
+        matrices.append(Matrix(matrix, graph.origin, graph.names, graph.names, is_graph=True))
     return matrices
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,4 +68,15 @@ def from_networkx(graph: Any, origin: str, reading: Reading) -> Graph:
     weights = np.array(values or np.zeros(0, np.int64))
     names = unique_labels(list(index), origin, "node")
     directed = np.full(len(edges), graph.is_directed())
-    return Graph.declared(origin, names, tails, heads, weights, directed)
+    found = Graph.declared(origin, names, tails, heads, weights, directed)
+    return (
+        replace(found, node_weights=_node_weights(graph)) if reading.takes_node_weights else found
+    )
+
+
+def _node_weights(graph: Any) -> np.ndarray | None:
+    own = [weight for _, weight in graph.nodes(data="weight")]
+    if all(weight is None for weight in own):
+        return None
+    usual = graph.graph.get("node_default", {}).get("weight", 1)
+    return np.array([usual if weight is None else weight for weight in own], object)

@@ -1,0 +1,166 @@
+"""Sizes and capacities as users give them, matched to the facilities and the locations."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qapexp.errors import QapError, suggest
+from qapexp.problem.capacities import balanced_capacity, sizes_of
+from qapexp.problem.matrix import Labels, Matrix, fold, unique_labels, with_size
+from qapexp.problem.naming import Names
+from qapexp.reading.numbers import is_number, parse_numbers
+from qapexp.reading.parts import Parts, from_own_source
+from qapexp.reading.places import parse_places
+from qapexp.reading.source import Reading
+from qapexp.reading.tables.grid import Grid
+from qapexp.reading.tables.headings import is_count
+from qapexp.reading.tables.parsed import ParsedTable, listed
+from qapexp.reading.tables.quantities import Quantities, parse_quantities
+
+
+class Side(NamedTuple):
+    """The flows with the sizes, or the distances with the capacities. Either may gain names."""
+
+    matrix: Matrix
+    amounts: Any  # in a form that `Problem` takes
+
+
+def read_capacities(
+    parts: Parts,
+    flow: Matrix,
+    distance: Matrix,
+    reading: Reading,
+    node_weights: np.ndarray | None = None,
+) -> tuple[Side, Side]:
+    imbalance = parts.get("imbalance")
+    if imbalance is not None and "capacity" in parts:
+        raise QapError(
+            "instance.imbalance takes the place of a capacity. Give only one, or set "
+            "instance.capacity=none to leave out a file's own."
+        )
+    facilities = _side(parts.get("sizes"), "sizes", flow, parts.get("facilities"), reading)
+    locations = _side(parts.get("capacity"), "capacity", distance, parts.get("locations"), reading)
+    if facilities.amounts is None and node_weights is not None:
+        reading.notices.append(f"{flow.origin}: its nodes' weights are the facilities' sizes.")
+        facilities = Side(flow, node_weights.tolist())
+    if imbalance is not None:
+        owners = Names(facilities.matrix.rows, facilities.matrix.height, "facility")
+        each = balanced_capacity(sizes_of(facilities.amounts, owners), distance.height, imbalance)
+        reading.account.append(f"instance.imbalance={imbalance}: each location holds {each:,}")
+        locations = Side(distance, each)
+    return facilities, locations
+
+
+def _side(given: Any, role: str, matrix: Matrix, names: Any, reading: Reading) -> Side:
+    """`names` are those that a file such as JSON lists apart from the matrix."""
+    if given is None:
+        return Side(matrix, None)
+    given = _opened(given, role, reading)
+    if isinstance(names, list) and len(names) == matrix.height:
+        if not isinstance(given, Grid | Mapping):
+            return Side(matrix, given)
+        labels = unique_labels(names, matrix.origin, "name")
+        matrix = replace(matrix, rows=labels, columns=labels)
+    if isinstance(given, Grid):
+        found = parse_quantities(given, ParsedTable(given.origin, role, reading), matrix.rows)
+        if found.names:
+            return _by_name(found, role, matrix, reading, is_whole=True)
+        given = found.values
+    if isinstance(given, Mapping) and given and _has_names(given, matrix):
+        keys = unique_labels(list(given), f"instance.{role}", "entry")
+        found = Quantities(f"instance.{role}", np.array(list(given.values()), object), keys)
+        return _by_name(found, role, matrix, reading, is_whole=False)
+    if isinstance(given, Sequence | np.ndarray) and matrix.rows and not is_count(list(matrix.rows)):
+        reading.notices.append(
+            f"instance.{role} has no names, so it was taken in the order {listed(matrix.rows, 3)}."
+        )
+    return Side(matrix, given)
+
+
+def _opened(given: Any, role: str, reading: Reading) -> Any:
+    """Numbers, a mapping, or cells."""
+    if hasattr(given, "iloc") and given.ndim == 1:
+        return given.tolist() if list(given.index) == list(range(len(given))) else given.to_dict()
+    if isinstance(given, str) and not os.path.isfile(os.path.expanduser(given)):
+        words = [word.strip() for word in given.strip("[] ").split(",")]
+        if all(word and is_number(word) for word in words):
+            numbers = _numbers(words, role)
+            return numbers if len(numbers) > 1 or "[" in given else numbers[0]
+        if ":" in given:
+            pairs = [
+                (name, "".join(text)) for name, text in parse_places(given, f"instance.{role}")
+            ]
+            names = unique_labels([name for name, _ in pairs], f"instance.{role}", "entry")
+            return dict(zip(names, _numbers([text for _, text in pairs], role), strict=True))
+    return from_own_source(role, given, reading)
+
+
+def _numbers(words: list[str], role: str) -> list[float]:
+    if "" in words:
+        raise QapError(f"instance.{role}: write NAME:NUMBER, with commas between.")
+    return list(parse_numbers(words, lambda _: f"instance.{role}", ",", Reading("point")).tolist())
+
+
+def _has_names(given: Mapping[Any, Any], matrix: Matrix) -> bool:
+    """Integers are indices, unless they are a graph's nodes. So are digits that name nothing."""
+    if matrix.rows is None:
+        return not all(str(key).isdecimal() for key in given)
+    are_texts = all(isinstance(key, str) for key in given)
+    if set(map(str, given)) <= set(matrix.rows):
+        return are_texts or matrix.is_graph
+    return are_texts and not all(key.isdecimal() for key in given)
+
+
+def _by_name(
+    found: Quantities, role: str, matrix: Matrix, reading: Reading, is_whole: bool
+) -> Side:
+    """A table `is_whole`: what it leaves out is worth a note."""
+    assert found.names
+    if matrix.rows is None:
+        return _naming(found, found.names, matrix, reading)
+    rows, exact = matrix.rows, set(matrix.rows)
+    loose = {fold(name): name for name in rows}
+    spelled = [name if name in exact else loose.get(fold(name), name) for name in found.names]
+    amounts = dict(
+        zip(unique_labels(spelled, found.origin, "row"), found.values.tolist(), strict=True)
+    )
+    strangers = [name for name in amounts if name not in exact]
+    missing = [name for name in rows if name not in amounts]
+    if strangers and (missing or role == "capacity"):
+        what = "location" if role == "capacity" else "facility"
+        raise QapError(
+            f"{found.origin}: no {what} is named '{strangers[0]}'"
+            + (f", and {listed(missing)} is not listed" if missing else "")
+            + f". Use the same names throughout.{suggest(strangers[0], missing[:1000])}"
+        )
+    if strangers:
+        reading.notices.append(f"{found.origin}: {listed(strangers)} joined in, without any flow.")
+        rows = (*rows, *strangers)
+        matrix = replace(
+            matrix, values=with_size(matrix.values, len(rows)), rows=rows, columns=rows
+        )
+    if missing and is_whole and role == "sizes":
+        reading.notices.append(
+            f"{found.origin} leaves out {listed(missing)}, whose size is then 1."
+        )
+    return Side(matrix, amounts)
+
+
+def _naming(found: Quantities, names: Labels, matrix: Matrix, reading: Reading) -> Side:
+    """The matrix has no names, and takes the list's."""
+    if len(names) != matrix.height:
+        raise QapError(
+            f"{found.origin} lists {len(names):,} names, but {matrix.origin} has no names and "
+            f"{matrix.height:,} rows. List one for each."
+        )
+    values = found.values
+    if all(map(str.isdecimal, names)) and is_count(ordered := sorted(names, key=int)):
+        values, names = values[np.argsort(list(map(int, names)))], tuple(ordered)
+        if names[0] == "0":
+            return Side(matrix, values.tolist())
+    elif not matrix.origin.startswith("instance.topology=groups"):  # there, the order is no matter
+        reading.notices.append(f"{found.origin}: its names were given to {matrix.origin} in order.")
+    return Side(replace(matrix, rows=names, columns=names), values.tolist())
