@@ -17,7 +17,7 @@ from qapexp.solvers.multilevel.space import Metric
 
 Array = np.ndarray
 Index = int | np.uint32  # unsigned spares Numba its test for negative indices
-_NOISE = -np.log((np.arange(4096, dtype=np.float32) + 0.5) / 4096)  # exponential quantiles
+NOISE = -np.log((np.arange(4096, dtype=np.float32) + 0.5) / 4096)  # exponential quantiles
 _EMPTY = -1
 _SMALLEST_STRETCH = 64
 
@@ -39,7 +39,7 @@ class View(NamedTuple):
 
 
 @lean_jit(inline="always", fastmath=True)
-def _apart(metric: Metric, points: Array, here: Index, at: Array, node: int) -> np.float32:
+def apart(metric: Metric, points: Array, here: Index, at: Array, node: int) -> np.float32:
     if metric.table.size:
         return metric.table[np.uint32(points[here, 0]), np.uint32(at[node, 0])]
     total = np.float32(0)
@@ -60,7 +60,7 @@ def _change(
     total, points = np.float32(0), metric.points
     for e in range(net.starts[node], net.starts[node + 1]):
         other = net.others[e]
-        longer = _apart(metric, points, new, at, other) - _apart(metric, points, old, at, other)
+        longer = apart(metric, points, new, at, other) - apart(metric, points, old, at, other)
         total += net.weights[e] * longer * np.float32(other != partner)
     return total
 
@@ -113,7 +113,7 @@ def _sweeps(
             if linear.size:
                 delta += linear[i, there] - linear[i, here]
                 delta += linear[j, here] - linear[j, there] if j != _EMPTY else np.float32(0)
-            if delta <= heat * _NOISE[bits >> np.uint64(52)] and here != there:
+            if delta <= heat * NOISE[bits >> np.uint64(52)] and here != there:
                 moves += 1
                 holders[here], holders[there], places[i] = j, i, there
                 for axis in range(len(metric.weights)):
@@ -130,7 +130,7 @@ def _cost(net: Net, metric: Metric, places: Array, at: Array) -> float:
     total = 0.0
     for i in range(len(places)):
         for e in range(net.starts[i], net.starts[i + 1]):
-            total += net.weights[e] * _apart(metric, metric.points, places[i], at, net.others[e])
+            total += net.weights[e] * apart(metric, metric.points, places[i], at, net.others[e])
     return total / 2
 
 

@@ -56,10 +56,13 @@ def _pair_up(waiting: int, node: int, mates: Array) -> int:
     return -1
 
 
-def coarsen(graph: Any, smallest: int, rng: np.random.Generator) -> list[Level]:
+def coarsen(
+    graph: Any, smallest: int, rng: np.random.Generator, volumes: Array | None = None
+) -> list[Level]:
     """From the graph itself to one of about `smallest` nodes."""
     n = graph.shape[0]
-    levels, volumes, owners = [], np.ones(n, np.float32), np.arange(n, dtype=np.int32)
+    levels, owners = [], np.arange(n, dtype=np.int32)
+    volumes = np.ones(n, np.float32) if volumes is None else volumes
     while n > smallest:
         checkpoint()
         net, mates = Net.of(graph), np.full(n, -1)

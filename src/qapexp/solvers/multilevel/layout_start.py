@@ -37,20 +37,32 @@ class Layout(NamedTuple):
 
 
 class LayoutStart:
-    def __init__(self, placement: Placement, chart: Array, threads: int) -> None:
+    def __init__(
+        self, placement: Placement, chart: Array, threads: int, volumes: Array | None = None
+    ) -> None:
+        """`volumes` says how many locations each node fills, if not one."""
+        self._volumes = volumes
+        self._filled = placement.n if volumes is None else min(placement.m, int(volumes.sum()) + 1)
         self._placement, self._chart, self._threads = placement, chart, threads
         self._graph = placement.graph.maximum(0)  # edges that repel have no say here
         self._graph.eliminate_zeros()
         self._cuts: dict[float, Cuts] = {}
         with compiling("the multilevel search"):
-            _compile(chart.shape[1])
+            compile_layouts(chart.shape[1])
         self.whole = cut_up(chart, np.arange(placement.m))
 
-    def lay_out(self, style: Style, rng: np.random.Generator, hurry: Callable[[], bool]) -> Array:
+    def lay_out(
+        self,
+        style: Style,
+        rng: np.random.Generator,
+        hurry: Callable[[], bool],
+        candidates: int = _CANDIDATES,
+    ) -> Array:
         """Once `hurry()` holds, the layout so far goes straight to the finest level."""
         placement, cuts = self._placement, self._room(style.norm)
-        levels = coarsen(self._graph, _COARSEST * min(self._chart.shape[1], 3), rng)[::-1]
-        starts = [self._chart[rng.choice(cuts.order, levels[0].n)] for _ in range(_CANDIDATES)]
+        coarsest = _COARSEST * min(self._chart.shape[1], 3)
+        levels = coarsen(self._graph, coarsest, rng, self._volumes)[::-1]
+        starts = [self._chart[rng.choice(cuts.order, levels[0].n)] for _ in range(candidates)]
         for level in levels:
             starts = starts[: max(1, _CANDIDATE_NODES // level.n)]
             if level.parents is not None:
@@ -74,10 +86,10 @@ class LayoutStart:
     def _room(self, norm: float) -> Cuts:
         """As many free locations as there are free nodes: the nearest to the pins or the middle."""
         placement, chart = self._placement, self._chart
-        if placement.n == placement.m and not len(placement.pins):
+        if self._filled == placement.m and not len(placement.pins):
             return self.whole
         if norm not in self._cuts:
-            free, wanted = placement.free_locations(), placement.n - len(placement.pins)
+            free, wanted = placement.free_locations(), self._filled - len(placement.pins)
             middle = chart[placement.pins if len(placement.pins) else free].mean(axis=0)
             centre = chart[np.abs(chart - middle).sum(axis=1).argmin()]
             # A little off centre, so that the outermost ring fills side by side.
@@ -112,7 +124,7 @@ class LayoutStart:
 
 
 @functools.cache
-def _compile(axes: int) -> None:
+def compile_layouts(axes: int) -> None:
     from scipy.sparse import csr_array
 
     level = coarsen(csr_array(np.ones((2, 2)) - np.eye(2)), 1, np.random.default_rng(0))[0]

@@ -31,7 +31,7 @@ def partition(placement: Placement, rng: np.random.Generator, hurry: Callable[[]
             tasks.append((nodes, room, depth + 1))
             continue
         parts = _split(graph[nodes][:, nodes], sizes, int(rng.integers(2**31)))
-        parts = _toward_pins(
+        parts = toward_pins(
             parts, sizes, subtrees, np.where(pins[nodes] < 0, -1, levels[depth, pins[nodes]])
         )
         ends = np.cumsum(sizes)[:-1]
@@ -53,15 +53,23 @@ def _room(placement: Placement, levels: Array) -> Array:
 
 def _split(graph: Any, sizes: Array, seed: int) -> Array:
     """Each node's part. The parts have exactly these sizes."""
+    return _balanced(graph, metis_parts(graph, sizes, seed), sizes)
+
+
+def metis_parts(
+    graph: Any, sizes: Array, seed: int, weights: Array | None = None, imbalance: int = 1
+) -> Array:
+    """Parts in proportion to `sizes`. Each cut may be off by `imbalance` in a thousand."""
     found = pymetis.part_graph(
         len(sizes),
         pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64)),
+        vweights=weights,
         eweights=graph.data.astype(np.int64),
         tpwgts=(sizes / sizes.sum()).tolist() if np.ptp(sizes) else None,
         recursive=True,
-        options=pymetis.Options(seed=seed, ufactor=1),
+        options=pymetis.Options(seed=seed, ufactor=imbalance),
     )
-    return _balanced(graph, np.array(found.vertex_part, np.int64), sizes)
+    return np.array(found.vertex_part, np.int64)
 
 
 def _balanced(graph: Any, parts: Array, sizes: Array) -> Array:
@@ -83,7 +91,7 @@ def _balanced(graph: Any, parts: Array, sizes: Array) -> Array:
     return parts
 
 
-def _toward_pins(parts: Array, sizes: Array, subtrees: Array, wanted: Array) -> Array:
+def toward_pins(parts: Array, sizes: Array, subtrees: Array, wanted: Array) -> Array:
     """Renumber parts of equal size, so that most pinned nodes get the subtree that they want."""
     from scipy.optimize import linear_sum_assignment
 

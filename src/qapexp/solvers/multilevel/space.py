@@ -48,7 +48,7 @@ class Space:
     def neighbours(self) -> np.ndarray:
         """A few of the nearest others of each location."""
         if not self.geometric:
-            return _nearest_in(self.metric.table)
+            return nearest_in(self.metric.table, _TABLE_NEIGHBOURS)
         if self.chart is None or self.chart.shape[1] == 1:  # their order says it all
             return np.zeros((len(self.metric.points), 0), np.int32)
         tree = KDTree(self.chart, balanced_tree=False, compact_nodes=False)
@@ -59,8 +59,8 @@ class Space:
         return np.concatenate(parts)
 
 
-def _nearest_in(table: np.ndarray) -> np.ndarray:
-    wanted, parts = min(_TABLE_NEIGHBOURS, len(table) - 1), []
+def nearest_in(table: np.ndarray, count: int) -> np.ndarray:
+    wanted, parts = min(count, len(table) - 1), []
     for rows in np.array_split(np.arange(len(table)), 1 + table.size // BLOCK_CELLS):
         checkpoint()
         block = table[rows]
@@ -69,7 +69,7 @@ def _nearest_in(table: np.ndarray) -> np.ndarray:
     return np.concatenate(parts)
 
 
-def _metric(
+def metric_of(
     points: np.ndarray,
     weights: np.ndarray | float = 1.0,
     periods: np.ndarray | float = float(_FAR),
@@ -99,19 +99,21 @@ def space_of(distances: SquareMatrix, repelling: bool = False) -> Space:
             np.array(distances.sizes)[kept],
         )
         if not distances.wraps:
-            return Space(_metric(points), 1, points.astype(np.float32))
+            return Space(metric_of(points), 1, points.astype(np.float32))
         angles, radii = 2 * np.pi * (points + 0.5) / sizes, sizes / (2 * np.pi)
         circles = np.hstack([radii * np.cos(angles), radii * np.sin(angles)])
-        return Space(_metric(points, periods=sizes), 1, circles.astype(np.float32))
+        return Space(metric_of(points, periods=sizes), 1, circles.astype(np.float32))
     if isinstance(distances, Tree):
         levels = everyone // np.array(distances.strides)[:, None]
         unit = float(distances.costs.max()) or 1
         steps = -np.diff(distances.costs, append=0) / unit
-        return Space(_metric(levels.T, steps, cap=1), unit, levels=levels)
+        return Space(metric_of(levels.T, steps, cap=1), unit, levels=levels)
     if isinstance(distances, Points):
         points = distances.points - distances.points.min(axis=0)
         points /= (unit := float(points.max()) or 1)
-        return Space(_metric(points, straight=distances.straight), unit, points.astype(np.float32))
+        return Space(
+            metric_of(points, straight=distances.straight), unit, points.astype(np.float32)
+        )
     return _space_of_table(distances, repelling)
 
 
@@ -123,12 +125,12 @@ def _space_of_table(distances: SquareMatrix, repelling: bool) -> Space:
     table = (table + table.T) / 2
     np.fill_diagonal(table, 0)
     checkpoint()
-    metric = _metric(np.arange(distances.n)[:, None], table=table)
+    metric = metric_of(np.arange(distances.n)[:, None], table=table)
     if (levels := embedding.tree_levels(table)) is not None:
         return Space(metric, scale, levels=levels)
     if (points := embedding.grid_points(table)) is not None:
         return Space(
-            _metric(points), scale, points
+            metric_of(points), scale, points
         )  # faster than the table, which misses the cache
     if is_metric(distances):
         return Space(metric, scale, embedding.scaled_points(table))
