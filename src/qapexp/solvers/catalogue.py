@@ -11,6 +11,7 @@ from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.auto import solver as auto
 from qapexp.solvers.auto.plan import Plan
 from qapexp.solvers.auto.planner import make_plan
+from qapexp.solvers.capacitated import solver as capacitated
 from qapexp.solvers.exact.solver import run_exact
 from qapexp.solvers.multilevel import solver as multilevel
 from qapexp.solvers.own.function import (
@@ -50,10 +51,24 @@ SOLVERS = {
         (),
         lambda problem: False,
         multilevel.check_memory,
+        takes_capacities=True,
+    ),
+    "annealing": Solver(
+        capacitated.run_annealing,
+        lambda n: None,
+        (),
+        lambda problem: False,
+        capacitated.check_tables,
+        takes_capacities=True,
     ),
     "exact": Solver(run_exact, lambda n: None, ("search",)),
     "auto": Solver(
-        auto.run_auto, lambda n: None, ("search",), auto.needs_tables, auto.check_memory
+        auto.run_auto,
+        lambda n: None,
+        ("search",),
+        auto.needs_tables,
+        auto.check_memory,
+        takes_capacities=True,
     ),
 }
 
@@ -106,6 +121,11 @@ def check_solver(
         require_signature(solver, "problem", "run")
     else:
         require_choice("solver", solver, SOLVERS)
+        if problem.capacities and not SOLVERS[solver].takes_capacities:
+            raise QapError(
+                f"solver={solver} gives each facility a location of its own, and cannot keep "
+                "capacities. Use solver=auto, annealing or multilevel."
+            )
     if callable(swarm.sx):
         require_signature(swarm.sx, "scores", "x")
     if callable(swarm.sv):

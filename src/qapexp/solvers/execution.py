@@ -8,6 +8,7 @@ import numpy as np
 from qapexp.host.checkpoints import checkpoints_call
 from qapexp.host.compiling import compile_seconds
 from qapexp.problem.model import Model, build_model, build_objective
+from qapexp.solvers.capacitated.solver import no_packing, packed
 from qapexp.solvers.monitor import Monitor
 from qapexp.solvers.request import Request
 from qapexp.solvers.result import Result
@@ -37,7 +38,8 @@ class Execution:
 
     def run(self) -> None:
         task, problem = self._plain, self._plain.objective.problem
-        spots = problem.n_locations - len(problem.fixed) if len(problem.fixed) < problem.n else 0
+        taken = 0 if problem.capacities else len(problem.fixed)
+        spots = problem.n_locations - taken if len(problem.fixed) < problem.n else 0
         if spots < (1 if self._request.solver == "pso" else 2):
             self._offer_start()
             task.monitor.end("trivial")
@@ -94,6 +96,8 @@ class Execution:
 
     def _offer_start(self) -> None:
         task = self._plain
+        if task.objective.problem.capacities and task.initial is None:
+            raise no_packing(task.objective.problem)
         task.monitor.offer_places(task.start_places(np.random.default_rng(task.seed)))
 
     def _answer(self) -> tuple[np.ndarray, list[Point]]:
@@ -131,6 +135,8 @@ def _task_for(request: Request, began: float) -> Task:
         odds=request.odds,
         asked=request.problem,
     )
+    if request.problem.capacities and task.initial is None:
+        return replace(task, initial=packed(request.problem, np.random.default_rng(task.seed)))
     if (rules := request.problem.rules) and task.initial is None:
         # No answer is worse than its start, so none that follows this one has a penalty.
         places = rules.repaired(task.start_places(np.random.default_rng(task.seed)))

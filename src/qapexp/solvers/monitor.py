@@ -98,7 +98,8 @@ class Monitor:
 
     def offer_places(self, places: np.ndarray) -> Offer:
         """As `offer`, for a permutation of the problem itself, which is made to keep the rules."""
-        rules = self.objective.problem.rules
+        problem = self.objective.problem
+        rules = None if problem.capacities else problem.rules
         permutation = self.objective.restrict(rules.repaired(places) if rules else places)
         offer = Offer(self.objective.cost(permutation), permutation)
         self.offer(*offer)

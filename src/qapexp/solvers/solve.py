@@ -64,8 +64,8 @@ def solve(
 
     Args:
         problem: From `Problem` or `load`.
-        solver: "auto", "pso", "tabu", "tempering", "hybrid", "relax", "multilevel" or "exact". Or
-            your own `function(problem, run)`, or a program's argument list.
+        solver: "auto", "pso", "tabu", "tempering", "hybrid", "relax", "multilevel", "annealing" or
+            "exact". Or your own `function(problem, run)`, or a program's argument list.
         seconds: A time budget, which covers everything but compiling.
         iterations: A budget in the solver's own iterations.
         target: A goal that is good enough.
@@ -82,8 +82,8 @@ def solve(
         callback: Called as `callback(point, progress)`. It may return True to end the run.
 
     Raises:
-        QapError: If an argument is wrong, the device or the memory will not do, or your own
-            method fails.
+        QapError: If an argument is wrong, the device or the memory will not do, your own
+            method fails, or no assignment was found that keeps the capacities.
         KeyboardInterrupt: After Ctrl-C. Its `result` is the Result so far, or None if it came
             before the first answer.
     """
@@ -151,6 +151,8 @@ def _start(problem: Problem, initial: Layout | None) -> tuple[np.ndarray | None,
     if not _is_matrix(initial):
         problem.require_rules(places := read_layout(problem, initial))
         return places, None
+    if problem.capacities:
+        raise QapError("Under capacities, `initial` must give each facility one location.")
     odds = np.asarray(initial, np.float64)
     shape = (problem.n, problem.n_locations)
     if odds.shape != shape or not ((odds >= 0).all() and np.allclose(odds.sum(axis=1), 1)):

@@ -76,3 +76,4 @@ class Solver(NamedTuple):
     heeds: tuple[str, ...] | None = None  # the solver settings that it reads; None if unknown
     needs_tables: Callable[[Problem], bool] = lambda problem: True  # a Model, or an Objective
     check_memory: Callable[[Problem, Device], None] | None = None  # where it needs none
+    takes_capacities: bool = False

@@ -10,7 +10,7 @@ from qapexp.problem.statistics import MatrixStatistics, is_metric, statistics_of
 from qapexp.problem.storage import Dense, Sparse, SquareMatrix
 
 PLACEMENT_FROM = 150  # facilities; below, the hybrid does as well on sparse flows
-_FEW_FLOWS = 0.1  # the share of pairs with a flow, at most
+FEW_FLOWS = 0.1  # the share of pairs with a flow, at most
 _SPARSE = 0.45  # the share of cells in which a graph has edges, at most
 _ALIKE = 0.9  # the correlation of two matrices' sorted entries, if one may be a copy of the other
 
@@ -63,7 +63,7 @@ def _measured(problem: Problem) -> Measures:
         locations=problem.n_locations,
         pins=len(problem.fixed),
         density=flows.filled,
-        few_flows=flows.filled <= _FEW_FLOWS and distances.filled > 0.5,
+        few_flows=flows.filled <= FEW_FLOWS and distances.filled > 0.5,
         pull=_pull(flows.negated() if problem.maximize else flows),
         geometric=is_metric(space),
         two_graphs=sparse and attraction >= 0.5 and not _has_shape(problem),

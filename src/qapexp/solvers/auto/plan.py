@@ -17,6 +17,9 @@ class Method(StrEnum):
     PROOF = "proof"
     ANNEALING = "annealing"
     DESCENT = "descent"
+    ANNEALINGS = "annealings"
+    CYCLES = "multilevel cycles"
+    BOTH = "annealings and multilevel cycles"
 
 
 _PURPOSES = {
@@ -32,6 +35,9 @@ _PURPOSES = {
     Method.PROOF: "branch and bound, early in the hybrid's run, if it looks within reach",
     Method.ANNEALING: "one long cooling on each core",
     Method.DESCENT: "all swaps and moves that gain",
+    Method.ANNEALINGS: "many short ones of shifts and swaps, which reheat the best of a population",
+    Method.CYCLES: "coarsens the graph and anneals the boundaries, for a population",
+    Method.BOTH: "in one population, with more time for the kind that is ahead",
 }
 
 

@@ -4,9 +4,10 @@ import math
 
 from qapexp.problem.matrix import MAX_SIZE
 from qapexp.problem.problem import Problem
+from qapexp.problem.statistics import statistics_of
 from qapexp.problem.storage import Sparse
 from qapexp.solvers.auto import estimates, proof
-from qapexp.solvers.auto.measures import PLACEMENT_FROM, Measures, measures_of
+from qapexp.solvers.auto.measures import FEW_FLOWS, PLACEMENT_FROM, Measures, measures_of
 from qapexp.solvers.auto.nearest_pairs import patterns
 from qapexp.solvers.auto.plan import Method, Plan, Step
 from qapexp.solvers.search.plans import are_clustered
@@ -20,10 +21,13 @@ _SPARES_FROM = 100  # locations; below, the hybrid does as well on all of them
 _MOST_SHORTLISTED, _SHORTLIST_CELLS = 500, 10**7  # n, and n m, of which it holds some tables
 _PROBE, _PILOT = 0.055, 0.035  # shares of the time. Together they stay below a tenth
 _COOLING = 0.45  # of the time, which a quick cooling may take if annealing is the main method
+_SECONDS_FOR_A_CELL = 4e-7  # of a budget, of which making the tables then takes a fifth
 _OPEN_DESCENT = 0.3  # seconds, without a time budget
 
 
 def make_plan(problem: Problem, stop: Stop) -> Plan:
+    if problem.capacities:
+        return _under_capacities(problem, stop)
     planner = _Planner(problem, measures_of(problem), stop)
     plan = (
         planner.small()
@@ -37,6 +41,23 @@ def make_plan(problem: Problem, stop: Stop) -> Plan:
         reason = f"{plan.reason} The linear cost outweighs the flows."
         return Plan(reason, (Step(Method.LINEAR_START), *plan.steps))
     return plan
+
+
+def _under_capacities(problem: Problem, stop: Stop) -> Plan:
+    """A move costs the dense search O(m), and the sparse one O(degree)."""
+    measures, reason = measures_of(problem), "Facilities share locations, and"
+    n, m, density = problem.n, problem.n_locations, statistics_of(problem.flows).filled
+    is_sparse, has_many_spares = density <= FEW_FLOWS and n > TINY, m > max(_SPARES_FROM, 2 * n)
+    if max(n, m) > MAX_SIZE:
+        return _plan(f"{reason} full tables would be too large.", Method.CYCLES)
+    if not (is_sparse or has_many_spares) or (measures.one_way and max(n, m) <= _TABLES_SLOW):
+        return _plan(f"{reason} the problem suits full tables.", Method.ANNEALINGS)
+    # The dense search is the better one with a linear cost, if there is time for its tables.
+    is_hurried = stop.seconds is not None and _SECONDS_FOR_A_CELL * max(n, m) ** 2 > stop.seconds
+    if max(n, m) > _TABLES_SLOW and (problem.linear is None or is_hurried):
+        why = "few pairs have a flow" if is_sparse else "most of those stay empty"
+        return _plan(f"{reason} {why}.", Method.CYCLES)
+    return _plan(f"{reason} the measures leave open which search is better.", Method.BOTH)
 
 
 def _plan(reason: str, *steps: Step | Method) -> Plan:

@@ -7,6 +7,7 @@ from qapexp.problem.problem import Problem
 from qapexp.solvers.auto.plan import Method, Plan
 from qapexp.solvers.auto.planner import make_plan
 from qapexp.solvers.auto.steps import follow
+from qapexp.solvers.capacitated import solver as capacitated
 from qapexp.solvers.multilevel import solver as multilevel
 from qapexp.solvers.relax import matcher as relax
 from qapexp.solvers.stop import Stop
@@ -24,6 +25,8 @@ def entry_for(plan: Plan) -> Solver:
 
 
 def _check_memory(plan: Plan, problem: Problem, device: Device) -> None:
+    if Method.ANNEALINGS in plan:
+        return capacitated.check_tables(problem, device)
     (relax if Method.RELAXATION in plan else multilevel).check_memory(problem, device)
 
 

@@ -16,6 +16,7 @@ from qapexp.solvers.auto.plan import Method, Plan, Step
 from qapexp.solvers.auto.planner import QUICK, SMALL
 from qapexp.solvers.auto.proof import try_proof
 from qapexp.solvers.auto.shortlist import run_shortlist
+from qapexp.solvers.capacitated.solver import run_annealing, run_cycles, run_race
 from qapexp.solvers.monitor import Stages
 from qapexp.solvers.multilevel.solver import run_multilevel
 from qapexp.solvers.relax.matcher import Matcher
@@ -94,6 +95,12 @@ class _Run:
                 (self._piloted or self._new_annealing()).use_up_the_budget()
             case Method.DESCENT:
                 self._descend()
+            case Method.ANNEALINGS:
+                self._add(run_annealing(self._task))
+            case Method.CYCLES:
+                self._add(run_cycles(self._task))
+            case Method.BOTH:
+                self._add(run_race(self._task))
 
     def _probe(self, seconds: float) -> None:
         """On the host, which needs no compiling. A small problem keeps nothing of one in vain."""

@@ -15,6 +15,7 @@ from qapexp.host.cores import thread_count
 from qapexp.opencl.devices import Device, sequential_device
 from qapexp.problem.problem import Problem
 from qapexp.problem.storage import Dense
+from qapexp.solvers.capacitated import solver as capacitated
 from qapexp.solvers.monitor import Stages, search_clock
 from qapexp.solvers.stop import Expired
 from qapexp.solvers.task import Statistics, Task
@@ -25,12 +26,16 @@ def default_iterations(n: int) -> int:
 
 
 def check_memory(problem: Problem, device: Device) -> None:
+    if problem.capacities:
+        return capacitated.check_memory(problem, device)
     flows = problem.n**2 if isinstance(problem.flows, Dense) else len(problem.flows.entries.rows)
     size = 100 * flows + (300 + 30 * thread_count()) * problem.n_locations
     sequential_device().require_memory(size, "solver=multilevel", "Leave out the lightest flows.")
 
 
 def run_multilevel(task: Task) -> Statistics:
+    if task.objective.problem.capacities:
+        return capacitated.run_cycles(task)
     monitor, rng, stages = task.monitor, np.random.default_rng(task.seed), Stages()
     if task.open_ended:
         monitor.stop = replace(

@@ -26,7 +26,8 @@ class Run:
     Attributes:
         rng: A NumPy generator, seeded with `seed`.
         seed: The run's seed, for other generators.
-        initial: The start that was given, or None. Under rules, one that keeps them.
+        initial: The start that was given, or None. Under rules or capacities, one that keeps
+            them, if one was found.
         counters: Put numbers here by name, and they are recorded as the result's `details`.
     """
 
@@ -46,7 +47,7 @@ class Run:
             Its goal, as qapexp computes it.
 
         Raises:
-            QapError: If it is no permutation, or breaks a pin or a rule.
+            QapError: If it is no permutation, or breaks a pin, a rule or a capacity.
         """
         monitor, problem = self._monitor, self._request.problem
         allowed = monitor.stop.seconds
@@ -64,6 +65,11 @@ class Run:
             raise QapError(
                 "it offered a permutation that breaks the pin or rule of facility "
                 f"{broken.facility}. Heed problem.fixed and problem.rules.barred."
+            )
+        if overload := problem.overload(places):
+            raise QapError(
+                f"it offered a permutation that puts {overload}. Heed problem.sizes and "
+                "problem.capacity."
             )
         goal = problem.cost(places)
         monitor.offer(monitor.objective.cost_of_goal(goal), monitor.objective.restrict(places))

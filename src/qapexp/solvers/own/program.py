@@ -57,6 +57,11 @@ class Program:
     def check(self, problem: Problem, stop: Stop) -> None:
         if problem.fixed or problem.rules:
             raise QapError("An external program gets only the matrices. Drop the pins and rules.")
+        if problem.capacities:
+            raise QapError(
+                "An external program gets only the matrices, and no capacities. Use solver=auto, "
+                "annealing or multilevel, or a function of your own."
+            )
         for key, value in [("seconds", stop.seconds), ("iterations", stop.iterations)]:
             if value is None and self._uses(key):
                 raise QapError(f"The solver's command has {{{key}}}, so it needs stop.{key}.")

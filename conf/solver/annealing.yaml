@@ -1,0 +1,2 @@
+# A population of short annealings, for dense problems with capacities.
+name: annealing

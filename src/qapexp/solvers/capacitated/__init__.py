@@ -1,0 +1,1 @@
+"""Searches for problems in which facilities share locations: the generalised QAP."""

@@ -1,0 +1,87 @@
+"""A problem's costs as a sum over unordered pairs, in which sharing a location is free.
+
+With S = F + Fᵀ and K = F − Fᵀ, a pair at a and b costs S × `even`[a, b] + K × `odd`[a, b]. What the
+diagonals of both matrices add depends on one facility's location alone, and so goes into `linear`.
+"""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from qapexp.host.checkpoints import checkpoint
+from qapexp.problem.matrix import check_cells
+from qapexp.problem.problem import Problem
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """To minimise, and scaled so that the mean flow and the longest distance are about 1."""
+
+    problem: Problem
+    flows: Any  # F without its diagonal, in CSR
+    linear: Array | None
+    unit: float  # the problem's distance for 1
+    order: Array  # the problem's index of each facility here
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Costs":
+        rows, columns, amounts = problem.flows.entries
+        apart, n, m = rows != columns, problem.n, problem.n_locations
+        sign, unit = -1.0 if problem.maximize else 1.0, problem.distances.extent()[0] or 1.0
+        weight = float(np.abs(amounts[apart], dtype=np.float64).mean()) if apart.any() else 1.0
+        ends = rows[apart].astype(np.int32), columns[apart].astype(np.int32)
+        flows = coo_array((amounts[apart] * (sign / weight), ends), (n, n)).tocsr()
+        checkpoint()
+        linear = None if problem.linear is None else problem.linear.astype(np.float64)
+        own = problem.distances.at(np.arange(m), np.arange(m)).astype(np.float64)
+        if np.ptp(own):
+            check_cells(n, m, "Distances that differ on their diagonal")
+            through = sum(np.bincount(end, amounts / 2, n) for end in (rows, columns))
+            linear = np.outer(through, own) + (0 if linear is None else linear)
+        if linear is not None:
+            linear *= sign
+            linear -= linear.min(axis=1, keepdims=True)
+            with np.errstate(over="ignore"):
+                largest = float(linear.max()) or 1.0
+                linear = linear / largest * min(largest / weight / unit, 1e18)
+        return cls(problem, flows, linear, unit, np.arange(n))
+
+    def with_neighbours_near(self) -> "Costs":
+        """Renumbered, so that a sweep through a sparse graph stays in the cache."""
+        order = reverse_cuthill_mckee(self.both_ways, symmetric_mode=True)
+        checkpoint()
+        linear = None if self.linear is None else self.linear[order]
+        return replace(
+            self, flows=self.flows[order][:, order], linear=linear, order=self.order[order]
+        )
+
+    @functools.cached_property
+    def both_ways(self) -> Any:
+        """S."""
+        return _tidy(self.flows + self.flows.T)
+
+    def net_flows(self) -> Any:
+        """K."""
+        return _tidy(self.flows - self.flows.T)
+
+    def even(self) -> Array:
+        table = self.problem.distance / self.unit
+        checkpoint()
+        return np.asarray((table + table.T - table.diagonal() - table.diagonal()[:, None]) / 2)
+
+    def odd(self) -> Array:
+        table = self.problem.distance / self.unit
+        checkpoint()
+        return np.asarray((table - table.T) / 2)
+
+
+def _tidy(matrix: Any) -> Any:
+    matrix = matrix.tocsr()
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,99 @@
+"""Children for large sparse problems: coarsen the graph, and anneal each level on the way back.
+
+A founder gets a new start on the coarsest graph. Any other child merges only nodes that share a
+location in both of its parents, so that it can take over either one's boundaries.
+"""
+
+import math
+import time
+from collections.abc import Generator
+
+import numpy as np
+
+from qapexp.host.compiling import compiling
+from qapexp.solvers.capacitated.costs import Costs
+from qapexp.solvers.capacitated.evolution import Birth, Brief, Member
+from qapexp.solvers.capacitated.levels import Level, coarsen
+from qapexp.solvers.capacitated.machine import Machine
+from qapexp.solvers.capacitated.refinement import Refinement, entered
+from qapexp.solvers.capacitated.room import Room
+from qapexp.solvers.capacitated.starts import Starts
+from qapexp.solvers.monitor import Stages
+from qapexp.solvers.multilevel.placement import Net
+from qapexp.solvers.multilevel.space import NO_TABLE, space_of
+
+Array = np.ndarray
+Coarsening = Generator[None, None, tuple[list[Level], Array]]  # with the last level's places
+_CHILDREN = 200  # that each thread should make in a time budget, if they are not too short then
+_FIRST_SWEEPS, _FEWEST_SWEEPS = 100, 60  # at each level
+_HEAT = (0.3, 1.6)  # at which a level begins, in typical edges. Each child draws its own
+_FOUNDERS_HEAT = (0.5, 2.0)  # at the coarsest level
+_COARSEST = 20  # nodes for each location, of a founder
+_LARGEST = (2, 40)  # a location over the largest node, of a child
+_CROSSING = 0.7  # the share of children with two parents
+
+
+class SparseBreeder:
+    size, patience = 16, 40
+
+    def __init__(self, costs: Costs, room: Room, seconds: float) -> None:
+        """`seconds` is the time budget, or infinite if nothing may depend on the clock."""
+        linear = NO_TABLE if costs.linear is None else costs.linear.astype(np.float32)
+        self._top = Level(Net.of(costs.both_ways), room, linear)
+        space = space_of(costs.problem.distances)
+        self._machine = Machine.of(costs, space, room)
+        self._seconds, self._sweeps = seconds, float(_FIRST_SWEEPS)
+        with compiling("the multilevel search"):
+            self._starts = Starts(space, costs.problem.distances)
+            self._compile()
+
+    def member(self, places: Array) -> Member:
+        state, cost = entered(self._machine, self._top, places)
+        overload = (state.loads - self._top.room.limits).clip(min=0).sum()
+        return Member(state.places, cost, int(overload))
+
+    def child(self, brief: Brief) -> Birth:
+        began, sweeps = time.perf_counter(), self._sweeps
+        levels, places = yield from (self._inherit if brief.parents else self._found)(brief)
+        heats = [_log_uniform(brief.rng, *_HEAT)] * len(levels)
+        heats[-1] = heats[-1] if brief.parents else _log_uniform(brief.rng, *_FOUNDERS_HEAT)
+        coarsened = time.perf_counter()
+        places = yield from Refinement(self._machine, int(sweeps), brief).run(levels, places, heats)
+        if self._seconds < math.inf:
+            wanted = max(self._seconds / _CHILDREN, 3 * (coarsened - began) * bool(brief.parents))
+            fitting = sweeps * wanted / (time.perf_counter() - coarsened)
+            self._sweeps = min(max(fitting, _FEWEST_SWEEPS), 4 * sweeps)
+        return self.member(places)
+
+    def _found(self, brief: Brief) -> Coarsening:
+        top, usual = self._top, self._top.room.usual_limit()
+        fewest = int(_COARSEST * max(10, top.room.sizes.sum() / usual))
+        labels = np.zeros(top.n, np.int64)
+        levels = yield from coarsen(top, labels, fewest, usual // 8, brief.rng, brief.stages)
+        with brief.stages.timed("place"):
+            return levels, self._starts.places(levels[-1], brief)
+
+    def _inherit(self, brief: Brief) -> Coarsening:
+        rng, room, places = brief.rng, self._top.room, brief.parents[0].places
+        other = brief.parents[-1].places if rng.random() < _CROSSING else places
+        labels = places.astype(np.int64) * len(room.limits) + other
+        largest = int(room.usual_limit() / _log_uniform(rng, *_LARGEST))
+        levels = yield from coarsen(self._top, labels, 2, largest, rng, brief.stages)
+        for level in levels[1:]:
+            places = level.coarse(places)
+        return levels, places
+
+    def _compile(self) -> None:
+        """On two nodes, since the threads that would otherwise compile cannot stop the clock."""
+        top, brief = self._top, Brief([], np.random.default_rng(0), Stages(), math.inf)
+        net = Net(np.zeros(3, np.uint32), top.net.others[:0], top.net.weights[:0])
+        room = top.room._replace(sizes=np.ones(2, np.int64), kinds=np.zeros(2, np.int32))
+        level, refinement = Level(net, room, NO_TABLE), Refinement(self._machine, 0, brief)
+        list(coarsen(level, np.zeros(2, np.int64), 1, 2, brief.rng, brief.stages))
+        state = entered(self._machine, level, np.zeros(2))[0]
+        refinement.sweep(level, state, np.zeros(0), np.zeros(0))
+        refinement.pass_on(level, state)
+
+
+def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(low * (high / low) ** rng.random())

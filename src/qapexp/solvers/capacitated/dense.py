@@ -1,0 +1,132 @@
+"""Children for dense problems: a parent is reheated, and cooled again."""
+
+import math
+
+import numpy as np
+
+from qapexp.host.checkpoints import checkpoint
+from qapexp.host.compiling import compiling
+from qapexp.solvers.capacitated.costs import Costs
+from qapexp.solvers.capacitated.dense_moves import (
+    BEST,
+    COST,
+    OVERLOAD,
+    PRICE,
+    Regime,
+    State,
+    Tables,
+    enter,
+    sweep,
+)
+from qapexp.solvers.capacitated.evolution import Birth, Brief, Member, stretches
+from qapexp.solvers.capacitated.room import Room, new_seed
+from qapexp.solvers.multilevel.space import nearest_in
+
+Array = np.ndarray
+_SWEEPS = 20  # of a founder's cooling, for each facility and each location
+_HOT = 0.7  # of what a move changes at a local optimum, on average
+_COLD = 0.07  # of what the smallest tenth of those moves change
+_REHEAT = (0.25, 0.75)  # how far down the cooling a child begins
+_FIRST_PRICE = 3.0  # of an overload of one facility, in the first heat
+_RISE, _FALL = 16.0, 36.0  # of the price's logarithm, over a cooling that is always over, or never
+# The overload that a cooling puts up with at first, in facilities for each location. Nearly full
+# locations with few facilities need none, and graphs with many sizes some. Each child draws one.
+_TOLERATED = (0.0, 0.0, 1.0)
+_WORK_AT_ONCE = 3e6  # multiplications, which take a few milliseconds
+_NO_GOAL = 1e300
+_QUENCH = Regime(heat=0.0, cooling=1.0, tolerated=0.0, rise=3.0, fall=1.0)
+
+
+class DenseBreeder:
+    size, patience = 12, 30
+
+    def __init__(self, costs: Costs, room: Room, longest: float, rng: np.random.Generator) -> None:
+        """A child takes `longest` seconds at most."""
+        self._room, self._tables, self._longest = room, _tables(costs), longest
+        n, m = len(room.sizes), len(room.limits)
+        with compiling("the search for capacities"):
+            sweep(self._tables, room, self._state(np.zeros(0)), 0, _QUENCH, 1)
+        self._at_once = max(1, int(_WORK_AT_ONCE / (n * (30 + m) + len(self._tables.others))))
+        self._sweeps, self._usual_size = _SWEEPS * (n + m), float(room.sizes.mean()) or 1.0
+        self._hot, self._cold = self._heats(rng)
+
+    def member(self, places: Array) -> Member:
+        return _member(self._state(places))
+
+    def child(self, brief: Brief) -> Birth:
+        rng, begin = brief.rng, brief.rng.uniform(*_REHEAT) if brief.parents else 0.0
+        state = self._state(brief.parents[0].places if brief.parents else self._random(rng))
+        price = _FIRST_PRICE * self._hot / self._usual_size
+        state.figures[PRICE] = price * math.exp(rng.uniform(-1, 1))
+        tolerated = _TOLERATED[rng.integers(len(_TOLERATED))]
+        sweeps, seconds = int((1 - begin) * self._sweeps), min(brief.seconds_left(), self._longest)
+        for start, end, count in stretches(sweeps, min(self._at_once, sweeps // 6), seconds):
+            first, last = (begin + (1 - begin) * at for at in (start, end))
+            regime = self._regime(first, last, count, tolerated)
+            with brief.stages.timed("anneal"):
+                sweep(self._tables, self._room, state, count, regime, new_seed(rng))
+            yield
+        with brief.stages.timed("anneal"):
+            for _ in range(5):
+                sweep(self._tables, self._room, state, 3, _QUENCH, new_seed(rng))
+                if not state.figures[OVERLOAD]:
+                    break
+        return self.member(state.best) if state.figures[BEST] < _NO_GOAL else _member(state)
+
+    def _regime(self, start: float, end: float, sweeps: int, tolerated: float) -> Regime:
+        """For a stretch of the cooling, whose ends are shares of it."""
+        span, step = self._cold / self._hot, (end - start) / sweeps
+        in_use = min(len(self._room.limits), len(self._room.sizes) / 2)
+        tolerated *= self._usual_size * in_use * max(0.0, 0.8 - end) ** 2
+        rise, fall = math.exp(_RISE * step), math.exp(-_FALL * step)
+        return Regime(self._hot * span**start, span**step, tolerated, rise, fall)
+
+    def _random(self, rng: np.random.Generator) -> Array:
+        room = self._room
+        return room.lawful(rng.integers(len(room.limits), size=len(room.sizes)), rng)
+
+    def _state(self, places: Array) -> State:
+        places = places.astype(np.int32)
+        ties = np.zeros((len(places), self._tables.distances.shape[1]))
+        state = State(places, np.zeros_like(self._room.limits), ties, places.copy(), np.zeros(4))
+        state.figures[BEST] = _NO_GOAL
+        enter(self._tables, self._room, state)
+        return state
+
+    def _heats(self, rng: np.random.Generator) -> tuple[float, float]:
+        tables, state = self._tables, self._state(self._random(rng))
+        state.figures[PRICE] = 1e100
+        sweep(tables, self._room, state, min(30, 3 * self._at_once), _QUENCH, new_seed(rng))
+        who, new = (rng.integers(len(each), size=1000) for each in (state.places, state.loads))
+        old = state.places[who]
+        longer = tables.distances[new] - tables.distances[old]
+        linear = tables.linear[who, new] - tables.linear[who, old]
+        changes = np.abs(np.einsum("ik,ik->i", state.ties[who], longer) + linear)
+        changes = changes[changes > 1e-12 * changes.max()]
+        if not len(changes):
+            return 1.0, _COLD
+        return _HOT * float(changes.mean()), _COLD * float(np.quantile(changes, 0.1))
+
+
+def _member(state: State) -> Member:
+    return Member(state.places, float(state.figures[COST]), int(state.figures[OVERLOAD]))
+
+
+def _tables(costs: Costs) -> Tables:
+    both, even, odd = costs.both_ways.toarray(), costs.even(), costs.odd()
+    terms, distances = [both], even
+    checkpoint()
+    if odd.any() and (net := costs.net_flows()).nnz:
+        terms, distances = [both, net.toarray()], np.hstack([even, odd])
+    rows, others = np.nonzero(np.logical_or.reduce([term != 0 for term in terms]))
+    n, m = len(both), len(even)
+    checkpoint()
+    return Tables(
+        rows.searchsorted(np.arange(n + 1)).astype(np.uint32),
+        others.astype(np.uint32),
+        np.stack([term[rows, others] for term in terms], axis=1),
+        both,
+        np.ascontiguousarray(distances),
+        np.zeros((n, m)) if costs.linear is None else np.ascontiguousarray(costs.linear),
+        nearest_in(even, 8),
+    )

@@ -1,0 +1,129 @@
+"""Anneals an assignment from the coarsest level to the finest, and then makes it fit."""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+
+from qapexp.solvers.capacitated import balancing, boundary
+from qapexp.solvers.capacitated.boundary import RECENT, State
+from qapexp.solvers.capacitated.evolution import Brief, stretches
+from qapexp.solvers.capacitated.levels import Level
+from qapexp.solvers.capacitated.machine import Machine
+from qapexp.solvers.capacitated.packing import relieved
+from qapexp.solvers.capacitated.room import new_seed
+
+Array = np.ndarray
+_COLD = 0.1  # the last heat, in typical edges
+_USUAL_DEGREE = 6
+_SOFT, _HARD = 0.7, 0.3  # how many nodes a wall gives way, and at the very end
+_SWAPS_BELOW = 16  # nodes to a location. With more, a partner at random is seldom any good
+_SQUEEZES, _SQUEEZE = (
+    40,
+    0.85,
+)  # steps that harden the walls, and how much less they give after each
+_PATIENCE = 12  # passes of balancing that gain nothing
+_EDGES_AT_ONCE = 2_000_000  # that sweeps may cover between two pauses
+
+
+def entered(machine: Machine, level: Level, places: Array) -> tuple[State, float]:
+    """With its cost."""
+    m = len(level.room.limits)
+    state = State(
+        places.astype(np.int32),
+        np.zeros(m, np.int64),
+        np.zeros(len(places), np.int32),
+        np.zeros(m),
+        np.zeros((m, RECENT), np.int32),
+    )
+    return state, boundary.enter(level.net, machine.metric, level.linear, level.room, state)
+
+
+class Refinement:
+    """Of one child. Each level gets `sweeps`, unless the time runs out."""
+
+    def __init__(self, machine: Machine, sweeps: int, brief: Brief) -> None:
+        self._machine, self._sweeps, self._brief = machine, sweeps, brief
+
+    def run(
+        self, levels: list[Level], places: Array, heats: list[float]
+    ) -> Generator[None, None, Array]:
+        """`places` are those of the last level, and each level begins at its own heat."""
+        top, pressures = levels[0], np.zeros(len(levels[0].room.limits))
+        for level, heat in zip(levels[::-1], heats[::-1], strict=True):
+            state = entered(self._machine, level, places)[0]._replace(pressures=pressures)
+            share = 0.7 if level is top else 0.3 * (level.n / top.n) ** 0.5
+            yield from self._anneal(level, state, heat, _HARD if level is top else _SOFT, share)
+            places = state.places if level.parents is None else state.places[level.parents]
+        if np.ptp(top.room.sizes):
+            yield from self._squeeze(top, state)
+        state = yield from self._balanced(top, state)
+        yield from self._quench(top, state)
+        return state.places
+
+    def _anneal(
+        self, level: Level, state: State, heat: float, hardest: float, share: float
+    ) -> Generator[None, None, None]:
+        size, weight = float(level.room.sizes.mean()) or 1.0, self._weight(level)
+        # The pulls of many edges add up like a random walk.
+        heat *= max(1.0, len(level.net.others) / level.n / _USUAL_DEGREE) ** 0.5
+        for done in self._schedule(level, self._sweeps, share):
+            give = size * _SOFT * (hardest / _SOFT) ** (done**2)
+            self.sweep(level, state, weight * heat * (_COLD / heat) ** done, give**-2.0)
+            yield
+
+    def _squeeze(self, top: Level, state: State) -> Generator[None, None, None]:
+        """Ever harder walls. Unequal sizes fit them by swaps, where a chain would overshoot."""
+        give, heats = _HARD * float(top.room.sizes.mean()), np.full(4, self._weight(top) * _COLD)
+        for _ in range(_SQUEEZES):
+            if (state.loads <= top.room.limits).all() or self._brief.seconds_left() < 0:
+                return
+            give *= _SQUEEZE
+            self.sweep(top, state, heats, np.full(len(heats), give**-2.0), swaps=True)
+            yield
+
+    def _balanced(self, top: Level, state: State) -> Generator[None, None, State]:
+        least, idle, brief = math.inf, 0, self._brief
+        while overload := (state.loads - top.room.limits).clip(min=0).sum():
+            least, idle = min(least, overload), 0 if overload < least else idle + 1
+            with brief.stages.timed("balance"):
+                if idle > _PATIENCE or brief.seconds_left() < 0:
+                    return entered(self._machine, top, relieved(top.room, state.places, brief.rng))[
+                        0
+                    ]
+                self.pass_on(top, state)
+            yield
+        return state
+
+    def _quench(self, top: Level, state: State) -> Generator[None, None, None]:
+        """Mends what the balancing did."""
+        for done in self._schedule(top, 5 + self._sweeps // 10, 0.8):
+            self.sweep(top, state, self._weight(top) * _COLD * (1 - done), np.zeros(len(done)))
+            yield
+
+    def _schedule(self, level: Level, sweeps: int, share: float) -> Generator[Array, None, None]:
+        """For each stretch, how much is done after each of its sweeps."""
+        at_once = _EDGES_AT_ONCE // (len(level.net.others) + level.n + len(level.room.limits))
+        for start, end, count in stretches(sweeps, at_once, share * self._brief.seconds_left()):
+            yield start + (end - start) / count * np.arange(1, count + 1)
+
+    def sweep(
+        self, level: Level, state: State, heats: Array, stiffnesses: Array, swaps: bool = False
+    ) -> None:
+        net, room, seed = level.net, level.room, new_seed(self._brief.rng)
+        swaps = swaps or bool(room.usual_limit() < _SWAPS_BELOW * room.sizes.mean())
+        with self._brief.stages.timed("anneal"):
+            boundary.sweep(
+                net, self._machine, level.linear, room, state, heats, stiffnesses, swaps, seed
+            )
+
+    def pass_on(self, level: Level, state: State) -> None:
+        toll = 0.01 * self._weight(level) * self._machine.step
+        balancing.pass_on(level.net, self._machine, level.linear, level.room, state, toll)
+
+    def _weight(self, level: Level) -> float:
+        """Of a typical edge, to which the heat is in proportion."""
+        weights = level.net.weights[:: 1 + len(level.net.weights) // 5000]
+        if len(weights):
+            return float(np.abs(weights).mean()) or 1.0
+        return float(level.linear.mean()) / self._machine.step or 1.0 if level.linear.size else 1.0

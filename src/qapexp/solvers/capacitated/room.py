@@ -1,0 +1,91 @@
+"""Where a facility may go, in the form that compiled searches need, and their random numbers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qapexp.host.jit import lean_jit
+from qapexp.problem.capacities import Capacities
+from qapexp.problem.problem import Problem
+
+Array = np.ndarray
+Index = int | np.int64
+
+
+class Room(NamedTuple):
+    """Sizes and limits are in whole units, so that loads are exact."""
+
+    sizes: Array
+    limits: Array
+    kinds: Array  # by facility: its row of `barred`, or else -1 - its pin
+    barred: Array  # [kind, location]. Kind 0 may go anywhere
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Room":
+        n, m = problem.n, problem.n_locations
+        capacities = problem.capacities or Capacities.one_each(n, m)
+        kinds, barred = np.zeros(n, np.int32), np.zeros((1, m), bool)
+        if problem.rules:
+            rows = np.packbits(np.vstack([barred, problem.rules.barred]), axis=1)
+            distinct, inverse = np.unique(rows.view(f"V{rows.shape[1]}"), return_inverse=True)
+            kinds[:] = inverse.ravel()[1:]
+            bits = distinct.view(np.uint8).reshape(len(distinct), -1)
+            barred = np.unpackbits(bits, axis=1, count=m).astype(bool)
+        kinds[list(problem.fixed)] = [-1 - pin for pin in problem.fixed.values()]
+        return cls(capacities.demands.copy(), capacities.limits.copy(), kinds, barred)
+
+    def in_order(self, order: Array) -> "Room":
+        return self._replace(sizes=self.sizes[order], kinds=self.kinds[order])
+
+    def usual_limit(self) -> int:
+        """That of the location in which a unit of room is, on average."""
+        limits = self.limits.astype(np.float64)
+        return max(1, int((limits * limits).sum() / (limits.sum() or 1)))
+
+    def loads(self, places: Array) -> Array:
+        return np.bincount(places, self.sizes, len(self.limits)).astype(np.int64)
+
+    def overload(self, places: Array) -> int:
+        return int((self.loads(places) - self.limits).clip(min=0).sum())
+
+    def lawful(self, places: Array, rng: np.random.Generator) -> Array:
+        """Whoever breaks a pin or a rule goes to a location that is open, however full."""
+        places = np.where(self.kinds < 0, -1 - self.kinds, places).astype(np.int32)
+        if len(self.barred) > 1:
+            broken = np.flatnonzero(self.barred[self.kinds.clip(min=0), places])
+            lots = rng.random((len(broken), len(self.limits)), np.float32)
+            places[broken] = (lots + self.barred[self.kinds[broken]]).argmin(axis=1)
+        return places
+
+
+@lean_jit(inline="always")
+def is_open(room: Room, facility: Index, location: Index) -> bool:
+    """To a move there. A pinned facility makes none."""
+    kind = room.kinds[facility]
+    return kind == 0 or (kind > 0 and not room.barred[kind, location])
+
+
+@lean_jit(inline="always")
+def added_overload(room: Room, loads: Array, old: Index, new: Index, amount: int) -> int:
+    """If `amount`, which may be negative, goes from one location to another."""
+    left, joined = loads[old] - room.limits[old], loads[new] - room.limits[new]
+    return max(left - amount, 0) - max(left, 0) + max(joined + amount, 0) - max(joined, 0)
+
+
+@lean_jit(inline="always")
+def shuffled(bits: np.uint64) -> np.uint64:
+    """Xorshift."""
+    bits ^= bits << np.uint64(13)
+    bits ^= bits >> np.uint64(7)
+    return bits ^ (bits << np.uint64(17))
+
+
+@lean_jit(inline="always")
+def pick(bits: np.uint64, shift: int, count: Index) -> np.int64:
+    """A number below `count`, from the 24 bits from `shift` on."""
+    lot = (bits >> np.uint64(shift)) & np.uint64(0xFFFFFF)
+    return np.int64((lot * np.uint64(count)) >> np.uint64(24))
+
+
+def new_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**62, 2**63))
