@@ -44,6 +44,9 @@ instance:
   fixed: null
   allowed: null
   forbidden: null
+  capacity: null
+  sizes: null
+  imbalance: null
   maximize: false
 
 swarm:
@@ -95,12 +98,12 @@ hydra:
         python -m qapexp instance=file instance.flow=f.csv instance.distance=d.csv solver=auto
         python -m qapexp instance=graphs instance.first=a.txt instance.second=b.txt solver=auto
 
-      Subcommands, each with --help: inspect, check, report, ui, upload, repeat, devices,
-      instances, examples
+      Subcommands, each with --help: inspect, check, export, report, ui, upload, repeat,
+      devices, instances, examples
 
       Choices:
         instance      a QAPLIB name, random, file, graphs
-        solver        pso, tabu, tempering, hybrid, relax, multilevel, exact, auto
+        solver        pso, tabu, tempering, hybrid, relax, multilevel, annealing, exact, auto
         coefficients  equal, inertial, cognitive
         sv            norm, raw
         sx            starget, gmax, pcol

@@ -9,7 +9,8 @@ from qapexp.records.config import FILE_KEYS, GRAPH_KEYS
 from qapexp.tracking import credentials
 
 _FILES = {f"instance.{key}" for key in FILE_KEYS}
-_PLACES = {"initial", "instance.allowed", "instance.forbidden"}  # a file, or FACILITY:LOCATION,…
+_AMOUNTS = {"instance.capacity", "instance.sizes"}
+_PLACES = {"initial", "instance.allowed", "instance.forbidden", *_AMOUNTS}  # a file, or NAME:…,…
 _PATHS = _FILES | _PLACES
 _TEXTS = {"tracking.uri", "tracking.experiment", "instance.fixed"}
 _HEADINGS = {f"instance.{role}_columns" for role in ("flow", "distance", "coordinate")}
@@ -35,6 +36,8 @@ def _prepare(override: str, sweep: bool) -> str:
     name = key.lstrip("+")
     if name == "tracking.uri" and credentials.public(value) != value:
         value = credentials.hide(value.strip("'\""))
+    if name in _AMOUNTS and re.fullmatch(r"[\d.,+\-e]+", value) and not _exists(value):
+        return override
     if name in _PATHS:
         value = bundled_example(value)
     if name in _HEADINGS and value not in ("", "null") and not re.search(r"['\"]|\$\{|\],", value):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from qapexp.cli.instance_words import instance_from, is_setting
 from qapexp.errors import QapError
-from qapexp.experiment.instances import load_instance, load_problem
+from qapexp.experiment.instances import load_instance, problem_of
 from qapexp.problem.problem import Problem
 from qapexp.reading.solution import check_solution
 from qapexp.records.folders import job_folders, read_run
@@ -58,6 +58,10 @@ def _check(problem: Problem, solution: Path) -> None:
             raise QapError(f"The permutation moves pinned facility {broken.facility}.")
         name = problem.names()[0][broken.facility]
         raise QapError(f"The permutation puts {name} where the rules bar it.")
+    if overload := problem.overload(verdict.permutation):
+        raise QapError(f"The permutation puts {overload}.")
+    if problem.capacities:
+        print("No location holds more than its capacity.")
     print("No cost is stated." if verdict.stated is None else "The stated cost is right.")
     if (best := problem.best_known) is not None:
         gap = problem.gap_percent(verdict.goal)
@@ -69,8 +73,5 @@ def _problem(names: list[str], settings: list[str], solution: Path) -> Problem:
     if not names and not settings:
         if not (solution.parent / "job.json").exists():
             raise QapError(f"Name the instance too: check INSTANCE {solution}")
-        config = current_config(read_run(solution.parent))
-        return (
-            load_instance(config.instance) if config.move_cost is None else load_problem(config)[0]
-        )
+        return problem_of(current_config(read_run(solution.parent)))
     return load_instance(instance_from(names, settings))

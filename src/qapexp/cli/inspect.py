@@ -44,6 +44,9 @@ def inspect(argv: list[str]) -> int:
         _print_corner(title + _summary(square), square.at(some[:, None], some), labels, labels)
     if problem.linear is not None:
         _print_corner("linear cost", problem.linear[:_SHOWN, :_SHOWN], facilities, locations)
+    if problem.capacities:
+        _print_amounts("sizes", problem.capacities.sizes, facilities)
+        _print_amounts("capacity", problem.capacities.capacity, locations)
     _print_rules(problem)
     print(f"\nplan of solver=auto\n{make_plan(problem, stop)}")
     return 0
@@ -62,6 +65,14 @@ def _print_corner(title: str, values: np.ndarray, rows: Names, columns: Names) -
     lines = [[rows[k], *row] for k, row in enumerate(values.tolist())]
     cut = f" (the first {_SHOWN} rows and columns)" if columns.count > _SHOWN else ""
     print(f"\n{title}{cut}\n{Table('', headings, lines).text()}")
+
+
+def _print_amounts(title: str, amounts: np.ndarray, owners: Names) -> None:
+    some = [f"{owners[k]}: {amount:,.12g}" for k, amount in enumerate(amounts[:_SHOWN].tolist())]
+    each = ", ".join(some) + ", …" * (len(amounts) > _SHOWN)
+    if not np.ptp(amounts):
+        each = f"{amounts[0]:,.12g} each"
+    print(f"\n{title}: {amounts.sum():,.12g} in all\n{printable(each)}")
 
 
 def _print_rules(problem: Problem) -> None:

@@ -60,7 +60,7 @@ def _typed(key: str, value: str) -> object:
         return {item.partition(":")[0]: _number(key, item.partition(":")[2]) for item in items}
     if key in ("level_costs", "rel_scale"):
         return [_number(key, item) for item in items]
-    return _number(key, value) if key in ("n", "seed", "best_known") else value
+    return _number(key, value) if key in ("n", "seed", "best_known", "imbalance") else value
 
 
 def _number(key: str, text: str) -> int | float:

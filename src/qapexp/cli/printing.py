@@ -4,14 +4,17 @@ import os
 import shlex
 import shutil
 import sys
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
 from qapexp.experiment.sweep import Outcome
 from qapexp.host.terminal import say
+from qapexp.problem.problem import Goal
 from qapexp.records.config import Config
 from qapexp.records.folders import OUTPUTS, Run
 from qapexp.records.groups import best_found_note, group_runs
+from qapexp.records.loads import LOAD_COLUMNS, load_rows
 from qapexp.records.schema import Baseline, ResultRecord
 from qapexp.records.selection import Selection
 from qapexp.report.tables import Table, printable, summary
@@ -63,6 +66,9 @@ def print_run(run: Run) -> None:
     )
     if result.n > _MOST_SHOWN:
         print(f"answer       {shown(run.folder / 'assignment.csv')}")
+        _print_loads(run, result)
+    elif result.loads and len(result.loads) <= _MOST_SHOWN:
+        _print_members(result)
     elif result.assignment:
         rows = [
             [name, None if place is None else str(place)]
@@ -108,6 +114,26 @@ def print_run(run: Run) -> None:
         print("The kernels ran fused, so their shares are estimates. See swarm.timing=measured.")
     _announce_records([run])
     print(f"Files: {shown(run.folder)}")
+
+
+def _print_members(result: ResultRecord) -> None:
+    members: defaultdict[int, list[str]] = defaultdict(list)
+    for name, place in zip(result.assignment or range(result.n), result.permutation, strict=True):
+        members[place].append(str(name))
+    rows = [[*row[:3], ", ".join(members[k])] for k, row in enumerate(load_rows(result))]
+    columns = dict(zip(LOAD_COLUMNS, ["", ".12g", ".12g", ""], strict=True))
+    print(f"\n{Table('', columns, rows).text()}\n")
+
+
+def _print_loads(run: Run, result: ResultRecord) -> None:
+    if not (result.loads and result.capacity):
+        return
+
+    def span(amounts: list[Goal]) -> str:
+        return " to ".join(dict.fromkeys(f"{end:,.12g}" for end in (min(amounts), max(amounts))))
+
+    table = shown(run.folder / "loads.csv")
+    print(f"loads        {span(result.loads)}, of {span(result.capacity)}: {table}")
 
 
 def print_late_bound(run: Run) -> None:

@@ -9,6 +9,7 @@ from qapexp.problem.problem import Problem
 from qapexp.solvers.result import Result
 
 _MOST_LABELS = 150
+_MOST_TEXT_LINES = 22  # that fit above each other, in a square of boxes
 _MOST_LINES = {True: 300, False: 40_000}  # with labels, and without
 
 
@@ -48,8 +49,8 @@ def draw_layout(
     from matplotlib.collections import LineCollection
 
     labelled, on_a_line = len(points) <= _MOST_LABELS, not np.ptp(points[:, 1])
-    pairs, flows = _heaviest_flows(problem, _MOST_LINES[labelled])
-    ends = points[places[pairs]]
+    pairs, flows = _heaviest_flows(problem, places, _MOST_LINES[labelled])
+    ends = points[pairs]
     lines: Any = _arcs(ends) if on_a_line else ends
     if labelled:
         widths = 0.4 + 7 * flows / flows.max(initial=1e-300)
@@ -58,7 +59,7 @@ def draw_layout(
             axes, problem, points, places, set() if moved is None else set(places[moved].tolist())
         )
     else:
-        lengths = problem.distances.at(*places[pairs].T)
+        lengths = problem.distances.at(*pairs.T)
         order, width = np.argsort(lengths), float(np.clip(40 / len(points) ** 0.5, 0.3, 1.2))
         drawn = LineCollection(lines[order], array=lengths[order], linewidths=width, cmap="turbo")
         drawn.set_clim(0, max(lengths.max(initial=0), 1e-300) * 1.1)
@@ -79,12 +80,15 @@ def draw_layout(
     )
 
 
-def _heaviest_flows(problem: Problem, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of facilities and their flows both ways, lightest first. Ties are drawn by lot."""
+def _heaviest_flows(
+    problem: Problem, places: np.ndarray, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of locations and their flows both ways, lightest first. Ties are drawn by lot."""
     from scipy.sparse import coo_array, triu
 
     rows, columns, amounts = problem.flows.entries
-    one_way = coo_array((np.abs(amounts, dtype=float), (rows, columns)), (problem.n,) * 2)
+    ends = places[rows], places[columns]
+    one_way = coo_array((np.abs(amounts, dtype=float), ends), (problem.n_locations,) * 2)
     both = triu(one_way + one_way.T, 1, format="coo")
     lots = np.random.default_rng(0).permutation(both.nnz)
     kept = lots[np.argsort(both.data[lots], kind="stable")[-most:]]
@@ -100,10 +104,21 @@ def _arcs(ends: np.ndarray) -> np.ndarray:
     )
 
 
+def _holders(problem: Problem, places: np.ndarray, boxes: int) -> dict[int, str]:
+    """What the box of each location in use says: who is there, or else how many."""
+    names, counts = problem.names()[0], np.bincount(places)
+    if counts.max() > 1 and counts.max() * boxes**0.5 > _MOST_TEXT_LINES:
+        return {k: f"{count:,} ×" for k, count in enumerate(counts.tolist()) if count}
+    return {
+        place: "\n".join(names[k] for k in np.flatnonzero(places == place).tolist())
+        for place in np.flatnonzero(counts).tolist()
+    }
+
+
 def _label(
     axes: Any, problem: Problem, points: np.ndarray, places: np.ndarray, framed: set[int]
 ) -> None:
-    holders = dict(zip(places.tolist(), problem.facilities or range(problem.n), strict=True))
+    holders = _holders(problem, places, len(points))
     for place, point in enumerate(points):
         box: dict[str, Any] = {
             "boxstyle": "round",

@@ -6,9 +6,11 @@ from qapexp.drawing.canvas import as_png
 from qapexp.drawing.convergence import convergence_figure
 from qapexp.drawing.landscape import landscape_figure
 from qapexp.drawing.layout import layout_figure
+from qapexp.drawing.loads import loads_figure
 from qapexp.host.files import write_atomically
 from qapexp.problem.matching import Matching
 from qapexp.reading.solution import format_sln
+from qapexp.records.loads import LOAD_COLUMNS, load_rows
 from qapexp.records.schema import ResultRecord
 from qapexp.records.spreadsheets import spreadsheet_csv
 from qapexp.solvers.result import Result
@@ -21,6 +23,9 @@ def write_artifacts(folder: Path, result: Result, record: ResultRecord) -> None:
     )
     rows = [heading, *result.assignment.items()]
     write_atomically(folder / "assignment.csv", spreadsheet_csv(rows))
+    if capacities := result.problem.capacities:
+        write_atomically(folder / "loads.csv", spreadsheet_csv([LOAD_COLUMNS, *load_rows(record)]))
+        write_atomically(folder / "loads.png", as_png(loads_figure(result, capacities)))
     if record.moves is not None:
         moves = [("facility", "from", "to"), *record.moves]
         write_atomically(folder / "moves.csv", spreadsheet_csv(moves))

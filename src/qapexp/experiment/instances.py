@@ -10,13 +10,15 @@ from typing import Any
 
 from qapexp.errors import QapError, require_choice
 from qapexp.problem.generators import taillard
+from qapexp.problem.matrix import Matrix
 from qapexp.problem.problem import Problem
 from qapexp.reading import qaplib
+from qapexp.reading.capacities import read_capacities
 from qapexp.reading.initial_layout import read_layout, with_move_cost
 from qapexp.reading.load import load
 from qapexp.reading.places import with_rules
 from qapexp.reading.source import Reading
-from qapexp.records.config import GRAPH_KEYS, TABLE_KEYS, Config, InstanceConfig
+from qapexp.records.config import GRAPH_KEYS, RULE_KEYS, TABLE_KEYS, Config, InstanceConfig
 
 
 def load_problem(config: Config) -> tuple[Problem, list[int] | None]:
@@ -29,9 +31,14 @@ def load_problem(config: Config) -> tuple[Problem, list[int] | None]:
     return problem, None if initial is None else initial.tolist()
 
 
+def problem_of(config: Config) -> Problem:
+    """What a job solved. Its initial layout is needed only if leaving that has a cost."""
+    return load_instance(config.instance) if config.move_cost is None else load_problem(config)[0]
+
+
 def load_instance(instance: InstanceConfig) -> Problem:
     """Jobs of a sweep share one reading, for as long as the files stay as they are."""
-    rules = [rule for rule in (instance.allowed, instance.forbidden) if isinstance(rule, str)]
+    rules = [rule for key in RULE_KEYS if isinstance(rule := getattr(instance, key), str)]
     files = filter(os.path.isfile, [*instance.files.values(), *rules])
     stamps = tuple((status.st_mtime_ns, status.st_size) for status in map(os.stat, files))
     return _load(json.dumps(asdict(instance)), stamps)
@@ -43,7 +50,7 @@ def _load(text: str, stamps: object) -> Problem:
     instance = InstanceConfig(**json.loads(text))
     name, files = str(instance.name), instance.files
     fixed, maximize, best_known = _pins(instance.fixed), instance.maximize, instance.best_known
-    rules = {"allowed": instance.allowed, "forbidden": instance.forbidden}
+    rules = {key: getattr(instance, key) for key in (*RULE_KEYS, "imbalance")}
     own = {"file": TABLE_KEYS, "graphs": (*GRAPH_KEYS, "linear")}.get(name, ())
     for key in sorted(files.keys() - set(own)):
         kind = "graphs" if key in GRAPH_KEYS else "file"
@@ -84,17 +91,28 @@ def _load(text: str, stamps: object) -> Problem:
             **rules,
         )
     if name == "random":
-        problem = Problem(
-            *taillard(instance.n, instance.seed),
-            name=f"random{instance.n}-{instance.seed}",
-            fixed=fixed,
-            maximize=maximize,
-            best_known=best_known,
-        )
-        return with_rules(problem, reading=Reading(), **rules)
+        return _random(instance, fixed, rules)
     if name not in qaplib.catalogue():
         require_choice("instance", name, [*qaplib.catalogue(), *qaplib.local_names()])
     return load(name, fixed=fixed, maximize=maximize, best_known=best_known, **rules)
+
+
+def _random(instance: InstanceConfig, fixed: Any, rules: dict[str, Any]) -> Problem:
+    name = f"random{instance.n}-{instance.seed}"
+    flow, distance = (Matrix(table, name) for table in taillard(instance.n, instance.seed))
+    given, reading = {key: value for key, value in rules.items() if value is not None}, Reading()
+    (flow, sizes), (distance, capacity) = read_capacities(given, flow, distance, reading)
+    problem = Problem(
+        flow,
+        distance,
+        name=name,
+        capacity=capacity,
+        sizes=sizes,
+        fixed=fixed,
+        maximize=instance.maximize,
+        best_known=instance.best_known,
+    )
+    return with_rules(problem, instance.allowed, instance.forbidden, reading)
 
 
 @functools.lru_cache(maxsize=2)

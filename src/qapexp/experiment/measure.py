@@ -114,7 +114,7 @@ def _plan_record(plan: Plan) -> PlanRecord:
 
 def _describe(result: Result) -> ResultRecord:
     problem = result.problem
-    named = problem.facilities or problem.locations
+    named, capacities = problem.facilities or problem.locations, problem.capacities
     return ResultRecord(
         instance=problem.name,
         n=problem.n,
@@ -138,6 +138,9 @@ def _describe(result: Result) -> ResultRecord:
         notices=list(problem.notices),
         fingerprint=fingerprint(problem),
         assignment={str(key): value for key, value in result.assignment.items()} if named else None,
+        loads=result.loads.tolist() if capacities else None,
+        capacity=capacities.capacity.tolist() if capacities else None,
+        locations=list(problem.locations) if capacities and problem.locations else None,
         edges_kept=result.edges_kept,
         accuracy=result.accuracy,
         initial_goal=None if result.initial is None else problem.cost(result.initial),

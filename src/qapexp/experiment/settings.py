@@ -103,6 +103,8 @@ def read_settings(config: Config) -> Settings:
             raise QapError(
                 f"max_gap needs a best-known value: set instance.best_known for {problem.name}."
             )
+    if config.landscape.steps and problem.capacities:
+        raise QapError("A landscape is one of swaps between permutations, without capacities.")
     free = problem.n_locations - len(problem.fixed)
     if config.landscape.steps and not (2 <= free <= landscape.MAX_N and config.landscape.steps > 1):
         raise QapError(f"A landscape needs at least 2 steps, and n from 2 to {landscape.MAX_N}.")

@@ -16,11 +16,13 @@ from qapexp.problem.problem import Goal
 TABLE_KEYS = ("path", "flow", "distance", "linear", "coordinates", "network")
 GRAPH_KEYS = ("first", "second", "truth")
 FILE_KEYS = (*TABLE_KEYS, *GRAPH_KEYS)
-RULE_KEYS = ("allowed", "forbidden")  # rules written out, or a file or sheet of them
+RULE_KEYS = ("allowed", "forbidden", "capacity", "sizes")  # written out, or a file or sheet
 _MAPPINGS = {
     "instance.fixed",
     "instance.allowed",
     "instance.forbidden",
+    "instance.capacity",
+    "instance.sizes",
     "instance.rel_scale",
     "initial",
     "move_cost",
@@ -64,6 +66,9 @@ class InstanceConfig:
     maximize: bool = False
     network: str | None = None
     format: str | None = None
+    capacity: Any = None  # a number, a list, a mapping or a table
+    sizes: Any = None
+    imbalance: float | None = None
 
     @property
     def files(self) -> dict[str, str]:

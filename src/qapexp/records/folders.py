@@ -34,6 +34,7 @@ FILE_NAMES: dict[type[Stored], str] = {
 }
 # Every file that a job may leave, all of which go to MLflow too.
 ARTIFACTS = ["result.json", "job.json", "config.yaml", "solution.sln", "assignment.csv"]
+ARTIFACTS += ["loads.csv", "loads.png"]
 ARTIFACTS += ["moves.csv", "output.txt", "convergence.png", "layout.png", "landscape.png"]
 Kind = TypeVar("Kind", bound=Stored)
 

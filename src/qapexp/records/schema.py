@@ -130,6 +130,9 @@ class ResultRecord(Stored, kw_only=True):
     notices: list[str]
     fingerprint: str
     assignment: dict[str, str | int | None] | None = None
+    loads: list[Goal] | None = None  # these three go by location, and only with capacities
+    capacity: list[Goal] | None = None
+    locations: list[str] | None = None
     edges_kept: float | None = None
     accuracy: float | None = None
     initial_goal: Goal | None = None
