@@ -22,6 +22,7 @@ SUBCOMMANDS = {
     "examples": "examples",
     "inspect": "inspect",
     "check": "check",
+    "export": "export",
     "report": "recorded",
     "upload": "upload",
     "repeat": "recorded",

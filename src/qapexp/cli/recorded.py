@@ -13,7 +13,7 @@ from qapexp.host.files import is_writable
 from qapexp.records.folders import OUTPUTS, sweep_in
 from qapexp.records.moves import current_config
 from qapexp.records.selection import select
-from qapexp.report.finding import find_runs, latest_sweep
+from qapexp.report.finding import find_one_run, find_runs, latest_sweep
 from qapexp.tracking.download import from_store
 from qapexp.tracking.uris import resolve_uri
 
@@ -65,15 +65,9 @@ def repeat(argv: list[str]) -> int:
     parser.add_argument("overrides", nargs="*", help="such as device.name=cpu")
     parser.add_argument("--uri", help=_URI_HELP)
     options = parser.parse_intermixed_args(argv)
-    found = find_runs(options.run, options.uri)
-    if found.unreadable:
-        raise QapError(found.unreadable[0])
-    if len(found.runs) != 1:
-        raise QapError(
-            f"{options.run} holds {len(found.runs)} jobs. Name one job's folder or run id."
-        )
-    before = found.runs[0].result
-    config = replace(current_config(found.runs[0]), resume=False).with_store(
+    run = find_one_run(options.run, options.uri)
+    before = run.result
+    config = replace(current_config(run), resume=False).with_store(
         options.uri and resolve_uri(options.uri)
     )
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from qapexp.errors import QapError
-from qapexp.records.folders import Found
+from qapexp.records.folders import Found, Run
 from qapexp.records.index import Index, runs_under
 from qapexp.tracking.download import from_store
 from qapexp.tracking.uris import resolve_uri
@@ -15,6 +15,15 @@ def latest_sweep() -> Path:
             "No sweep has run in this folder. Run one with -m, or name a folder or an experiment."
         )
     return folder
+
+
+def find_one_run(source: str, uri: str | None) -> Run:
+    found = find_runs(source, uri)
+    if found.unreadable:
+        raise QapError(found.unreadable[0])
+    if len(found.runs) != 1:
+        raise QapError(f"{source} holds {len(found.runs)} jobs. Name one job's folder or run id.")
+    return found.runs[0]
 
 
 def find_runs(source: str, uri: str | None) -> Found:

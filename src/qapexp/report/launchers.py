@@ -1,0 +1,122 @@
+"""An answer as the file with which Open MPI, Slurm or Cray MPICH places a program's ranks."""
+
+import re
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from qapexp.errors import QapError
+from qapexp.problem.capacities import Capacities
+from qapexp.problem.problem import Problem
+
+
+class Ranks(NamedTuple):
+    """By rank, but for `hosts`."""
+
+    places: np.ndarray
+    cores: np.ndarray  # how many it takes
+    first_cores: np.ndarray  # of its place, on that place's host
+    host_of: np.ndarray
+    hosts: list[str] | None  # None if they have no names
+
+
+def ranks_of(problem: Problem, places: np.ndarray, hosts: list[str] | None) -> Ranks:
+    """With fewer hosts than locations, each has an equal run of them, as in a tree."""
+    m, order = problem.n_locations, _in_order_of_rank(problem)
+    if hosts is None and problem.locations and not all(map(str.isdecimal, problem.locations)):
+        hosts = list(problem.locations)
+    if hosts is not None and m % len(hosts):
+        raise QapError(
+            f"--hosts names {len(hosts):,} hosts for {m:,} locations. Name one for each, or a "
+            "number that divides them evenly."
+        )
+    numbers = {name: k for k, name in enumerate(dict.fromkeys(hosts or ()))}
+    host_of = (
+        np.repeat([numbers[name] for name in hosts], m // len(hosts)) if hosts else np.arange(m)
+    )
+    cores, room = _cores(problem.capacities or Capacities.one_each(problem.n, m), places)
+    first_cores, places = _before_each(room, host_of), places[order]
+    return Ranks(places, cores[order], first_cores[places], host_of[places], list(numbers) or None)
+
+
+def _in_order_of_rank(problem: Problem) -> np.ndarray:
+    """The facilities, by the numbers in their names."""
+    if not (names := problem.facilities):
+        return np.arange(problem.n)
+    prefix = names[0].rstrip("0123456789")
+    numbers = [name.removeprefix(prefix) for name in names]
+    ranks = np.array([int(each) if each.isdecimal() and len(each) < 19 else -1 for each in numbers])
+    first = int(ranks.min())
+    if first not in (0, 1) or (np.sort(ranks) != first + np.arange(problem.n)).any():
+        raise QapError(
+            f"A launcher needs ranks from 0 to {problem.n - 1}, but the facilities are named "
+            f"{problem.names()[0].some(range(problem.n))}. Name each by its rank, and list any "
+            "that has no traffic in instance.sizes."
+        )
+    if first:
+        warnings.warn(f"The facilities count from 1, so {prefix}1 became rank 0.", stacklevel=2)
+    return np.argsort(ranks)
+
+
+def _cores(capacities: Capacities, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each facility, and of each location. Sizes count cores, if they can."""
+    if not capacities.decimals and capacities.demands.min() > 0:
+        return capacities.demands, capacities.capacity.clip(max=2**31).astype(np.int64)
+    return np.ones(len(places), np.int64), np.bincount(places, minlength=len(capacities.limits))
+
+
+def _before_each(amounts: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The sum of the earlier amounts in the same group."""
+    order = np.argsort(groups, kind="stable")
+    before, found = np.cumsum(amounts[order]) - amounts[order], np.empty_like(amounts)
+    found[order] = before - before[groups[order].searchsorted(groups[order])]
+    return found
+
+
+def _host_names(ranks: Ranks) -> list[str]:
+    assert ranks.hosts
+    for name in ranks.hosts:
+        if not re.fullmatch(r"[\w.+:@-]+", name):
+            raise QapError(f"'{name}' cannot be a host's name. Name the hosts with --hosts.")
+    return [ranks.hosts[host] for host in ranks.host_of]
+
+
+def rankfile(ranks: Ranks) -> list[str]:
+    """Without names, `+n0` is the allocation's first host."""
+    hosts = _host_names(ranks) if ranks.hosts else [f"+n{host}" for host in ranks.host_of]
+    firsts = ranks.first_cores + _before_each(ranks.cores, ranks.places)
+    return [
+        f"rank {rank}={host} slot={first}" + f"-{first + cores - 1}" * (cores > 1)
+        for rank, (host, first, cores) in enumerate(
+            zip(hosts, firsts.tolist(), ranks.cores.tolist(), strict=True)
+        )
+    ]
+
+
+def slurm_hostfile(ranks: Ranks) -> list[str]:
+    if not ranks.hosts:
+        raise QapError("Slurm needs the hosts' names. Add --hosts, as in --hosts node[1-4].")
+    return _host_names(ranks)
+
+
+def cray_rank_order(ranks: Ranks) -> list[str]:
+    """The ranks in the order of their places. The launcher deals them out to its nodes in turn."""
+    counts = np.bincount(ranks.host_of)
+    if (counts[:-1] != counts[0]).any() or counts[-1] > counts[0]:
+        shown = ", ".join(map(str, counts[:32])) + ", …" * (len(counts) > 32)
+        warnings.warn(
+            f"The order holds only if the launcher gives its nodes {shown} ranks. It usually "
+            "fills each alike, so choose a capacity that leaves no room to spare.",
+            stacklevel=2,
+        )
+    order = np.lexsort([ranks.places, ranks.host_of])
+    return [",".join(map(str, order.tolist()))]
+
+
+LAUNCHERS: dict[str, Callable[[Ranks], list[str]]] = {
+    "rankfile": rankfile,
+    "slurm": slurm_hostfile,
+    "cray": cray_rank_order,
+}

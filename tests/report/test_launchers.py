@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from qapexp import Problem, QapError, load
+from qapexp.report.launchers import LAUNCHERS, ranks_of
+
+F = np.ones((4, 4))
+
+
+def exported(problem, places, to, hosts=None):
+    return LAUNCHERS[to](ranks_of(problem, np.array(places), hosts))
+
+
+def test_a_run_of_locations_shares_a_host_and_its_cores():
+    problem = load(flow=F, topology="tree:2x2", capacity=3, sizes=[1, 2, 1, 1])
+    assert exported(problem, [3, 3, 0, 1], "rankfile", ["a", "b"]) == [
+        "rank 0=b slot=3",
+        "rank 1=b slot=4-5",
+        "rank 2=a slot=0",
+        "rank 3=a slot=3",
+    ]
+    assert exported(problem, [3, 3, 0, 1], "slurm", ["a", "b"]) == ["b", "b", "a", "a"]
+    assert exported(problem, [3, 3, 0, 1], "rankfile")[1] == "rank 1=+n3 slot=1-2"
+
+
+def test_crays_order_is_the_inverse_and_warns_of_uneven_nodes():
+    assert exported(load(flow=F, topology="line"), [2, 0, 3, 1], "cray") == ["1,3,0,2"]
+    with pytest.warns(UserWarning, match="gives its nodes 1, 3 ranks"):
+        assert exported(Problem(F, np.eye(2), capacity=3), [1, 1, 0, 1], "cray") == ["2,0,1,3"]
+
+
+def test_ranks_go_by_their_names_and_hosts_by_the_locations():
+    names = {"facilities": ["r2", "r0", "r3", "r1"], "locations": ["east", "west"]}
+    problem = Problem(F, np.eye(2), capacity=3, **names)
+    assert exported(problem, [0, 1, 1, 1], "slurm") == ["west", "west", "east", "west"]
+
+
+@pytest.mark.parametrize(
+    ("names", "hosts", "message"),
+    [
+        (None, ["a", "b", "c"], "3 hosts for 2 locations"),
+        (None, None, "needs the hosts' names"),
+        (None, ["a b", "c"], "cannot be a host's name"),
+        (["0", "1", "2", "4"], ["a", "b"], "needs ranks from 0 to 3"),
+        (list("wxyz"), ["a", "b"], "needs ranks from 0 to 3"),
+    ],
+)
+def test_what_a_launcher_would_misread_is_refused(names, hosts, message):
+    with pytest.raises(QapError, match=message):
+        exported(Problem(F, np.eye(2), capacity=2, facilities=names), [0, 0, 1, 1], "slurm", hosts)
