@@ -2,6 +2,7 @@ import argparse
 import sys
 
 from benchmarks import (
+    capacities,
     matching,
     placement,
     proof,
@@ -41,6 +42,9 @@ SECTIONS = {
     "arrangement": placement.arrangement,
     "mapping": placement.mapping,
     "growth": placement.growth,
+    "generalised": capacities.generalised,
+    "partitions": capacities.partitions,
+    "million": capacities.million,
     "longer": quality.longer,
     "start-up": waiting.start_up,
     "waits": waiting.waits,

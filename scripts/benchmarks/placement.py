@@ -2,11 +2,7 @@
 
 import multiprocessing
 import resource
-import shutil
-import subprocess
-import tempfile
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +10,7 @@ import numpy as np
 import qapexp
 from benchmarks import graphs
 from benchmarks.common import Bench, show
+from benchmarks.partitioners import LEVEL_COSTS, scotch
 
 # The best-known sum of edge lengths, seconds, and our target gap in %.
 ARRANGEMENTS = {"gd96d": (2391, 10, 1), "c1y": (62230, 10, 1), "bintree10": (3696, 10, 5)}
@@ -37,8 +34,9 @@ def mesh(*sizes: int) -> Any:
 def graph_of(source: str | tuple[int, ...], seed: int) -> Any:
     if isinstance(source, tuple):
         graph = mesh(*source)
-    elif source == "3elt":
-        graph = qapexp.load(flow=graphs.data_file("3elt.graph"), topology="line").flows.csr
+    elif source == "3elt" or ".graph" in source:
+        path = graphs.data_file(source if "." in source else f"{source}.graph")
+        graph = qapexp.load(flow=path, topology="line").flows.csr
     else:
         graph = graphs.undirected(graphs.listed(source))
     order = np.random.default_rng(seed).permutation(graph.shape[0])
@@ -46,7 +44,7 @@ def graph_of(source: str | tuple[int, ...], seed: int) -> Any:
 
 
 def problem_of(graph: Any, topology: str) -> qapexp.Problem:
-    costs = [100, 10, 1] if topology.startswith("tree") else None
+    costs = LEVEL_COSTS if topology.startswith("tree") else None
     return qapexp.load(flow=graph, topology=topology, level_costs=costs)
 
 
@@ -67,29 +65,11 @@ def arrangement(bench: Bench) -> None:
 
 def _scotch(graph: Any, topology: str) -> tuple[int | None, float | None]:
     """Its goal, if it gives each node a place of its own, and its seconds."""
-    if not (program := shutil.which("scotch_gmap")):
+    began = time.perf_counter()
+    if (places := scotch(graph, topology, 0)) is None:
         return None, None
-    sizes = topology.partition(":")[2].split("x")
-    # Scotch adds up a tree's costs from the leaves, and numbers a grid's first axis fastest.
-    tree = "tleaf 3 " + " ".join(
-        f"{size} {cost}" for size, cost in zip(sizes, (90, 9, 1), strict=False)
-    )
-    target = tree if topology.startswith("tree") else f"mesh2D {sizes[1]} {sizes[0]}"
-    rows = np.split(graph.indices, graph.indptr[1:-1])
-    lines = [
-        f"0\n{len(rows)} {graph.nnz}\n0 000",
-        *(" ".join(map(str, [len(r), *r])) for r in rows),
-    ]
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "g.grf").write_text("\n".join(lines) + "\n")
-        Path(folder, "t.tgt").write_text(target + "\n")
-        began = time.perf_counter()
-        subprocess.run([program, "-b0", "-cbq", "g.grf", "t.tgt", "m.map"], cwd=folder, check=True)
-        seconds, pairs = time.perf_counter() - began, np.loadtxt(f"{folder}/m.map", int, skiprows=1)
-    places = pairs[np.argsort(pairs[:, 0]), 1]
-    return problem_of(graph, topology).cost(places) if len(set(places)) == len(
-        places
-    ) else None, seconds
+    seconds, is_valid = time.perf_counter() - began, len(set(places)) == len(places)
+    return problem_of(graph, topology).cost(places) if is_valid else None, seconds
 
 
 def mapping(bench: Bench) -> None:
