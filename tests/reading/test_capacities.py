@@ -71,6 +71,7 @@ def test_a_table_of_places_names_the_groups_and_may_hold_the_coordinates_too(tmp
     for problem, apart in [(groups, 1), (halls, 5)]:
         assert (problem.locations, problem.capacity.tolist()) == (("West", "East"), [2, 1])
         assert problem.distance.tolist() == [[0, apart], [apart, 0]]
+    assert not any("tree" in notice for notice in groups.notices)
 
 
 def test_a_name_without_flows_joins_in_and_one_left_out_is_told(tmp_path):

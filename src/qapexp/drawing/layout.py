@@ -65,7 +65,7 @@ def draw_layout(
         drawn.set_clim(0, max(lengths.max(initial=0), 1e-300) * 1.1)
         axes.figure.colorbar(axes.add_collection(drawn), label="distance that a flow travels")
     axes.update_datalim(points)
-    axes.margins(0.12 if labelled else 0.02)
+    axes.margins((0.2 if problem.capacities else 0.12) if labelled else 0.02)
     axes.autoscale_view()
     if on_a_line:
         axes.set(xlabel="position", yticks=[])
@@ -108,7 +108,7 @@ def _holders(problem: Problem, places: np.ndarray, boxes: int) -> dict[int, str]
     """What the box of each location in use says: who is there, or else how many."""
     names, counts = problem.names()[0], np.bincount(places)
     if counts.max() > 1 and counts.max() * boxes**0.5 > _MOST_TEXT_LINES:
-        return {k: f"{count:,} ×" for k, count in enumerate(counts.tolist()) if count}
+        return {k: f"{count:,}" for k, count in enumerate(counts.tolist()) if count}
     return {
         place: "\n".join(names[k] for k in np.flatnonzero(places == place).tolist())
         for place in np.flatnonzero(counts).tolist()
@@ -125,6 +125,7 @@ def _label(
             "fc": "#fff6dd" if place in holders else "white",
         }
         box |= {"ec": "firebrick", "lw": 2} if place in framed else {"ec": "grey"}
-        text = plain(f"{holders.get(place, '(empty)')}\n{problem.location_name(place)}")
+        where = f"{'at ' * bool(problem.capacities)}{problem.location_name(place)}"
+        text = plain(f"{holders.get(place, '(empty)')}\n{where}")
         size = 9 if len(points) <= 30 else 6
         axes.annotate(text, point, ha="center", va="center", fontsize=size, bbox=box)

@@ -34,7 +34,7 @@ def _draw_bars(axes: Any, result: Result, capacities: Capacities) -> None:
         filled = np.zeros(len(rows))
         for facility, (place, size) in enumerate(zip(places, capacities.sizes, strict=True)):
             (bar,) = axes.barh(place, size, 0.8, filled[place], fc="none", ec="grey", lw=0.5)
-            text = _fitted(facilities[facility], int(135 * size / (capacity.max() or 1)))
+            text = _fitted(facilities[facility], int(150 * size / (capacity.max() or 1)))
             axes.text(
                 filled[place] + size / 2, place, text, ha="center", va="center", fontsize=8
             ).set_clip_path(bar)

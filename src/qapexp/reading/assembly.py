@@ -138,7 +138,7 @@ def _fits_without_labels(parts: Parts, tables: dict[str, ParsedTable]) -> bool:
 
 def _from_topology(geometry: Geometry, facilities: int, reading: Reading) -> tuple[Matrix, Matrix]:
     shape = parse_topology(geometry.topology, facilities, geometry.level_costs)
-    if isinstance(shape, Tree) and geometry.level_costs is None:
+    if type(shape) is Tree and geometry.level_costs is None:
         reading.notices.append(
             "Distances count the tree's hops. Set others with instance.level_costs."
         )
