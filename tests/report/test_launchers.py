@@ -35,6 +35,16 @@ def test_ranks_go_by_their_names_and_hosts_by_the_locations():
     assert exported(problem, [0, 1, 1, 1], "slurm") == ["west", "west", "east", "west"]
 
 
+def test_the_switches_of_a_network_hold_nothing_and_are_no_hosts():
+    links = [("top", "left"), ("top", "right"), ("left", "a"), ("right", "b"), ("right", "idle")]
+    problem = load(flow=F, network=links, capacity={"a": 2, "b": 2})
+    a, b = (problem.locations.index(name) for name in "ab")
+    assert problem.cost([a, a, b, b]) == 8 * 4 and "where nothing goes" in problem.notices[-1]
+    assert exported(problem, [b, a, a, b], "slurm") == ["b", "a", "a", "b"]
+    assert exported(problem, [b, a, a, b], "slurm", ["x", "y"]) == ["y", "x", "x", "y"]
+    assert exported(problem, [b, a, a, b], "cray") == ["1,2,0,3"]
+
+
 @pytest.mark.parametrize(
     ("names", "hosts", "message"),
     [

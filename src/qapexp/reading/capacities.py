@@ -142,6 +142,9 @@ def _by_name(
         matrix = replace(
             matrix, values=with_size(matrix.values, len(rows)), rows=rows, columns=rows
         )
+    if missing and role == "capacity" and matrix.is_graph:  # a network's junctions and switches
+        reading.notices.append(f"{found.origin} leaves out {listed(missing)}, where nothing goes.")
+        amounts |= dict.fromkeys(missing, 0)
     if missing and is_whole and role == "sizes":
         reading.notices.append(
             f"{found.origin} leaves out {listed(missing)}, whose size is then 1."

@@ -10,6 +10,7 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.problem.capacities import Capacities
 from qapexp.problem.problem import Problem
+from qapexp.problem.topology import Shape
 
 
 class Ranks(NamedTuple):
@@ -24,20 +25,23 @@ class Ranks(NamedTuple):
 
 def ranks_of(problem: Problem, places: np.ndarray, hosts: list[str] | None) -> Ranks:
     """With fewer hosts than locations, each has an equal run of them, as in a tree."""
-    m, order = problem.n_locations, _in_order_of_rank(problem)
+    capacities = problem.capacities or Capacities.one_each(problem.n, problem.n_locations)
+    order, (cores, room) = _in_order_of_rank(problem), _cores(capacities, places)
+    kept = np.arange(problem.n_locations)
+    if not isinstance(problem.distances, Shape) and len(hosts or ()) != len(kept):
+        kept = np.union1d(np.flatnonzero(capacities.capacity), places)  # a switch is no host
     if hosts is None and problem.locations and not all(map(str.isdecimal, problem.locations)):
-        hosts = list(problem.locations)
-    if hosts is not None and m % len(hosts):
+        hosts = [problem.locations[k] for k in kept]
+    if hosts is not None and len(kept) % len(hosts):
         raise QapError(
-            f"--hosts names {len(hosts):,} hosts for {m:,} locations. Name one for each, or a "
-            "number that divides them evenly."
+            f"--hosts names {len(hosts):,} hosts for {len(kept):,} locations. Name one for each, "
+            "or a number that divides them evenly."
         )
     numbers = {name: k for k, name in enumerate(dict.fromkeys(hosts or ()))}
-    host_of = (
-        np.repeat([numbers[name] for name in hosts], m // len(hosts)) if hosts else np.arange(m)
-    )
-    cores, room = _cores(problem.capacities or Capacities.one_each(problem.n, m), places)
-    first_cores, places = _before_each(room, host_of), places[order]
+    host_of = np.arange(len(kept))
+    if hosts:
+        host_of = np.repeat([numbers[name] for name in hosts], len(kept) // len(hosts))
+    first_cores, places = _before_each(room[kept], host_of), kept.searchsorted(places[order])
     return Ranks(places, cores[order], first_cores[places], host_of[places], list(numbers) or None)
 
 

@@ -67,4 +67,5 @@ def as_network(graph: Graph, reading: Reading) -> Matrix:
         raise QapError(f"{graph.origin}: no path leads from {a} to {b}. Add an edge.")
     ways = "in their direction only" if one_way else "both ways"
     reading.notices.append(f"{graph.origin}: distances are shortest paths, along its edges {ways}.")
-    return Matrix(as_numbers(distances, graph.origin), graph.origin, graph.names, graph.names)
+    table = as_numbers(distances, graph.origin)
+    return Matrix(table, graph.origin, graph.names, graph.names, is_graph=True)
