@@ -1,11 +1,15 @@
 import itertools
+import signal
+import threading
 
 import numpy as np
+import pymetis
 import pytest
 import scipy.sparse
 from helpers import literal_cost, mesh, quick_for
 
 from qapexp import Problem, QapError, load, solve
+from qapexp.host import signals
 from qapexp.solvers.solve import SOLVERS
 
 ABLE = ["auto", "annealing", "multilevel"]
@@ -170,3 +174,18 @@ def test_a_function_of_ones_own_is_held_to_the_capacities():
         solve(problem, ["true"])
     with pytest.raises(QapError, match="initial layout puts a load of 3"):
         solve(problem, initial=[1, 1, 1])
+
+
+def test_metis_runs_on_the_calling_thread_and_a_sigterm_that_it_traps_is_passed_on(monkeypatch):
+    threads, part_graph = [], pymetis.part_graph
+
+    def failing_once(*arguments, **options):
+        threads.append(threading.current_thread())
+        if len(threads) == 1:
+            raise RuntimeError("Caught an unknown exception!")
+        return part_graph(*arguments, **options)
+
+    monkeypatch.setattr(pymetis, "part_graph", failing_once)
+    with signals.deferred() as received:
+        solve(load(flow=mesh(9, 9), topology="groups:3", capacity=27), "multilevel", iterations=3)
+    assert received == [signal.SIGTERM] and set(threads) == {threading.current_thread()}

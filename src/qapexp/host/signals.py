@@ -32,6 +32,13 @@ def handled_by(handler: Callable[[int], None]) -> Iterator[None]:
             signal.signal(number, previous)
 
 
+def pass_on_sigterm() -> None:
+    """After a library has trapped it, and jumped out of its handler with the signal blocked."""
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
+    signal.raise_signal(signal.SIGTERM)
+
+
 def raise_interrupted(number: int) -> None:
     raise Interrupted(number)
 

@@ -11,8 +11,8 @@ from collections.abc import Generator
 import numpy as np
 
 from qapexp.host.compiling import compiling
+from qapexp.solvers.capacitated.breeding import ON_THE_CALLER, Birth, Brief, Member
 from qapexp.solvers.capacitated.costs import Costs
-from qapexp.solvers.capacitated.evolution import Birth, Brief, Member
 from qapexp.solvers.capacitated.levels import Level, coarsen
 from qapexp.solvers.capacitated.machine import Machine
 from qapexp.solvers.capacitated.refinement import Refinement, entered
@@ -23,7 +23,7 @@ from qapexp.solvers.multilevel.placement import Net
 from qapexp.solvers.multilevel.space import NO_TABLE, space_of
 
 Array = np.ndarray
-Coarsening = Generator[None, None, tuple[list[Level], Array]]  # with the last level's places
+Coarsening = Generator[bool | None, None, tuple[list[Level], Array]]  # and the last one's places
 _CHILDREN = 200  # that each thread should make in a time budget, if they are not too short then
 _FIRST_SWEEPS, _FEWEST_SWEEPS = 100, 60  # at each level
 _HEAT = (0.3, 1.6)  # at which a level begins, in typical edges. Each child draws its own
@@ -70,8 +70,12 @@ class SparseBreeder:
         fewest = int(_COARSEST * max(10, top.room.sizes.sum() / usual))
         labels = np.zeros(top.n, np.int64)
         levels = yield from coarsen(top, labels, fewest, usual // 8, brief.rng, brief.stages)
+        if self._starts.use_metis:  # whose handler for SIGTERM would crash any other thread
+            yield ON_THE_CALLER
         with brief.stages.timed("place"):
-            return levels, self._starts.places(levels[-1], brief)
+            places = self._starts.places(levels[-1], brief)
+        yield None
+        return levels, places
 
     def _inherit(self, brief: Brief) -> Coarsening:
         rng, room, places = brief.rng, self._top.room, brief.parents[0].places

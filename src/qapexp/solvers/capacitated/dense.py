@@ -6,6 +6,7 @@ import numpy as np
 
 from qapexp.host.checkpoints import checkpoint
 from qapexp.host.compiling import compiling
+from qapexp.solvers.capacitated.breeding import Birth, Brief, Member, stretches
 from qapexp.solvers.capacitated.costs import Costs
 from qapexp.solvers.capacitated.dense_moves import (
     BEST,
@@ -18,7 +19,6 @@ from qapexp.solvers.capacitated.dense_moves import (
     enter,
     sweep,
 )
-from qapexp.solvers.capacitated.evolution import Birth, Brief, Member, stretches
 from qapexp.solvers.capacitated.room import Room, new_seed
 from qapexp.solvers.multilevel.space import nearest_in
 
@@ -65,7 +65,7 @@ class DenseBreeder:
             regime = self._regime(first, last, count, tolerated)
             with brief.stages.timed("anneal"):
                 sweep(self._tables, self._room, state, count, regime, new_seed(rng))
-            yield
+            yield None
         with brief.stages.timed("anneal"):
             for _ in range(5):
                 sweep(self._tables, self._room, state, 3, _QUENCH, new_seed(rng))

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from qapexp.solvers.capacitated.evolution import Birth, Breeder, Brief, Member
+from qapexp.solvers.capacitated.breeding import Birth, Breeder, Brief, Member
 
 _LEAD = 4  # times as much of the time goes to the kind that made the best child so far
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from qapexp.solvers.capacitated import balancing, boundary
 from qapexp.solvers.capacitated.boundary import RECENT, State
-from qapexp.solvers.capacitated.evolution import Brief, stretches
+from qapexp.solvers.capacitated.breeding import Brief, stretches
 from qapexp.solvers.capacitated.levels import Level
 from qapexp.solvers.capacitated.machine import Machine
 from qapexp.solvers.capacitated.packing import relieved

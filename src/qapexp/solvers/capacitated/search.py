@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from qapexp.host.compiling import compiling
+from qapexp.solvers.capacitated.breeding import Breeder
 from qapexp.solvers.capacitated.costs import Costs
-from qapexp.solvers.capacitated.evolution import Breeder, Evolution
+from qapexp.solvers.capacitated.evolution import Evolution
 from qapexp.solvers.capacitated.packing import pack
 from qapexp.solvers.capacitated.race import Race
 from qapexp.solvers.capacitated.room import Room

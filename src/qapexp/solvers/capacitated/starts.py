@@ -7,7 +7,7 @@ import numpy as np
 
 from qapexp.problem.storage import SquareMatrix
 from qapexp.problem.topology import Lattice
-from qapexp.solvers.capacitated.evolution import Brief
+from qapexp.solvers.capacitated.breeding import Brief
 from qapexp.solvers.capacitated.levels import Level
 from qapexp.solvers.multilevel.layout_start import STYLES, LayoutStart, compile_layouts
 from qapexp.solvers.multilevel.placement import Placement
@@ -29,6 +29,7 @@ class Starts:
             self._charts += [] if flat is None else [flat]
         for chart in self._charts:
             compile_layouts(chart.shape[1])
+        self.use_metis = space.levels is not None
         self._made = itertools.count()
 
     def places(self, level: Level, brief: Brief) -> Array:

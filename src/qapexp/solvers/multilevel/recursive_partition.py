@@ -1,11 +1,13 @@
 """A start on a tree: METIS, itself multilevel, splits the graph at each level from the top."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pymetis
 
+from qapexp.host.signals import pass_on_sigterm
 from qapexp.solvers.multilevel.placement import Placement
 
 Array = np.ndarray
@@ -60,7 +62,8 @@ def metis_parts(
     graph: Any, sizes: Array, seed: int, weights: Array | None = None, imbalance: int = 1
 ) -> Array:
     """Parts in proportion to `sizes`. Each cut may be off by `imbalance` in a thousand."""
-    found = pymetis.part_graph(
+    split = functools.partial(
+        pymetis.part_graph,
         len(sizes),
         pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64)),
         vweights=weights,
@@ -69,6 +72,12 @@ def metis_parts(
         recursive=True,
         options=pymetis.Options(seed=seed, ufactor=imbalance),
     )
+    try:
+        found = split()
+    except RuntimeError:
+        # METIS traps SIGTERM, and fails. If the same call works now, that is what it was.
+        found = split()
+        pass_on_sigterm()
     return np.array(found.vertex_part, np.int64)
 
 
