@@ -37,7 +37,8 @@ def test_the_default_solver_points_to_one_that_can(cli):
 def test_capacities_are_swept_and_exported(cli, work):
     traffic = [f"instance.flow={ROOT}/examples/mpi/traffic.prof", "instance.topology=groups:4"]
     sweep = ["instance.capacity=4,8", "solver=annealing", "tracking.enabled=false", "-m"]
-    assert cli(*traffic, *sweep)[0] == 0
+    code, output = cli(*traffic, *sweep)
+    assert code == 0 and "traffic, capacity 8" in output
     tight, loose = work.results()
     assert (tight["loads"], sorted(loose["loads"])) == ([4] * 4, [0, 0, 8, 8])
     folder = work.files("result.json")[0].parent

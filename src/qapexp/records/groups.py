@@ -16,6 +16,8 @@ from qapexp.records.selection import Selection, is_method_key
 
 Measure = Callable[[ResultRecord], float | None]
 
+_LIMIT_KEYS = ("capacity", "sizes", "imbalance")  # a sweep over one makes an instance of each value
+
 
 @dataclass(frozen=True)
 class Group:
@@ -79,7 +81,7 @@ def group_runs(selection: Selection) -> list[Group]:
         (run, run.result) for run in selection.runs if run.status == "FINISHED" and run.result
     ]
     label = labeller([run for run, _ in finished])
-    names = _instance_names([result for _, result in finished])
+    names = _instance_names(finished)
     runs: dict[str, list[tuple[Run, ResultRecord]]] = defaultdict(list)
     for run, result in finished:
         runs[names[result.fingerprint, result.best_known]].append((run, result))
@@ -138,15 +140,17 @@ def _method_names(labels: list[str]) -> dict[str, str]:
     return names if len(set(names.values())) == len(names) else {label: label for label in names}
 
 
-def _instance_names(results: list[ResultRecord]) -> dict[tuple[str, Goal | None], str]:
+def _instance_names(finished: list[tuple[Run, ResultRecord]]) -> dict[tuple[str, Goal | None], str]:
     """A name for each content and best-known value, since gaps compare only within those."""
     names: dict[str, str] = {}
     namesakes: Counter[str] = Counter()
     values: dict[str, set[Goal | None]] = defaultdict(set)
-    for result in results:
+    for run, result in finished:
         values[result.fingerprint].add(result.best_known)
         if result.fingerprint not in names:
-            namesakes[name := result.instance] += 1
+            swept = [(key, run.job.varied.get(f"instance.{key}")) for key in _LIMIT_KEYS]
+            name = ", ".join([result.instance, *(f"{key} {text}" for key, text in swept if text)])
+            namesakes[name] += 1
             names[result.fingerprint] = name + (
                 f" ({namesakes[name]})" if namesakes[name] > 1 else ""
             )
