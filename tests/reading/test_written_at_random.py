@@ -133,6 +133,7 @@ def test_each_is_read_right_or_refused(tmp_path, batch):
     assert len(refused) <= 10, refused
 
 
+@pytest.mark.slow
 def test_no_jumble_of_cells_crashes(tmp_path):
     cells = ["", "", "-", "0", "1", "2", "3", "7.5", "A", "B", "X", "Total", "from", "to", "x", "y"]
     cells += ["inf", "10 m", "A-B", "Route", "id", "#N/A", "E", "#", "Part"]

@@ -109,6 +109,7 @@ def test_the_descent_gains_with_each_pass_and_ends_at_a_local_optimum(seed):
     assert problem.violation(passes[-1]) is None and max(gains(problem, passes[-1])) == 0
 
 
+@pytest.mark.slow
 def test_a_placement_is_a_local_optimum():
     order = np.random.default_rng(0).permutation(156)
     problem = on("grid:13x13", mesh(12, 13)[order][:, order])
@@ -147,6 +148,7 @@ def test_a_pilot_that_overruns_is_cut_short_and_loses(monkeypatch):
     assert result.kernel_seconds["tabu"] > 0
 
 
+@pytest.mark.slow
 def test_the_multilevel_search_starts_afresh_after_its_race(monkeypatch):
     """An annealed answer beats every raw start, and would fix the first shape for good."""
 

@@ -51,10 +51,17 @@ def keeps_everything(options, p):
     )
 
 
-@pytest.mark.parametrize("solver", ["auto", "multilevel"])
-def test_small_problems_with_every_kind_of_rule_agree_with_enumeration(solver):
+@pytest.mark.parametrize(
+    ("solver", "seeds"),
+    [
+        ("auto", range(40)),
+        pytest.param("auto", range(40, 300), marks=pytest.mark.slow),
+        pytest.param("multilevel", range(40), marks=pytest.mark.slow),
+    ],
+)
+def test_small_problems_with_every_kind_of_rule_agree_with_enumeration(solver, seeds):
     misses = 0
-    for seed in range(120 if solver == "auto" else 40):
+    for seed in seeds:
         options, start = small_problem(seed, symmetric_distances=solver == "multilevel")
         problem = Problem(**options)
 

@@ -150,6 +150,7 @@ def test_seeds_a_linear_term_and_starts_each_lead_to_a_matching_that_is_too_fain
     assert (found.col_ind == truth).mean() > 0.9
 
 
+@pytest.mark.slow
 def test_beliefs_find_a_faint_sparse_matching():
     a, b, truth = planted(200, 0.02, 0.22)
     pair = build_pair(qapexp.Problem(a, b, maximize=True))

@@ -187,6 +187,7 @@ def test_the_elite_prefers_a_distant_solution_to_a_better_near_copy():
     assert elite.costs.tolist() == [1, 2]
 
 
+@pytest.mark.slow
 def test_one_replica_is_a_classic_tabu_search():
     problem, alone = random_problem("symmetric", 7), qapexp.Search(replicas=1)
     for solver in ("tabu", "hybrid"):

@@ -44,6 +44,7 @@ def test_spare_locations_do_no_harm():
     assert "table" not in vars(problem.distances)  # m² was never paid
 
 
+@pytest.mark.slow
 def test_a_large_mesh_is_pushed_apart():
     problem = qapexp.load(flow=mesh(35, 35), topology="grid:35x35", maximize=True)
     result = qapexp.solve(problem, iterations=1)
