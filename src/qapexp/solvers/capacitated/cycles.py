@@ -24,12 +24,13 @@ from qapexp.solvers.multilevel.space import NO_TABLE, space_of
 
 Array = np.ndarray
 Coarsening = Generator[bool | None, None, tuple[list[Level], Array]]  # and the last one's places
-_CHILDREN = 200  # that each thread should make in a time budget, if they are not too short then
-_FIRST_SWEEPS, _FEWEST_SWEEPS = 100, 60  # at each level
+_CHILDREN = 300  # that each thread should make in a time budget, if they are not too short then
+_FIRST_SWEEPS, _FEWEST_SWEEPS = 100, 50  # at each level
 _HEAT = (0.3, 1.6)  # at which a level begins, in typical edges. Each child draws its own
 _FOUNDERS_HEAT = (0.5, 2.0)  # at the coarsest level
 _COARSEST = 20  # nodes for each location, of a founder
-_LARGEST = (2, 40)  # a location over the largest node, of a child
+_LARGEST = (1, 25)  # a location over the largest node, of a child
+_FOUNDERS_LARGEST = (4, 10)  # and of a founder
 _CROSSING = 0.7  # the share of children with two parents
 
 
@@ -69,7 +70,8 @@ class SparseBreeder:
         top, usual = self._top, self._top.room.usual_limit()
         fewest = int(_COARSEST * max(10, top.room.sizes.sum() / usual))
         labels = np.zeros(top.n, np.int64)
-        levels = yield from coarsen(top, labels, fewest, usual // 8, brief.rng, brief.stages)
+        largest = int(usual / _log_uniform(brief.rng, *_FOUNDERS_LARGEST))
+        levels = yield from coarsen(top, labels, fewest, largest, brief.rng, brief.stages)
         if self._starts.use_metis:  # whose handler for SIGTERM would crash any other thread
             yield ON_THE_CALLER
         with brief.stages.timed("place"):

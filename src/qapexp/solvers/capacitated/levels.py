@@ -13,7 +13,7 @@ from qapexp.solvers.monitor import Stages
 from qapexp.solvers.multilevel.placement import Net
 
 Array = np.ndarray
-_GROWTH = 3.0  # the largest node of a level, in mean nodes of the one before
+_GROWTH = 4.0  # the largest node of a level, in mean nodes of the one before
 _NOISE = 0.5  # in the edges' ratings, so that each coarsening is different
 _BLOCK = 4096  # nodes, which are visited at random among themselves, and so within the cache
 _STALLED = 0.9  # of the nodes, above which a further level is not worth it
