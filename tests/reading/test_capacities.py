@@ -132,6 +132,15 @@ def test_a_workbook_and_json_hold_everything(tmp_path):
         ]
 
 
+def test_a_sheet_of_rules_may_be_named_by_a_number(tmp_path):
+    with pd.ExcelWriter(book := tmp_path / "plant.xlsx") as writer:
+        DISTANCE.to_excel(writer, sheet_name="Flow")
+        DISTANCE.to_excel(writer, sheet_name="Distance")
+        rules = pd.DataFrame([["East", "West"]])
+        rules.to_excel(writer, sheet_name="2026", index=False, header=False)
+    assert load(book, forbidden="2026").rules.barred.tolist() == [[False, True], [False, False]]
+
+
 def weighted_path():
     graph = nx.Graph([("1", "2"), ("2", "3")])
     nx.set_node_attributes(graph, {"1": 4, "2": 2, "3": 3}, "weight")

@@ -122,7 +122,8 @@ def _from_bundle(bundle: Bundle, given: Parts, reading: Reading) -> Parts:
     def names_a_part(role: str, value: Any) -> bool:
         if not isinstance(value, str) or os.path.isfile(value) or is_left_out(role, value):
             return False
-        is_written_out = "!" not in value and (":" in value or not value.strip("0123456789.,[] "))
+        are_numbers = role in AMOUNTS and not value.strip("0123456789.,[] ")
+        is_written_out = "!" not in value and (":" in value or are_numbers)
         return role in TABLES or (role in RULES + AMOUNTS and not is_written_out)
 
     chosen = {role: given.pop(role) for role in list(given) if names_a_part(role, given[role])}
