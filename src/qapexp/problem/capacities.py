@@ -83,10 +83,16 @@ def sizes_of(sizes: Any, facilities: Names) -> np.ndarray:
     return amounts_of(1 if sizes is None else sizes, "sizes", facilities, usual=1)
 
 
+def without_series(given: Any) -> Any:
+    """A Series becomes a mapping, or a list if its index merely counts."""
+    if not (hasattr(given, "iloc") and given.ndim == 1):
+        return given
+    return given.tolist() if list(given.index) == list(range(len(given))) else given.to_dict()
+
+
 def amounts_of(given: Any, key: str, owners: Names, usual: int | None = None) -> np.ndarray:
     """One for each owner. Those that a mapping leaves out get `usual`."""
-    if hasattr(given, "iloc") and given.ndim == 1:  # a Series, whose index may be names
-        given = given.tolist() if list(given.index) == list(range(len(given))) else given.to_dict()
+    given = without_series(given)
     if isinstance(given, Mapping):
         listed = {owners.index(owner): amount for owner, amount in given.items()}
         if len(listed) < len(given):

@@ -100,7 +100,7 @@ def _parse_both(parts: Parts, reading: Reading) -> dict[str, ParsedTable]:
     if (
         (rooms := tables.get("distance"))
         and rooms.has_detours
-        and (reading.capacitated or _fits_without_labels(parts, tables))
+        and _fits_without_labels(parts, tables)
     ):
         tables["distance"] = parse_table(
             grids["distance"], "distance", replace(reading, labels=True)
@@ -126,6 +126,8 @@ def _parse_both(parts: Parts, reading: Reading) -> dict[str, ParsedTable]:
 
 def _fits_without_labels(parts: Parts, tables: dict[str, ParsedTable]) -> bool:
     """Whether the facilities have room if the distances' first row is taken for labels."""
+    if parts.keys() & {"capacity", "imbalance"}:
+        return True
     distances, flows = tables["distance"].values, tables.get("flow")
     if flows is None:
         part = parts.get("flow") or parts["first"]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qapexp.errors import QapError, suggest
-from qapexp.problem.capacities import balanced_capacity, sizes_of
+from qapexp.problem.capacities import balanced_capacity, sizes_of, without_series
 from qapexp.problem.matrix import Labels, Matrix, fold, unique_labels, with_size
 from qapexp.problem.naming import Names
 from qapexp.reading.numbers import is_number, parse_numbers
@@ -82,8 +82,6 @@ def _side(given: Any, role: str, matrix: Matrix, names: Any, reading: Reading) -
 
 def _opened(given: Any, role: str, reading: Reading) -> Any:
     """Numbers, a mapping, or cells."""
-    if hasattr(given, "iloc") and given.ndim == 1:
-        return given.tolist() if list(given.index) == list(range(len(given))) else given.to_dict()
     if isinstance(given, str) and not os.path.isfile(os.path.expanduser(given)):
         words = [word.strip() for word in given.strip("[] ").split(",")]
         if all(word and is_number(word) for word in words):
@@ -95,7 +93,7 @@ def _opened(given: Any, role: str, reading: Reading) -> Any:
             ]
             names = unique_labels([name for name, _ in pairs], f"instance.{role}", "entry")
             return dict(zip(names, _numbers([text for _, text in pairs], role), strict=True))
-    return from_own_source(role, given, reading)
+    return from_own_source(role, without_series(given), reading)
 
 
 def _numbers(words: list[str], role: str) -> list[float]:

@@ -183,7 +183,6 @@ def load(
     parts = _parts(source, given | ({"topology": topology} if topology else {}), reading)
     if is_left_out("capacity", capacity) and sizes is None and imbalance is None:
         parts.pop("sizes", None)
-    reading.capacitated = bool(parts.keys() & {"capacity", "imbalance"})
     geometry = Geometry(metric, topology, level_costs)
     matrices = assemble(parts, geometry, reading)
     problem = Problem(

@@ -38,7 +38,6 @@ class Reading:
     format: str | None = None
     # Whether `format` may be for another file, so that it yields to plain evidence.
     several_graphs: bool = False
-    capacitated: bool = False  # whether facilities may share a location
     takes_node_weights: bool = False  # as the facilities' sizes
     notices: list[str] = field(default_factory=list)
     account: list[str] = field(default_factory=list)  # what was plain enough to need no note
