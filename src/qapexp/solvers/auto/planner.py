@@ -45,12 +45,13 @@ def make_plan(problem: Problem, stop: Stop) -> Plan:
 
 def _under_capacities(problem: Problem, stop: Stop) -> Plan:
     """A move costs the dense search O(m), and the sparse one O(degree)."""
-    measures, reason = measures_of(problem), "Facilities share locations, and"
+    reason = "Facilities share locations, and"
     n, m, density = problem.n, problem.n_locations, statistics_of(problem.flows).filled
     is_sparse, has_many_spares = density <= FEW_FLOWS and n > TINY, m > max(_SPARES_FROM, 2 * n)
     if max(n, m) > MAX_SIZE:
         return _plan(f"{reason} full tables would be too large.", Method.CYCLES)
-    if not (is_sparse or has_many_spares) or (measures.one_way and max(n, m) <= _TABLES_SLOW):
+    is_small_and_one_way = max(n, m) <= _TABLES_SLOW and measures_of(problem).one_way
+    if not (is_sparse or has_many_spares) or is_small_and_one_way:
         return _plan(f"{reason} the problem suits full tables.", Method.ANNEALINGS)
     # The dense search is the better one with a linear cost, if there is time for its tables.
     is_hurried = stop.seconds is not None and _SECONDS_FOR_A_CELL * max(n, m) ** 2 > stop.seconds
