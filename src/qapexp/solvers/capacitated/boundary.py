@@ -11,10 +11,11 @@ import numpy as np
 
 from qapexp.host.jit import lean_jit
 from qapexp.solvers.capacitated.machine import Machine, distance
-from qapexp.solvers.capacitated.room import Index, Room, added_overload, is_open, pick, shuffled
+from qapexp.solvers.capacitated.room import Index, Room, added_overload, is_open, pick
 from qapexp.solvers.multilevel.annealing import NOISE
 from qapexp.solvers.multilevel.placement import Net
 from qapexp.solvers.multilevel.space import Metric
+from qapexp.solvers.xorshift import shuffled
 
 Array = np.ndarray
 RECENT = 8  # nodes that each location remembers, as partners for swaps

@@ -50,8 +50,7 @@ class SparseBreeder:
 
     def member(self, places: Array) -> Member:
         state, cost = entered(self._machine, self._top, places)
-        overload = (state.loads - self._top.room.limits).clip(min=0).sum()
-        return Member(state.places, cost, int(overload))
+        return Member(state.places, cost, self._top.room.excess(state.loads))
 
     def child(self, brief: Brief) -> Birth:
         began, sweeps = time.perf_counter(), self._sweeps

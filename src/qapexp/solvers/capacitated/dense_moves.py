@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qapexp.host.jit import inner_jit, lean_jit
-from qapexp.solvers.capacitated.room import Index, Room, added_overload, is_open, pick, shuffled
+from qapexp.solvers.capacitated.room import Index, Room, added_overload, is_open, pick
 from qapexp.solvers.multilevel.annealing import NOISE
+from qapexp.solvers.xorshift import shuffled
 
 Array = np.ndarray
 COST, BEST, PRICE, OVERLOAD = range(4)  # the entries of `State.figures`

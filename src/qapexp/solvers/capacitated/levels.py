@@ -8,9 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from qapexp.host.jit import lean_jit
-from qapexp.solvers.capacitated.room import Room, new_seed, pick, shuffled
+from qapexp.solvers.capacitated.room import Room, new_seed, pick
 from qapexp.solvers.monitor import Stages
 from qapexp.solvers.multilevel.placement import Net
+from qapexp.solvers.xorshift import shuffled
 
 Array = np.ndarray
 _GROWTH = 4.0  # the largest node of a level, in mean nodes of the one before

@@ -6,7 +6,8 @@ import numpy as np
 
 from qapexp.host.compiling import compiling
 from qapexp.host.jit import lean_jit
-from qapexp.solvers.capacitated.room import Room, added_overload, is_open, new_seed, pick, shuffled
+from qapexp.solvers.capacitated.room import Room, added_overload, is_open, new_seed, pick
+from qapexp.solvers.xorshift import shuffled
 
 Array = np.ndarray
 _TRIES = 2_000_000  # moves, which take about 20 ms

@@ -18,10 +18,7 @@ _COLD = 0.1  # the last heat, in typical edges
 _USUAL_DEGREE = 6
 _SOFT, _HARD = 0.7, 0.3  # how many nodes a wall gives way, and at the very end
 _SWAPS_BELOW = 16  # nodes to a location. With more, a partner at random is seldom any good
-_SQUEEZES, _SQUEEZE = (
-    40,
-    0.85,
-)  # steps that harden the walls, and how much less they give after each
+_SQUEEZES, _SQUEEZE = 40, 0.85  # steps that harden the walls, and what each leaves of their give
 _PATIENCE = 12  # passes of balancing that gain nothing
 _EDGES_AT_ONCE = 2_000_000  # that sweeps may cover between two pauses
 
@@ -76,7 +73,7 @@ class Refinement:
         """Ever harder walls. Unequal sizes fit them by swaps, where a chain would overshoot."""
         give, heats = _HARD * float(top.room.sizes.mean()), np.full(4, self._weight(top) * _COLD)
         for _ in range(_SQUEEZES):
-            if (state.loads <= top.room.limits).all() or self._brief.seconds_left() < 0:
+            if not top.room.excess(state.loads) or self._brief.seconds_left() < 0:
                 return
             give *= _SQUEEZE
             self.sweep(top, state, heats, np.full(len(heats), give**-2.0), swaps=True)
@@ -84,13 +81,12 @@ class Refinement:
 
     def _balanced(self, top: Level, state: State) -> Generator[None, None, State]:
         least, idle, brief = math.inf, 0, self._brief
-        while overload := (state.loads - top.room.limits).clip(min=0).sum():
+        while overload := top.room.excess(state.loads):
             least, idle = min(least, overload), 0 if overload < least else idle + 1
             with brief.stages.timed("balance"):
                 if idle > _PATIENCE or brief.seconds_left() < 0:
-                    return entered(self._machine, top, relieved(top.room, state.places, brief.rng))[
-                        0
-                    ]
+                    places = relieved(top.room, state.places, brief.rng)
+                    return entered(self._machine, top, places)[0]
                 self.pass_on(top, state)
             yield
         return state

@@ -46,7 +46,10 @@ class Room(NamedTuple):
         return np.bincount(places, self.sizes, len(self.limits)).astype(np.int64)
 
     def overload(self, places: Array) -> int:
-        return int((self.loads(places) - self.limits).clip(min=0).sum())
+        return self.excess(self.loads(places))
+
+    def excess(self, loads: Array) -> int:
+        return int((loads - self.limits).clip(min=0).sum())
 
     def lawful(self, places: Array, rng: np.random.Generator) -> Array:
         """Whoever breaks a pin or a rule goes to a location that is open, however full."""
@@ -70,14 +73,6 @@ def added_overload(room: Room, loads: Array, old: Index, new: Index, amount: int
     """If `amount`, which may be negative, goes from one location to another."""
     left, joined = loads[old] - room.limits[old], loads[new] - room.limits[new]
     return max(left - amount, 0) - max(left, 0) + max(joined + amount, 0) - max(joined, 0)
-
-
-@lean_jit(inline="always")
-def shuffled(bits: np.uint64) -> np.uint64:
-    """Xorshift."""
-    bits ^= bits << np.uint64(13)
-    bits ^= bits >> np.uint64(7)
-    return bits ^ (bits << np.uint64(17))
 
 
 @lean_jit(inline="always")

@@ -14,6 +14,7 @@ from qapexp.host.jit import lean_jit
 from qapexp.host.threads import side_by_side
 from qapexp.solvers.multilevel.placement import Net, Placement
 from qapexp.solvers.multilevel.space import Metric
+from qapexp.solvers.xorshift import shuffled
 
 Array = np.ndarray
 Index = int | np.uint32  # unsigned spares Numba its test for negative indices
@@ -98,9 +99,7 @@ def _sweeps(
     m, moves, bits = len(holders), 0, np.uint64(seed) | np.uint64(1)
     for heat in heats:
         for i in nodes:
-            bits ^= bits << np.uint64(13)  # xorshift
-            bits ^= bits >> np.uint64(7)
-            bits ^= bits << np.uint64(17)
+            bits = shuffled(bits)
             here, there = np.int64(places[i]), _target(net, near, places, i, bits, reach)
             if not 0 <= there < m or there - low + m * (there < low) >= size or not free[there]:
                 continue

@@ -1,0 +1,12 @@
+"""The random bits of the compiled searches on the host."""
+
+import numpy as np
+
+from qapexp.host.jit import lean_jit
+
+
+@lean_jit(inline="always")
+def shuffled(bits: np.uint64) -> np.uint64:
+    bits ^= bits << np.uint64(13)
+    bits ^= bits >> np.uint64(7)
+    return bits ^ (bits << np.uint64(17))
