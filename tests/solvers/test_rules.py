@@ -111,8 +111,6 @@ def test_todays_layout_its_saving_and_the_cost_of_moving():
     ]:
         with pytest.raises(qapexp.QapError, match=message):
             qapexp.solve(problem, initial=initial)
-    with pytest.raises(qapexp.QapError, match="Saw at A"):
-        qapexp.solve(qapexp.Problem(FLOW, DISTANCE, **NAMED, forbidden={0: 0}), initial=today)
 
 
 def test_a_planners_commands(cli, work):
@@ -162,8 +160,8 @@ def test_the_answer_of_a_solver_that_ignores_its_start_is_repaired(kind, offers,
     ("places", "broken", "message"),
     [
         ([0, 1, 2], None, "No cost is stated"),
-        ([1, 0, 3], (0, 1, 0), "moves pinned facility 0"),
-        ([0, 1, 3], (2, 3, None), "puts Pack where the rules bar it"),
+        ([1, 0, 3], (0, 1, 0), "puts Saw at B, although it is pinned to A"),
+        ([0, 1, 3], (2, 3, None), "puts Pack at D, where the rules bar it"),
     ],
 )
 def test_a_broken_pin_or_rule_is_found_and_named(cli, work, places, broken, message):
@@ -175,3 +173,32 @@ def test_a_broken_pin_or_rule_is_found_and_named(cli, work, places, broken, mess
     rules = ["instance.fixed=Saw:A", "instance.forbidden=Pack:D"]
     code, output = cli("check", "p.json", "answer.json", *rules)
     assert code == bool(broken) and message in output
+
+
+@pytest.mark.parametrize("solver", ["auto", "tabu", "pso", "multilevel", "annealing", "exact"])
+@pytest.mark.parametrize(
+    "rule",
+    [{"fixed": {0: 1, 2: 0}}, {"forbidden": {1: [0, 1, 2]}}, {"fixed": {0: 1}, "allowed": {3: 0}}],
+)
+def test_todays_layout_may_break_a_new_rule_and_is_still_the_baseline(solver, rule):
+    free = random_problem("symmetric", 5)
+    today = min(itertools.permutations(range(5)), key=free.cost)
+    order = np.array(today)  # relabelled, so that today's is the identity, and the best of all
+    problem = qapexp.Problem(free.flow, free.distance[order][:, order], **rule)
+    result = qapexp.solve(problem, solver, initial=range(5), iterations=30)
+    assert not problem.violation(result.permutation) and result.initial.tolist() == [*range(5)]
+    assert result.saving == free.cost(today) - literal_cost(problem, result.permutation) <= 0
+    assert [move.facility for move in result.moves] == [
+        k for k in range(5) if result.permutation[k] != k
+    ]
+    assert result.first_goal >= result.goal
+
+
+def test_a_forced_move_has_its_cost_and_may_need_a_new_packing():
+    problem = qapexp.Problem(FLOW, DISTANCE, **NAMED, fixed={"Saw": "D"})
+    result = qapexp.solve(problem, initial=[0, 1, 3], move_cost=10**6)
+    assert {move.facility for move in result.moves} == {"Saw", "Pack"}
+    assert result.goal == problem.cost(result.permutation) + 2 * 10**6
+    full = qapexp.Problem(np.ones((4, 4)), [[0, 1], [1, 0]], capacity=2, fixed={0: 1})
+    result = qapexp.solve(full, initial=[0, 0, 1, 1], move_cost=1)
+    assert result.permutation[0] == 1 and len(result.moves) == 2 and result.saving == -2

@@ -54,10 +54,7 @@ def _check(problem: Problem, solution: Path) -> None:
             f"The stated cost {verdict.stated} is wrong: the permutation gives {verdict.goal}."
         )
     if broken := problem.violation(verdict.permutation):
-        if broken.pin is not None:
-            raise QapError(f"The permutation moves pinned facility {broken.facility}.")
-        name = problem.names()[0][broken.facility]
-        raise QapError(f"The permutation puts {name} where the rules bar it.")
+        raise QapError(f"The permutation puts {broken.described(*problem.names())}.")
     if overload := problem.overload(verdict.permutation):
         raise QapError(f"The permutation puts {overload}.")
     if problem.capacities:

@@ -26,7 +26,7 @@ def load_problem(config: Config) -> tuple[Problem, list[int] | None]:
     problem, initial = load_instance(config.instance), None
     if config.initial is not None:
         reading = Reading(encoding=config.instance.encoding)
-        problem.require_rules(initial := read_layout(problem, config.initial, reading))
+        problem.require_room(initial := read_layout(problem, config.initial, reading))
     problem = with_move_cost(problem, initial, config.move_cost)
     return problem, None if initial is None else initial.tolist()
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qapexp.problem.labels import extended
 from qapexp.problem.matrix import Matrix, with_size
 from qapexp.problem.problem import Problem
 
@@ -40,6 +41,6 @@ class Matching(Problem):
 def _padded(matrix: Matrix, n: int) -> Matrix:
     if matrix.height >= n:
         return matrix
-    dummies = (f"(no partner {k})" for k in range(matrix.height, n))
-    names = matrix.rows and (*matrix.rows, *dummies)
+    dummies = [f"(no partner {k})" for k in range(matrix.height, n)]
+    names = matrix.rows and extended(matrix.rows, dummies)
     return replace(matrix, values=with_size(matrix.values, n), rows=names, columns=names)

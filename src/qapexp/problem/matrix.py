@@ -1,8 +1,6 @@
 """A checked matrix of numbers with optional row and column labels."""
 
 import math
-import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError, suggest
+from qapexp.problem.labels import Labels, fold, unique_labels
 
 MAX_SIZE = 4096  # for full tables
 MAX_SPARSE_SIZE = 2_000_000
-Labels = tuple[str, ...]
 
 
 def check_size(size: int, origin: str, limit: int = MAX_SIZE) -> None:
@@ -51,22 +49,6 @@ def in_single_precision(linear: np.ndarray, factor: float) -> np.ndarray:
     largest = float(np.abs(linear, dtype=np.float64).max()) or 1.0
     size = math.copysign(min(abs(float(factor)) * largest, 1e12), factor)
     return np.asarray(linear / largest * size, np.float32)
-
-
-def fold(name: str) -> str:
-    """Equal for spellings that differ only in case, letter width or a closing full stop."""
-    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-
-
-def unique_labels(labels: Sequence[object], origin: str, what: str) -> Labels:
-    names = tuple(str(label).strip() for label in labels)
-    for name, count in Counter(names).items():
-        if count > 1:
-            places = " and ".join(str(k + 1) for k, other in enumerate(names) if other == name)
-            raise QapError(
-                f"{origin}: duplicate label '{name}' on {what}s {places}. Give each its own name."
-            )
-    return names
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +121,7 @@ def as_matrix(data: Any, origin: str, sparse_if_large: bool = False) -> Matrix:
         numbers = {str(k) for k in range(shape[0])}
         if shape[0] == shape[-1] and set(rows or columns or ()) == numbers:
             # One axis was reordered, so the other's numbers are labels too.
-            in_order = tuple(map(str, range(shape[0])))
+            in_order = unique_labels(range(shape[0]), origin, "row")
             rows, columns = rows or in_order, columns or in_order
         data = data.to_numpy()
     elif hasattr(data, "toarray"):

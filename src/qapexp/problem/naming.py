@@ -1,18 +1,29 @@
 """From the names or indices that users give to facilities and locations."""
 
 import functools
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
 from qapexp.errors import QapError, require_range, suggest
-from qapexp.problem.matrix import Labels, fold
+from qapexp.problem.labels import Labels, are_nodes, fold, objects_of
 
 
 class Names:
-    """A string is a name and an integer an index; digits that name nothing are an index too."""
+    """A string is a name, and so is a graph's node or any label object that is no integer.
+
+    Any other integer is an index, and so are digits that name nothing.
+    """
 
     def __init__(self, labels: Labels | None, count: int, what: str) -> None:
         self._labels, self.count, self.what = labels, count, what
+        self._warned = False
+
+    @property
+    def objects(self) -> Sequence[Any]:
+        """The labels as the user gave them, or else the indices."""
+        return objects_of(self._labels) if self._labels else range(self.count)
 
     @functools.cached_property
     def _exact(self) -> dict[str, int]:
@@ -22,23 +33,72 @@ class Names:
     def _loose(self) -> dict[str, int]:
         return {fold(name): k for name, k in self._exact.items()}
 
+    @functools.cached_property
+    def _by_object(self) -> dict[Any, int]:
+        return {label: k for k, label in enumerate(self.objects if self._labels else ())}
+
     def __getitem__(self, index: int) -> str:
         return self._labels[index] if self._labels else str(index)
 
     def __contains__(self, key: str) -> bool:
         return fold(key) in self._loose or (key.isdecimal() and int(key) < self.count)
 
+    def labelled(self, key: Any) -> int | None:
+        """The one whose label is this object."""
+        try:
+            found = None if isinstance(key, bool) else self._by_object.get(key)
+        except TypeError:  # it cannot be hashed
+            return None
+        return self._exact.get(str(key)) if found is None and isinstance(key, Integral) else found
+
     def index(self, key: Any) -> int:
+        found = self.labelled(key)
+        if found is not None and (are_nodes(self._labels) or not isinstance(key, Integral)):
+            return found
         if isinstance(key, str):
-            if key in self._exact:
-                return self._exact[key]
-            if fold(key) in self._loose and len(self._loose) == self.count:
-                return self._loose[fold(key)]
-            if not key.isdecimal():
-                raise QapError(f"No {self.what} is named '{key}'.{suggest(key, self._exact)}")
-            key = int(key)
+            return self._named(key)
+        if self._labels and not (isinstance(key, Integral) and 0 <= int(key) < self.count):
+            raise self._no_such(key, found)
         require_range(f"A {self.what}'s index", key, 0, self.count - 1, whole=True)
+        self._warn_if_doubtful(int(key), found)
         return int(key)
+
+    def _named(self, name: str) -> int:
+        if name in self._exact:
+            return self._exact[name]
+        if fold(name) in self._loose and len(self._loose) == self.count:
+            return self._loose[fold(name)]
+        if not name.isdecimal() or (self._labels and int(name) >= self.count):
+            raise QapError(f"No {self.what} is named '{name}'.{suggest(name, self._exact)}")
+        return self.index(int(name))
+
+    def _no_such(self, key: Any, namesake: int | None) -> QapError:
+        indices = f"an index from 0 to {self.count - 1}"
+        if namesake is not None:
+            return QapError(
+                f"In a table, a number is {indices}. For the {self.what} labelled {key}, "
+                f"write '{key}' in quotes."
+            )
+        return QapError(
+            f"{key!r} is neither a {self.what} nor {indices}.{suggest(key, self._exact)}"
+        )
+
+    def _warn_if_doubtful(self, index: int, namesake: int | None) -> None:
+        if self._warned:
+            return
+        if namesake not in (None, index):
+            advice = f"For the one labelled {index}, write '{index}' in quotes."
+        elif are_nodes(self._labels) and self._has_numbers:
+            advice = f"The graph has no node {index}."
+        else:
+            return
+        self._warned = True
+        taken = f"{index} is taken as an index, which is the {self.what} '{self[index]}'."
+        warnings.warn(f"{taken} {advice}", stacklevel=2)
+
+    @functools.cached_property
+    def _has_numbers(self) -> bool:
+        return any(map(str.isdecimal, self._labels or ()))
 
     def some(self, indices: Iterable[int]) -> str:
         names = [self[k] for k in indices]

@@ -12,15 +12,8 @@ import numpy as np
 
 from qapexp.errors import QapError, require_range, require_type
 from qapexp.problem.capacities import build_capacities, require_fit
-from qapexp.problem.matrix import (
-    MAX_SIZE,
-    Labels,
-    Matrix,
-    as_matrix,
-    is_sparse,
-    too_large,
-    unique_labels,
-)
+from qapexp.problem.labels import Labels, unique_labels
+from qapexp.problem.matrix import MAX_SIZE, Matrix, as_matrix, is_sparse, too_large
 from qapexp.problem.naming import Names, pairs_of
 from qapexp.problem.rules import Violation, build_rules, first_violation
 from qapexp.problem.storage import Dense, Sparse, SquareMatrix
@@ -248,6 +241,9 @@ class Problem:
     def require_rules(self, places: np.ndarray) -> None:
         """For a warm start."""
         self._refuse_start(self.violation(places))
+        self.require_room(places)
+
+    def require_room(self, places: np.ndarray) -> None:
         if overload := self.overload(places):
             raise QapError(f"The initial layout puts {overload}. Move some, or raise its capacity.")
 
@@ -256,18 +252,8 @@ class Problem:
         self._refuse_start(first_violation(places, self.fixed, None))
 
     def _refuse_start(self, broken: Violation | None) -> None:
-        if broken is None:
-            return
-        if broken.pin is not None:
-            raise QapError(
-                f"The initial permutation moves facility {broken.facility}, "
-                f"which is pinned to location {broken.pin}."
-            )
-        facilities, locations = self.names()
-        raise QapError(
-            f"The initial layout has {facilities[broken.facility]} at "
-            f"{locations[broken.location]}, where the rules bar it. Move it, or drop the rule."
-        )
+        if broken:
+            raise QapError(f"The start puts {broken.described(*self.names())}. Move it.")
 
     def location_name(self, place: int) -> str | int | None:
         return self.locations[place] if self.locations else place
@@ -341,7 +327,7 @@ class Problem:
         for facility, location in pairs:
             i, place = facilities.index(facility), locations.index(location)
             if i in found or (place in taken and not self.capacities):
-                what = f"Facility {facility}" if i in found else f"Location {location}"
+                what = f"Facility {facilities[i]}" if i in found else f"Location {locations[place]}"
                 raise QapError(f"{what} is pinned twice. Keep one of the pins.")
             found[i] = place
             taken.add(place)

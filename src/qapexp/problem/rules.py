@@ -33,7 +33,7 @@ class Rules:
 
     def repaired(self, places: np.ndarray) -> np.ndarray:
         """A permutation that keeps the rules, and moves as few facilities as it can."""
-        if not self.broken_by(places):
+        if not first_violation(places, self.pins, self):
             return places
         from scipy.optimize import linear_sum_assignment
 
@@ -49,6 +49,15 @@ class Violation(NamedTuple):
     facility: int
     location: int
     pin: int | None  # where it is pinned, or None if a rule bars the location
+
+    def described(self, facilities: Names, locations: Names) -> str:
+        """In words that follow "puts"."""
+        why = (
+            "where the rules bar it"
+            if self.pin is None
+            else f"although it is pinned to {locations[self.pin]}"
+        )
+        return f"{facilities[self.facility]} at {locations[self.location]}, {why}"
 
 
 def first_violation(
@@ -108,7 +117,8 @@ def _marks(
     marked, listed = np.zeros(shape, bool), np.zeros(shape[0], bool)
     example = f"{what} must map facilities to locations, as in {{'Paint': ['North', 'East']}}."
     for facility, places in pairs_of(given, example):
-        several = isinstance(places, Iterable) and not isinstance(places, str)
+        is_one = isinstance(places, str) or locations.labelled(places) is not None
+        several = isinstance(places, Iterable) and not is_one
         row = facilities.index(facility)
         marked[row, [locations.index(place) for place in (places if several else [places])]] = True
         listed[row] = True

@@ -12,6 +12,7 @@ from qapexp.problem.topology import Points, Tree, parse_topology
 from qapexp.reading.capacities import read_capacities
 from qapexp.reading.graphs.graph import Graph
 from qapexp.reading.graphs.roles import as_flows, as_graph, as_network
+from qapexp.reading.own_labels import note_order
 from qapexp.reading.parts import Parts, accepted, parsed, read_part
 from qapexp.reading.source import Reading
 from qapexp.reading.tables.classify import parse_table
@@ -73,6 +74,7 @@ def assemble(parts: Parts, geometry: Geometry, reading: Reading) -> Matrices:
     (flow, sizes), (distance, capacity) = read_capacities(parts, flow, distance, reading, weights)
     shape = flow.height, distance.height
     linear = read_part(parts["linear"], "linear", reading, shape) if "linear" in parts else None
+    note_order(linear, (flow, distance), reading)
     return Matrices(flow, distance, linear, points, sizes, capacity)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from qapexp.errors import QapError, suggest
 from qapexp.problem.capacities import balanced_capacity, sizes_of, without_series
-from qapexp.problem.matrix import Labels, Matrix, fold, unique_labels, with_size
+from qapexp.problem.labels import Labels, extended, fold, objects_of, unique_labels
+from qapexp.problem.matrix import Matrix, with_size
 from qapexp.problem.naming import Names
 from qapexp.reading.numbers import is_number, parse_numbers
 from qapexp.reading.parts import Parts, from_own_source
@@ -136,7 +137,8 @@ def _by_name(
         )
     if strangers:
         reading.notices.append(f"{found.origin}: {listed(strangers)} joined in, without any flow.")
-        rows = (*rows, *strangers)
+        own = dict(zip(spelled, objects_of(found.names), strict=True))
+        rows = extended(rows, strangers, [own[name] for name in strangers])
         matrix = replace(
             matrix, values=with_size(matrix.values, len(rows)), rows=rows, columns=rows
         )

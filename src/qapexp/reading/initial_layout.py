@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from qapexp.errors import QapError, require_range
 from qapexp.problem.initial_layout import with_move_costs
+from qapexp.problem.matching import Matching
 from qapexp.problem.matrix import check_cells
 from qapexp.problem.naming import pairs_of
 from qapexp.problem.problem import Problem
@@ -36,9 +38,11 @@ def read_layout(problem: Problem, given: Any, reading: Reading | None = None) ->
     if not isinstance(given, Mapping) and not (
         isinstance(given, list) and given and isinstance(given[0], tuple)
     ):
-        return problem.checked(given)
+        return _without_sharing(problem, _listed(problem, given))
     places = np.full(problem.n, -1)
     for facility, location in pairs_of(given, "initial must map facilities to locations."):
+        if location is None and isinstance(problem, Matching):
+            continue
         row, named = (
             facilities.index(facility),
             location if isinstance(location, list) else [location],
@@ -48,9 +52,28 @@ def read_layout(problem: Problem, given: Any, reading: Reading | None = None) ->
         places[row] = locations.index(named[0])
     for facility, location in problem.fixed.items():
         places[facility] = location if places[facility] < 0 else places[facility]
+    if isinstance(problem, Matching):  # `mapping` leaves out the nodes without a partner
+        dummies = np.setdiff1d(np.arange(problem.partners, problem.n_locations), places)
+        if len(dummies) == np.count_nonzero(places < 0):
+            places[places < 0] = dummies
     if (places < 0).any():
         missing = facilities.some(np.flatnonzero(places < 0))
         raise QapError(f"The initial layout has no location for {missing}. Add one.")
+    return _without_sharing(problem, places)
+
+
+def _listed(problem: Problem, given: Any) -> np.ndarray:
+    """Locations that repeat are let through, so that the refusal can name them."""
+    with suppress(ValueError):  # ragged
+        places = np.asarray(given)
+        is_whole = places.shape == (problem.n,) and places.dtype.kind in "iu"
+        if is_whole and places.min() >= 0 and places.max() < problem.n_locations:
+            return places.astype(np.int64)
+    return problem.checked(given)
+
+
+def _without_sharing(problem: Problem, places: np.ndarray) -> np.ndarray:
+    facilities, locations = problem.names()
     for shared in () if problem.capacities else np.flatnonzero(np.bincount(places) > 1)[:1]:
         both = facilities.some(np.flatnonzero(places == shared))
         raise QapError(f"The initial layout has {both} at {locations[shared]}. Move one of them.")

@@ -16,6 +16,7 @@ from qapexp.reading.assembly import Geometry, assemble
 from qapexp.reading.best_known import best_known_beside
 from qapexp.reading.documents import damage_explained
 from qapexp.reading.matching import load_matching
+from qapexp.reading.own_labels import with_objects
 from qapexp.reading.parts import (
     AMOUNTS,
     RULES,
@@ -185,6 +186,10 @@ def load(
         parts.pop("sizes", None)
     geometry = Geometry(metric, topology, level_costs)
     matrices = assemble(parts, geometry, reading)
+    matrices = matrices._replace(
+        flow=with_objects(matrices.flow, flow, sizes),
+        distance=with_objects(matrices.distance, distance, coordinates, network, capacity),
+    )
     problem = Problem(
         **matrices._asdict(),
         fixed=fixed,

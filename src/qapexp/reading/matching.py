@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError
+from qapexp.problem.labels import Labels
 from qapexp.problem.matching import Matching
-from qapexp.problem.matrix import Labels, Matrix
+from qapexp.problem.matrix import Matrix
 from qapexp.problem.problem import Goal, Pins
 from qapexp.reading.arrays import NPY_MARK
 from qapexp.reading.graphs.graph import adjacency
+from qapexp.reading.own_labels import note_order, with_objects
 from qapexp.reading.parts import read_graph
 from qapexp.reading.source import Reading, decode, read_bytes
 from qapexp.reading.tables.body import canonical
@@ -36,6 +38,8 @@ def load_matching(
         raise QapError("Matching needs two graphs: set instance.first and instance.second.")
     graphs = [read_graph(first, "first", reading), read_graph(second, "second", reading)]
     a, b = adjacency(graphs, reading.directed, reading.notices)
+    a, b = (with_objects(graph, source) for graph, source in [(a, first), (b, second)])
+    note_order(linear, (a, b), reading)
     if a.height != b.height:
         reading.notices.append(
             f"The graphs have {a.height:,} and {b.height:,} nodes, so "

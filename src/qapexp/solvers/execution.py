@@ -7,6 +7,7 @@ import numpy as np
 
 from qapexp.host.checkpoints import checkpoints_call
 from qapexp.host.compiling import compile_seconds
+from qapexp.problem.initial_layout import lawful_start
 from qapexp.problem.model import Model, build_model, build_objective
 from qapexp.solvers.capacitated.solver import no_packing, packed
 from qapexp.solvers.monitor import Monitor
@@ -123,12 +124,13 @@ class Execution:
 def _task_for(request: Request, began: float) -> Task:
     """Without tables, and with penalties where the request has rules."""
     objective, stop = build_objective(request.problem.penalised()), request.stop
+    start = None if request.initial is None else lawful_start(request.problem, request.initial)
     task = Task(
         objective=objective,
         device=request.device,
         monitor=Monitor(objective, stop, request.callback, began),
         seed=int(np.random.SeedSequence(request.seed).generate_state(1)[0]),
-        initial=None if request.initial is None else objective.restrict(request.initial),
+        initial=None if start is None else objective.restrict(start),
         swarm=request.swarm,
         search=request.search,
         open_ended=stop.iterations is None and stop.seconds is None,

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -107,13 +108,29 @@ class Result:
         return dict(zip(facilities, places, strict=True))
 
     @property
+    def mapping(self) -> dict[Any, Any]:
+        """`assignment` with the source's own label objects, as `nx.relabel_nodes` wants them.
+
+        A node without a partner is left out.
+        """
+        facilities, locations = (names.objects for names in self.problem.names())
+        return {
+            facility: locations[place]
+            for facility, place in zip(facilities, self.permutation.tolist(), strict=True)
+            if self.problem.location_name(place) is not None
+        }
+
+    @property
     def loads(self) -> np.ndarray:
         """The total size of the facilities at each location."""
         return self.problem.loads(self.permutation)
 
     @property
     def saving(self) -> Goal | None:
-        """How much better the goal is than `initial`'s, after any `move_cost`."""
+        """How much better the goal is than `initial`'s, after any `move_cost`.
+
+        It can be negative only if `initial` breaks a pin or rule.
+        """
         if self.initial is None:
             return None
         return (self.problem.cost(self.initial) - self.goal) * (-1 if self.problem.maximize else 1)

@@ -72,7 +72,9 @@ def solve(
         gap: A target within so many percent of the problem's best-known value.
         seed: A whole number from 0.
         initial: A start, which the result is never worse than: a permutation, {facility:
-            location} or a file. For `relax`, also a matrix of odds for each facility and location.
+            location} or a file. One that breaks a pin or rule is no candidate, but the saving and
+            the moves still count from it. For `relax`, also a matrix of odds for each facility and
+            location.
         move_cost: What it costs to leave `initial`'s location: one number, or {facility: cost}.
             It is part of the goal, and of the result's `problem`.
         device: "auto", "cpu", "gpu", "sequential", an index, or part of a device's name.
@@ -149,7 +151,7 @@ def _start(problem: Problem, initial: Layout | None) -> tuple[np.ndarray | None,
     if initial is None:
         return None, None
     if not _is_matrix(initial):
-        problem.require_rules(places := read_layout(problem, initial))
+        problem.require_room(places := read_layout(problem, initial))
         return places, None
     if problem.capacities:
         raise QapError("Under capacities, `initial` must give each facility one location.")

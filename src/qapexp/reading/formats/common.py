@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import MAX_SPARSE_SIZE, Labels, check_size, too_large
+from qapexp.problem.labels import Labels
+from qapexp.problem.matrix import MAX_SPARSE_SIZE, check_size, too_large
 from qapexp.reading.graphs.graph import Graph
 from qapexp.reading.source import Reading
 

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qapexp.problem.matrix import MAX_SPARSE_SIZE, Labels, check_size
+from qapexp.problem.labels import Labels
+from qapexp.problem.matrix import MAX_SPARSE_SIZE, check_size
 from qapexp.reading.formats.common import Document, counted_from_one, two_modes
 from qapexp.reading.graphs.graph import Graph
 

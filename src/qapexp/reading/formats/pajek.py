@@ -10,7 +10,7 @@ import html
 import re
 from typing import NamedTuple
 
-from qapexp.problem.matrix import Labels
+from qapexp.problem.labels import Labels
 from qapexp.reading.formats.common import Document, Edges, counted_from_one, names_from
 from qapexp.reading.graphs.graph import Graph
 

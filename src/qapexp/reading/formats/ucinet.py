@@ -9,7 +9,7 @@ import itertools
 import re
 from dataclasses import dataclass, field
 
-from qapexp.problem.matrix import Labels
+from qapexp.problem.labels import Labels
 from qapexp.reading.formats.common import Document, Edges, counted_from_one, two_modes
 from qapexp.reading.graphs.graph import Graph
 

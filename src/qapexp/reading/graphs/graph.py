@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qapexp.problem.matrix import Labels, Matrix, as_sparse, too_large
+from qapexp.problem.labels import Labels, as_nodes
+from qapexp.problem.matrix import Matrix, as_sparse, too_large
 
 _FOR_LISTS = "instance.directed is for lists that do not say."
 _TELLING = 20  # edges, among which a directed network nearly always has a pair in both directions
@@ -32,6 +33,11 @@ class Graph:
     hint: Hint | None = None
     tallied: bool = False  # a planner's list, in which each row is an amount from one to the other
     node_weights: np.ndarray | None = None  # read only if `Reading.takes_node_weights`
+    is_table: bool = False  # so a number that a user gives for one of its names is an index
+
+    @property
+    def labels(self) -> Labels | None:
+        return self.names if self.is_table or not self.names else as_nodes(self.names)
 
     @classmethod
     def declared(
@@ -56,9 +62,8 @@ class Graph:
         from scipy.sparse import coo_array
 
         entries = coo_array(matrix.values)
-        return cls(
-            matrix.origin, matrix.height, matrix.rows, entries.row, entries.col, entries.data
-        )
+        edges = entries.row, entries.col, entries.data
+        return cls(matrix.origin, matrix.height, matrix.rows, *edges, is_table=True)
 
     def listed(self) -> Any:
         """The edges in the direction that they are listed in. Repeated weights add up."""
@@ -106,7 +111,8 @@ def adjacency(graphs: Sequence[Graph], asked: bool | None, notices: list[str]) -
             notices.append(f"{graph.origin} is directed, and stays so: {_FOR_LISTS}")
         elif asked and graph.directed is False:
             notices.append(f"{graph.origin} is undirected, and stays so: {_FOR_LISTS}")
-        matrices.append(Matrix(matrix, graph.origin, graph.names, graph.names, is_graph=True))
+        labels = graph.labels
+        matrices.append(Matrix(matrix, graph.origin, labels, labels, is_graph=True))
     return matrices
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import MAX_SPARSE_SIZE, as_numbers, check_size, unique_labels
+from qapexp.problem.labels import unique_labels
+from qapexp.problem.matrix import MAX_SPARSE_SIZE, as_numbers, check_size
 from qapexp.reading.graphs.graph import Graph
 from qapexp.reading.source import Reading
 

@@ -16,7 +16,7 @@ def as_flows(part: Matrix | Graph, reading: Reading) -> Matrix:
     """A list of amounts is directed unless it says otherwise, and its rows add up."""
     if isinstance(part, Matrix):
         return part
-    graph, directed = part, reading.directed
+    graph, directed = replace(part, is_table=part.is_table or part.tallied), reading.directed
     if graph.tallied and graph.weights is None:
         reading.notices.append(f"{graph.origin}: it has no amounts, so each row counts 1.")
         graph = replace(graph, weights=np.ones(len(graph.tails), np.int64))
@@ -68,4 +68,4 @@ def as_network(graph: Graph, reading: Reading) -> Matrix:
     ways = "in their direction only" if one_way else "both ways"
     reading.notices.append(f"{graph.origin}: distances are shortest paths, along its edges {ways}.")
     table = as_numbers(distances, graph.origin)
-    return Matrix(table, graph.origin, graph.names, graph.names, is_graph=True)
+    return Matrix(table, graph.origin, graph.labels, graph.labels, is_graph=True)

@@ -8,12 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import (
-    Matrix,
-    as_numbers,
-    check_size,
-    fold,
-)
+from qapexp.problem.labels import fold
+from qapexp.problem.matrix import Matrix, as_numbers, check_size
 from qapexp.reading.graphs.graph import Graph
 from qapexp.reading.tables.distances import completed_distances
 from qapexp.reading.tables.parsed import Kind, ParsedTable, listed

@@ -4,7 +4,7 @@ import itertools
 import re
 from typing import Any, NamedTuple
 
-from qapexp.problem.matrix import fold
+from qapexp.problem.labels import fold
 from qapexp.reading.numbers import is_blank, is_number, is_text, is_zero
 from qapexp.reading.tables import ratings
 from qapexp.reading.tables.body import canonical

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qapexp.errors import QapError, suggest
-from qapexp.problem.matrix import fold
+from qapexp.problem.labels import fold
 from qapexp.reading.numbers import in_one_unit, is_blank, is_text
 from qapexp.reading.tables.grid import Grid, label
 from qapexp.reading.tables.parsed import ParsedTable, listed

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import as_numbers, check_size, fold
+from qapexp.problem.labels import fold
+from qapexp.problem.matrix import as_numbers, check_size
 from qapexp.reading.numbers import Unreadable, in_one_unit, is_blank, is_text
 from qapexp.reading.tables import charts, ratings, totals
 from qapexp.reading.tables.evidence import IF_A_LIST

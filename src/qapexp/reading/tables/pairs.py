@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import MAX_SPARSE_SIZE, check_size, fold
+from qapexp.problem.labels import fold
+from qapexp.problem.matrix import MAX_SPARSE_SIZE, check_size
 from qapexp.reading.graphs.graph import Graph
 from qapexp.reading.numbers import DASHES, Unreadable, is_blank
 from qapexp.reading.tables import evidence, headings, totals

@@ -3,7 +3,8 @@
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import as_numbers, unique_labels
+from qapexp.problem.labels import unique_labels
+from qapexp.problem.matrix import as_numbers
 from qapexp.reading.numbers import is_blank, is_text
 from qapexp.reading.tables import headings, totals
 from qapexp.reading.tables.grid import Grid, label

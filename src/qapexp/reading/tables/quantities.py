@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import Labels, fold, unique_labels
+from qapexp.problem.labels import Labels, fold, unique_labels
 from qapexp.reading.numbers import is_blank, is_text
 from qapexp.reading.tables import totals
 from qapexp.reading.tables.body import canonical

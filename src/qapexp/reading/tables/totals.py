@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.problem.matrix import fold
+from qapexp.problem.labels import fold
 from qapexp.reading.tables.parsed import ParsedTable, listed
 
 _WORDS = r"(sub-? ?|grand )?total[se]?|sums?|all|summe|gesamt|razem|suma|somm?[ae]|toplam"

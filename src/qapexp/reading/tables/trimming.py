@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from qapexp.errors import QapError
-from qapexp.problem.matrix import check_size, fold
+from qapexp.problem.labels import fold
+from qapexp.problem.matrix import check_size
 from qapexp.reading.numbers import is_blank, is_number, is_text
 from qapexp.reading.tables.grid import COMMENT, Grid, filled, label, used, usual_width
 from qapexp.reading.tables.parsed import ParsedTable

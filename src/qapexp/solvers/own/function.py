@@ -63,8 +63,9 @@ class Run:
             raise QapError(f"it offered an invalid permutation. {error}") from None
         if broken := problem.violation(places):
             raise QapError(
-                "it offered a permutation that breaks the pin or rule of facility "
-                f"{broken.facility}. Heed problem.fixed and problem.rules.barred."
+                "it offered a permutation that breaks a pin or rule: it puts "
+                f"{broken.described(*problem.names())}. Heed problem.fixed and "
+                "problem.rules.barred."
             )
         if overload := problem.overload(places):
             raise QapError(
