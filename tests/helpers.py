@@ -21,6 +21,8 @@ needs_data = pytest.mark.skipif(
     not DATA.is_dir(), reason="set QAPEXP_TEST_DATA to the reference data"
 )
 
+needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or /proc")
+
 KINDS = ["symmetric", "asymmetric", "one-sided", "negative", "float", "large", "twins"]
 TINY = ["instance.n=8", "stop.iterations=3", "swarm.size=4", "baseline=false"]
 

@@ -3,7 +3,6 @@ import signal
 import threading
 
 import numpy as np
-import pymetis
 import pytest
 import scipy.sparse
 from helpers import literal_cost, mesh, quick_for
@@ -184,6 +183,7 @@ def test_a_function_of_ones_own_is_held_to_the_capacities():
 
 
 def test_metis_runs_on_the_calling_thread_and_a_sigterm_that_it_traps_is_passed_on(monkeypatch):
+    pymetis = pytest.importorskip("pymetis")
     threads, part_graph = [], pymetis.part_graph
 
     def failing_once(*arguments, **options):

@@ -5,6 +5,7 @@ from helpers import literal_cost, mesh, optimum, random_problem
 
 import qapexp
 from qapexp.solvers.auto.route import Route, choose_route
+from qapexp.solvers.multilevel.bisection import bisected
 
 
 def shuffled(matrix, seed=0):
@@ -107,3 +108,21 @@ def test_a_dense_set_up_yields_to_the_budget(solver):
     result = qapexp.solve(problem, solver, seconds=0)
     assert (result.stop_reason, result.kernel_seconds) == ("seconds", {})
     assert result.goal == problem.cost(result.permutation) and result.permutation[1] == 2
+
+
+@pytest.mark.parametrize(
+    ("sides", "sizes", "least"),
+    [((24, 24), [1] * 4, 48), ((8, 8, 8), [1] * 8, 192), ((10, 30), [1, 2], 10)],
+)
+def test_the_bisection_without_metis_cuts_meshes_well(sides, sizes, least):
+    order = np.random.default_rng(0).permutation(np.prod(sides))
+    graph, sizes = mesh(*sides)[order][:, order], np.array(sizes)
+    parts, edges = bisected(graph, sizes, 0), graph.tocoo()
+    assert np.bincount(parts).tolist() == (sizes * len(parts) // sizes.sum()).tolist()
+    assert np.count_nonzero(parts[edges.row] != parts[edges.col]) / 2 <= 1.35 * least
+
+
+def test_the_bisection_without_metis_keeps_components_and_takes_lone_nodes():
+    graph = scipy.sparse.block_diag([mesh(3, 4), mesh(2, 6), np.zeros((12, 12))], "csr")
+    parts = bisected(scipy.sparse.csr_array(graph), np.ones(3), 0, np.full(36, 5))
+    assert parts.tolist() == [0] * 12 + [1] * 12 + [2] * 12

@@ -5,9 +5,11 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 from qapexp.host.caches import temporary_cache
 from qapexp.host.compiling import require_leave_to_compile
+from qapexp.host.guest import hold_across_fork
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,6 +25,7 @@ class _CacheMisses(event.Listener):
 
 
 event.register("numba:compile", _CacheMisses())
+hold_across_fork(global_compiler_lock._lock)
 
 
 def jit(**options: Any) -> Callable[[Function], Function]:

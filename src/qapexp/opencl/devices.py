@@ -1,7 +1,6 @@
 """Finding and choosing the device that runs a solver."""
 
 import functools
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,7 +8,8 @@ import psutil
 
 from qapexp.errors import QapError, require_choice, suggest
 from qapexp.host.cores import thread_count
-from qapexp.opencl import quirks
+from qapexp.host.guest import advise, c_state_kept
+from qapexp.opencl import forks, quirks
 from qapexp.opencl.probe import probe
 from qapexp.opencl.programs import divides_exactly
 
@@ -67,10 +67,11 @@ def sequential_device() -> Device:
 
 
 @functools.cache
+@c_state_kept()
 def list_devices() -> tuple[Device, ...]:
     try:
         cl = quirks.load_driver()
-    except ImportError:
+    except (ImportError, OSError):  # on Windows, for want of OpenCL.dll
         return ()
 
     def listed(query: Any) -> list[Any]:
@@ -122,13 +123,16 @@ def choose_device(wanted: str | int | Device = "auto", layout: str = "auto") -> 
     wanted = str(wanted)
     if wanted == "sequential":
         return sequential_device()
+    if wanted == "auto" and forks.is_inherited():
+        return _sequential_because(forks.REASON, forks.ADVICE)
+    forks.refuse_forked()
     failed: list[Device] = []
     for device in sorted(_matching(wanted), key=_rank):
         if fault := fault_of(device):
             failed.append(replace(device, unusable=fault))
             continue
         if failed and _tier(failed[0]) < _tier(device):
-            warnings.warn(f"{_faults(failed)}. Using {device.name} instead.", stacklevel=3)
+            advise(f"{_faults(failed)}. Using {device.name} instead.")
         is_open = layout == "auto" and device.kind != "cpu" and not device.emulated
         if layout == "auto":
             layout = "item" if device.kind == "cpu" else "group"
@@ -165,10 +169,7 @@ def _without_opencl(wanted: str, failed: list[Device]) -> Device:
     else:
         advice = "install binutils" if "binutils" in faults else _ANY_DRIVER
     if wanted == "auto":
-        reason = faults or "There is no OpenCL device"
-        message = f"{reason}, so this runs without OpenCL.\nFor full speed, {advice}."
-        warnings.warn(message, stacklevel=4)
-        return replace(sequential_device(), fallback=reason)
+        return _sequential_because(faults or "There is no OpenCL device", advice)
     if not failed and list_devices() and wanted not in ("cpu", "gpu"):
         hint = suggest(wanted, ["auto", "cpu", "gpu", "sequential"]).strip()
     else:
@@ -177,6 +178,11 @@ def _without_opencl(wanted: str, failed: list[Device]) -> Device:
         f"No usable OpenCL device matches '{wanted}'. {hint} "
         "`python -m qapexp devices` lists what is here; device=auto picks for you."
     )
+
+
+def _sequential_because(reason: str, advice: str) -> Device:
+    advise(f"{reason}, so this runs without OpenCL.\nFor full speed, {advice}.")
+    return replace(sequential_device(), fallback=reason)
 
 
 def _matching(wanted: str) -> list[Device]:

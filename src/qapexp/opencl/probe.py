@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qapexp.host.compiling import compiling
+from qapexp.host.guest import c_state_kept
 from qapexp.opencl import programs, quirks
+from qapexp.opencl.forks import refuse_forked
 
 NANOSECOND = 1e-9
 _QUESTION = 2**40 + 5
@@ -31,8 +33,9 @@ class Reading(NamedTuple):
 
 @functools.cache
 @compiling("the OpenCL kernels")
+@c_state_kept()
 def probe(handle: Any) -> Probe:
-    quirks.refuse_forked()
+    refuse_forked()
     cl = quirks.load_driver()
     try:
         kernel = cl.Kernel(programs.build_program(handle, ("probe.cl",), ""), "probe")

@@ -1,17 +1,18 @@
 """Contexts and built programs, each made once a process."""
 
 import functools
-import warnings
 from typing import Any
 
 from qapexp.host.compiling import compiling
 from qapexp.host.files import bundled
+from qapexp.host.guest import ignoring, made_once
 from qapexp.opencl import quirks
 from qapexp.opencl.pocl_target import name_unknown_cpu
 
 
 @functools.cache
 @compiling("the OpenCL kernels")
+@made_once
 def context(handle: Any) -> Any:
     return quirks.load_driver().Context([handle])
 
@@ -37,11 +38,12 @@ def build_options(handle: Any) -> list[str]:
 
 @functools.cache
 @compiling("the OpenCL kernels")
+@made_once  # PoCL's LLVM takes over most signals
 def build_program(handle: Any, files: tuple[str, ...], header: str) -> Any:
     """PoCL, or else PyOpenCL, also keeps the binary on disk."""
     # The options are part of the cache's key, which would else be the same for all unknown CPUs.
     target = [f"-DCPU_{cpu.replace('-', '_')}"] if (cpu := name_unknown_cpu(handle)) else []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # drivers chat in the build log
-        program = quirks.load_driver().Program(context(handle), source(files, header))
+    cl = quirks.load_driver()
+    with ignoring(cl.CompilerWarning):  # drivers chat in the build log
+        program = cl.Program(context(handle), source(files, header))
         return program.build(build_options(handle) + target)

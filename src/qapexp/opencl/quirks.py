@@ -17,6 +17,7 @@ from qapexp.errors import QapError
 from qapexp.host.caches import home_cache, redirect_cache
 from qapexp.host.cores import limit_threads, usable_cores
 from qapexp.host.files import is_writable
+from qapexp.opencl.forks import claim_drivers
 
 # Limits that every device from the cheapest GPU up can meet. PoCL does not check the first.
 MAX_LOCAL_BYTES = 32 * 1024
@@ -24,11 +25,11 @@ MAX_GROUP = 256
 
 _EMULATORS = re.compile("emulat|simulat|oclgrind|llvmpipe|swiftshader|basic render", re.I)
 _POCL = "Portable Computing Language"
-_owner: int | None = None
 
 
 def load_driver() -> Any:
     """Import PyOpenCL."""
+    claim_drivers()
     _prepare_drivers()
     import pyopencl
 
@@ -96,17 +97,6 @@ def unusable_because(platform_name: str, language: str) -> str | None:
 def is_emulator(platform_name: str, device_name: str) -> bool:
     """Simulators and software renderers, some of which call themselves GPUs."""
     return bool(_EMULATORS.search(f"{platform_name} {device_name}"))
-
-
-def refuse_forked() -> None:
-    """The driver's threads do not survive fork(), so a launch in the child would hang."""
-    global _owner
-    _owner = _owner or os.getpid()
-    if _owner != os.getpid():
-        raise QapError(
-            "OpenCL cannot be used after fork(). Start worker processes with "
-            "multiprocessing.get_context('spawn'), or use joblib."
-        )
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from qapexp.errors import QapError
 from qapexp.host.checkpoints import checkpoint
 from qapexp.opencl import quirks
 from qapexp.opencl.devices import Device
+from qapexp.opencl.forks import is_inherited, refuse_forked
 from qapexp.opencl.probe import probe
 from qapexp.opencl.programs import build_program, context
 
@@ -42,7 +43,7 @@ class Queue:
     """One solver run's view of a device. It adds up device time by stage, and memory."""
 
     def __init__(self, device: Device) -> None:
-        quirks.refuse_forked()
+        refuse_forked()
         self._cl = quirks.load_driver()
         self.device = device
         self.group = device.work_group
@@ -162,7 +163,8 @@ class Queue:
 
 
 def _release(queue: Any, lent: list[np.ndarray], to_keep: list[np.ndarray]) -> None:
-    queue.finish()
+    if not is_inherited():
+        queue.finish()
     lent.clear()
     _spare.extend(to_keep[:1])
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError, require_choice, require_type
+from qapexp.host.guest import filters_kept
 from qapexp.problem.generators import taillard
 from qapexp.problem.matrix import Matrix
 from qapexp.problem.problem import Amounts, Goal, Pins, Problem
@@ -37,6 +38,7 @@ METRICS = ("euclidean", "rectilinear", "manhattan")
 Columns = Sequence[str | int] | None
 
 
+@filters_kept()
 def load(
     source: str | os.PathLike[str] | None = None,
     *,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError, require_choice, require_type, suggest
+from qapexp.host.guest import filters_kept
 from qapexp.problem.matrix import as_matrix, with_size
 from qapexp.problem.problem import Problem
 from qapexp.solvers.solve import SOLVERS, solve
@@ -18,6 +19,7 @@ _IGNORED = ("maxiter", "tol", "shuffle_input", "disp")  # they steer FAQ's own i
 _OPTIONS = ("maximize", "partial_match", "partial_guess", "P0", "rng", *_PASSED_ON, *_IGNORED)
 
 
+@filters_kept()
 def quadratic_assignment(
     A: Any, B: Any, method: str = "auto", options: Mapping[str, Any] | None = None
 ) -> Any:

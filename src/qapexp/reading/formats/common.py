@@ -3,7 +3,6 @@
 import io
 import math
 import re
-import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -91,8 +90,9 @@ class Document:
     def columns(self, after: int, widths: Sequence[int]) -> list[np.ndarray]:
         """The numbers below line `after`, equally many on each line. `%` starts a comment."""
         body = "".join(self.text.split("\n", after)[after:])
-        for kind in (np.int64, np.float64):  # as programs write them, at C speed
-            with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        has_data = re.search(r"^[^\S\n]*[^\s%]", body, re.MULTILINE)  # or NumPy would warn
+        for kind in (np.int64, np.float64) if has_data else ():  # as programs write it, at C speed
+            with suppress(ValueError):
                 table = np.loadtxt(io.StringIO(body), kind, comments="%", ndmin=2)
                 exact = kind is np.int64 or (np.abs(table) < 2**53).all()
                 if len(table) and table.shape[1] in widths and exact:

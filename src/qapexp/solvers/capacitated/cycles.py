@@ -71,7 +71,7 @@ class SparseBreeder:
         labels = np.zeros(top.n, np.int64)
         largest = int(usual / _log_uniform(brief.rng, *_FOUNDERS_LARGEST))
         levels = yield from coarsen(top, labels, fewest, largest, brief.rng, brief.stages)
-        if self._starts.use_metis:  # whose handler for SIGTERM would crash any other thread
+        if self._starts.use_metis:  # which needs a helper process on any thread but the main one
             yield ON_THE_CALLER
         with brief.stages.timed("place"):
             places = self._starts.places(levels[-1], brief)

@@ -3,6 +3,7 @@
 from weakref import WeakKeyDictionary
 
 from qapexp.host.compiling import compiling
+from qapexp.host.guest import filters_kept
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.exact.cubic_bounds import gilmore_lawler, is_affordable, projected_eigenvalues
 
@@ -12,6 +13,7 @@ _MOST_PROJECTED = 1024
 _known: WeakKeyDictionary[Problem, Goal | None] = WeakKeyDictionary()
 
 
+@filters_kept()
 def cheap_bound(problem: Problem) -> Goal | None:
     """None for a problem that is too large for any, and under capacities, where none holds."""
     if problem.capacities:
@@ -21,6 +23,7 @@ def cheap_bound(problem: Problem) -> Goal | None:
     return _known[problem]
 
 
+@filters_kept()
 def postponed_bound(problem: Problem, goal: Goal, work: float) -> Goal:
     """From the attempt at a proof that a run left out, so as not to wait for the compiler."""
     from qapexp.solvers.exact.prover import Prover

@@ -1,13 +1,13 @@
 """A start on a tree: METIS, itself multilevel, splits the graph at each level from the top."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pymetis
 
-from qapexp.host.signals import pass_on_sigterm
+from qapexp.host.guest import advise
+from qapexp.solvers.multilevel import metis
+from qapexp.solvers.multilevel.bisection import bisected
 from qapexp.solvers.multilevel.placement import Placement
 
 Array = np.ndarray
@@ -62,23 +62,14 @@ def metis_parts(
     graph: Any, sizes: Array, seed: int, weights: Array | None = None, imbalance: int = 1
 ) -> Array:
     """Parts in proportion to `sizes`. Each cut may be off by `imbalance` in a thousand."""
-    split = functools.partial(
-        pymetis.part_graph,
-        len(sizes),
-        pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64)),
-        vweights=weights,
-        eweights=graph.data.astype(np.int64),
-        tpwgts=(sizes / sizes.sum()).tolist() if np.ptp(sizes) else None,
-        recursive=True,
-        options=pymetis.Options(seed=seed, ufactor=imbalance),
-    )
-    try:
-        found = split()
-    except RuntimeError:
-        # METIS traps SIGTERM, and fails. If the same call works now, that is what it was.
-        found = split()
-        pass_on_sigterm()
-    return np.array(found.vertex_part, np.int64)
+    if not metis.is_installed():
+        advise(
+            "METIS is not installed, so graphs are cut by a plainer method. For better answers "
+            "sooner, run `pip install pymetis`, which may need a C++ compiler."
+        )
+        return bisected(graph, sizes, seed, weights)
+    edges = (each.astype(np.int64) for each in (graph.indptr, graph.indices, graph.data))
+    return metis.parts_of(metis.Cut._make([*edges, weights, sizes, seed, imbalance]))
 
 
 def _balanced(graph: Any, parts: Array, sizes: Array) -> Array:

@@ -1,7 +1,8 @@
 """A user's own Sx or Sv, compiled by Numba and called for one particle at a time."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numba
@@ -19,6 +20,18 @@ Array = np.ndarray
 def seed_numba(seed: int, first: int, iteration: int) -> None:
     """So that `np.random` in a procedure repeats with the run's seed."""
     np.random.seed(stream(seed, first, iteration))
+
+
+@contextmanager
+def numba_random_kept() -> Iterator[None]:
+    """The calling program's compiled functions draw from the generator that `seed_numba` seeds."""
+    native = vars(numba)["_helperlib"]
+    generator = native.rnd_get_np_state_ptr()
+    state = native.rnd_get_state(generator)
+    try:
+        yield
+    finally:
+        native.rnd_set_state(generator, state)
 
 
 @functools.cache

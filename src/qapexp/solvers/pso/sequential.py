@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from qapexp.host.compiling import compiling
 from qapexp.problem.model import Model
-from qapexp.solvers.own.procedures import OwnSv, OwnSx, seed_numba
+from qapexp.solvers.own.procedures import OwnSv, OwnSx, numba_random_kept, seed_numba
 from qapexp.solvers.pso import steps
 from qapexp.solvers.pso.settings import STAGES, Swarm
 
@@ -42,8 +43,9 @@ class SequentialSwarm:
     def _compile(self) -> None:
         """Calls over no particles compile the steps."""
         swarm, n = self._swarm, self._model.n
-        self._own_sv = OwnSv(swarm.sv, n) if callable(swarm.sv) else None
-        self._own_sx = OwnSx(swarm.sx, n) if callable(swarm.sx) else None
+        with numba_random_kept():
+            self._own_sv = OwnSv(swarm.sv, n) if callable(swarm.sv) else None
+            self._own_sx = OwnSx(swarm.sx, n) if callable(swarm.sx) else None
         steps.start_positions(self._x[:0], self._seed)
         self.move((0, 0), 1)
         self.evaluate((0, 0))
@@ -56,6 +58,10 @@ class SequentialSwarm:
             self._x[0] = initial
 
     def move(self, part: tuple[int, int], iteration: int) -> None:
+        with numba_random_kept() if self._swarm.has_own_procedure else nullcontext():
+            self._move(part, iteration)
+
+    def _move(self, part: tuple[int, int], iteration: int) -> None:
         swarm, v, x = self._swarm, self._v, self._x
         if iteration == 1:
             steps.start_velocities(v, *part, self._seed, self._vmax)
