@@ -20,3 +20,25 @@ jobs:
       # The read-only test makes its mounts in a user namespace.
       - run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
       - run: bash .ci/run
+  laptops:
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-14, windows-2022]
+    defaults:
+      run:
+        shell: bash -el {0}
+    env:
+      PYTHONUTF8: "1" # the tests read their own files as UTF-8
+    steps:
+      - run: git config --global core.autocrlf false # some test files count on their line ends
+      - uses: actions/checkout@v4
+      # The tests need an OpenCL device, and pip has none for these systems.
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          environment-name: test
+          create-args: python=3.12 pip pocl pyopencl
+      - run: python -m pip install --editable '.[dev]'
+      - run: python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import zipfile
 
 import pytest
@@ -68,3 +69,23 @@ def test_eight_commands_at_once_on_a_new_store(tmp_path):
         work.finish(process)
     assert sorted(result["seed"] for result in work.results()) == list(range(8))
     assert [run.info.status for run in work.runs()] == ["FINISHED"] * 8
+
+
+@pytest.mark.parametrize(
+    ("platform", "python"),
+    [
+        ("x86_64-pc-windows-msvc", "3.13"),
+        ("aarch64-manylinux_2_28", "3.11"),
+        ("aarch64-apple-darwin", "3.12"),
+    ],
+)
+def test_a_laptop_needs_no_compiler(platform, python, tmp_path):
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    (tmp_path / "wanted.in").write_text("\n".join(wanted))
+    target = ["--python-platform", platform, "--python-version", python]
+    # Hydra needs a version of ANTLR's runtime that has no wheel anywhere. It is plain Python.
+    wheels = ["--only-binary", ":all:", "--no-binary", "antlr4-python3-runtime"]
+    found = run(
+        sys.executable, "-m", "uv", "pip", "compile", *target, *wheels, "wanted.in", cwd=tmp_path
+    )
+    assert "\nnumba==" in found and ("\npymetis==" in found) == ("apple" in platform)

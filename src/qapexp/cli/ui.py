@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -12,6 +11,7 @@ import webbrowser
 from contextlib import suppress
 
 from qapexp.errors import QapError, require_range
+from qapexp.host.processes import Family
 from qapexp.tracking import store
 from qapexp.tracking.uris import resolve_uri, usable_uri
 from qapexp.tracking.view import latest_runs_query
@@ -87,8 +87,7 @@ def ui(argv: list[str]) -> int:
         print("Press Ctrl-C to stop.", flush=True)
         return server.wait()
     finally:
-        with suppress(ProcessLookupError):
-            os.killpg(server.pid, signal.SIGTERM)
+        Family(server).end()
         server.wait()
 
 

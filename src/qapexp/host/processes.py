@@ -1,8 +1,11 @@
-"""Tags that tell later whether a process is alive, even if its id is used again."""
+"""Other processes: whether one is alive, even if its id is used again, and how ours are ended."""
 
 import functools
 import os
+import signal
 import socket
+import subprocess
+from contextlib import suppress
 
 import psutil
 
@@ -39,3 +42,25 @@ def is_alive(tag: str) -> bool:
 def is_gone(host: str, tag: str) -> bool:
     """Only a process of this host can be known to have ended."""
     return host == this_host() and not is_alive(tag)
+
+
+class Family:
+    """A process that we started in a session of its own, with its descendants."""
+
+    def __init__(self, process: "subprocess.Popen[bytes]") -> None:
+        self._process = process
+        self._members: list[psutil.Process] = []
+
+    def end(self, at_once: bool = False) -> None:
+        """By its group where there are groups, and one by one for those that have left it."""
+        with suppress(psutil.Error):
+            if self._process.poll() is None:
+                self._members = psutil.Process(self._process.pid).children(recursive=True)
+        for member in self._members:
+            with suppress(psutil.Error):
+                member.kill() if at_once else member.terminate()
+        with suppress(ProcessLookupError, PermissionError):
+            if hasattr(os, "killpg"):
+                os.killpg(self._process.pid, signal.SIGKILL if at_once else signal.SIGTERM)
+            else:
+                self._process.kill() if at_once else self._process.terminate()

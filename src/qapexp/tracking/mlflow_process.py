@@ -32,7 +32,8 @@ _current: _Worker | None = None
 def started() -> Iterator[None]:
     """Enter before OpenCL is used, which does not survive fork()."""
     global _current
-    if sys.platform == "linux" and not {"mlflow", "pyopencl"} & sys.modules.keys():
+    can_fork = sys.platform == "linux" and hasattr(os, "fork")
+    if can_fork and not {"mlflow", "pyopencl"} & sys.modules.keys():
         ours, theirs = multiprocessing.Pipe()
         process = multiprocessing.get_context("fork").Process(target=_serve, args=(theirs, ours))
         with suppress(OSError):  # then we do its work ourselves

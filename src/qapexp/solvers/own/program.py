@@ -2,29 +2,23 @@
 
 import os
 import re
-import selectors
-import signal
-import subprocess
 import tempfile
-import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.problem.problem import Problem
 from qapexp.solvers.monitor import Monitor
+from qapexp.solvers.own.child import Child
 from qapexp.solvers.own.function import Run
 from qapexp.solvers.stop import Stop
 
-_POLL_SECONDS = 0.01
-_FAREWELL_SECONDS = 0.3  # between SIGTERM and SIGKILL, in which it may print its best
 _PATIENCE_SECONDS = 1.0  # for a program that keeps the time itself, and prints only at its end
-_MOST_LOGGED = 2**24  # bytes
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?")
 
 
@@ -74,7 +68,7 @@ class Program:
             values = {"instance": instance, "seed": run.seed, "n": problem.n_locations}
             values |= {"seconds": monitor.stop.seconds, "iterations": monitor.stop.iterations}
             log = stack.enter_context((self.log or Path(os.devnull)).open("wb"))
-            child = _Child(self._arguments({**self.keys, **values}), log)
+            child = Child(self._arguments({**self.keys, **values}), log)
             stack.callback(child.close)
             for line in child.lines(lambda: self._is_over(monitor)):
                 if (places := _permutation_in(line, problem.n_locations)) is not None:
@@ -131,93 +125,3 @@ def _permutation_in(line: str, n: int) -> np.ndarray | None:
         if (base := window.min()) in (0, 1) and (np.sort(window) == np.arange(n) + base).all():
             return np.asarray(window - base, np.int64)
     return None
-
-
-class _Child:
-    """A program in a process group of its own.
-
-    Its output is a terminal, because C's library holds back what it writes to a pipe.
-    """
-
-    def __init__(self, arguments: list[str], log: IO[bytes]) -> None:
-        import pty  # not on Windows
-        import tty
-
-        self._log = log
-        self.last_line = self.failure = ""
-        self._descendants: list[Any] = []
-        self._output, theirs = pty.openpty()
-        tty.setraw(theirs)
-        try:
-            self._process = subprocess.Popen(
-                arguments,
-                stdin=subprocess.DEVNULL,
-                stdout=theirs,
-                stderr=subprocess.PIPE,
-                start_new_session=True,
-            )
-        except OSError as error:
-            os.close(self._output)
-            raise QapError(f"{arguments[0]} cannot be run: {error.strerror}.") from None
-        finally:
-            os.close(theirs)
-
-    def lines(self, is_over: Callable[[], bool]) -> Iterator[str]:
-        """Its standard output, until it ends by itself or has been ended."""
-        assert self._process.stderr
-        pending = dict.fromkeys([self._output, self._process.stderr.fileno()], b"")
-        deadline = float("inf")
-        with selectors.DefaultSelector() as waiting:
-            for descriptor in pending:
-                waiting.register(descriptor, selectors.EVENT_READ)
-            while (
-                waiting.get_map() or self._process.poll() is None
-            ) and time.monotonic() < deadline:
-                for key, _ in waiting.select(_POLL_SECONDS):
-                    if not (data := self._read(key.fd)):
-                        waiting.unregister(key.fd)
-                    # A line that we cut short may be wrong, but is then no permutation.
-                    *whole, pending[key.fd] = (pending[key.fd] + (data or b"\n")).split(b"\n")
-                    for line in (each.decode(errors="replace").strip() for each in whole):
-                        self.last_line = line or self.last_line
-                        if key.fd == self._output:
-                            yield line
-                if deadline == float("inf") and (self._process.poll() is not None or is_over()):
-                    self._note_failure()
-                    self._signal(signal.SIGTERM)
-                    deadline = time.monotonic() + _FAREWELL_SECONDS
-        if deadline == float("inf"):
-            self._note_failure()
-
-    def close(self) -> None:
-        self._signal(signal.SIGKILL)
-        self._process.wait()
-        os.close(self._output)
-        assert self._process.stderr
-        self._process.stderr.close()
-
-    def _note_failure(self) -> None:
-        if code := self._process.poll():
-            self.failure = f"ended with exit code {code}" if code > 0 else f"died of signal {-code}"
-
-    def _read(self, descriptor: int) -> bytes:
-        try:
-            data = os.read(descriptor, 2**16)
-        except OSError:  # how a terminal says that its last writer is gone
-            return b""
-        if self._log.tell() < _MOST_LOGGED:
-            self._log.write(data)
-        return data
-
-    def _signal(self, number: int) -> None:
-        """To its group, and to those of its descendants that have left the group."""
-        import psutil
-
-        with suppress(psutil.Error):
-            if self._process.poll() is None:
-                self._descendants = psutil.Process(self._process.pid).children(recursive=True)
-        for descendant in self._descendants:
-            with suppress(psutil.Error):
-                descendant.send_signal(number)
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, number)
