@@ -8,8 +8,8 @@ from helpers import ROOT
 
 SOURCE = ROOT / "src/qapexp"
 # Each may import only those before it.
-LAYERS = ["errors", "version", "moved", "host", "problem", "reading", "opencl", "solvers"]
-LAYERS += ["records", "drawing", "tracking", "report", "experiment", "cli"]
+LAYERS = ["errors", "version", "moved", "host", "problem", "reading", "opencl", "records"]
+LAYERS += ["drawing", "handout", "solvers", "tracking", "report", "experiment", "cli"]
 
 
 def files(layer):

@@ -1,6 +1,7 @@
 """A user's function, program or procedure in `solve`."""
 
 import functools
+import os
 import sys
 
 import numpy as np
@@ -40,7 +41,7 @@ def test_a_function_gets_budgets_a_curve_and_no_hints():
     ("method", "message"),
     [
         (lambda problem, run: run.offer([0, 0, 1]), "invalid permutation"),
-        (lambda problem, run: run.offer([1, 0, 2]), "pin or rule of facility 0"),
+        (lambda problem, run: run.offer([1, 0, 2]), "puts facility 0 at location 1"),
         (lambda problem, run: 1 / 0, r"ZeroDivisionError.*test_own_methods.py, line \d+"),
         (lambda problem, run: sys.exit(3), "SystemExit"),
         (lambda problem, run: None, "offered no permutation"),
@@ -67,6 +68,7 @@ def python(code, *arguments):
     return [sys.executable, "-c", code, *arguments]
 
 
+@pytest.mark.skipif(os.name != "posix", reason="counts on signals and on a terminal")
 def test_a_program_reads_the_instance_and_is_ended_with_its_children(tmp_path):
     code = """if 1:
         import os, signal, subprocess, sys, time

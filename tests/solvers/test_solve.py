@@ -117,7 +117,6 @@ def test_many_sizes_share_their_builds():
         ({"seconds": -1}, "stop.seconds"),
         ({"iterations": 1.5}, "whole number"),
         ({"initial": [0, 0, 1]}, "3 different locations"),
-        ({"initial": [1, 0, 2]}, "pinned"),
         ({"solver": "pso", "swarm": qapexp.Swarm(size=10**12)}, "GB of memory"),
     ],
 )

@@ -10,9 +10,10 @@ from pathlib import Path
 
 from qapexp.experiment.sweep import Outcome
 from qapexp.host.terminal import say
+from qapexp.problem.precision import guarantee, readable
 from qapexp.problem.problem import Goal
 from qapexp.records.config import Config
-from qapexp.records.folders import OUTPUTS, Run
+from qapexp.records.folders import HANDOUTS, OUTPUTS, Run, has_handouts
 from qapexp.records.groups import best_found_note, group_runs
 from qapexp.records.loads import LOAD_COLUMNS, load_rows
 from qapexp.records.schema import Baseline, ResultRecord
@@ -86,7 +87,10 @@ def print_run(run: Run) -> None:
         print(f"accuracy     {result.accuracy:.2%} of the true pairs")
     if result.best_known is not None:
         gap = result.gap_percent
-        print(f"best known   {result.best_known}" + ("" if gap is None else f" (gap {gap:.3f}%)"))
+        print(
+            f"best known   {readable(result.best_known)}"
+            + ("" if gap is None else f" (gap {gap:.3f}%)")
+        )
     _print_bound(result)
     if result.plan:
         print(f"plan         {result.plan.methods}")
@@ -113,6 +117,8 @@ def print_run(run: Run) -> None:
     if result.has_estimated_times:
         print("The kernels ran fused, so their shares are estimates. See swarm.timing=measured.")
     _announce_records([run])
+    if has_handouts(run.job, result):
+        print(f"Hand-out: {shown(run.folder / HANDOUTS[0])}, and {HANDOUTS[1]} to print")
     print(f"Files: {shown(run.folder)}")
 
 
@@ -130,7 +136,9 @@ def _print_loads(run: Run, result: ResultRecord) -> None:
         return
 
     def span(amounts: list[Goal]) -> str:
-        return " to ".join(dict.fromkeys(f"{end:,.12g}" for end in (min(amounts), max(amounts))))
+        return " to ".join(
+            dict.fromkeys(readable(end, grouped=True) for end in (min(amounts), max(amounts)))
+        )
 
     table = shown(run.folder / "loads.csv")
     print(f"loads        {span(result.loads)}, of {span(result.capacity)}: {table}")
@@ -145,7 +153,10 @@ def print_late_bound(run: Run) -> None:
 
 def _print_goal(result: ResultRecord) -> None:
     within = "" if isinstance(result.goal, int) else f", to within {TOLERANCE:g} of it"
-    print(f"goal         {result.goal}" + f" (proved optimal{within})" * bool(result.optimal))
+    print(
+        f"goal         {readable(result.goal)}"
+        + f" (proved optimal{within})" * bool(result.optimal)
+    )
 
 
 def _print_bound(result: ResultRecord) -> None:
@@ -154,9 +165,11 @@ def _print_bound(result: ResultRecord) -> None:
         ("upper", "more", result.upper_bound),
     ]:
         if bound is not None and result.optimal:
-            print(f"{side} bound  {bound:.15g} (so this is optimal)")
+            print(f"{side} bound  {readable(bound)} (so this is optimal)")
         elif bound is not None:
-            print(f"{side} bound  {bound:.15g} (none gives {word}; the optimum may be far from it)")
+            remark = guarantee(result.goal, bound)
+            remark = f"so the goal is {remark}" if remark else f"none gives {word}"
+            print(f"{side} bound  {readable(bound, towards=-result.sign)} ({remark})")
 
 
 def _print_moves(run: Run, result: ResultRecord) -> None:
@@ -165,7 +178,9 @@ def _print_moves(run: Run, result: ResultRecord) -> None:
         return
     share = f" ({saving / abs(before):.1%})" if before else ""
     net = ", after the cost of moving" if run.job.config.move_cost is not None else ""
-    print(f"saving       {saving:.12g}{share} on the initial {before:.12g}{net}")
+    print(f"saving       {readable(saving)}{share} on the initial {readable(before)}{net}")
+    if result.initial_fault:
+        print(f"             which is no candidate: it puts {printable(result.initial_fault)}")
     if result.assignment and 0 < len(moves) <= _MOST_SHOWN:
         rows = [[str(cell) for cell in move] for move in moves]
         table = Table("", dict.fromkeys(["move", "from", "to"], ""), rows)

@@ -1,5 +1,6 @@
 """What all figures share: Matplotlib's set-up, axes, text and saving."""
 
+import functools
 import importlib
 import io
 import sys
@@ -9,6 +10,10 @@ from typing import Any
 import platformdirs
 
 from qapexp.host.caches import home_cache, redirect_cache
+from qapexp.problem.precision import readable
+
+_WIDER_FONTS = ["Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI"]
+_WIDER_FONTS += ["Arial Unicode MS", "Hiragino Sans", "WenQuanYi Zen Hei", "Droid Sans Fallback"]
 
 
 def plain(text: object) -> str:
@@ -17,8 +22,7 @@ def plain(text: object) -> str:
 
 
 def rounded(goal: float) -> str:
-    """For a title: whole numbers in full, others to about six digits."""
-    return f"{goal:,.0f}" if isinstance(goal, int) or abs(goal) >= 1e5 else f"{goal:,.6g}"
+    return readable(goal, grouped=True)
 
 
 def import_matplotlib() -> None:
@@ -31,20 +35,33 @@ def import_matplotlib() -> None:
 
 def new_figure(width: float, height: float, **options: Any) -> Any:
     import_matplotlib()
-    from matplotlib.figure import Figure
+    from qapexp.drawing.figure import OwnFigure
 
-    return Figure(figsize=(width, height), dpi=100, **options)
+    return OwnFigure(figsize=(width, height), dpi=100, **options)
+
+
+@functools.cache
+def font_families() -> list[str]:
+    """For users' names: Matplotlib's own font, and then any that has the scripts which it lacks."""
+    from matplotlib.font_manager import fontManager
+
+    installed = {font.name for font in fontManager.ttflist}
+    return ["DejaVu Sans", *(name for name in _WIDER_FONTS if name in installed)]
 
 
 def log_axis(axis: Any, scale: str = "log", **options: Any) -> None:
     """With plain numbers, which read better than powers and need no slow typesetting."""
     from matplotlib.ticker import NullLocator
 
+    from qapexp.drawing.ticks import RoundTicks
+
     getattr(axis.axes, f"set_{axis.axis_name}scale")(scale, **options)
     axis.set_major_formatter(
         lambda x, _: f"{x:g}" if abs(x) < 1e4 else f"{x:.0e}".replace("e+0", "e")
     )
     axis.set_minor_locator(NullLocator())
+    if scale == "log":
+        axis.set_major_locator(RoundTicks())
 
 
 def as_png(figure: Any, dpi: int | None = None, compression: int = 2) -> bytes:

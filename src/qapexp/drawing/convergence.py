@@ -1,19 +1,31 @@
 """One job's best goal over its time."""
 
 import functools
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from qapexp.drawing.canvas import log_axis, new_figure, plain, rounded
-from qapexp.records.schema import ResultRecord
+from qapexp.problem.answer import Point
+from qapexp.problem.problem import Goal
+
+if TYPE_CHECKING:  # slow to import, and `solve` needs no records
+    from qapexp.records.schema import ResultRecord
 
 _EARLY = 0.3  # the share of a convergence plot's width whose answers may lie above it
 
 
-@functools.cache
-def _convergence_axes() -> Any:
-    """One figure serves every job of a sweep, because making it takes longer than drawing it."""
+class Course(NamedTuple):
+    """How a run went."""
+
+    solver: str
+    curve: Sequence[Point]  # with a last point for the run's end
+    maximize: bool
+    best_known: Goal | None
+
+
+def convergence_axes() -> Any:
     axes = new_figure(6.4, 3.6).add_axes((0.14, 0.14, 0.82, 0.76))
     axes.plot([], [], drawstyle="steps-post", marker="o", markersize=4, markevery=[-1])
     axes.text(0.98, 0.95, "", transform=axes.transAxes, ha="right", va="top", color="grey")
@@ -24,18 +36,24 @@ def _convergence_axes() -> Any:
     return axes
 
 
-def convergence_figure(record: ResultRecord, title: str) -> Any:
+# One figure serves every job of a sweep, because making it takes longer than drawing it.
+_shared_axes = functools.cache(convergence_axes)
+
+
+def convergence_figure(record: "ResultRecord", title: str) -> Any:
+    curve = [*record.curve, Point(record.iterations, record.seconds, record.goal)]
+    course = Course(record.solver, curve, record.maximize, record.best_known)
+    return draw_convergence(_shared_axes(), course, title)
+
+
+def draw_convergence(axes: Any, course: Course, title: str) -> Any:
     """Logarithmic in time, and without the first answers if they would flatten the rest."""
-    steps, seconds, goals = np.array(
-        [*record.curve, [record.iterations, record.seconds, record.goal]], float
-    ).T
-    axes, best = _convergence_axes(), record.best_known
-    by_steps = record.solver == "pso" and record.iterations >= 10
-    at = (
-        np.maximum(steps, 0.7) if by_steps else np.maximum(seconds, max(record.seconds, 1e-6) / 1e4)
-    )
-    shown = 100 * record.sign * (goals - best) / abs(best) if best else goals
-    left = np.abs(goals - record.goal)
+    steps, seconds, goals = np.array(course.curve, float).T
+    end, best, sign = course.curve[-1], course.best_known, -1 if course.maximize else 1
+    by_steps = course.solver == "pso" and end.iteration >= 10
+    at = np.maximum(steps, 0.7) if by_steps else np.maximum(seconds, max(end.seconds, 1e-6) / 1e4)
+    shown = 100 * sign * (goals - best) / abs(best) if best else goals
+    left = np.abs(goals - end.goal)
     early = int(np.searchsorted(at, at[0] * (at[-1] / at[0]) ** _EARLY, "right")) - 1
     first = min(max(early, 1), int(np.count_nonzero(left)) - 1)
     first = first if first > 0 and left[0] > 3 * left[first] else 0
@@ -49,10 +67,9 @@ def convergence_figure(record: ResultRecord, title: str) -> Any:
         xlabel="iteration" if by_steps else "seconds",
         ylabel="gap to best known (%)" if best else "goal",
     )
-    axes.xaxis.get_major_locator().set_params(subs=(1, 2, 5) if at[-1] < 100 * at[0] else (1,))
     axes.texts[0].set_text(f"started at {shown[0]:,.4g}{'%' * bool(best)}" if first else "")
     axes.set_title(
-        plain(f"Convergence of {record.solver} on {title}: goal {rounded(record.goal)}"),
+        plain(f"Convergence of {course.solver} on {title}: goal {rounded(end.goal)}"),
         y=1.02,
     )
     return axes.figure

@@ -6,30 +6,32 @@ from typing import Any
 import numpy as np
 
 from qapexp.drawing.canvas import new_figure, plain, rounded
+from qapexp.problem.answer import Answer
 from qapexp.problem.capacities import Capacities
-from qapexp.solvers.result import Result
 
 _MOST_ROWS = 40  # locations that each get a bar of their own
 _MOST_NAMED = 14  # facilities that fit a bar with their names
 _FILL = "#fff6dd"
 
 
-def loads_figure(result: Result, capacities: Capacities) -> Any:
-    problem, m = result.problem, result.problem.n_locations
+def loads_figure(answer: Answer, capacities: Capacities) -> Any:
+    problem, m = answer.problem, answer.problem.n_locations
     height = 1.6 + 0.42 * m if m <= _MOST_ROWS else 5
     figure = new_figure(11, height, layout="constrained")
     axes = figure.add_subplot()
-    (_draw_bars if m <= _MOST_ROWS else _draw_steps)(axes, result, capacities)
-    axes.set_title(plain(f"Loads of {problem.title}: goal {rounded(result.goal)}"))
+    (_draw_bars if m <= _MOST_ROWS else _draw_steps)(axes, answer, capacities)
+    axes.set_title(plain(f"Loads of {problem.title}: goal {rounded(answer.goal)}"))
     figure.legend(loc="outside lower right", ncols=2, frameon=False)
     return figure
 
 
-def _draw_bars(axes: Any, result: Result, capacities: Capacities) -> None:
-    (facilities, locations), places = result.problem.names(), result.permutation
+def _draw_bars(axes: Any, answer: Answer, capacities: Capacities) -> None:
+    (facilities, locations), places = answer.problem.names(), answer.permutation
     rows, capacity = np.arange(locations.count), capacities.capacity
     axes.barh(rows, capacity, 0.8, fc="#eeeeee", ec="grey", ls=":", label="capacity")
-    axes.barh(rows, result.loads, 0.8, fc=_FILL, ec="black", lw=0.8, label="load")
+    axes.barh(
+        rows, capacities.loads(answer.permutation), 0.8, fc=_FILL, ec="black", lw=0.8, label="load"
+    )
     if np.bincount(places).max() <= _MOST_NAMED:
         filled = np.zeros(len(rows))
         for facility, (place, size) in enumerate(zip(places, capacities.sizes, strict=True)):
@@ -42,7 +44,7 @@ def _draw_bars(axes: Any, result: Result, capacities: Capacities) -> None:
     names = [
         plain(f"{locations[k]}: {rounded(load)} of {rounded(limit)}")
         for k, (load, limit) in enumerate(
-            zip(result.loads.tolist(), capacity.tolist(), strict=True)
+            zip(capacities.loads(answer.permutation).tolist(), capacity.tolist(), strict=True)
         )
     ]
     axes.set_yticks(rows, names)
@@ -54,9 +56,9 @@ def _fitted(name: str, width: int) -> str:
     return plain("\n".join(textwrap.wrap(name, max(width, 2), max_lines=2, placeholder="…")))
 
 
-def _draw_steps(axes: Any, result: Result, capacities: Capacities) -> None:
+def _draw_steps(axes: Any, answer: Answer, capacities: Capacities) -> None:
     edges = np.arange(len(capacities.capacity) + 1) - 0.5
-    axes.stairs(result.loads, edges, fill=True, label="load")
+    axes.stairs(capacities.loads(answer.permutation), edges, fill=True, label="load")
     axes.stairs(capacities.capacity, edges, baseline=None, color="firebrick", label="capacity")
     axes.set(xlabel="location", ylabel="load")
     axes.margins(x=0.01)

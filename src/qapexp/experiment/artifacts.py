@@ -5,18 +5,21 @@ from pathlib import Path
 from qapexp.drawing.canvas import as_png
 from qapexp.drawing.convergence import convergence_figure
 from qapexp.drawing.landscape import landscape_figure
-from qapexp.drawing.layout import layout_figure
 from qapexp.drawing.loads import loads_figure
+from qapexp.handout.files import Handout
 from qapexp.host.files import write_atomically
 from qapexp.problem.matching import Matching
 from qapexp.reading.solution import format_sln
+from qapexp.records.folders import HANDOUTS
 from qapexp.records.loads import LOAD_COLUMNS, load_rows
 from qapexp.records.schema import ResultRecord
 from qapexp.records.spreadsheets import spreadsheet_csv
 from qapexp.solvers.result import Result
 
 
-def write_artifacts(folder: Path, result: Result, record: ResultRecord) -> None:
+def write_artifacts(
+    folder: Path, result: Result, record: ResultRecord, hand_out: bool = False
+) -> None:
     write_atomically(folder / "solution.sln", format_sln(record.goal, record.permutation))
     heading = (
         ("first", "second") if isinstance(result.problem, Matching) else ("facility", "location")
@@ -32,7 +35,10 @@ def write_artifacts(folder: Path, result: Result, record: ResultRecord) -> None:
     write_atomically(
         folder / "convergence.png", as_png(convergence_figure(record, result.problem.title))
     )
-    if (coordinates := result.problem.coordinates) is not None:
-        write_atomically(folder / "layout.png", as_png(layout_figure(result, coordinates)))
+    handout = Handout(result, record.bound)
+    if (hand_out or result.problem.coordinates is not None) and handout.picture:
+        write_atomically(folder / "layout.png", handout.picture)
+    for name in HANDOUTS if hand_out else ():
+        handout.save(folder / name)
     if record.landscape:
         write_atomically(folder / "landscape.png", as_png(landscape_figure(record.landscape)))

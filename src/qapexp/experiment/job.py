@@ -26,6 +26,7 @@ from qapexp.experiment.settings import Settings, read_settings
 from qapexp.host import signals
 from qapexp.host.processes import this_host, this_process
 from qapexp.host.terminal import say, tell_once
+from qapexp.problem.precision import readable
 from qapexp.problem.problem import Problem
 from qapexp.records import folders, provenance
 from qapexp.records.config import FILE_KEYS, Config
@@ -167,7 +168,7 @@ class Job:
             if record.status == "FINISHED":
                 self.index.note(job.identity, folder)
             self._show(Run(folder, job, record))
-            write_artifacts(folder, result, record)
+            write_artifacts(folder, result, record, folders.has_handouts(job, record))
         except Exception as error:  # whatever it is, the other jobs go on
             job.failure = _reason(error)
             if record and not saved:
@@ -208,7 +209,7 @@ class Job:
             gap = "" if result.gap_percent is None else f", gap {result.gap_percent:.3f}%"
             gap += ", optimal" * bool(result.optimal)
             cut = "" if result.status == "FINISHED" else " (interrupted)"
-            say(f"{job.name}: goal {result.goal}{gap}, {result.seconds:.2f} s{cut}")
+            say(f"{job.name}: goal {readable(result.goal)}{gap}, {result.seconds:.2f} s{cut}")
 
 
 def _name(varied: dict[str, str], config: Config, problem: Problem | None) -> str:

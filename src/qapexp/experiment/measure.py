@@ -9,6 +9,7 @@ from qapexp.experiment.settings import Settings
 from qapexp.host.compiling import NotCompiled, cached_only, compile_seconds, compiling
 from qapexp.host.terminal import progress
 from qapexp.opencl.devices import Device
+from qapexp.problem.answer import initial_fault
 from qapexp.problem.landscape import measure_landscape
 from qapexp.problem.problem import Goal
 from qapexp.records.index import Index
@@ -16,6 +17,7 @@ from qapexp.records.schema import Baseline, PlanRecord, ResultRecord
 from qapexp.records.sharing import watching_device
 from qapexp.solvers.auto.plan import Plan
 from qapexp.solvers.exact.bounds import cheap_bound
+from qapexp.solvers.progress import state_of
 from qapexp.solvers.result import Result
 from qapexp.solvers.solve import solve
 from qapexp.solvers.stop import Point, Stop
@@ -48,7 +50,7 @@ def run_solver(
                 with compiling():
                     hooks.turned_long()
                 paused.append(compile_seconds() - before)
-            show(share, f"iteration {point.iteration:,}, goal {point.goal}")
+            show(share, state_of(point))
             return hooks.cancelled()
 
         with progress(name, alone) as show:
@@ -144,6 +146,7 @@ def _describe(result: Result) -> ResultRecord:
         edges_kept=result.edges_kept,
         accuracy=result.accuracy,
         initial_goal=None if result.initial is None else problem.cost(result.initial),
+        initial_fault=initial_fault(result),
         saving=result.saving,
         moves=result.moves,
         plan=_plan_record(result.plan) if result.plan else None,

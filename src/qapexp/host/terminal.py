@@ -1,12 +1,15 @@
 """What commands say while they work: notes, and progress as a bar or as plain lines."""
 
 import sys
+import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, Protocol
 
-_BAR_AFTER, _LINE_EVERY = 0.5, 5.0
+from qapexp.host.notebook import NotebookBar, in_notebook
+
+_BAR_AFTER, _BAR_EVERY, _LINE_EVERY = 0.5, 0.2, 5.0
 _told: set[str] = set()
 
 
@@ -20,24 +23,35 @@ def tell_once(message: str) -> None:
         say(message)
 
 
+class Show(Protocol):
+    def __call__(self, share: float, state: str, last: bool = False) -> None:
+        """Only the `last` is sure to be shown, and to stay."""
+
+
 @contextmanager
-def progress(title: str, alone: bool) -> Iterator[Callable[[float, str], None]]:
-    """Gives `show(share, state)`. `alone` is false when others write to the same terminal."""
-    on_terminal = alone and sys.stderr.isatty()
-    due = time.monotonic() + (_BAR_AFTER if on_terminal else _LINE_EVERY)
+def progress(title: str, alone: bool) -> Iterator[Show]:
+    """`alone` is false when others write to the same terminal, as other threads may."""
+    alone &= threading.current_thread() is threading.main_thread()
+    cell = NotebookBar(title) if in_notebook() else None
+    on_terminal = alone and bool(sys.stderr and sys.stderr.isatty())
+    due = time.monotonic() + (0 if cell else _BAR_AFTER if on_terminal else _LINE_EVERY)
     bar: Any = None
 
     with ExitStack() as stack:
 
-        def show(share: float, state: str) -> None:
+        def show(share: float, state: str, last: bool = False) -> None:
             nonlocal due, bar
-            if time.monotonic() >= due:
-                if on_terminal:
-                    bar = bar or stack.enter_context(_bar(title))
-                    bar.update(bar.task_ids[0], completed=share, state=state, refresh=True)
-                else:
-                    say(f"{title}: {share:.0%}, {state}")
-                due = time.monotonic() + (0.2 if on_terminal else _LINE_EVERY)
+            if time.monotonic() < due and not last:
+                return
+            if cell:
+                cell.show(share, state)
+            elif on_terminal and not last:
+                bar = bar or stack.enter_context(_bar(title))
+                bar.update(bar.task_ids[0], completed=share, state=state, refresh=True)
+            else:
+                stack.close()
+                say(f"{title}: {share:.0%}, {state}")
+            due = time.monotonic() + (_BAR_EVERY if cell or on_terminal else _LINE_EVERY)
 
         yield show
 

@@ -40,6 +40,10 @@ class Names:
     def __getitem__(self, index: int) -> str:
         return self._labels[index] if self._labels else str(index)
 
+    def called(self, index: int) -> str:
+        """In a sentence, where a bare number would say little."""
+        return f"{self.what} {self[index]}" if self[index].isdecimal() else self[index]
+
     def __contains__(self, key: str) -> bool:
         return fold(key) in self._loose or (key.isdecimal() and int(key) < self.count)
 
@@ -100,9 +104,9 @@ class Names:
     def _has_numbers(self) -> bool:
         return any(map(str.isdecimal, self._labels or ()))
 
-    def some(self, indices: Iterable[int]) -> str:
+    def some(self, indices: Iterable[int], most: int = 10, joint: str = ", ") -> str:
         names = [self[k] for k in indices]
-        return ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
+        return joint.join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
 def pairs_of(given: Any, example: str) -> list[tuple[Any, Any]]:

@@ -55,9 +55,9 @@ class Violation(NamedTuple):
         why = (
             "where the rules bar it"
             if self.pin is None
-            else f"although it is pinned to {locations[self.pin]}"
+            else f"although it is pinned to {locations.called(self.pin)}"
         )
-        return f"{facilities[self.facility]} at {locations[self.location]}, {why}"
+        return f"{facilities.called(self.facility)} at {locations.called(self.location)}, {why}"
 
 
 def first_violation(

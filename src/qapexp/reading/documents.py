@@ -19,6 +19,7 @@ from qapexp.reading.source import Reading, decode, open_archive, read_bytes
 from qapexp.reading.tables.parsed import listed
 from qapexp.reading.tables.workbook import Workbook
 
+ASSIGNMENT_SHEET = "Who goes where"  # in a hand-out, which can be the next initial layout
 GRAPH_ROLES = ("flow", "first", "second", "network")
 OPTIONAL_ROLES = ("linear", "capacity", "sizes")  # "none" leaves out a file's own
 Bundle = Workbook | Npz | Json  # a file of named parts

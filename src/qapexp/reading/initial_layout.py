@@ -67,7 +67,8 @@ def _listed(problem: Problem, given: Any) -> np.ndarray:
     with suppress(ValueError):  # ragged
         places = np.asarray(given)
         is_whole = places.shape == (problem.n,) and places.dtype.kind in "iu"
-        if is_whole and places.min() >= 0 and places.max() < problem.n_locations:
+        has_names = problem.facilities or problem.locations
+        if has_names and is_whole and places.min() >= 0 and places.max() < problem.n_locations:
             return places.astype(np.int64)
     return problem.checked(given)
 

@@ -12,6 +12,7 @@ from qapexp.problem.matrix import Matrix, as_matrix
 from qapexp.reading import qaplib
 from qapexp.reading.arrays import Json
 from qapexp.reading.documents import (
+    ASSIGNMENT_SHEET,
     GRAPH_ROLES,
     OPTIONAL_ROLES,
     Bundle,
@@ -215,6 +216,7 @@ def from_own_source(role: str, source: Any, reading: Reading) -> Any:
     shown = [n for n in document.names if n not in getattr(document, "hidden", ())]
     name = shown[0] if len(shown) == 1 else find_parts(document, {}).get(role)
     name = name or next((each for each in shown if each.lower() == role), None)
+    name = name or (ASSIGNMENT_SHEET if role == "initial" and ASSIGNMENT_SHEET in shown else None)
     if name is None and role not in TABLES + RULES + AMOUNTS:
         raise QapError(
             f"{source} has several sheets or keys. Save the {role} in a file of its own."

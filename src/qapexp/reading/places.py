@@ -17,6 +17,7 @@ from qapexp.reading.tables.trimming import trimmed
 
 Places = list[tuple[str, list[str]]]
 _TICKS = {"x", "1", "y", "yes", "true", "ok", "✓", "✔"}
+_SAVED_BESIDE = {"size", "before", "moved"}  # the further columns of `Result.save`
 _NO_TICKS = {"0", "n", "no", "false"}
 
 
@@ -96,7 +97,9 @@ def _from_list(grid: Grid, facilities: Names, locations: Names) -> Places:
     """A facility and one or more locations in each row."""
     places: Places = []
     turned = False
-    for k, row in enumerate(grid.rows):
+    heading = set(grid.rows[0][2:]) - {""} if grid.rows else set()
+    width = 2 if heading and heading <= _SAVED_BESIDE else None
+    for k, row in enumerate(each[:width] for each in grid.rows):
         cells = [label(cell).removeprefix("'") for cell in row if cell != ""]
         if not used(row) or cells[0].startswith("#"):
             continue

@@ -32,11 +32,19 @@ FILE_NAMES: dict[type[Stored], str] = {
     ResultRecord: "result.json",
     SweepRecord: "sweep.json",
 }
+HANDOUTS = ["plan.xlsx", "plan.html"]
+_MOST_HANDED_OUT = 2000  # facilities
 # Every file that a job may leave, all of which go to MLflow too.
 ARTIFACTS = ["result.json", "job.json", "config.yaml", "solution.sln", "assignment.csv"]
-ARTIFACTS += ["loads.csv", "loads.png"]
+ARTIFACTS += ["loads.csv", "loads.png", *HANDOUTS]
 ARTIFACTS += ["moves.csv", "output.txt", "convergence.png", "layout.png", "landscape.png"]
 Kind = TypeVar("Kind", bound=Stored)
+
+
+def has_handouts(job: JobRecord, result: ResultRecord) -> bool:
+    """They are for one run of a planner's own data. A sweep has its report."""
+    is_own = job.config.instance.name == "file" or result.initial_goal is not None
+    return is_own and not job.sweep and result.n <= _MOST_HANDED_OUT
 
 
 def save(folder: Path, record: Stored) -> None:

@@ -9,11 +9,11 @@ from typing import Any, Literal
 import msgspec
 from msgspec import field
 
+from qapexp.problem.answer import Point
 from qapexp.problem.initial_layout import Move
 from qapexp.problem.landscape import Landscape
 from qapexp.problem.problem import Goal
 from qapexp.records.config import Config
-from qapexp.solvers.stop import Point
 from qapexp.version import describe_version
 
 FORMAT_VERSION = 1
@@ -136,6 +136,7 @@ class ResultRecord(Stored, kw_only=True):
     edges_kept: float | None = None
     accuracy: float | None = None
     initial_goal: Goal | None = None
+    initial_fault: str | None = None
     saving: Goal | None = None
     moves: list[Move] | None = None
     baseline: Baseline | None = None
@@ -152,6 +153,10 @@ class ResultRecord(Stored, kw_only=True):
     def sign(self) -> int:
         """Lower is better for `sign` × goal."""
         return -1 if self.maximize else 1
+
+    @property
+    def bound(self) -> Goal | None:
+        return self.upper_bound if self.maximize else self.lower_bound
 
     @property
     def has_estimated_times(self) -> bool:

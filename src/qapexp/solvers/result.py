@@ -1,13 +1,23 @@
 """What a solver found."""
 
 import functools
+import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from qapexp.drawing.convergence import Course, convergence_axes, draw_convergence
+from qapexp.drawing.layout import layout_figure
+from qapexp.drawing.positions import positions_of
+from qapexp.handout import content
+from qapexp.handout.files import Handout, checked_path
+from qapexp.handout.page import notebook_table
+from qapexp.host.guest import filters_kept
 from qapexp.problem.initial_layout import Move, moves_between
 from qapexp.problem.matching import Matching
+from qapexp.problem.precision import readable
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.auto.plan import Plan
 from qapexp.solvers.exact.bounds import cheap_bound, postponed_bound
@@ -160,10 +170,60 @@ class Result:
             self.problem.accuracy(self.permutation) if isinstance(self.problem, Matching) else None
         )
 
+    def to_frame(self) -> Any:
+        """A pandas frame with a row for each facility, in the source's own labels.
+
+        Its columns are `facility` and `location`, or `first` and `second` for two graphs. With
+        capacities there is a `size` too, and with an `initial` there are `before` and `moved`.
+        """
+        import pandas
+
+        facilities, locations = self.problem.names()
+        table = content.assignment(self, (facilities.objects, locations.objects))
+        has_gaps = any(cell is None for row in table.rows for cell in row)  # integers stay so
+        return pandas.DataFrame(
+            table.rows, columns=table.headings, dtype=object if has_gaps else None
+        )
+
+    @filters_kept()
+    def plot(self) -> Any:
+        """A Matplotlib figure of the layout, with `initial`'s beside it. It needs no pyplot.
+
+        Without coordinates, the positions are estimated from the distances. Two graphs have no
+        layout, nor have over 1,024 locations without coordinates, so they get the run's curve.
+        """
+        problem = self.problem
+        if positions := positions_of(problem):
+            return layout_figure(self, positions)
+        curve = [*self.curve, Point(self.iterations, self.seconds, self.goal)]
+        course = Course(self.solver, curve, problem.maximize, problem.best_known)
+        return draw_convergence(convergence_axes(), course, problem.title)
+
+    @filters_kept()
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the table as .csv, or the hand-out as a workbook (.xlsx) or a page (.html).
+
+        Returns:
+            The path.
+
+        Raises:
+            QapError: If the name has another ending, or the file cannot be written.
+        """
+        file = checked_path(path)
+        Handout(self, None if file.suffix.lower() == ".csv" else self.bound).save(file)
+        return file
+
+    def _repr_html_(self) -> str:
+        """With only the bound that is known already, so that it takes no time."""
+        run = f"{self.solver}, {self.seconds:.2f} s, ended by: {self.stop_reason}"
+        if self.gap_percent is not None:
+            run += f", {self.gap_percent:.3f}% from the best known"
+        return notebook_table(self, self.goal if self.proved else self.proved_bound, run)
+
     def __str__(self) -> str:
         gap = "" if self.gap_percent is None else f" (gap {self.gap_percent:.3f}%)"
         gap += ", optimal," * self.proved
         return (
-            f"{self.problem.name}: goal {self.goal}{gap} from {self.solver} "
+            f"{self.problem.name}: goal {readable(self.goal)}{gap} from {self.solver} "
             f"after {self.iterations:,} iterations in {self.seconds:.2f} s"
         )

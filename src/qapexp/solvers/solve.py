@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 
 import numpy as np
 
 from qapexp.errors import QapError, require_range, require_type
 from qapexp.host.compiling import begin_run
+from qapexp.host.guest import filters_kept
 from qapexp.host.signals import gentle_ctrl_c
 from qapexp.opencl.devices import Device
 from qapexp.opencl.quirks import plain_errors
@@ -29,6 +31,7 @@ from qapexp.solvers.own.function import (
     name_of,
 )
 from qapexp.solvers.own.program import Program
+from qapexp.solvers.progress import ends_only_the_run, showing
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.relax.rounding import nearest_permutation
 from qapexp.solvers.request import Request
@@ -40,6 +43,7 @@ from qapexp.solvers.task import Solver
 __all__ = ["SOLVERS", "Solver", "solve"]
 
 
+@filters_kept()
 def solve(
     problem: Problem,
     solver: str | Method | list[str] = "auto",
@@ -56,6 +60,7 @@ def solve(
     swarm: Swarm | None = None,
     search: Search | None = None,
     callback: Callback | None = None,
+    progress: bool = False,
 ) -> Result:
     """Search until the first of `seconds`, `iterations` and `target` is reached.
 
@@ -82,6 +87,8 @@ def solve(
         swarm: Settings for `pso` and `hybrid`.
         search: Settings for `tabu`, `tempering` and `hybrid`.
         callback: Called as `callback(point, progress)`. It may return True to end the run.
+        progress: Show a bar, in a terminal or a notebook. In a notebook, the stop button then ends
+            only this run, which returns its best so far.
 
     Raises:
         QapError: If an argument is wrong, the device or the memory will not do, your own
@@ -96,10 +103,12 @@ def solve(
     require_type("swarm", swarm, Swarm | None, "a qapexp.Swarm")
     require_type("search", search, Search | None, "a qapexp.Search")
     require_type("callback", callback, Callable | None, "a function")
+    require_type("progress", progress, bool | np.bool_, "true or false")
     stop = stop_for(problem, iterations, seconds, target, gap)
     solver = Program(list(solver)) if isinstance(solver, list | tuple) else solver
     swarm, search, compiled = swarm or Swarm(), search or Search(), begin_run()
-    execution = None
+    execution, stack = None, ExitStack()
+    bar = stack.enter_context(showing(problem.title, callback)) if progress else None
     try:
         chosen = device_for(solver, swarm, device, layout)
         began = search_clock()
@@ -118,18 +127,25 @@ def solve(
             search=search,
             initial=start,
             odds=odds,
-            callback=callback,
+            callback=bar or callback,
             plan=plan,
         )
         execution = Execution(request, entry_for(solver, request), began, compiled)
         with gentle_ctrl_c(execution.cancel), plain_errors():
             execution.run()
+        result = execution.result()
     except KeyboardInterrupt as interruption:
-        vars(interruption)["result"] = (
-            execution.result("interrupted") if execution and execution.monitor.curve else None
-        )
-        raise
-    _warn_if_unsearched(result := execution.result(), stop)
+        vars(interruption)["result"] = None
+        if not (execution and execution.monitor.curve):
+            raise
+        vars(interruption)["result"] = result = execution.result("interrupted")
+        if not ends_only_the_run(interruption, has_bar=progress):
+            raise
+    finally:
+        stack.close()
+    if bar:
+        bar.conclude(result)
+    _warn_if_unsearched(result, stop)
     return result
 
 
@@ -143,7 +159,7 @@ def _warn_if_unsearched(result: Result, stop: Stop) -> None:
             if is_random
             else "the search to reach a local optimum, so the answer may be poor"
         )
-        warnings.warn(f"{stop.seconds:g} s did not allow {lack}. Give it more time.", stacklevel=3)
+        warnings.warn(f"{stop.seconds:g} s did not allow {lack}. Give it more time.", stacklevel=4)
 
 
 def _start(problem: Problem, initial: Layout | None) -> tuple[np.ndarray | None, np.ndarray | None]:

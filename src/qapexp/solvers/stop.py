@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from qapexp.errors import require_range
 from qapexp.moved import forwarding
+from qapexp.problem.answer import Point
 from qapexp.problem.problem import Goal
 
 
@@ -28,14 +29,6 @@ class Stop:
 
 class Expired(Exception):
     """The run is over in the middle of a step. The monitor already has the best solution."""
-
-
-class Point(NamedTuple):
-    """The best goal so far, at some moment of a run."""
-
-    iteration: int
-    seconds: float
-    goal: Goal
 
 
 # Gets the run's state and the share of its budget used; returns True to end the run early.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from qapexp.problem.precision import readable
 from qapexp.records.config import Config, Flat, flatten
 from qapexp.records.folders import Run
 from qapexp.records.schema import ResultRecord
@@ -79,7 +80,7 @@ def _headline(result: ResultRecord) -> str:
     """For the Compare page, where MLflow 3.18 misaligns metrics and names when scrolled."""
     gap = [] if result.gap_percent is None else [f"gap {result.gap_percent:.3f}%"]
     times = [f"{stage} {seconds:.4f} s" for stage, seconds in result.kernel_seconds.items()]
-    return ", ".join([f"goal {result.goal}", *gap, *times])
+    return ", ".join([f"goal {readable(result.goal)}", *gap, *times])
 
 
 def _key(name: str) -> str:

@@ -1,0 +1,1 @@
+"""An answer for people: as a table, a workbook or a printable page."""

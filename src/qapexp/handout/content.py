@@ -1,0 +1,139 @@
+"""What a hand-out says, whatever its format."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qapexp.problem.answer import Answer, initial_fault
+from qapexp.problem.initial_layout import moves_between
+from qapexp.problem.matching import Matching
+from qapexp.problem.precision import guarantee, readable
+from qapexp.problem.problem import Goal, Problem
+from qapexp.reading.documents import ASSIGNMENT_SHEET
+
+_HEAVIEST = 12  # flows
+
+
+class Section(NamedTuple):
+    title: str
+    headings: list[str]
+    rows: list[list[Any]]
+    note: str = ""
+
+
+class Figure(NamedTuple):
+    """A line of the summary."""
+
+    name: str
+    value: Goal
+    remark: str = ""
+
+
+def summary(answer: Answer, bound: Goal | None) -> list[Figure]:
+    problem, goal = answer.problem, answer.goal
+    verdict = "proved optimal" if bound == goal else guarantee(goal, bound)
+    figures = [Figure("Goal", goal, verdict or "the best found, which may not be the optimum")]
+    if answer.initial is None or (saving := answer.saving) is None:
+        return figures
+    before, fault = problem.cost(answer.initial), initial_fault(answer)
+    share = f"{saving / abs(before):.1%} of the goal before" if before else ""
+    return [
+        *figures,
+        Figure("Goal before", before, f"that layout puts {fault}" if fault else ""),
+        Figure("Saving", saving, share + ": the new rules cost more than is gained" * (saving < 0)),
+        Figure("Moves", int(np.count_nonzero(answer.permutation != answer.initial))),
+    ]
+
+
+def meaning(problem: Problem) -> str:
+    if isinstance(problem, Matching):
+        return "The goal is the weight of the edges that coincide. More is better."
+    placing = "" if problem.linear is None else ", with the costs of placing and moving"
+    better = "More" if problem.maximize else "Less"
+    return f"The goal is the sum of flow × distance{placing}. {better} is better."
+
+
+def assignment(answer: Answer, labels: tuple[Any, Any] | None = None) -> Section:
+    """A row for each facility. `labels` of the facilities and locations replace their names."""
+    problem = answer.problem
+    facilities, locations = labels or (
+        problem.facilities or range(problem.n),
+        problem.locations or range(problem.n_locations),
+    )
+
+    def places(permutation: np.ndarray) -> list[Any]:
+        real = getattr(problem, "partners", problem.n_locations)
+        return [locations[place] if place < real else None for place in permutation.tolist()]
+
+    who, where = ("first", "second") if isinstance(problem, Matching) else ("facility", "location")
+    columns = {who: facilities, where: places(answer.permutation)}
+    if problem.capacities:
+        columns["size"] = problem.capacities.sizes.tolist()
+    if answer.initial is not None:
+        columns["before"] = places(answer.initial)
+        columns["moved"] = (answer.permutation != answer.initial).tolist()
+    rows = list(map(list, zip(*columns.values(), strict=True)))
+    return Section(ASSIGNMENT_SHEET, list(columns), rows)
+
+
+def sections(answer: Answer) -> list[Section]:
+    found = [assignment(answer), _moves(answer), _locations(answer), _heaviest_flows(answer)]
+    return [section for section in found if section]
+
+
+def _moves(answer: Answer) -> Section | None:
+    if answer.initial is None:
+        return None
+    moves = moves_between(answer.problem, answer.initial, answer.permutation)
+    note = "" if moves else "Nothing moves."
+    return Section("Moves", ["facility", "from", "to"], list(map(list, moves)), note)
+
+
+def _locations(answer: Answer) -> Section | None:
+    problem = answer.problem
+    if not problem.capacities:
+        return None
+    (facilities, locations), members = problem.names(), defaultdict(list)
+    for facility, place in enumerate(answer.permutation.tolist()):
+        members[place].append(facility)
+    amounts = problem.loads(answer.permutation).tolist(), problem.capacities.capacity.tolist()
+    rows = [
+        [locations[k], load, capacity, facilities.some(members[k], most=60, joint="; ")]
+        for k, (load, capacity) in enumerate(zip(*amounts, strict=True))
+    ]
+    return Section("Locations", ["location", "load", "capacity", "facilities"], rows)
+
+
+def _heaviest_flows(answer: Answer) -> Section | None:
+    problem = answer.problem
+    if isinstance(problem, Matching):
+        return None
+    starts, ends, amounts = problem.flows.entries
+    layouts = {"distance": answer.permutation}
+    layouts = layouts if answer.initial is None else {"before": answer.initial} | layouts
+
+    def lengths(places: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return problem.distances.at(places[one], places[other])
+
+    is_mutual = np.array_equal(problem.flows.at(ends, starts), amounts) and all(
+        np.array_equal(lengths(places, starts, ends), lengths(places, ends, starts))
+        for places in layouts.values()
+    )
+    listed = np.flatnonzero(starts < ends if is_mutual else starts != ends)
+    kept = listed[np.argsort(-np.abs(amounts[listed]), kind="stable")[:_HEAVIEST]]
+    if not len(kept):
+        return None
+    names = problem.names()[0]
+    columns = [[names[k] for k in side[kept].tolist()] for side in (starts, ends)]
+    columns.append(amounts[kept].tolist())
+    columns += [lengths(places, starts[kept], ends[kept]).tolist() for places in layouts.values()]
+    headings = ["from", "to", "flow", *["distance before"] * (len(layouts) - 1), "distance"]
+    note = "Each of these flows goes both ways, and so counts twice in the goal." * is_mutual
+    return Section("Heaviest flows", headings, list(map(list, zip(*columns, strict=True))), note)
+
+
+def shown(cell: Any) -> str:
+    if isinstance(cell, bool) or cell is None:
+        return {True: "yes", False: "", None: "–"}[cell]
+    return readable(cell, grouped=True) if isinstance(cell, int | float) else str(cell)

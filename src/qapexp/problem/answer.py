@@ -1,0 +1,38 @@
+"""An answer as its figures and hand-outs see it. `Result` is one."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from qapexp.problem.problem import Goal, Problem
+
+
+class Point(NamedTuple):
+    """The best goal so far, at some moment of a run."""
+
+    iteration: int
+    seconds: float
+    goal: Goal
+
+
+class Answer(Protocol):
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def goal(self) -> Goal: ...
+
+    @property
+    def permutation(self) -> np.ndarray: ...
+
+    @property
+    def initial(self) -> np.ndarray | None: ...
+
+    @property
+    def saving(self) -> Goal | None: ...
+
+
+def initial_fault(answer: Answer) -> str | None:
+    """The first pin or rule that the initial layout breaks, in words that follow "puts"."""
+    broken = None if answer.initial is None else answer.problem.violation(answer.initial)
+    return broken.described(*answer.problem.names()) if broken else None
