@@ -2,18 +2,37 @@
 
 import functools
 import os
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import TypeVar
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+_blas_lock = threading.Lock()
+_blas_users: list[Any] = []
 
 
 @functools.cache
 def _pool(size: int, process: int) -> ThreadPoolExecutor:
     """One for each process, because threads do not survive fork()."""
     return ThreadPoolExecutor(size, "qapexp")
+
+
+@contextmanager
+def blas_threads(count: int) -> Iterator[None]:
+    """The setting is the whole process's, so the first in sets it and the last restores it."""
+    from threadpoolctl import threadpool_limits
+
+    with _blas_lock:
+        _blas_users.append(None if _blas_users else threadpool_limits(count, "blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if limits := _blas_users.pop():
+                limits.restore_original_limits()
 
 
 def side_by_side(

@@ -82,6 +82,7 @@ class Execution:
             proved_bound=curve[-1].goal if reason in ("optimal", "trivial") else monitor.bound,
             postponed_proof=monitor.postponed_proof,
             plan=request.plan,
+            bound_curve=tuple(monitor.bound_curve),
         )
 
     def _with_tables(self, task: Task) -> Task:

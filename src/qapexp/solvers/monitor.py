@@ -16,6 +16,7 @@ from qapexp.solvers.stop import Callback, Expired, Point, Stop
 
 # Solvers return to the host this often, so Ctrl-C answers and display GPUs are not reset.
 SLICE_SECONDS = 0.02
+_CLOSE = 1.03  # the ratio of two times that a plot cannot tell apart
 
 
 def search_clock() -> float:
@@ -45,6 +46,7 @@ class Monitor:
         self.permutation = self.first = np.arange(objective.n)
         self.curve: list[tuple[int, float, int]] = []
         self.bound: Goal | None = None  # that the solver has proved
+        self.bound_curve: list[Point] = []
         self.settled = False  # a search has come as far as a local optimum
         self.postponed_proof = 0.0  # the work allowed for one that it has left for later
         self.own_progress = 0.0  # where the solver can tell how far it is
@@ -111,6 +113,15 @@ class Monitor:
         self.note(
             min(self.objective.cost(self.permutation), self.cost), self.iteration, self.seconds
         )
+
+    def note_bound(self, bound: Goal) -> None:
+        """Of rises that follow each other closely, the curve keeps the last."""
+        if bound == self.bound:
+            return
+        self.bound, point = bound, Point(self.iteration, self.seconds, bound)
+        if len(self.bound_curve) > 1 and point.seconds < _CLOSE * self.bound_curve[-2].seconds:
+            self.bound_curve.pop()
+        self.bound_curve.append(point)
 
     def end(self, reason: str) -> None:
         """The solver has nothing more to try."""

@@ -52,6 +52,7 @@ class Result:
         postponed_proof: Above 0 if `auto` left its attempt at a proof to `bound`, because the
             proof had still to be compiled on this machine.
         plan: What `auto` set out to do and why, which prints as a list. None for other solvers.
+        bound_curve: As `curve`, for the bounds that the solver itself proved.
     """
 
     problem: Problem
@@ -73,6 +74,7 @@ class Result:
     proved_bound: Goal | None = field(default=None, repr=False)
     postponed_proof: float = field(default=0, repr=False)
     plan: Plan | None = field(default=None, repr=False)
+    bound_curve: tuple[Point, ...] = field(default=(), repr=False)
 
     @property
     def bound(self) -> Goal | None:

@@ -1,6 +1,7 @@
 """The branch and bound: its root, its threads' trees, and how much is left to do."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -24,25 +25,26 @@ class Prover:
     def __init__(
         self, problem: Problem, goal: Goal, workers: int, found: Callable[[np.ndarray], None]
     ) -> None:
-        self._root, self.goal, self._found = Root(problem), goal, found
-        self._trees = [new_tree(self._root.n) for _ in range(workers)]
-        self._root.fill(self._trees[0])
-        self._symmetries, self._cut = self._root.symmetries(), self._root.cut_for(goal)
+        self.root, self.goal, self._found = Root(problem), goal, found
+        self._weighing, self._lent = threading.Lock(), set[int]()
+        self._trees = [new_tree(self.root.n) for _ in range(workers)]
+        self.root.fill(self._trees[0])
+        self.symmetries, self.cut = self.root.symmetries(), self.root.cut_for(goal)
         for tree in self._trees:
             tree.counters[DEPTH] = -1
         with compiling("the proof"):
-            nodes.search(self._trees[0], self._symmetries, 0, 0)
-            self._root.ascend(self._trees[0], self._cut, first=True)
+            nodes.search(self._trees[0], self.symmetries, 0, 0)
+            self.root.ascend(self._trees[0], self.cut, first=True)
 
     def start(self, over: Callable[[], bool]) -> None:
         """Bound the root, and choose its children."""
         first = self._trees[0]
         for _ in range(_ROOT_ROUNDS):
-            first.counters[WORK] += self._root.n**4
-            if over() or self._root.ascend(first, self._cut, first=False) < _ROOT_RISE:
+            first.counters[WORK] += self.root.n**4
+            if over() or self.root.ascend(first, self.cut, first=False) < _ROOT_RISE:
                 break
         bound = int(first.bounds[0])
-        if bound < self._cut and nodes.branch(first, self._symmetries, 0, self._cut, bound):
+        if bound < self.cut and nodes.branch(first, self.symmetries, 0, self.cut, bound):
             first.counters[DEPTH] = 0
         for tree in self._trees:
             tree.bounds[0] = bound
@@ -61,13 +63,19 @@ class Prover:
 
     def bound(self) -> Goal:
         """No assignment is better."""
+        return self.goal_for(self.least())
+
+    def goal_for(self, least: int) -> Goal:
+        return self.goal if least >= self.cut else self.root.goal_for(least)
+
+    def least(self) -> int:
+        """The least cost that is still possible, or `cut` if that is less."""
         pending = [
             int(tree.children[depth, tree.pending[depth, 0], 2])
             for tree in self._trees
             for depth in self._open_depths(tree)
         ]
-        least = min(pending, default=self._cut)
-        return self.goal if least >= self._cut else self._root.goal_for(least)
+        return min([*pending, self.cut])
 
     def progress(self) -> float:
         """As if a node's children were equally large."""
@@ -82,16 +90,16 @@ class Prover:
         busy = [tree for tree in self._trees if self._open_depths(tree)]
 
         def work(tree: Tree) -> bool:
-            return nodes.search(tree, self._symmetries, self._cut, ROUND_WORK)
+            return nodes.search(tree, self.symmetries, self.cut, ROUND_WORK)
 
         for tree, at_a_leaf in zip(busy, side_by_side(work, busy, threads), strict=True):
             if at_a_leaf:
-                self._weigh(tree)
+                self.weigh(tree.places)
 
     def attempt(self, allowed: float, over: Callable[[], bool]) -> None:
         """Go on for the `allowed` work, but only if the proof looks as if that would finish it."""
         hopeful = (
-            self._root.n <= SURELY_QUICK
+            self.root.n <= SURELY_QUICK
             or self.estimate(int(allowed / 16), over, allowed / 4) < allowed
         )
         while hopeful and not self.done and self.work < allowed and not over():
@@ -110,11 +118,11 @@ class Prover:
             while True:
                 # Children with more room are far larger, so they are drawn more often.
                 room = (
-                    np.maximum(self._cut - tree.children[depth, : tree.pending[depth, 1], 2], 1)
+                    np.maximum(self.cut - tree.children[depth, : tree.pending[depth, 1], 2], 1)
                     ** 2.0
                 )
                 child, before = rng.choice(len(room), p=room / room.sum()), tree.counters[WORK]
-                outcome = nodes.enter(tree, self._symmetries, depth, int(child), self._cut)
+                outcome = nodes.enter(tree, self.symmetries, depth, int(child), self.cut)
                 weight *= room.sum() / room[child]
                 total += weight * (tree.counters[WORK] - before)
                 if outcome != BRANCHED:
@@ -126,12 +134,41 @@ class Prover:
                 break
         return float(np.mean(guesses or 0))
 
-    def _weigh(self, tree: Tree) -> None:
-        places, problem = self._root.places(tree.places), self._root.problem
+    def search_below(
+        self, pins: Sequence[tuple[int, int]], worker: int, check: Callable[[], None]
+    ) -> int:
+        """All of one subtree, for another search. Returns the work.
+
+        Each pin counts among the facilities and locations that are still free.
+        """
+        tree = self._trees[worker]
+        before = int(tree.counters[WORK])
+        if worker and worker not in self._lent:
+            _copy_node(self._trees[0], tree, 0)
+        self._lent.add(worker)
+        is_open = all(self._enter(tree, depth, *pin) for depth, pin in enumerate(pins))
+        tree.pending[: len(pins)], tree.counters[DEPTH] = 0, len(pins) if is_open else -1
+        while tree.counters[DEPTH] >= 0:
+            check()
+            if nodes.search(tree, self.symmetries, self.cut, ROUND_WORK):
+                self.weigh(tree.places)
+        return int(tree.counters[WORK]) - before
+
+    def _enter(self, tree: Tree, depth: int, facility: int, location: int) -> bool:
+        if tree.singles[depth, facility, location] >= self.cut - tree.bounds[depth]:
+            return False
+        tree.children[depth, 0] = facility, location, tree.bounds[depth]
+        return bool(nodes.enter(tree, self.symmetries, depth, 0, self.cut) == BRANCHED)
+
+    def weigh(self, permutation: np.ndarray) -> None:
+        """Keep it if it is better, in the user's own numbers."""
+        places, problem = self.root.places(permutation), self.root.problem
         goal = problem.cost(places)
-        if goal > self.goal if problem.maximize else goal < self.goal:
-            self.goal, self._cut = goal, min(self._cut, self._root.cut_for(goal))
-            self._found(places)
+        with self._weighing:
+            is_better = goal > self.goal if problem.maximize else goal < self.goal
+            if is_better and not problem.violation(places):
+                self.goal, self.cut = goal, min(self.cut, self.root.cut_for(goal))
+                self._found(places)
 
     @staticmethod
     def _open_depths(tree: Tree) -> list[int]:
@@ -153,11 +190,15 @@ class Prover:
             _hand_over(self._trees[k], idle, depth)
 
 
-def _hand_over(giver: Tree, taker: Tree, depth: int) -> None:
+def _copy_node(giver: Tree, taker: Tree, depth: int) -> None:
     for name in ("singles", "bounds", "free", "orbits", "children", "shares"):
         getattr(taker, name)[depth] = getattr(giver, name)[depth]
     own = slice(*giver.starts[depth : depth + 2])
     taker.pairs[own], taker.places[:] = giver.pairs[own], giver.places
+
+
+def _hand_over(giver: Tree, taker: Tree, depth: int) -> None:
+    _copy_node(giver, taker, depth)
     first, end = giver.pending[depth]
     giver.pending[depth, 1] = middle = (first + end) // 2
     taker.pending[:] = 0

@@ -14,6 +14,7 @@ from qapexp.solvers.exact.symmetry import Symmetry, find_symmetry
 from qapexp.solvers.exact.tree import Tree, new_tree
 
 _BITS = 49  # for the sum of the largest values that a goal's terms can have
+BEYOND = 2 ** (_BITS + 1)  # any cost
 
 
 class Root:
@@ -23,11 +24,11 @@ class Root:
         self.n, self._sign = len(flow), -1 if problem.maximize else 1
         f, d, c = (np.abs(matrix, dtype=np.float64) for matrix in (flow, distance, linear))
         self._shift = _BITS - math.frexp(f.sum() * d.max() + c.max(axis=1).sum() or 1.0)[1]
-        self._barred = self._folded.barred(problem)
+        self.barred = self._folded.barred(problem)
         self._step = 1  # any two goals differ by a multiple of it
 
-    def fill(self, tree: Tree) -> None:
-        """As the node at depth 0."""
+    def costs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of each two facilities at any two locations, as the tree holds them, and of each one."""
         flow, distance, linear = self._folded[:3]
         n, apart = self.n, ~np.eye(self.n, dtype=bool)
         later, earlier = np.tril_indices(n, -1)
@@ -38,10 +39,14 @@ class Root:
             self._step = (
                 int(np.gcd(np.gcd.reduce(pairs, axis=None), np.gcd.reduce(singles, axis=None))) or 1
             )
-        pairs, singles = self._scaled(pairs), self._scaled(singles)
+        return self._scaled(pairs), self._scaled(singles)
+
+    def fill(self, tree: Tree) -> None:
+        """As the node at depth 0."""
+        (pairs, singles), n, apart = self.costs(), self.n, ~np.eye(self.n, dtype=bool)
         floors, lowest = pairs[:, apart].min(axis=1), singles.min(axis=1)
         tree.pairs[: pairs.size] = (pairs - floors[:, None, None]).ravel()
-        tree.singles[0] = np.where(self._barred, BARRED, singles - lowest[:, None])
+        tree.singles[0] = np.where(self.barred, BARRED, singles - lowest[:, None])
         tree.bounds[0], tree.free[0] = floors.sum() + lowest.sum(), np.arange(n)
 
     def ascend(self, tree: Tree, cut: int, first: bool) -> float:
@@ -61,13 +66,13 @@ class Root:
         """Without any answer to compare with."""
         self.fill(tree := new_tree(self.n))
         for number in range(rounds):
-            self.ascend(tree, 2 ** (_BITS + 1), first=not number)
+            self.ascend(tree, BEYOND, first=not number)
         return self.goal_for(int(tree.bounds[0]))
 
     def symmetries(self) -> tuple[Symmetry, Symmetry]:
         flow, distance, linear = self._folded[:3]
         own = np.unique(linear, return_inverse=True)[1].reshape(linear.shape)
-        own[self._barred] = -1
+        own[self.barred] = -1
         return find_symmetry(flow, own), find_symmetry(distance, own.T)
 
     def places(self, permutation: np.ndarray) -> np.ndarray:

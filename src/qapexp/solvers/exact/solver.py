@@ -1,13 +1,18 @@
 """`solver=exact`. An iteration is a round of about 10 ms."""
 
+from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
 from qapexp.moved import forwarding
-from qapexp.solvers.exact.limits import MOST_FREE, SURELY_QUICK, WORK_A_SECOND
+from qapexp.solvers.exact.budget import FEWEST_ITERATIONS, Proof
+from qapexp.solvers.exact.limits import MOST_BOUNDED, MOST_FREE, splitting_seconds
 from qapexp.solvers.monitor import Stages
 from qapexp.solvers.search.hybrid import default_generations, run_untuned_hybrid
 from qapexp.solvers.stop import Stop
@@ -19,6 +24,7 @@ else:  # for the released `try_proof`
     __getattr__ = forwarding(__name__)
 
 _MOST_SECONDS = 300  # that a proof without a budget may be estimated to take
+_BEST_FIRST_GAIN = 8  # how much quicker than the depth-first estimate a long proof is, roughly
 _ESTIMATE_SECONDS = 1.0
 _OPENING_SHARE = 0.2  # of a time budget, at most, for finding the answer to prove
 _REPEATABLE_WORKERS = 4  # with a budget of iterations, so that results do not depend on the cores
@@ -30,31 +36,31 @@ _BUDGET_ADVICE = (
 
 def run_exact(task: Task) -> Statistics:
     monitor, n = task.monitor, task.model.n
-    unlimited = task.open_ended
-    if n > MOST_FREE and unlimited:
+    if n > MOST_FREE and task.open_ended:
         raise QapError(f"A proof for {n} free locations is out of reach. {_BUDGET_ADVICE}")
-    if n > MOST_FREE:
+    if n > MOST_FREE and not _allows_the_bound(n, monitor.stop):
         return run_untuned_hybrid(task)
     statistics, stages = _open(task), Stages()
     if monitor.reason():
         return statistics
     workers = thread_count() if monitor.stop.iterations is None else _REPEATABLE_WORKERS
-    prover = start_proof(task, workers, stages)
-    if unlimited and n > SURELY_QUICK:
-        with stages.timed("estimate"):
-            work = prover.estimate(
-                int(_ESTIMATE_SECONDS * WORK_A_SECOND),
-                monitor.expired,
-                _MOST_SECONDS * WORK_A_SECOND,
-            )
-        if (seconds := work / WORK_A_SECOND / workers) > _MOST_SECONDS and not monitor.reason():
-            raise QapError(f"A proof would take {_roughly(seconds)} here. {_BUDGET_ADVICE}")
-    while not (prover.done or monitor.reason()):
-        with stages.timed("branch"):
-            prover.round(thread_count())
-        monitor.iteration += 1
-        monitor.own_progress = prover.progress()
-    return statistics + conclude_proof(task, prover, stages)
+    found: deque[np.ndarray] = deque()
+    proof = Proof(start_proof(task, workers, stages, found.append), found, monitor, stages)
+    effort = min(_ESTIMATE_SECONDS, proof.root_seconds / 2, monitor.seconds_left / 20)
+    estimate = proof.depth_first_seconds(effort)
+    seconds = estimate / workers / _BEST_FIRST_GAIN
+    if task.open_ended and seconds > _MOST_SECONDS and not monitor.reason():
+        raise QapError(f"A proof would take {_roughly(seconds)} here. {_BUDGET_ADVICE}")
+    proof.run(estimate)
+    if proof.done:
+        monitor.end("optimal")
+    return statistics + Statistics(dict(stages), {"nodes": proof.nodes})
+
+
+def _allows_the_bound(n: int, stop: Stop) -> bool:
+    """Beyond the reach of a proof, an iteration is the search's, so it takes a budget of time."""
+    needed = 2 * FEWEST_ITERATIONS * splitting_seconds(n)
+    return n <= MOST_BOUNDED and stop.iterations is None and (stop.seconds or 0) > needed
 
 
 def _open(task: Task) -> Statistics:
@@ -69,19 +75,21 @@ def _open(task: Task) -> Statistics:
         monitor.curve[:] = [(0, at, cost) for _, at, cost in monitor.curve]
 
 
-def start_proof(task: Task, workers: int, stages: Stages) -> "Prover":
+def start_proof(
+    task: Task, workers: int, stages: Stages, found: Callable[[np.ndarray], None] | None = None
+) -> "Prover":
     with compiling("the proof"):  # Numba is slow to import
         from qapexp.solvers.exact.prover import Prover
     monitor, problem = task.monitor, task.asked or task.objective.problem
     with stages.timed("root"):
         goal = problem.cost(task.model.expand(monitor.permutation))
-        prover = Prover(problem, goal, workers, monitor.take_places)
+        prover = Prover(problem, goal, workers, found or monitor.take_places)
         prover.start(monitor.expired)
     return prover
 
 
 def conclude_proof(task: Task, prover: "Prover", stages: Stages) -> Statistics:
-    task.monitor.bound = prover.bound()
+    task.monitor.note_bound(prover.bound())
     if prover.done:
         task.monitor.end("optimal")
     return Statistics(dict(stages), {"nodes": prover.nodes})

@@ -41,3 +41,16 @@ def _are_twins(matrix: np.ndarray, i: int, j: int) -> bool:
     order = np.arange(len(matrix))
     order[[i, j]] = j, i
     return bool((matrix[j, order] == matrix[i]).all() and (matrix[order, j] == matrix[:, i]).all())
+
+
+def leaders(symmetry: Symmetry, free: np.ndarray) -> np.ndarray:
+    """Which of `free` come first in their orbit, under the symmetries that leave the rest alone."""
+    n = len(symmetry.twins)
+    taken = np.setdiff1d(np.arange(n), free)
+    maps = symmetry.maps[(symmetry.maps[:, taken] == taken).all(axis=1)]
+    linked = symmetry.twins[:, None] == symmetry.twins
+    linked[np.arange(n), maps] = True
+    linked = (linked | linked.T)[free][:, free]
+    for _ in range(n.bit_length()):
+        linked = linked @ linked
+    return np.asarray(linked.argmax(axis=1) == np.arange(len(free)))

@@ -1,0 +1,1 @@
+"""The doubly non-negative bound, and the best-first search that branches on it."""
