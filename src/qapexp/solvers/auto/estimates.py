@@ -4,6 +4,7 @@ They come from the measures and never from a clock, so a problem and a budget ha
 """
 
 from qapexp.solvers.auto.measures import Measures
+from qapexp.solvers.rebuilding.search import move_seconds
 
 _CELL = 1.1e-10  # to update one cell of a search's tables, in 32 bits
 _PROPOSAL = 4e-9  # of one swap, in the annealing
@@ -36,6 +37,13 @@ def annealing(measures: Measures) -> float:
     n, free = measures.facilities - measures.pins, measures.free
     move = _cell(measures) * free * min(n, 10 + 2 * measures.density * n)
     return tables(measures) + 50 * n * move + 50 * _PROPOSAL * free**2 / 2
+
+
+def rebuilding(measures: Measures) -> float:
+    """Some ten moves for each facility."""
+    n, free = measures.facilities - measures.pins, measures.free
+    degree = measures.density * n * (1 + measures.one_way)
+    return 2e-7 * free**2 + 5 * free * move_seconds(free, degree, measures.wide)
 
 
 def probe(measures: Measures) -> float:

@@ -13,9 +13,11 @@ class Method(StrEnum):
     SHORTLIST = "shortlist"
     MULTILEVEL = "multilevel"
     PILOT = "pilot"
+    REBUILDING_PILOT = "rebuilding pilot"
     HYBRID = "hybrid"
     PROOF = "proof"
     ANNEALING = "annealing"
+    REBUILDING = "rebuilding"
     DESCENT = "descent"
     ANNEALINGS = "annealings"
     CYCLES = "multilevel cycles"
@@ -31,14 +33,18 @@ _PURPOSES = {
     Method.SHORTLIST: "the hybrid, on a shortlist of the locations",
     Method.MULTILEVEL: "lays the flows out coarsely, and anneals by short moves",
     Method.PILOT: "a short annealing, which races the main method",
+    Method.REBUILDING_PILOT: "a short rebuilding, which races the others",
     Method.HYBRID: "tabu searches, which the swarm recombines",
     Method.PROOF: "branch and bound, early in the hybrid's run, if it looks within reach",
     Method.ANNEALING: "one long cooling on each core",
+    Method.REBUILDING: "lifts clusters of facilities, and puts them back elsewhere",
     Method.DESCENT: "all swaps and moves that gain",
     Method.ANNEALINGS: "many short ones of shifts and swaps, which reheat the best of a population",
     Method.CYCLES: "coarsens the graph and anneals the boundaries, for a population",
     Method.BOTH: "in one population, with more time for the kind that is ahead",
 }
+
+PILOT_OF = {Method.ANNEALING: Method.PILOT, Method.REBUILDING: Method.REBUILDING_PILOT}
 
 
 @dataclass(frozen=True)
@@ -54,17 +60,17 @@ class Plan:
     reason: str
     steps: tuple[Step, ...]
 
-    def __contains__(self, method: Method) -> bool:
+    def __contains__(self, method: Method | None) -> bool:
         return any(step.method is method for step in self.steps)
 
     @property
     def needs_tables(self) -> bool:
-        return Method.HYBRID in self or Method.ANNEALING in self
+        return any(method in self for method in (Method.HYBRID, *PILOT_OF))
 
     def __str__(self) -> str:
-        lines = [self.reason]
+        lines, width = [self.reason], max(14, *(len(step.method) for step in self.steps))
         for method, share in ((step.method, step.share) for step in self.steps):
             amount = "" if share == 1 else f" (up to {100 * share:.3g}% of the time)"
-            won = ", if the pilot wins" * (method is Method.ANNEALING and Method.PILOT in self)
-            lines.append(f"  {method:<14} {_PURPOSES[method]}{won}{amount}")
+            won = ", if its pilot wins" * (PILOT_OF.get(method) in self)
+            lines.append(f"  {method:<{width}} {_PURPOSES[method]}{won}{amount}")
         return "\n".join(lines)

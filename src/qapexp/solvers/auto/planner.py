@@ -20,6 +20,8 @@ _TABLES_SLOW = 1000  # locations, above which a run without a time budget avoids
 _SPARES_FROM = 100  # locations; below, the hybrid does as well on all of them
 _MOST_SHORTLISTED, _SHORTLIST_CELLS = 500, 10**7  # n, and n m, of which it holds some tables
 _PROBE, _PILOT = 0.055, 0.035  # shares of the time. Together they stay below a tenth
+_REBUILDING_PILOT = 0.06  # of the time
+_REBUILT, _MOST_REBUILT = 0.15, 600  # the share of pairs with a flow, and the free locations
 _COOLING = 0.45  # of the time, which a quick cooling may take if annealing is the main method
 _SECONDS_FOR_A_CELL = 4e-7  # of a budget, of which making the tables then takes a fifth
 _OPEN_DESCENT = 0.3  # seconds, without a time budget
@@ -107,7 +109,10 @@ class _Planner:
                 Step(Method.PILOT, _PILOT),
                 Step(Method.ANNEALING),
             ]
-            return _plan(plan.reason, *race * self._races(), *plan.steps)
+            if not self._races():
+                return plan
+            pilot, rebuilding = self._rebuilding()
+            return _plan(plan.reason, *race[:2], *pilot, race[2], *rebuilding, *plan.steps)
         if self._has_many_spares() and measures.pull > 0.4:
             return self._multilevel("Many facilities gather in one part of a much larger space.")
         return None
@@ -134,11 +139,16 @@ class _Planner:
 
     def tables(self) -> Plan:
         probes = self._probe() or self._nearest_pairs()
+        pilots, rivals = self._rebuilding()
         if self._races():
-            reason = "The measures leave open whether the hybrid or annealing is better."
-            return _plan(
-                reason, *probes, Step(Method.PILOT, _PILOT), Method.HYBRID, Method.ANNEALING
+            pilots, rivals = (
+                [Step(Method.PILOT, _PILOT), *pilots],
+                [Step(Method.ANNEALING), *rivals],
             )
+        if pilots:
+            others = " or ".join(step.method for step in rivals)
+            reason = f"The measures leave open whether the hybrid or {others} is better."
+            return _plan(reason, *probes, *pilots, Method.HYBRID, *rivals)
         too_short = (
             self._can_anneal(_COOLING) and estimates.evolution(self._measures) > self._seconds
         )
@@ -183,6 +193,15 @@ class _Planner:
     def _nearest_pairs(self) -> list[Step]:
         is_cheap = self._can_probe(_PROBE) and self._measures.locations <= _TABLES_SLOW
         return [Step(Method.NEAREST_PAIRS, _PROBE)] if is_cheap and patterns(self._problem) else []
+
+    def _rebuilding(self) -> tuple[list[Step], list[Step]]:
+        """Its pilot and its own step, if it has a chance."""
+        measures = self._measures
+        is_sparse = measures.density <= _REBUILT and measures.pull > 0.9
+        fits = estimates.rebuilding(measures) <= _REBUILDING_PILOT * self._seconds
+        if not (self._by_clock and is_sparse and fits and measures.free <= _MOST_REBUILT):
+            return [], []
+        return [Step(Method.REBUILDING_PILOT, _REBUILDING_PILOT)], [Step(Method.REBUILDING)]
 
     def _can_probe(self, share: float) -> bool:
         return estimates.probe(self._measures) <= share * self._seconds

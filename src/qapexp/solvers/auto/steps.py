@@ -19,6 +19,7 @@ from qapexp.solvers.auto.shortlist import run_shortlist
 from qapexp.solvers.capacitated.solver import run_annealing, run_cycles, run_race
 from qapexp.solvers.monitor import Stages
 from qapexp.solvers.multilevel.solver import run_multilevel
+from qapexp.solvers.rebuilding.search import Rebuilding
 from qapexp.solvers.relax.matcher import Matcher
 from qapexp.solvers.search.annealing import Annealing
 from qapexp.solvers.search.hybrid import run_untuned_hybrid
@@ -56,10 +57,12 @@ class _Run:
         self._problem, self._stages = task.objective.problem, Stages()
         self._parts: list[Callable[[], Statistics]] = []  # asked at the end, even if cut short
         self._matcher: Matcher | None = None
-        self._piloted: Annealing | None = None
+        self._pilots: dict[Method, Annealing | Rebuilding] = {}  # by the method that each is for
+        self._random_cost = 0.0
         self._start = task.initial  # for the main method, which must owe nothing to its rivals
         self._planted = False  # a hidden pairing was found, which no race would better
-        self._pilot_won = False
+        self._winner: Method | None = None  # of a race, unless that is the main method
+        self._rivals_cost = math.inf  # of the method that ran before the pilots
         self.probed = 0.0  # seconds
 
     def statistics(self) -> Statistics:
@@ -87,12 +90,16 @@ class _Run:
                     self._add(search(replace(self._task, initial=self._start)))
             case Method.PILOT if not self._planted:
                 self._pilot(seconds)
+            case Method.REBUILDING_PILOT if not self._planted:
+                self._pilot_rebuilding(seconds)
             case Method.HYBRID:
                 proof = try_proof if Method.PROOF in self._plan else None
                 task = replace(self._task, initial=self._start)
                 self._add(run_untuned_hybrid(task, proof, self._has_lost))
-            case Method.ANNEALING if self._pilot_won or Method.PILOT not in self._plan:
-                (self._piloted or self._new_annealing()).use_up_the_budget()
+            case Method.ANNEALING if Method.PILOT not in self._plan:
+                self._new_annealing().use_up_the_budget()
+            case Method.ANNEALING | Method.REBUILDING if step.method is self._winner:
+                self._pilots[step.method].use_up_the_budget()
             case Method.DESCENT:
                 self._descend()
             case Method.ANNEALINGS:
@@ -137,22 +144,37 @@ class _Run:
 
     def _pilot(self, seconds: float) -> None:
         """One that is much slower than estimated is cut short, and so loses."""
-        began, rivals_cost = self._monitor.seconds, self._monitor.cost
+        began, self._rivals_cost = self._monitor.seconds, self._monitor.cost
         unspent = _MOST_PROBING * (self._monitor.stop.seconds or 0) - self.probed
         pilot = self._new_annealing()
         pilot.cool(began + seconds, latest=began + max(_GRACE * seconds, unspent))
-        self._piloted = pilot
+        self._pilots[Method.ANNEALING], self._random_cost = pilot, pilot.random_cost
         if Method.RELAXATION in self._plan:
-            gain = pilot.random_cost - rivals_cost
-            self._pilot_won = pilot.random_cost - pilot.best_cost >= _CLOSE * gain
+            self._judge(pilot.random_cost - _CLOSE * (pilot.random_cost - self._rivals_cost))
         elif Method.MULTILEVEL in self._plan:
-            self._pilot_won = pilot.best_cost < rivals_cost
+            self._judge(self._rivals_cost)
+
+    def _pilot_rebuilding(self, seconds: float) -> None:
+        end = self._monitor.seconds + seconds
+        self._pilots[Method.REBUILDING] = pilot = Rebuilding(self._task)
+        self._parts.append(pilot.statistics)
+        pilot.cool(end)
+        if Method.MULTILEVEL in self._plan:
+            self._judge(self._rivals_cost)
+
+    def _judge(self, to_beat: float) -> None:
+        best = min(self._pilots, key=lambda method: self._pilots[method].best_cost)
+        self._winner = best if self._pilots[best].best_cost < to_beat else None
 
     def _has_lost(self, hybrids_cost: int) -> bool:
-        if (pilot := self._piloted) and self._monitor.progress >= _VERDICT:
-            scale = min(abs(hybrids_cost), pilot.random_cost - hybrids_cost)
-            self._pilot_won = pilot.best_cost < hybrids_cost - _LEAD * scale
-        return self._pilot_won
+        if self._pilots and self._monitor.progress >= _VERDICT and not self._winner:
+            costs = {method: pilot.best_cost for method, pilot in self._pilots.items()}
+            if min(costs, key=costs.__getitem__) is Method.REBUILDING:
+                self._judge(hybrids_cost)  # it ends as strongly as the hybrid
+            else:
+                scale = min(abs(hybrids_cost), self._random_cost - hybrids_cost)
+                self._judge(hybrids_cost - _LEAD * scale)
+        return self._winner is not None
 
     def _descend(self) -> None:
         monitor = self._monitor

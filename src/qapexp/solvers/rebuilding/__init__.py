@@ -1,0 +1,1 @@
+"""Ruin and recreate, for a few hundred facilities with few flows each. `auto` uses it."""
