@@ -84,14 +84,14 @@ KERNEL fields(SHARED_DATA, global num *M, int from, int to) {
     typedef num Column;
     const int columns = WIDTH;
 #else
-    typedef num16 Column;
-    const int columns = VECTORS;
+    typedef PASTE(NUM, LANES) Column;  // eight sums of any more would not stay in registers
+    const int columns = PARTS;
 #endif
     SHARE(c, columns) for (int i = from; i < to; i += 8) {
         Column sum[8];
 #pragma unroll
         for (int r = 0; r < 8; r++) sum[r] = ((global const Column *)AT(C, 0, i + r))[c];
-        EACH_TERM(t) for (int k = 0; k < n; k++) {
+        EACH_TERM(t) for (size_t k = 0; k < n; k++) {
             const Column b = ((global const Column *)AT(B, t, P[k]))[c];
 #pragma unroll
             for (int r = 0; r < 8; r++) sum[r] += AT(A, t, i + r)[k] * b;

@@ -30,15 +30,14 @@ def exchange_blocks(
 ) -> np.ndarray:
     """Two clusters of locations, of equal size, exchange their facilities."""
     count, n = parents.shape
-    children = np.empty_like(parents)
-    for k in range(count):
-        pivot = rng.integers(n)
-        size = 2 + int(locations.cuts[pivot].searchsorted(rng.random()))
-        here, outside = np.split(locations.nearest[pivot], [min(size, n // 2)])
-        moved = np.arange(n)
-        moved[here] = -1
-        there = locations.nearest[outside[rng.integers(len(outside))]]
-        there = there[moved[there] >= 0][: len(here)]
-        moved[here], moved[there] = there, here
-        children[k] = moved[parents[k]]
-    return children
+    rows, ranks, pivots = np.arange(count)[:, None], np.arange(n), rng.integers(n, size=count)
+    sizes = np.minimum(2 + (locations.cuts[pivots] < rng.random((count, 1))).sum(axis=1), n // 2)
+    first, is_inside = locations.nearest[pivots], ranks < sizes[:, None]
+    second = locations.nearest[first[rows[:, 0], rng.integers(sizes, n)]]
+    is_taken = np.zeros((count, n), bool)
+    is_taken[rows, first] = is_inside
+    is_free = ~is_taken[rows, second]
+    here, there = first[is_inside], second[is_free & (is_free.cumsum(axis=1) <= sizes[:, None])]
+    moved, owners = np.tile(ranks, (count, 1)), np.repeat(rows, sizes)
+    moved[owners, here], moved[owners, there] = there, here
+    return np.asarray(moved[rows, parents])

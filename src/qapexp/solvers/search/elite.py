@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_BYTE = 255  # locations whose differences are counted at once
+
 
 class Elite:
     """Solutions from best to worst."""
@@ -21,25 +23,23 @@ class Elite:
         pool = np.concatenate([self.permutations, permutations])
         order = np.argsort(costs, kind="stable")
         distances = self._distances_within(pool)
-        ranked = distances[order][:, order]
-        nearest = np.full(len(pool), max(1, int(apart)), np.int16)
-        chosen = []
-        for _ in range(min(size, len(pool))):
-            chosen.append(nearest.argmax())  # capped at `apart`, so the first such is the best
-            np.minimum(nearest, ranked[chosen[-1]], out=nearest)
-        kept = order[np.sort(chosen)]
+        kept = order[_spread_out(distances.take(order, 0).take(order, 1), size, max(1, int(apart)))]
         self.permutations, self.costs = pool[kept], costs[kept]
-        self._distances = distances[kept][:, kept]
+        self._distances = distances.take(kept, 0).take(kept, 1)
 
     def _distances_within(self, pool: np.ndarray) -> np.ndarray:
         """The pool begins with the members, whose distances to each other are known."""
         members = len(self)
         # Exchanging twins changes nothing, so compare what kind of facility each location holds.
-        held = np.empty(pool.shape, np.int16)
-        held[np.arange(len(pool))[:, None], pool] = self._twin
+        held = np.empty(pool.shape[::-1], np.int16)  # by location, so that the sums run along rows
+        held[pool, np.arange(len(pool))[:, None]] = self._twin
         distances = np.empty((len(pool), len(pool)), np.int16)
         distances[:members, :members] = self._distances
-        distances[members:] = (held[members:, None] != held).sum(axis=2, dtype=np.int16)
+        distances[members:] = 0
+        for start in range(0, len(held), _BYTE):
+            part = held[start : start + _BYTE]
+            differs = (part[:, members:, None] != part[:, None]).view(np.uint8)
+            distances[members:] += differs.sum(axis=0, dtype=np.uint8)
         distances[:members, members:] = distances[members:, :members].T
         np.fill_diagonal(distances, -1)
         return distances
@@ -49,3 +49,19 @@ class Elite:
         first, second = rng.integers(len(self), size=(2, 2, count)).min(axis=0)
         other = (first + rng.integers(1, len(self), count)) % len(self)
         return self.permutations[first], self.permutations[np.where(first == second, other, second)]
+
+
+def _spread_out(distances: np.ndarray, size: int, apart: int) -> np.ndarray:
+    """From the best on, each that is `apart` from those before it. Then the most different."""
+    too_near = np.packbits(distances < apart, axis=1, bitorder="little")
+    width, sets = too_near.shape[1], too_near.tobytes()
+    chosen: list[int] = []
+    open_, size = (1 << len(distances)) - 1, min(size, len(distances))  # a set, in bits
+    while open_ and len(chosen) < size:
+        chosen.append(best := (open_ & -open_).bit_length() - 1)
+        open_ &= ~int.from_bytes(sets[best * width : (best + 1) * width], "little")
+    nearest = distances[chosen].min(axis=0)
+    for _ in range(size - len(chosen)):
+        chosen.append(int(nearest.argmax()))
+        np.minimum(nearest, distances[chosen[-1]], out=nearest)
+    return np.sort(chosen)

@@ -145,6 +145,8 @@ class Engine:
         while row < end:
             rows = -(-self._pace[stage].next(end - row) // 8) * 8
             launch(row, row + rows)
+            if rows >= end:  # whatever follows can queue up behind it
+                return
             self._replicas.wait()
             self._pace[stage].done(rows)
             row += rows

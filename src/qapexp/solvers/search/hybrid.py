@@ -25,6 +25,7 @@ Interlude = Callable[[Task], Statistics]
 _DEFAULT_WORK = 3.3e10  # swap costs that auto updates without a budget: some seconds on two cores
 _DESCENT_SECONDS = 1.7e-10  # times n³, for one search in 32 bits while two cores are at work
 _FIRST_SEARCHES = 0.2  # of a time budget, at most
+_GENERATION_SECONDS, _GENERATIONS = 0.012, 150  # at least, as far as the time allows both
 _INTERLUDE_AFTER = 3  # generations, by which a small problem mostly has its best answer
 _CLUSTERS_FROM = 100  # facilities; below, recombination finds the clusters by itself
 _LARGEST_ELITE = 128  # admission takes a step in Python for each member
@@ -91,13 +92,18 @@ class _Evolution:
         return statistics(self._engine, elite=self._elite_size) + self._breeder.statistics() + aside
 
     def _affordable_particles(self) -> int:
-        """Under a tight time budget, a few that get some generations beat many that do not."""
+        """Under a tight time budget, a few that get some generations beat many that do not.
+
+        Where searches are brief, more of them share what a generation costs on the host.
+        """
         terms, monitor, plan = self._terms, self._monitor, self._plan
         if monitor.stop.iterations is not None:
             return plan.particles
         descent = _DESCENT_SECONDS * len(terms.a) * terms.n**3 * (2.3 if terms.bits == 64 else 1)
         search = descent * max(1, (plan.tabu + plan.sweeps) / 2)
-        return int(min(plan.particles, _FIRST_SEARCHES * monitor.seconds_left / search))
+        generation = min(_GENERATION_SECONDS, monitor.seconds_left / _GENERATIONS)
+        wanted = np.clip(generation / search, plan.particles, 3 * plan.particles)
+        return int(min(wanted, _FIRST_SEARCHES * monitor.seconds_left / search))
 
     def _keep_to_default_work(self) -> None:
         """Fewer generations, and then shorter searches, but never too short to reach an optimum."""
