@@ -23,7 +23,7 @@ if platform := os.environ.get("QAPEXP_TEST_PLATFORM"):
 # Each of these compiles something that later tests need too. With `--dist loadfile`, and in this
 # order, no two workers compile the same thing at once.
 COMPILING = ["test_multilevel", "test_search", "test_pso", "test_exact", "test_relax"]
-COMPILING += ["test_capacitated"]
+COMPILING += ["test_capacitated", "test_rebuilding"]
 
 
 def pytest_collection_modifyitems(items):

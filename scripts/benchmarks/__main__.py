@@ -31,6 +31,9 @@ SECTIONS = {
     "reading": reading.reading,
     "hard": quality.hard,
     "extra": quality.extra,
+    "planted": quality.planted,
+    "sparse": quality.sparse,
+    "host": quality.host,
     "qaplib": quality.qaplib,
     "shapes": shapes.shapes,
     "spares": shapes.spares,
@@ -51,6 +54,8 @@ SECTIONS = {
     "released": released.released,
     "proof": proof.proof,
     "long-proofs": proof.long_proofs,
+    "bounds": proof.bounds,
+    "valid-bounds": proof.valid_bounds,
 }
 
 

@@ -7,8 +7,12 @@ import numpy as np
 import qapexp
 from benchmarks.common import Bench, show
 from qapexp.reading.qaplib import NOT_IN_WHEEL, catalogue, local_file
+from qapexp.solvers.exact.bounds import semidefinite_bound
+from qapexp.solvers.exact.limits import MOST_BOUNDED, splitting_seconds
 
 _GENERAL_SECONDS = 10
+# The most that each bound may be below the optimum, in %. Those with n = 40 are only reported.
+_BOUNDED = {"nug30": 5, "tho30": 5, "kra30a": 5, "tai30a": 7, "tho40": None, "tai40a": None}
 
 
 def _relabelled(least: int, most: int) -> dict[str, qapexp.Problem]:
@@ -95,15 +99,43 @@ def proof(bench: Bench) -> None:
         )
 
 
+def _below(result: qapexp.Result, name: str, seconds: float = np.inf) -> float:
+    """How far the bound was below the published value after so long, in %."""
+    best = catalogue()[name].best_known
+    proved = [point.goal for point in result.bound_curve if point.seconds <= seconds]
+    return float(100 * (1 - (result.bound if seconds == np.inf else proved[-1]) / best))
+
+
 def long_proofs(bench: Bench) -> None:
+    """A run that is not over within 30 s is made again with only that budget."""
     rows = []
     for name, problem in _relabelled(17, 20).items():
         result = _prove(bench, name, problem, 300)
-        rows.append(
-            [name, result.seconds, result.details["nodes"], 100 * (1 - result.bound / result.goal)]
-        )
+        short = result if result.seconds < 30 else _prove(bench, name, problem, 30)
+        seconds = result.seconds if result.optimal else np.inf
+        rows.append([name, seconds, result.details["nodes"], _below(short, name)])
         print(*rows[-1], flush=True)
-    show({"instance": "", "s": ".1f", "nodes": ",d", "gap left %": ".2f"}, rows)
-    bench.at_least(
-        "proved in 5 minutes, n = 17 to 20, %", 100 * np.mean([not row[3] for row in rows]), 75
-    )
+    show({"instance": "", "s": ".1f", "nodes": ",d", "% below, 30 s": ".2f"}, rows)
+    bench.at_most("widest bound after 30 s, %", max(row[3] for row in rows), 5)
+    bench.at_least("proved in 300 s, of 18", sum(row[1] < np.inf for row in rows), 16)
+
+
+def bounds(bench: Bench) -> None:
+    problems, rows = _relabelled(30, 40), []
+    for name in _BOUNDED:
+        result = _prove(bench, name, problems[name], 60)
+        rows.append([name, *(_below(result, name, seconds) for seconds in (15, 30, np.inf))])
+    show({"instance": "", "% below, 15 s": ".2f", "30 s": ".2f", "60 s": ".2f"}, rows)
+    for row, limit in zip(rows, _BOUNDED.values(), strict=True):
+        if limit:
+            bench.at_most(f"{row[0]}, % below after 60 s", row[-1], limit)
+
+
+def valid_bounds(bench: Bench) -> None:
+    """All of QAPLIB that the semidefinite bound takes, after few iterations and after more."""
+    passing = count = 0
+    for name, problem in _relabelled(1, MOST_BOUNDED).items():
+        most = int(np.clip(1 / splitting_seconds(problem.n), 4, 200))
+        found = [semidefinite_bound(problem, iterations) for iterations in {4, most}]
+        passing, count = passing + (max(found) > catalogue()[name].best_known), count + 1
+    bench.at_most(f"bounds above the published value, of {count} instances", passing, 0)

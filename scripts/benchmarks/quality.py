@@ -27,6 +27,9 @@ EXTRA = {"dre30": (508, 0), "dre56": (1086, 0), "dre72": (1452, 0), "dre110": (2
 EXTRA |= {"tai45e01": (6412, 0), "tai75e01": (14488, 2), "tai175e01": (59732, 2)}
 EXTRA |= {"tai343e01": (145862, 5), "tai729e01": (448014, 5)}
 
+PLANTED = {"Inst50": 1840356, "Inst100": 15008994}  # Palubeckis's, with their optima
+# Sparse and uneven flows. The values are the best of 3a6f4d1's runs of up to 25 s.
+SPARSE = {"evoflow_hyp64": 98983, "evoflow_stf100": 1731100, "treeflow80": 4744, "term125": 136024}
 BEATABLE = ("tai175e01", "tai343e01", "tai729e01")  # so their runs use all of their time
 
 
@@ -51,7 +54,7 @@ def _gaps(bench: Bench, problems: list[qapexp.Problem], seconds: float) -> tuple
                 p, q = (np.random.default_rng([seed, k]).permutation(problem.n) for k in (0, 1))
                 if bench.disguise:
                     problem = qapexp.Problem(original.distance[p][:, p], original.flow[q][:, q])
-                target = None if original.name in BEATABLE else best
+                target = None if original.name in (*BEATABLE, *SPARSE) else best
                 result = bench.solve(problem, "auto", seconds=seconds, target=target, seed=seed)
                 ours[row, seed] = 100 * (result.goal - best) / (best or 1)
                 if result.goal < best:
@@ -87,23 +90,43 @@ def _show(names: Any, ours: np.ndarray, faq: Any) -> None:
 def hard(bench: Bench) -> None:
     ours, faq = _gaps(bench, [qapexp.load(name) for name in HARD_TEN], 10)
     _show(HARD_TEN, ours, faq)
-    bench.at_most("mean gap of the hard ten, %", ours.mean(), 0.16)
+    bench.at_most("mean gap of the hard ten, %", ours.mean(), 0.12)
     behind = (ours.mean(axis=1) > list(HARD_TEN.values())).sum()
     bench.at_most("instances behind the best public peer", behind, 0)
 
 
+def _listed_gaps(bench: Bench, values: dict[str, int], seconds: float) -> np.ndarray | None:
+    """By instance and seed, of instances that are not in QAPLIB."""
+    if not all(map(local_file, values)):
+        print(f"skipped: put {'.dat, '.join(values)}.dat in a folder of QAPEXP_DATA")
+        return None
+    problems = [qapexp.load(local_file(name), best_known=best) for name, best in values.items()]
+    ours, faq = _gaps(bench, problems, seconds)
+    _show(values, ours, faq)
+    return ours
+
+
+def planted(bench: Bench) -> None:
+    if (ours := _listed_gaps(bench, PLANTED, 10)) is not None:
+        for name, gaps in zip(PLANTED, ours, strict=True):
+            bench.at_most(f"mean gap of {name}, %", gaps.mean(), 0.05)
+
+
+def sparse(bench: Bench) -> None:
+    if (ours := _listed_gaps(replace(bench, seeds=max(5, bench.seeds)), SPARSE, 2)) is not None:
+        bench.at_most("mean gap of the four, %", ours.mean(), 1.5)
+
+
+def host(bench: Bench) -> None:
+    """What a run spends outside the kernels, on a problem whose searches are brief."""
+    runs = [bench.solve(qapexp.load("tai60b"), "auto", seconds=2, seed=k) for k in range(5)]
+    shares = [100 * (1 - sum(run.kernel_seconds.values()) / run.seconds) for run in runs]
+    bench.at_most("tai60b's time on the host, %", float(np.median(shares)), 30)
+
+
 def extra(bench: Bench) -> None:
-    files = {name: local_file(name) for name in EXTRA}
-    if not all(files.values()):
-        print(
-            f"skipped: put {', '.join(f'{name}.dat' for name in EXTRA)} in a folder of QAPEXP_DATA"
-        )
-        return
-    ours, faq = _gaps(
-        bench, [qapexp.load(files[name], best_known=EXTRA[name][0]) for name in EXTRA], 10
-    )
-    _show(EXTRA, ours, faq)
-    for (name, (_, limit)), gaps in zip(EXTRA.items(), ours, strict=True):
+    ours = _listed_gaps(bench, {name: best for name, (best, _) in EXTRA.items()}, 10)
+    for (name, (_, limit)), gaps in () if ours is None else zip(EXTRA.items(), ours, strict=True):
         bench.at_most(f"mean gap of {name}, %", gaps.mean(), limit)
 
 

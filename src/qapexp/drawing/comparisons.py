@@ -22,6 +22,16 @@ def best_so_far(result: ResultRecord, axis: int, at: np.ndarray) -> np.ndarray:
     return np.asarray(curve[np.maximum(np.searchsorted(curve[:, axis], at, "right") - 1, 0), 2])
 
 
+def _bounds_so_far(group: Group, axis: int, at: np.ndarray) -> np.ndarray | None:
+    """Their median, from where every run that proves any has one."""
+    curves = [np.array(each.bound_curve, float) for each in group.results if each.bound_curve]
+    known = [
+        np.r_[np.nan, c[:, 2]][np.searchsorted(c[:, axis], at * (1 + 1e-9), "right")]
+        for c in curves
+    ]
+    return np.asarray(np.median(known, axis=0)) if known else None
+
+
 def common_target(groups: list[Group]) -> tuple[Goal, str]:
     """A target that says something: the user's, the best known if reached, or a typical result."""
     results = [result for group in groups for result in group.results]
@@ -52,7 +62,7 @@ def convergence_figure(groups: list[Group], styles: Styles, by_time: bool) -> An
         labels,
     )
     longest = max(max(r.seconds for group in groups for r in group.results), 1e-3)
-    lowest = np.inf
+    lowest, has_bounds = np.inf, False
     for group in groups:
         style = styles[group.method]
         end = max(r.seconds if by_time else r.iterations for r in group.results)
@@ -69,8 +79,13 @@ def convergence_figure(groups: list[Group], styles: Styles, by_time: bool) -> An
         lowest = min(lowest, low.min())
         axes.fill_between(at, low, high, color=style["color"], alpha=0.15, linewidth=0)
         axes.plot(at, middle, **style)
+        if (bounds := _bounds_so_far(group, int(by_time), at)) is not None:
+            bounds = 100 * group.sign * (bounds - best) / abs(best) if best else bounds
+            thin = {"color": style["color"], "linestyle": style["linestyle"], "linewidth": 0.6}
+            axes.plot(at, bounds, **thin)
+            has_bounds = True
     log_axis(axes.xaxis)
-    if best and 0 <= lowest < 1:  # small gaps would vanish beside the first ones
+    if best and 0 <= lowest < 1 and not has_bounds:  # small gaps would vanish beside the first ones
         log_axis(axes.yaxis, "symlog", linthresh=0.1 if lowest < 0.1 else 1, linscale=0.5)
         axes.set_ylim(bottom=-0.01)
     return add_legend(axes)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from qapexp.drawing.canvas import log_axis, new_figure, plain, rounded
-from qapexp.problem.answer import Point
+from qapexp.problem.answer import Answer, Point
+from qapexp.problem.precision import guarantee
 from qapexp.problem.problem import Goal
 
 if TYPE_CHECKING:  # slow to import, and `solve` needs no records
@@ -23,11 +24,19 @@ class Course(NamedTuple):
     curve: Sequence[Point]  # with a last point for the run's end
     maximize: bool
     best_known: Goal | None
+    bounds: Sequence[Point] = ()
+
+    @classmethod
+    def of(cls, answer: Answer) -> "Course":
+        curve = [*answer.curve, Point(answer.iterations, answer.seconds, answer.goal)]
+        problem = answer.problem
+        return cls(answer.solver, curve, problem.maximize, problem.best_known, answer.bound_curve)
 
 
-def convergence_axes() -> Any:
+def _new_axes() -> Any:
     axes = new_figure(6.4, 3.6).add_axes((0.14, 0.14, 0.82, 0.76))
     axes.plot([], [], drawstyle="steps-post", marker="o", markersize=4, markevery=[-1])
+    axes.plot([], [], drawstyle="steps-post", linestyle="--")
     axes.text(0.98, 0.95, "", transform=axes.transAxes, ha="right", va="top", color="grey")
     axes.grid(alpha=0.3)
     axes.locator_params("y", nbins=5)
@@ -37,16 +46,20 @@ def convergence_axes() -> Any:
 
 
 # One figure serves every job of a sweep, because making it takes longer than drawing it.
-_shared_axes = functools.cache(convergence_axes)
+_shared_axes = functools.cache(_new_axes)
 
 
 def convergence_figure(record: "ResultRecord", title: str) -> Any:
     curve = [*record.curve, Point(record.iterations, record.seconds, record.goal)]
-    course = Course(record.solver, curve, record.maximize, record.best_known)
-    return draw_convergence(_shared_axes(), course, title)
+    course = Course(record.solver, curve, record.maximize, record.best_known, record.bound_curve)
+    return _draw(_shared_axes(), course, title)
 
 
-def draw_convergence(axes: Any, course: Course, title: str) -> Any:
+def course_figure(answer: Answer) -> Any:
+    return _draw(_new_axes(), Course.of(answer), answer.problem.title)
+
+
+def _draw(axes: Any, course: Course, title: str) -> Any:
     """Logarithmic in time, and without the first answers if they would flatten the rest."""
     steps, seconds, goals = np.array(course.curve, float).T
     end, best, sign = course.curve[-1], course.best_known, -1 if course.maximize else 1
@@ -58,8 +71,12 @@ def draw_convergence(axes: Any, course: Course, title: str) -> Any:
     first = min(max(early, 1), int(np.count_nonzero(left)) - 1)
     first = first if first > 0 and left[0] > 3 * left[first] else 0
     axes.lines[0].set_data(at, shown)
-    low, high = sorted([shown[first], shown[-1]])
-    margin = 0.15 * (high - low) or 0.01 * abs(high) or 0.1
+    proved = [*course.bounds, *(last._replace(seconds=end.seconds) for last in course.bounds[-1:])]
+    _, times, bounds = np.array(proved, float).reshape(-1, 3).T
+    bounds = 100 * sign * (bounds - best) / abs(best) if best else bounds
+    axes.lines[1].set_data(times, bounds)
+    low, *_, high = sorted([shown[first], shown[-1], *bounds])
+    margin = (0.25 if proved else 0.15) * (high - low) or 0.01 * abs(high) or 0.1
     axes.set(
         xlim=(min(at[0], at[-1] / 10) / 1.2, at[-1] * 1.2), ylim=(low - margin / 2, high + margin)
     )
@@ -67,7 +84,11 @@ def draw_convergence(axes: Any, course: Course, title: str) -> Any:
         xlabel="iteration" if by_steps else "seconds",
         ylabel="gap to best known (%)" if best else "goal",
     )
-    axes.texts[0].set_text(f"started at {shown[0]:,.4g}{'%' * bool(best)}" if first else "")
+    remarks = [f"started at {shown[0]:,.4g}{'%' * bool(best)}"] if first else []
+    if proved:
+        verdict = guarantee(end.goal, proved[-1].goal)
+        remarks.append("dashed: the bound" + f", so {verdict}" * bool(verdict))
+    axes.texts[0].set_text("\n".join(remarks))
     axes.set_title(
         plain(f"Convergence of {course.solver} on {title}: goal {rounded(end.goal)}"),
         y=1.02,

@@ -1,6 +1,6 @@
 """Solves one job's problem, with its baseline and its bound, and gives the record of that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -114,6 +114,10 @@ def _plan_record(plan: Plan) -> PlanRecord:
     return PlanRecord(reason=plan.reason, steps=steps)
 
 
+def _rounded(curve: Sequence[Point]) -> list[Point]:
+    return [point._replace(seconds=round(point.seconds, 6)) for point in curve]
+
+
 def _describe(result: Result) -> ResultRecord:
     problem = result.problem
     named, capacities = problem.facilities or problem.locations, problem.capacities
@@ -136,7 +140,8 @@ def _describe(result: Result) -> ResultRecord:
         stop_reason=result.stop_reason,
         permutation=result.permutation.tolist(),
         details=result.details,
-        curve=[point._replace(seconds=round(point.seconds, 6)) for point in result.curve],
+        curve=_rounded(result.curve),
+        bound_curve=_rounded(result.bound_curve),
         notices=list(problem.notices),
         fingerprint=fingerprint(problem),
         assignment={str(key): value for key, value in result.assignment.items()} if named else None,

@@ -30,6 +30,12 @@ class Figure(NamedTuple):
     remark: str = ""
 
 
+class Picture(NamedTuple):
+    title: str
+    description: str
+    png: bytes
+
+
 def summary(answer: Answer, bound: Goal | None) -> list[Figure]:
     problem, goal = answer.problem, answer.goal
     verdict = "proved optimal" if bound == goal else guarantee(goal, bound)

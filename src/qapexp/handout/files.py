@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from qapexp.drawing.canvas import as_png
+from qapexp.drawing.convergence import course_figure
 from qapexp.drawing.layout import layout_figure
-from qapexp.drawing.positions import positions_of
+from qapexp.drawing.positions import Positions, positions_of
 from qapexp.errors import QapError, require_type
 from qapexp.handout import content
 from qapexp.handout.page import page
@@ -32,15 +33,30 @@ def checked_path(path: Any) -> Path:
 
 
 class Handout:
-    """Its files share one drawing."""
+    """Its files share their drawings."""
 
     def __init__(self, answer: Answer, bound: Goal | None) -> None:
         self._answer, self._bound = answer, bound
 
     @functools.cached_property
+    def _positions(self) -> Positions | None:
+        return positions_of(self._answer.problem)
+
+    @functools.cached_property
     def picture(self) -> bytes | None:
-        positions = positions_of(self._answer.problem)
+        positions = self._positions
         return positions and as_png(layout_figure(self._answer, positions), _DPI, compression=6)
+
+    @functools.cached_property
+    def _pictures(self) -> list[content.Picture]:
+        answer, found = self._answer, []
+        if self.picture and (positions := self._positions):
+            caveat = ", with approximate positions" * bool(positions.caveat)
+            found.append(content.Picture("Layout", f"The layout{caveat}", self.picture))
+        if answer.bound_curve and self._bound != answer.goal:
+            drawn = as_png(course_figure(answer), _DPI, compression=6)
+            found.append(content.Picture("Bound", "The goal and its bound over time", drawn))
+        return found
 
     def save(self, file: Path) -> None:
         if file.suffix.lower() == ".csv":
@@ -48,7 +64,7 @@ class Handout:
             data: str | bytes = spreadsheet_csv([table.headings, *table.rows])
         else:
             writer = page if file.suffix.lower() == ".html" else workbook
-            data = writer(self._answer, self._bound, self.picture)
+            data = writer(self._answer, self._bound, self._pictures)
         try:
             write_atomically(file, data)
         except OSError as error:

@@ -13,7 +13,7 @@ _MOST_ROWS = 2000
 _NOTEBOOK_ROWS = 20
 
 
-def page(answer: Answer, bound: Goal | None, picture: bytes | None) -> str:
+def page(answer: Answer, bound: Goal | None, pictures: list[content.Picture]) -> str:
     """One file, which needs no other."""
     first, *others = content.sections(answer)
     kept = len(first.headings) - 2 * (answer.initial is not None)  # the moves stand beside it
@@ -24,7 +24,7 @@ def page(answer: Answer, bound: Goal | None, picture: bytes | None) -> str:
         summary=content.summary(answer, bound),
         meaning=content.meaning(answer.problem),
         sections=[first, *others],
-        picture=picture and base64.b64encode(picture).decode(),
+        pictures=[(each.description, base64.b64encode(each.png).decode()) for each in pictures],
         most=_MOST_ROWS,
     )
 

@@ -15,7 +15,7 @@ _WIDEST = 80  # letters, after which a cell wraps
 _A4 = 9
 
 
-def workbook(answer: Answer, bound: Goal | None, picture: bytes | None) -> bytes:
+def workbook(answer: Answer, bound: Goal | None, pictures: list[content.Picture]) -> bytes:
     if max(answer.problem.n, answer.problem.n_locations) > _MOST_ROWS:
         raise QapError(f"A worksheet holds only {_MOST_ROWS:,} rows. Save it as .csv.")
     book = _Book()
@@ -25,10 +25,11 @@ def workbook(answer: Answer, bound: Goal | None, picture: bytes | None) -> bytes
     book.add(content.Section("Summary", [title, "", ""], list(map(list, figures)), notes))
     for section in content.sections(answer):
         book.add(section)
-    if picture:
-        image = {"image_data": io.BytesIO(picture), "description": "The layout"}
+    for picture in pictures:
+        image = {"image_data": io.BytesIO(picture.png), "description": picture.description}
         # It floats, or it would stretch with the columns in a program that has other fonts.
-        book.sheet("Layout", pages=1).insert_image(0, 0, "layout", image | {"object_position": 3})
+        sheet = book.sheet(picture.title, pages=1)
+        sheet.insert_image(0, 0, picture.title, image | {"object_position": 3})
     return book.closed()
 
 

@@ -31,6 +31,21 @@ class Answer(Protocol):
     @property
     def saving(self) -> Goal | None: ...
 
+    @property
+    def solver(self) -> str: ...
+
+    @property
+    def iterations(self) -> int: ...
+
+    @property
+    def seconds(self) -> float: ...
+
+    @property
+    def curve(self) -> tuple[Point, ...]: ...
+
+    @property
+    def bound_curve(self) -> tuple[Point, ...]: ...
+
 
 def initial_fault(answer: Answer) -> str | None:
     """The first pin or rule that the initial layout breaks, in words that follow "puts"."""

@@ -24,11 +24,17 @@ def readable(number: float, *, grouped: bool = False, towards: int = 0) -> str:
     return f"{float(short):{separator}.{width}g}"
 
 
-def guarantee(goal: float, bound: float | None) -> str | None:
-    """How far from the optimum a goal can be. A share means nothing if 0 lies between the two."""
-    if bound is None or bound == goal or not (min(goal, bound) > 0 or max(goal, bound) < 0):
+def most_percent(goal: float, bound: float | None) -> Decimal | None:
+    """How far from the optimum a goal can be, rounded up. None if 0 lies between the two."""
+    if bound is None or not (goal == bound or min(goal, bound) > 0 or max(goal, bound) < 0):
         return None
-    share = abs(100 * (Fraction(goal) - Fraction(bound)) / Fraction(bound))
+    share = abs(100 * (Fraction(goal) - Fraction(bound)) / (Fraction(bound) or 1))
     rounded_up = Context(2 if share < 100 else 3, ROUND_CEILING)
-    percent = rounded_up.divide(share.numerator, share.denominator).normalize()
+    return rounded_up.divide(share.numerator, share.denominator).normalize()
+
+
+def guarantee(goal: float, bound: float | None) -> str | None:
+    """That in words, unless the goal is optimal."""
+    if bound is None or not (percent := most_percent(goal, bound)):
+        return None
     return f"at most {percent:f}% {'above' if goal > bound else 'below'} the optimum"

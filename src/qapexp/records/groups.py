@@ -54,6 +54,12 @@ class Group:
         return min((result.goal for result in self.results), key=lambda goal: self.sign * goal)
 
     @property
+    def bound(self) -> Goal | None:
+        """The closest of its runs'."""
+        bounds = [result.bound for result in self.results if result.bound is not None]
+        return max(bounds, key=lambda bound: self.sign * bound, default=None)
+
+    @property
     def target(self) -> Goal | None:
         """From stop.target and stop.gap, whichever is reached first."""
         stop, best = self.config.stop, self.results[0].best_known

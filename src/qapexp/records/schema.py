@@ -145,6 +145,7 @@ class ResultRecord(Stored, kw_only=True):
     optimal: bool | None = None  # absent from the first release's results
     lower_bound: Goal | None = None
     upper_bound: Goal | None = None
+    bound_curve: list[Point] = []
     landscape: Landscape | None = None
     plan: PlanRecord | None = None
     status: Status

@@ -15,6 +15,7 @@ from qapexp.drawing.landscape import landscape_figure
 from qapexp.drawing.paper import figure5
 from qapexp.drawing.style import COLUMN, Styles, line_styles
 from qapexp.host.files import write_atomically
+from qapexp.problem.precision import guarantee
 from qapexp.records.folders import Run
 from qapexp.records.groups import Group, best_found_note, group_runs
 from qapexp.records.selection import Selection, code_versions
@@ -114,6 +115,7 @@ def _comparison(groups: list[Group]) -> Iterator[Section]:
         )
         target, why = comparisons.common_target(own)
         note += f" The target is {rounded(target)} ({why})."
+        note += _how_good(own)
         if len(own) == comparisons.MOST_CURVES:
             note += f" The best {comparisons.MOST_CURVES} configurations are drawn."
         if len(instances) > _MOST_INSTANCES:
@@ -138,6 +140,18 @@ def _comparison(groups: list[Group]) -> Iterator[Section]:
         f"over instances. Holm's correction keeps each family's error rate at {LEVEL:.0%}."
     )
     yield Section("Rank tests", note if tests.rows else "There is nothing to compare.", tests)
+
+
+def _how_good(groups: list[Group]) -> str:
+    """Of one instance's best answer, by the closest bound of any run."""
+    sign = groups[0].sign
+    goal = sign * min(sign * group.best_goal for group in groups)
+    bounds = [sign * group.bound for group in groups if group.bound is not None]
+    bound = sign * max(bounds) if bounds else None
+    verdict = "proved optimal" if bound == goal else guarantee(goal, bound)
+    thin = any(result.bound_curve for group in groups for result in group.results)
+    note = f" The best answer, {rounded(goal)}, is {verdict}." if verdict else ""
+    return note + " The thin lines are the bounds that were proved." * thin
 
 
 def _across(

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from qapexp.problem.precision import most_percent
 from qapexp.records.groups import Group
 from qapexp.records.spreadsheets import spreadsheet_csv
 
@@ -109,8 +110,10 @@ def summary(groups: list[Group], brief: bool = False) -> Table:
     columns |= {"edges kept": ".1%", "accuracy": ".1%"} if graphs else {}
     proofs = any(result.optimal for group in groups for result in group.results)
     columns |= {"proved optimal": "d"} if proofs else {}
+    limits = [most_percent(group.best_goal, group.bound) for group in groups]
+    columns |= {"at most % from optimum": "g"} if any(limits) else {}
     rows = []
-    for group in groups:
+    for group, limit in zip(groups, limits, strict=True):
         gaps, success = group.values(lambda r: r.gap_percent), group.success
         spread: list[Any] = [None] * 4
         if len(gaps):
@@ -136,6 +139,7 @@ def summary(groups: list[Group], brief: bool = False) -> Table:
         if graphs:
             row += [group.median(lambda r: r.edges_kept), group.median(lambda r: r.accuracy)]
         row += [sum(bool(result.optimal) for result in group.results)] * proofs
+        row += [None if limit is None else float(limit)] * any(limits)
         if brief:  # to fit a terminal
             row[7:10] = [None] * 3
             row[4] = None if len(gaps) or len(group.results) == 1 else row[4]

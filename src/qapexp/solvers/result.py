@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.drawing.convergence import Course, convergence_axes, draw_convergence
+from qapexp.drawing.convergence import course_figure
 from qapexp.drawing.layout import layout_figure
 from qapexp.drawing.positions import positions_of
 from qapexp.handout import content
@@ -17,7 +17,7 @@ from qapexp.handout.page import notebook_table
 from qapexp.host.guest import filters_kept
 from qapexp.problem.initial_layout import Move, moves_between
 from qapexp.problem.matching import Matching
-from qapexp.problem.precision import readable
+from qapexp.problem.precision import guarantee, readable
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.auto.plan import Plan
 from qapexp.solvers.exact.bounds import cheap_bound, postponed_bound
@@ -194,12 +194,8 @@ class Result:
         Without coordinates, the positions are estimated from the distances. Two graphs have no
         layout, nor have over 1,024 locations without coordinates, so they get the run's curve.
         """
-        problem = self.problem
-        if positions := positions_of(problem):
-            return layout_figure(self, positions)
-        curve = [*self.curve, Point(self.iterations, self.seconds, self.goal)]
-        course = Course(self.solver, curve, problem.maximize, problem.best_known)
-        return draw_convergence(convergence_axes(), course, problem.title)
+        positions = positions_of(self.problem)
+        return layout_figure(self, positions) if positions else course_figure(self)
 
     @filters_kept()
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -224,7 +220,8 @@ class Result:
 
     def __str__(self) -> str:
         gap = "" if self.gap_percent is None else f" (gap {self.gap_percent:.3f}%)"
-        gap += ", optimal," * self.proved
+        if verdict := "optimal" if self.proved else guarantee(self.goal, self.proved_bound):
+            gap += f", {verdict},"
         return (
             f"{self.problem.name}: goal {readable(self.goal)}{gap} from {self.solver} "
             f"after {self.iterations:,} iterations in {self.seconds:.2f} s"

@@ -73,6 +73,11 @@ def metrics(run: Run) -> list[Any]:
         if best := result.best_known:
             gap = 100 * result.sign * (goal - best) / abs(best)
             found.append(Metric("convergence.gap_percent", gap, at, iteration))
+    bounds = result.bound_curve[:: -1 - len(result.bound_curve) // _CURVE_POINTS][::-1]
+    for iteration, seconds, bound in {point.iteration: point for point in bounds}.values():
+        found.append(
+            Metric("convergence.bound", float(bound), began + int(1000 * seconds), iteration)
+        )
     return found
 
 

@@ -27,6 +27,7 @@ _MOST_SECONDS = 300  # that a proof without a budget may be estimated to take
 _BEST_FIRST_GAIN = 8  # how much quicker than the depth-first estimate a long proof is, roughly
 _ESTIMATE_SECONDS = 1.0
 _OPENING_SHARE = 0.2  # of a time budget, at most, for finding the answer to prove
+_SURELY_FOUND, _LONGER = 30, 8  # above so many locations, it looks so many times as long
 _REPEATABLE_WORKERS = 4  # with a budget of iterations, so that results do not depend on the cores
 _BUDGET_ADVICE = (
     "Set stop.seconds (seconds= in Python) to get the best answer and a bound in that time, or use "
@@ -67,7 +68,9 @@ def _open(task: Task) -> Statistics:
     """auto's answer. Its generations are not among the proof's iterations."""
     monitor, stop = task.monitor, task.monitor.stop
     seconds = None if stop.seconds is None else _OPENING_SHARE * stop.seconds
-    monitor.stop = Stop(default_generations(task.model.n), seconds, stop.target)
+    is_hard = task.model.n > _SURELY_FOUND and seconds is not None
+    generations = default_generations(task.model.n) * (_LONGER if is_hard else 1)
+    monitor.stop = Stop(generations, seconds, stop.target)
     try:
         return run_untuned_hybrid(replace(task, open_ended=False))
     finally:

@@ -1,0 +1,67 @@
+"""Ruin and recreate: its books, its optimum, and its place in `auto`'s race."""
+
+import numpy as np
+import pytest
+from helpers import KINDS, literal_cost, optimum, quick_for, random_problem
+
+import qapexp
+from qapexp.problem.model import build_model
+from qapexp.solvers.auto import steps
+from qapexp.solvers.auto.planner import make_plan
+from qapexp.solvers.rebuilding import moves
+from qapexp.solvers.rebuilding.tables import BEST, COST, build_tables, new_layout, new_scratch
+from qapexp.solvers.search.terms import build_terms
+from qapexp.solvers.stop import Stop
+
+
+def sparse_problem(n=48, **options):
+    rng = np.random.default_rng(0)
+    flow = rng.integers(1, 400, (n, n)) * (rng.random((n, n)) < 2 / n)
+    return qapexp.Problem(flow, rng.integers(1, 90, (n + 2, n + 2)), **options)
+
+
+@pytest.mark.parametrize("kind", quick_for(["asymmetric", "negative", "twins"], KINDS))
+def test_moves_keep_exact_books_and_reach_the_optimum(kind):
+    for n, options in [(2, {}), (6, {"maximize": True}), (7, {"fixed": {1: 4}})]:
+        model = build_model(problem := random_problem(kind, n, **options))
+        terms, rng = build_terms(model), np.random.default_rng(0)
+        tables = build_tables(terms)
+        layout, scratch = new_layout(tables, rng.permutation(terms.n), rng), new_scratch(tables)
+        moves.begin(tables, layout)
+        for heat in [1e30, 0.0] * 20:
+            moves.walk(tables, layout, scratch, 10, heat)
+            for places, cost in [(layout.places, COST), (layout.best_places, BEST)]:
+                assert (
+                    model.cost(terms.convert(places.astype(int))) == layout.costs[cost] * terms.unit
+                )
+        best = model.expand(terms.convert(layout.best_places.astype(int)))
+        assert problem.cost(best) == pytest.approx(optimum(problem), rel=1e-9)
+
+
+def test_it_is_planned_for_few_flows_under_a_time_budget_alone():
+    assert "rebuilding pilot" in str(make_plan(sparse_problem(), Stop(seconds=2)))
+    for problem, stop in [
+        (sparse_problem(), Stop(10, 2)),
+        (sparse_problem(), Stop()),
+        (random_problem("symmetric", 48), Stop(seconds=2)),
+    ]:
+        assert "rebuilding" not in str(make_plan(problem, stop))
+
+
+@pytest.mark.parametrize("wins", [True, False])
+@pytest.mark.parametrize(
+    "options", [{}, pytest.param({"fixed": {0: 5}, "allowed": {3: [1, 2]}}, marks=pytest.mark.slow)]
+)
+def test_it_takes_over_only_if_its_pilot_is_ahead(monkeypatch, wins, options):
+    class Rigged(steps.Rebuilding):
+        def cool(self, end, start=None):
+            ends.append(end)
+            super().cool(end, start)
+            self.best_cost = -np.inf if wins else 2**70
+
+    ends, problem = [], sparse_problem(**options)
+    monkeypatch.setattr(steps, "Rebuilding", Rigged)
+    result = qapexp.solve(problem, seconds=1.5)
+    assert len(ends) == 1 + wins and result.details["rebuilds"] > 0
+    assert result.goal == literal_cost(problem, result.permutation) < result.first_goal
+    assert not problem.violation(result.permutation) and result.stop_reason == "seconds"
