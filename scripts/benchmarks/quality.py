@@ -107,7 +107,7 @@ def _listed_gaps(bench: Bench, values: dict[str, int], seconds: float) -> np.nda
 
 
 def planted(bench: Bench) -> None:
-    if (ours := _listed_gaps(bench, PLANTED, 10)) is not None:
+    if (ours := _listed_gaps(replace(bench, seeds=max(5, bench.seeds)), PLANTED, 10)) is not None:
         for name, gaps in zip(PLANTED, ours, strict=True):
             bench.at_most(f"mean gap of {name}, %", gaps.mean(), 0.05)
 

@@ -9,6 +9,7 @@ import qapexp
 from qapexp.opencl.devices import choose_device
 from qapexp.problem.model import build_model
 from qapexp.solvers.monitor import Monitor, Pace
+from qapexp.solvers.search import hybrid, plans
 from qapexp.solvers.search.clusters import find_clusters
 from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks
 from qapexp.solvers.search.device import entries_in_a_lane
@@ -17,6 +18,7 @@ from qapexp.solvers.search.engine import Engine
 from qapexp.solvers.search.session import random_permutations
 from qapexp.solvers.search.structure import compare_rows
 from qapexp.solvers.search.terms import build_terms
+from qapexp.solvers.solve import SOLVERS, Solver
 from qapexp.solvers.stop import Stop
 from qapexp.solvers.task import Task
 
@@ -223,3 +225,20 @@ def test_few_flows_are_put_on_the_shortest_ways():
     flow, distance = shuffled_pair(links * weights, np.where(links, 1, others))
     for problem in (qapexp.Problem(flow, distance), qapexp.Problem(distance, flow)):
         assert qapexp.solve(problem, iterations=1).goal == flow.sum()
+
+
+def test_a_long_run_of_auto_begins_afresh_and_keeps_its_best(monkeypatch):
+    class Counted(hybrid.Elite):
+        def __init__(self, twin):
+            super().__init__(twin)
+            made.append(self)
+
+    made, problem = [], qapexp.load(flow=mesh(6, 7), topology="grid:7x6")
+    monkeypatch.setattr(hybrid, "Elite", Counted)
+    monkeypatch.setattr(hybrid, "_SHORTEST_EPOCH", 320)
+    monkeypatch.setattr(hybrid, "choose_plan", lambda *_: replace(plans.GEOMETRIC, epoch=0))
+    monkeypatch.setitem(SOLVERS, "untuned", Solver(hybrid.run_untuned_hybrid, lambda n: None))
+    result = qapexp.solve(problem, "untuned", iterations=35)
+    unit = build_terms(build_model(problem)).unit
+    assert len(made) == 4 and result.goal == unit * min(elite.costs[0] for elite in made)
+    assert result.goal == problem.cost(result.permutation)

@@ -3,8 +3,10 @@
 Each particle restarts from a member of the elite and takes another as its PG. Sv and Sx then give
 its new position, annealing and tabu search improve that, and the result applies to the elite.
 The elite must keep a distance that shrinks to nothing as the budget runs out.
+A long budget is spent in epochs, which each begin with an empty elite.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -29,6 +31,7 @@ _GENERATION_SECONDS, _GENERATIONS = 0.012, 150  # at least, as far as the time a
 _INTERLUDE_AFTER = 3  # generations, by which a small problem mostly has its best answer
 _CLUSTERS_FROM = 100  # facilities; below, recombination finds the clusters by itself
 _LARGEST_ELITE = 128  # admission takes a step in Python for each member
+_SHORTEST_EPOCH = 5000  # searches
 _FILLED = 0.75  # of the elite's size; until then new starts are random
 
 
@@ -68,6 +71,8 @@ class _Evolution:
         worth_it = untuned and plan is CLUSTERED and terms.n >= _CLUSTERS_FROM
         self._clusters = find_clusters(terms, self._rng) if worth_it else None
         self._elite, self._elite_size = Elite(terms.twin), self._engine.count
+        self._epoch = max(_SHORTEST_EPOCH, plan.epoch * terms.n**2) if untuned else math.inf
+        self._searches, self._epoch_began = 0, 0.0
 
     def run(
         self, interlude: Interlude | None = None, gives_way: Callable[[int], bool] | None = None
@@ -145,10 +150,14 @@ class _Evolution:
         self._engine.anneal(starts, plan.sweeps, first * fall, (last / first) ** (1 / plan.sweeps))
 
     def _admit(self) -> None:
-        monitor, engine, plan = self._monitor, self._engine, self._plan
-        affordable = (
-            monitor.iteration * engine.count / max(monitor.progress, 1e-6)
-        )  # searches in all
+        engine, plan, n = self._engine, self._plan, self._terms.n
+        self._searches += engine.count
+        by_budget = (self._monitor.progress - self._epoch_began) / max(1 - self._epoch_began, 1e-9)
+        progress = min(1.0, max(by_budget, self._searches / self._epoch))
+        affordable = self._searches / max(progress, 1e-6)  # in all of this epoch
         self._elite_size = int(np.clip(plan.elite * affordable**0.5, 2, _LARGEST_ELITE))
-        apart = plan.apart * self._terms.n * (1 - monitor.progress)
+        apart = plan.apart * n * (1 - progress)
         self._elite.admit(engine.permutations(), engine.states["best"], self._elite_size, apart)
+        if self._searches >= self._epoch:
+            self._elite, self._searches = Elite(self._terms.twin), 0
+            self._epoch_began = self._monitor.progress

@@ -1,5 +1,6 @@
 """How the hybrid spends a generation, chosen from the matrices' statistics."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,10 +22,11 @@ class Plan:
     heat: tuple[float, float] = (0.012, 0.002)  # from, to; in falls from a random cost per facility
     cohesive: float = 0.0  # shares of the particles that move clusters instead of flying
     blocks: float = 0.0
+    epoch: float = 4  # times n² searches, after which a fresh elite finds more than a longer life
 
 
 # Good solutions have little in common, so searches are long and the elite is large and diverse.
-UNIFORM = Plan(8, 70, (0.06, 0.27), elite=1.5, apart=0.6)
+UNIFORM = Plan(8, 70, (0.06, 0.27), elite=1.5, apart=0.8, epoch=math.inf)
 # Many swaps cost nothing, and only long tenures lead off those plateaus.
 SPARSE = Plan(16, 30, (1, 3), elite=1.5, apart=0.9)
 # Good solutions share regions, so many short searches with recombination win.
