@@ -37,6 +37,20 @@ def test_a_process_id_that_is_used_again_is_another_process():
     assert is_alive(this_process()) and not is_alive(f"{pid}@{float(began) - 60}")
 
 
+def test_a_run_does_not_wait_for_threads_that_other_runs_hold():
+    started, release = threading.Barrier(5, timeout=60), threading.Event()
+
+    def hold():
+        side_by_side(lambda _: (started.wait(), release.wait(60)), range(2), 2)
+
+    others = [threading.Thread(target=hold) for _ in range(2)]
+    for other in others:
+        other.start()
+    started.wait()
+    assert side_by_side(abs, [-1, -2], 2) == [1, 2] and all(t.is_alive() for t in others)
+    release.set()
+
+
 def test_threads_work_at_once_and_answer_in_order():
     both = threading.Barrier(2, timeout=60)
     assert side_by_side(lambda k: (both.wait(), k * k)[1], range(4), 2) == [0, 1, 4, 9]

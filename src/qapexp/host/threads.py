@@ -8,10 +8,13 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from qapexp.host.guest import hold_across_fork
+
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 _blas_lock = threading.Lock()
 _blas_users: list[Any] = []
+hold_across_fork(_blas_lock)
 
 
 @functools.cache
@@ -51,6 +54,8 @@ def side_by_side(
     try:
         work()
     finally:
+        # One that has not begun may be queued behind another thread's long run.
+        helpers = [helper for helper in helpers if not helper.cancel()]
         wait(helpers)
     for helper in helpers:
         helper.result()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,8 +42,9 @@ class Relaxation:
 
     def advance(self, cut: int, check: Callable[[], None]) -> None:
         """If `check` raises, the node's bound still holds."""
-        for _ in range(STRETCH):
-            self._splitting.iterate(check)
+        with suppress(np.linalg.LinAlgError):  # the bound then stalls, and the node branches
+            for _ in range(STRETCH):
+                self._splitting.iterate(check)
         self.certify(cut)
 
     def certify(self, cut: int) -> None:
