@@ -26,7 +26,7 @@ class Plan:
 
 
 # Good solutions have little in common, so searches are long and the elite is large and diverse.
-UNIFORM = Plan(8, 70, (0.06, 0.27), elite=1.5, apart=0.8, epoch=math.inf)
+UNIFORM = Plan(8, 70, (0.06, 0.27), elite=1.5, apart=0.6, epoch=math.inf)
 # Many swaps cost nothing, and only long tenures lead off those plateaus.
 SPARSE = Plan(16, 30, (1, 3), elite=1.5, apart=0.9)
 # Good solutions share regions, so many short searches with recombination win.
