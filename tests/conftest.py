@@ -23,7 +23,7 @@ if platform := os.environ.get("QAPEXP_TEST_PLATFORM"):
 # Each of these compiles something that later tests need too. With `--dist loadfile`, and in this
 # order, no two workers compile the same thing at once.
 COMPILING = ["test_multilevel", "test_search", "test_pso", "test_exact", "test_relax"]
-COMPILING += ["test_capacitated", "test_rebuilding"]
+COMPILING += ["test_capacitated"]
 
 
 def pytest_collection_modifyitems(items):
@@ -52,6 +52,7 @@ def work(tmp_path, empty_store):
 def cli(work, monkeypatch, capsys, request):
     """Runs a command in this process, which is quicker. Gives its exit code and its output."""
     from qapexp.cli.main import main
+    from qapexp.drawing.canvas import as_png, new_figure
     from qapexp.host import terminal
     from qapexp.report import page
 
@@ -60,6 +61,8 @@ def cli(work, monkeypatch, capsys, request):
         # Rendering is most of a small sweep's time. The figures are still made.
         monkeypatch.setattr(page, "as_png", lambda *_, **__: b"png")
         monkeypatch.setattr(page, "as_pdf", lambda _: b"pdf")
+        dot = as_png(new_figure(0.1, 0.1))  # a workbook takes only a real picture
+        monkeypatch.setattr("qapexp.handout.files.as_png", lambda *_, **__: dot)
 
     def run(*arguments):
         terminal._told.clear()

@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import ROOT, quick_for
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy.spatial.distance import cdist
 
@@ -29,7 +29,7 @@ def boxes_of(axes):
     return [text.get_bbox_patch().get_window_extent() for text in axes.texts]
 
 
-@pytest.mark.parametrize("places", PLACES)
+@pytest.mark.parametrize("places", quick_for(["a table", "tables"], PLACES))
 def test_long_names_are_whole_and_do_not_overlap(places):
     problem = qapexp.load(**{"flow": FLOW} | PLACES[places])
     initial = np.arange(problem.n) % problem.n_locations

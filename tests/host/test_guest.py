@@ -99,6 +99,7 @@ def test_an_own_procedure_leaves_numbas_generator_alone():
 
 
 @needs_linux
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parent",
     [
@@ -106,7 +107,6 @@ def test_an_own_procedure_leaves_numbas_generator_alone():
         pytest.param(
             "import pyopencl; pyopencl.get_platforms()[0].get_devices()",
             id="listed before qapexp is imported",
-            marks=pytest.mark.slow,
         ),
     ],
 )

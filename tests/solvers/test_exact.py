@@ -74,6 +74,7 @@ def test_small_problems_end_with_a_proof(solver):
         assert result.bound == result.goal == pytest.approx(best, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_cut_short_it_has_a_bound_and_claims_nothing():
     problem = random_problem("symmetric", 14)
     short, whole = qapexp.solve(problem, "exact", iterations=1), qapexp.solve(problem, "exact")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import KINDS, literal_cost, optimum, quick_for, random_problem
+from helpers import KINDS, literal_cost, optimum, random_problem
 
 import qapexp
 from qapexp.problem.model import build_model
@@ -20,7 +20,8 @@ def sparse_problem(n=48, **options):
     return qapexp.Problem(flow, rng.integers(1, 90, (n + 2, n + 2)), **options)
 
 
-@pytest.mark.parametrize("kind", quick_for(["asymmetric", "negative", "twins"], KINDS))
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
 def test_moves_keep_exact_books_and_reach_the_optimum(kind):
     for n, options in [(2, {}), (6, {"maximize": True}), (7, {"fixed": {1: 4}})]:
         model = build_model(problem := random_problem(kind, n, **options))
@@ -48,10 +49,9 @@ def test_it_is_planned_for_few_flows_under_a_time_budget_alone():
         assert "rebuilding" not in str(make_plan(problem, stop))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wins", [True, False])
-@pytest.mark.parametrize(
-    "options", [{}, pytest.param({"fixed": {0: 5}, "allowed": {3: [1, 2]}}, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("options", [{}, {"fixed": {0: 5}, "allowed": {3: [1, 2]}}])
 def test_it_takes_over_only_if_its_pilot_is_ahead(monkeypatch, wins, options):
     class Rigged(steps.Rebuilding):
         def cool(self, end, start=None):

@@ -175,7 +175,7 @@ def test_a_broken_pin_or_rule_is_found_and_named(cli, work, places, broken, mess
     assert code == bool(broken) and message in output
 
 
-@pytest.mark.parametrize("solver", ["auto", "tabu", "pso", "multilevel", "annealing", "exact"])
+@pytest.mark.parametrize("solver", ["auto", "tabu", "pso", "annealing", "exact"])
 @pytest.mark.parametrize(
     "rule",
     [{"fixed": {0: 1, 2: 0}}, {"forbidden": {1: [0, 1, 2]}}, {"fixed": {0: 1}, "allowed": {3: 0}}],

@@ -104,6 +104,7 @@ def test_the_factor_cancels_the_negative_eigenvalues():
     assert np.allclose(matrix + factor @ factor.T, vectors * values.clip(0) @ vectors.T, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_both_searches_prove_the_same_and_more_budget_gives_a_closer_bound(monkeypatch):
     problem = random_problem("asymmetric", 13, fixed={0: 3}, forbidden={1: [0, 1]})
     depth_first = qapexp.solve(problem, "exact")
@@ -147,6 +148,7 @@ def test_it_comes_near_the_relaxations_known_value(name, published):
     assert 0.995 * published <= bound <= published
 
 
+@pytest.mark.slow
 @pytest.mark.draws
 def test_the_terminal_the_report_and_the_hand_out_say_how_good_it_is(cli, work):
     problem = random_problem("symmetric", 18)

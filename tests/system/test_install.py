@@ -25,7 +25,9 @@ def test_the_main_job_runs_outside_the_checkout(source, tmp_path):
     run(sys.executable, "-m", "venv", python.parents[1])
     if source == "wheel":
         run(python, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
-        run(python, "-m", "pip", "install", next(tmp_path.glob("qapexp-*.whl")))
+        # uv is minutes quicker than pip, which has installed the same dependencies for these tests.
+        wheel = next(tmp_path.glob("qapexp-*.whl"))
+        run(sys.executable, "-m", "uv", "pip", "install", "--python", python, wheel)
     else:  # the wheel's install has tried the dependencies, so this one borrows ours
         run(python, "-m", "pip", "install", "--no-deps", f"git+{ROOT.as_uri()}")
         packages = next(python.parents[1].glob("lib/*/site-packages"))
