@@ -66,6 +66,7 @@ def test_paths_work_as_typed_and_a_comma_still_sweeps(cli, work):
     ]
 
 
+@pytest.mark.draws
 def test_the_plant_example_from_spreadsheet_to_answer(cli, work):
     shutil.copytree(ROOT / "examples/plant", work.folder, dirs_exist_ok=True)
     pins = {"Receiving": "West dock", "Shipping": "East dock"}

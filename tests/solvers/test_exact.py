@@ -113,7 +113,8 @@ def test_records_say_what_is_proved_and_a_bound_is_computed_once(cli, work, monk
     assert result["optimal"] and result["lower_bound"] == result["goal"]
     assert work.runs()[0].data.tags["optimal"] == "True"
     calls, real = [], bounds._best_bound
-    monkeypatch.setattr(bounds, "_best_bound", lambda problem: calls.append(1) or real(problem))
+    # A call that stops because something has still to be compiled does not count.
+    monkeypatch.setattr(bounds, "_best_bound", lambda problem: (real(problem), calls.append(1))[0])
     output = cli("instance.n=11", "solver=tabu,exact", "seed=0,1", "tracking.enabled=false", "-m")[
         1
     ]
