@@ -40,7 +40,7 @@ def annealing(measures: Measures) -> float:
 
 
 def rebuilding(measures: Measures) -> float:
-    """Some ten moves for each facility."""
+    """Some five moves for each facility."""
     n, free = measures.facilities - measures.pins, measures.free
     degree = measures.density * n * (1 + measures.one_way)
     return 2e-7 * free**2 + 5 * free * move_seconds(free, degree, measures.wide)

@@ -9,7 +9,7 @@ from qapexp.problem.storage import Sparse
 from qapexp.solvers.auto import estimates, proof
 from qapexp.solvers.auto.measures import FEW_FLOWS, PLACEMENT_FROM, Measures, measures_of
 from qapexp.solvers.auto.nearest_pairs import patterns
-from qapexp.solvers.auto.plan import Method, Plan, Step
+from qapexp.solvers.auto.plan import PILOT_OF, Method, Plan, Step
 from qapexp.solvers.search.plans import are_clustered
 from qapexp.solvers.stop import Stop
 
@@ -104,15 +104,11 @@ class _Planner:
             return None
         if measures.few_flows and measures.pull > 0.9:
             plan = self._multilevel("Few flows pull together, in a space with geometry.")
-            race = [
-                Step(Method.MULTILEVEL, _PILOT),
-                Step(Method.PILOT, _PILOT),
-                Step(Method.ANNEALING),
-            ]
             if not self._races():
                 return plan
-            pilot, rebuilding = self._rebuilding()
-            return _plan(plan.reason, *race[:2], *pilot, race[2], *rebuilding, *plan.steps)
+            pilots, rivals = self._race()
+            first = Step(Method.MULTILEVEL, _PILOT)
+            return _plan(plan.reason, first, *pilots, *rivals, *plan.steps)
         if self._has_many_spares() and measures.pull > 0.4:
             return self._multilevel("Many facilities gather in one part of a much larger space.")
         return None
@@ -139,12 +135,7 @@ class _Planner:
 
     def tables(self) -> Plan:
         probes = self._probe() or self._nearest_pairs()
-        pilots, rivals = self._rebuilding()
-        if self._races():
-            pilots, rivals = (
-                [Step(Method.PILOT, _PILOT), *pilots],
-                [Step(Method.ANNEALING), *rivals],
-            )
+        pilots, rivals = self._race()
         if pilots:
             others = " or ".join(step.method for step in rivals)
             reason = f"The measures leave open whether the hybrid or {others} is better."
@@ -194,14 +185,19 @@ class _Planner:
         is_cheap = self._can_probe(_PROBE) and self._measures.locations <= _TABLES_SLOW
         return [Step(Method.NEAREST_PAIRS, _PROBE)] if is_cheap and patterns(self._problem) else []
 
-    def _rebuilding(self) -> tuple[list[Step], list[Step]]:
-        """Its pilot and its own step, if it has a chance."""
+    def _race(self) -> tuple[list[Step], list[Step]]:
+        """The pilots of the methods that have a chance, and those methods' own steps."""
+        shares = {Method.ANNEALING: _PILOT} if self._races() else {}
+        if self._may_rebuild():
+            shares[Method.REBUILDING] = _REBUILDING_PILOT
+        pilots = [Step(PILOT_OF[method], share) for method, share in shares.items()]
+        return pilots, [Step(method) for method in shares]
+
+    def _may_rebuild(self) -> bool:
         measures = self._measures
         is_sparse = measures.density <= _REBUILT and measures.pull > 0.9
         fits = estimates.rebuilding(measures) <= _REBUILDING_PILOT * self._seconds
-        if not (self._by_clock and is_sparse and fits and measures.free <= _MOST_REBUILT):
-            return [], []
-        return [Step(Method.REBUILDING_PILOT, _REBUILDING_PILOT)], [Step(Method.REBUILDING)]
+        return self._by_clock and is_sparse and fits and measures.free <= _MOST_REBUILT
 
     def _can_probe(self, share: float) -> bool:
         return estimates.probe(self._measures) <= share * self._seconds

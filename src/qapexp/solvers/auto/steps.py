@@ -162,14 +162,16 @@ class _Run:
         if Method.MULTILEVEL in self._plan:
             self._judge(self._rivals_cost)
 
+    def _leader(self) -> Method:
+        return min(self._pilots, key=lambda method: self._pilots[method].best_cost)
+
     def _judge(self, to_beat: float) -> None:
-        best = min(self._pilots, key=lambda method: self._pilots[method].best_cost)
+        best = self._leader()
         self._winner = best if self._pilots[best].best_cost < to_beat else None
 
     def _has_lost(self, hybrids_cost: int) -> bool:
         if self._pilots and self._monitor.progress >= _VERDICT and not self._winner:
-            costs = {method: pilot.best_cost for method, pilot in self._pilots.items()}
-            if min(costs, key=costs.__getitem__) is Method.REBUILDING:
+            if self._leader() is Method.REBUILDING:
                 self._judge(hybrids_cost)  # it ends as strongly as the hybrid
             else:
                 scale = min(abs(hybrids_cost), self._random_cost - hybrids_cost)
