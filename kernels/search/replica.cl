@@ -6,7 +6,8 @@
 //
 // M[i][l] is the cost of facility i at location l, given all the others. RANK is 1 when a matrix
 // is symmetric; otherwise A[1] and B[1] are the transposes of A[0] and B[0].
-// Matrices are WIDTH × WIDTH and zero-padded. C is followed by its transpose.
+// Matrices are WIDTH × WIDTH and zero-padded. C is followed by its transpose. The padding acts as
+// facilities without flow, which stay at locations without distance.
 // Each replica has its own M, table of deltas and tabu table; `first` is the first replica of
 // the buffers that a launch gets.
 
@@ -76,31 +77,6 @@ INLINE uint tabu_until(const Replica *self, int which) {
     return (uint)self->step + 1 + self->tenure + below(drawn, self->spread);
 }
 
-// Rows `from` to `to` of M, from scratch. Both are multiples of 8.
-KERNEL fields(SHARED_DATA, global num *M, int from, int to) {
-    P += (first + get_group_id(0)) * WIDTH;
-    M += get_group_id(0) * AREA;
-#if GROUP > 1
-    typedef num Column;
-    const int columns = WIDTH;
-#else
-    typedef PASTE(NUM, LANES) Column;  // eight sums of any more would not stay in registers
-    const int columns = PARTS;
-#endif
-    SHARE(c, columns) for (int i = from; i < to; i += 8) {
-        Column sum[8];
-#pragma unroll
-        for (int r = 0; r < 8; r++) sum[r] = ((global const Column *)AT(C, 0, i + r))[c];
-        EACH_TERM(t) for (size_t k = 0; k < n; k++) {
-            const Column b = ((global const Column *)AT(B, t, P[k]))[c];
-#pragma unroll
-            for (int r = 0; r < 8; r++) sum[r] += AT(A, t, i + r)[k] * b;
-        }
-#pragma unroll
-        for (int r = 0; r < 8; r++) ((global Column *)AT(M, 0, i + r))[c] = sum[r];
-    }
-}
-
 // Once M is whole: the replica's cost, and its start as its best so far.
 KERNEL begin(SHARED_DATA, global const num *M) {
     if (MEMBER != 0) return;
@@ -112,24 +88,6 @@ KERNEL begin(SHARED_DATA, global const num *M) {
     for (int i = 0; i < WIDTH; i++) best_P[i] = P[i];
     for (int i = 0; i < n; i++) twice += VALUE(AT(M, 0, i)[P[i]]) + VALUE(AT(C, 0, i)[P[i]]);
     replicas[replica].cost = replicas[replica].best = twice / 2;
-}
-
-// Rows `from` to `to` of the deltas and of an empty tabu table, from M.
-KERNEL deltas(SHARED_DATA, global const num *M, global num *D, global uint *T, int from, int to) {
-    P += (first + get_group_id(0)) * WIDTH;
-    M += get_group_id(0) * AREA;
-    D += get_group_id(0) * AREA;
-    T += get_group_id(0) * AREA;
-    for (int i = from; i < to; i++) {
-        SHARE(k, VECTORS) ((global uint16 *)AT(T, 0, i))[k] = 0;
-        // Padding acts as facilities without flow at locations without distance.
-        const int li = i < n ? P[i] : i;
-        SHARE(j, (i | 15) + 1) {
-            const bool in_play = j < i && i < n && twin[i] != twin[j];
-            const num delta = swap_delta(n, A, B, M, i, j, li, j < n ? P[j] : j);
-            D[DELTA(i, j)] = delta + (in_play ? BIAS : BIAS + PARK);
-        }
-    }
 }
 
 // Calls step(first vector, count) with a constant count of up to 4, which stay in registers.

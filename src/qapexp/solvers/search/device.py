@@ -11,7 +11,7 @@ from qapexp.opencl.runtime import Queue, pad, padded
 from qapexp.solvers.search.terms import NOISE, REPLICA, Terms
 
 _NUMBERS = {24: np.float32, 32: np.int32, 64: np.int64}
-_DIRECT_FROM = 0.1  # of the flows; with fewer, most rows of M need no update
+_DENSE_FROM = 0.1  # of the flows; with fewer, it pays to skip those that are zero
 _DIRECT_UP_TO = 1024  # facilities; Q is filled in one launch, which must stay short
 _warm: set[object] = set()
 
@@ -55,7 +55,7 @@ class DeviceReplicas:
         self._grouped = device.layout == "group"
         pack = 1 if self._grouped else entries_in_a_lane(terms)
         defines = {"NUMBER_BITS": terms.bits, "RANK": len(terms.a), "PACK": pack}
-        names = ["tabu", "metropolis"]
+        names = ["prepare", "tabu", "metropolis"]
         names = names if self._grouped else ["product", *names, "anneal"]
         files = [f"search/{device.layout}/{name}.cl" for name in names]
         self._launch = queue.kernels(["search/replica.cl", *files], defines)
@@ -75,13 +75,11 @@ class DeviceReplicas:
             self._for_tabu = queue.empty(5 * count * self._width * number.itemsize)
         else:  # A, as the product reads it
             self._for_tabu = queue.upload(_packed(terms.a, pack)) if pack > 1 else self._data[0]
-        self.anneals_directly = (
-            not self._grouped
-            and terms.n <= _DIRECT_UP_TO
-            and np.count_nonzero(terms.a) >= _DIRECT_FROM * terms.a.size
-        )
-        narrow = self.anneals_directly and pack > 1
+        sparse = bool(np.count_nonzero(terms.a) < _DENSE_FROM * terms.a.size)
+        self.anneals_directly = not self._grouped and terms.n <= _DIRECT_UP_TO and not sparse
+        narrow = pack > 1 and not sparse
         self._narrow = queue.upload(pad(terms.a, np.int16, axes=2)) if narrow else self._data[0]
+        self._for_fields = () if self._grouped else (self._narrow, int(sparse))
         area, self._banks = self._width**2, []
         step = max(1, min(device.max_buffer // (area * number.itemsize), 1000))
         for first in range(0, count, step):
@@ -127,7 +125,7 @@ class DeviceReplicas:
 
     def fields(self, start: int, end: int) -> None:
         for bank in self._banks:
-            self._run("fields", "prepare", bank, bank.fields, start, end)
+            self._run("fields", "prepare", bank, bank.fields, start, end, *self._for_fields)
 
     def begin(self) -> None:
         for bank in self._banks:
