@@ -242,3 +242,35 @@ def test_a_long_run_of_auto_begins_afresh_and_keeps_its_best(monkeypatch):
     unit = build_terms(build_model(problem)).unit
     assert len(made) == 4 and result.goal == unit * min(elite.costs[0] for elite in made)
     assert result.goal == problem.cost(result.permutation)
+
+
+@pytest.mark.parametrize("layout", ["item", pytest.param("group", marks=pytest.mark.slow)])
+def test_breeding_ahead_admits_each_generation_once_to_its_own_epoch(monkeypatch, layout):
+    class Checked(hybrid.Elite):
+        def admit(self, permutations, costs, *limits):
+            assert [model.cost(terms.convert(p)) for p in permutations] == list(terms.unit * costs)
+            admitted.append(self)
+            super().admit(permutations, costs, *limits)
+
+    class Watched(hybrid.Breeder):
+        def breed_ahead(self, elite):
+            ahead.append(elite)
+            super().breed_ahead(elite)
+
+        def offspring(self, elite):
+            starts = super().offspring(elite)
+            assert (np.sort(starts) == np.arange(model.n)).all()
+            return starts
+
+    admitted, ahead, problem = [], [], random_problem("symmetric", 20)
+    terms = build_terms(model := build_model(problem))
+    monkeypatch.setattr(hybrid, "Elite", Checked)
+    monkeypatch.setattr(hybrid, "Breeder", Watched)
+    monkeypatch.setattr(hybrid, "_SHORTEST_EPOCH", 40)
+    monkeypatch.setattr(hybrid, "choose_plan", lambda *_: replace(plans.GEOMETRIC, epoch=0))
+    monitor, device = Monitor(model, Stop(None, 1e6)), choose_device("cpu", layout)
+    task = Task(model, device, monitor, 0, None, qapexp.Swarm(), qapexp.Search(replicas=4))
+    hybrid.run_untuned_hybrid(task, gives_way=lambda _: monitor.iteration == 30)
+    epochs = [len(list(run)) for _, run in itertools.groupby(admitted)]
+    assert epochs == [10, 10, 10] and set(ahead) == set(admitted)
+    assert monitor.cost == terms.unit * min(elite.costs[0] for elite in admitted)

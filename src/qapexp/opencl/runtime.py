@@ -54,6 +54,7 @@ class Queue:
         profiled = self._cl.command_queue_properties.PROFILING_ENABLE
         self._queue = self._cl.CommandQueue(self._context, properties=profiled)
         self._events: list[tuple[str, Any]] = []
+        self._sent: list[Any] = []  # each holds its array, and would wait if it were dropped
         self._seconds: dict[str, float] = defaultdict(float)
         self.bytes = 0
         # After Ctrl-C, launches still in flight must not outlive the host memory they use.
@@ -131,6 +132,16 @@ class Queue:
     def write(self, buffer: Any, array: np.ndarray) -> None:
         self._cl.enqueue_copy(self._queue, buffer, np.ascontiguousarray(array))
 
+    def send(self, buffer: Any, array: np.ndarray) -> None:
+        """As `write`, but it does not wait for the launches before it."""
+        self._sent.append(
+            self._cl.enqueue_copy(self._queue, buffer, array.copy(), is_blocking=False)
+        )
+
+    def flush(self) -> None:
+        """Have the device begin, since the host has other work than to wait."""
+        self._queue.flush()
+
     def copy(self, target: Any, source: Any) -> None:
         self._cl.enqueue_copy(self._queue, target, source)
 
@@ -160,6 +171,7 @@ class Queue:
             elapsed = event.get_profiling_info(end) - event.get_profiling_info(start)
             self._seconds[stage] += elapsed * self._tick
         self._events.clear()
+        self._sent.clear()
 
 
 def _release(queue: Any, lent: list[np.ndarray], to_keep: list[np.ndarray]) -> None:

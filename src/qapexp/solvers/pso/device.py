@@ -102,13 +102,16 @@ class DeviceSwarm:
         """Set positions, bests and SecondTarget's depths from outside, as the hybrid does."""
         state = self._state
         for buffer, rows in [(state.x, x), (state.pl, pl), (state.pg, pg)]:
-            self._queue.write(buffer, pad(rows, np.uint16))
-        self._queue.write(state.barred, barred.astype(np.int32))
+            self._queue.send(buffer, pad(rows, np.uint16))
+        self._queue.send(state.barred, barred.astype(np.int32))
 
     def positions(self) -> np.ndarray:
         state = self._state
         x = self._queue.read(state.x, (self._swarm.particles, state.width), np.uint16)
         return x[:, : state.n].astype(np.int64)
+
+    def flush(self) -> None:
+        self._queue.flush()
 
     def wait(self) -> None:
         self._queue.finish()

@@ -105,6 +105,8 @@ class SequentialSwarm:
     def wait(self) -> None:
         """Nothing runs in the background here."""
 
+    flush = wait
+
     def take_seconds(self) -> dict[str, float]:
         seconds, self._seconds = self._seconds, dict.fromkeys(STAGES, 0.0)
         return seconds

@@ -1,6 +1,7 @@
 """New starts from the elite: by the paper's Sv and Sx, or by moving whole clusters."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from qapexp.solvers.search.elite import Elite
 from qapexp.solvers.search.plans import Plan
 from qapexp.solvers.search.structure import Likeness
 from qapexp.solvers.task import Statistics, Task
+
+
+class _Brood(NamedTuple):
+    """Offspring whose flights may still be under way."""
+
+    elite: Elite
+    starts: np.ndarray  # only right for those that do not fly
+    flies: np.ndarray
 
 
 class Breeder:
@@ -27,22 +36,34 @@ class Breeder:
         self._swarm = open_swarm(task.model, self._settings, task.seed, task.device, tuned=False)
         self._plan, self._likeness, self._count, self._rng = plan, likeness, count, rng
         self._flights = 0
+        self._brood: _Brood | None = None
+
+    def breed_ahead(self, elite: Elite) -> None:
+        """Makes the next `offspring` of this elite now. It does not wait for the device."""
+        self._brood = self._breed(elite)
 
     def offspring(self, elite: Elite) -> np.ndarray:
-        rng, (facilities, locations) = self._rng, self._likeness
-        own, guide = elite.pairs(self._count, rng)
-        starts, lot = self._fly(own, guide), rng.random(self._count)
-        if (crossed := lot < self._plan.cohesive).any():
-            starts[crossed] = cohesive_cross(own[crossed], guide[crossed], facilities, rng)
-        if (exchanged := 1 - lot < self._plan.blocks).any():
-            starts[exchanged] = exchange_blocks(own[exchanged], locations, rng)
-        return starts
+        brood, self._brood = self._brood, None
+        if not brood or brood.elite is not elite:
+            brood = self._breed(elite)
+        return np.where(brood.flies[:, None], self._swarm.positions(), brood.starts)
 
     def statistics(self) -> Statistics:
         seconds = self._swarm.take_seconds()
         return Statistics({stage: seconds[stage] for stage in ("velocity", "sx")})
 
-    def _fly(self, own: np.ndarray, guide: np.ndarray) -> np.ndarray:
+    def _breed(self, elite: Elite) -> _Brood:
+        rng, (facilities, locations) = self._rng, self._likeness
+        own, guide = elite.pairs(self._count, rng)
+        self._fly(own, guide)
+        starts, lot = own.copy(), rng.random(self._count)
+        if (crossed := lot < self._plan.cohesive).any():
+            starts[crossed] = cohesive_cross(own[crossed], guide[crossed], facilities, rng)
+        if (exchanged := 1 - lot < self._plan.blocks).any():
+            starts[exchanged] = exchange_blocks(own[exchanged], locations, rng)
+        return _Brood(elite, starts, ~(crossed | exchanged))
+
+    def _fly(self, own: np.ndarray, guide: np.ndarray) -> None:
         """SecondTarget bars one to three times its depth of the places where the two differ."""
         bars = self._settings.sx == "starget"
         depth = (own != guide).sum(axis=1) * self._settings.depth * bars
@@ -51,4 +72,4 @@ class Breeder:
         self._flights += 1
         for part in self._swarm.parts:
             self._swarm.move(part, self._flights)
-        return self._swarm.positions()
+        self._swarm.flush()

@@ -110,10 +110,10 @@ class DeviceReplicas:
     def put_permutations(self, permutations: np.ndarray) -> None:
         rows = np.tile(np.arange(self._width, dtype=np.uint16), (self._count, 1))
         rows[:, : self._n] = permutations
-        self._queue.write(self._p, rows)
+        self._queue.send(self._p, rows)
 
     def put_states(self, states: np.ndarray) -> None:
-        self._queue.write(self._states, states)
+        self._queue.send(self._states, states)
 
     def states(self) -> np.ndarray:
         return self._queue.read(self._states, self._count, REPLICA)
@@ -152,6 +152,9 @@ class DeviceReplicas:
         for bank in self._banks:
             arguments = (bank.fields, bank.deltas, self._narrow, self._noise, np.int64(work))
             self._run("anneal", "metropolis", bank, *arguments)
+
+    def flush(self) -> None:
+        self._queue.flush()
 
     def wait(self) -> None:
         self._queue.finish()

@@ -44,6 +44,7 @@ class Engine:
         else:
             self._replicas = DeviceReplicas(terms, count, task.device, anneals)
         self.states = np.zeros(count, REPLICA)
+        self.meanwhile: Callable[[], None] | None = None  # for the host, while the next moves run
         self._earlier_moves = 0
         cells = count * self.n**2
         self._pace = {
@@ -80,7 +81,7 @@ class Engine:
         while steps:
             done, before = self._pace["tabu"].next(steps), self.states["best"].copy()
             self._replicas.tabu(done)
-            self.states = self._replicas.states()
+            self._await_states()
             self._pace["tabu"].done(done)
             steps -= done
             self._monitor.settled |= not steps or (self.states["best"] == before).any()
@@ -133,12 +134,19 @@ class Engine:
         while True:
             work = self._pace[stage].next(2**40)
             launch(work)
-            self.states = self._replicas.states()
+            self._await_states()
             busy = int((self.states["step"] < self.states["last"]).sum())
             if not busy:
                 return
             self._pace[stage].done(max(1, work * busy // self.count))
             self._check_time()
+
+    def _await_states(self) -> None:
+        work, self.meanwhile = self.meanwhile, None
+        if work:
+            self._replicas.flush()
+            work()
+        self.states = self._replicas.states()
 
     def _by_rows(self, stage: str, launch: Callable[[int, int], None]) -> None:
         row, end = 0, padded(self.n)

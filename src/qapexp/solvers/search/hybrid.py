@@ -4,6 +4,7 @@ Each particle restarts from a member of the elite and takes another as its PG. S
 its new position, annealing and tabu search improve that, and the result applies to the elite.
 The elite must keep a distance that shrinks to nothing as the budget runs out.
 A long budget is spent in epochs, which each begin with an empty elite.
+Where time allows many generations, the host admits the last and breeds the next while one searches.
 """
 
 import math
@@ -30,7 +31,8 @@ _FIRST_SEARCHES = 0.2  # of a time budget, at most
 _GENERATION_SECONDS, _GENERATIONS = 0.012, 150  # at least, as far as the time allows both
 _INTERLUDE_AFTER = 3  # generations, by which a small problem mostly has its best answer
 _CLUSTERS_FROM = 100  # facilities; below, recombination finds the clusters by itself
-_LARGEST_ELITE = 128  # admission takes a step in Python for each member
+_LARGEST_ELITE = 128  # admission compares each new solution with every member
+_OVERLAP_FROM = 50  # generations in the budget; with fewer, each needs the results of the last
 _SHORTEST_EPOCH = 5000  # searches
 _FILLED = 0.75  # of the elite's size; until then new starts are random
 
@@ -73,6 +75,7 @@ class _Evolution:
         self._elite, self._elite_size = Elite(terms.twin), self._engine.count
         self._epoch = max(_SHORTEST_EPOCH, plan.epoch * terms.n**2) if untuned else math.inf
         self._searches, self._epoch_began = 0, 0.0
+        self._applicants: tuple[np.ndarray, np.ndarray]  # a generation's permutations and costs
 
     def run(
         self, interlude: Interlude | None = None, gives_way: Callable[[int], bool] | None = None
@@ -87,7 +90,11 @@ class _Evolution:
                 )
                 monitor.iteration += 1
                 self._improve(starts)
-                self._admit()
+                self._applicants = self._engine.permutations(), self._engine.states["best"]
+                if self._can_overlap():
+                    self._engine.meanwhile = self._admit_and_breed
+                else:
+                    self._admit()
                 best = min(best, int(self._engine.states["best"].min()) * self._terms.unit)
                 if gives_way and gives_way(best):
                     break
@@ -121,10 +128,13 @@ class _Evolution:
 
     def _new_starts(self) -> np.ndarray:
         restart = self._task.search.recombination == "restart"
-        if restart or len(self._elite) < max(2, _FILLED * self._elite_size):
+        if restart or not self._is_filled():
             starts = random_permutations(self._rng, self._engine.count, self._terms.n)
             return starts if restart else self._with_clusters(starts)
         return self._breeder.offspring(self._elite)
+
+    def _is_filled(self) -> bool:
+        return len(self._elite) >= max(2, _FILLED * self._elite_size)
 
     def _with_clusters(self, starts: np.ndarray) -> np.ndarray:
         """The first stay as they are, since the clusters may mislead."""
@@ -149,6 +159,19 @@ class _Evolution:
         fall = max(0.0, terms.mean_cost - self._monitor.cost // terms.unit) / terms.n
         self._engine.anneal(starts, plan.sweeps, first * fall, (last / first) ** (1 / plan.sweeps))
 
+    def _can_overlap(self) -> bool:
+        """Parents are then a generation older, which only the time that it saves can repay."""
+        task, monitor = self._task, self._monitor
+        if monitor.stop.iterations is not None or task.device.sequential:
+            return False
+        breeds = task.search.recombination != "restart" and self._is_filled()
+        are_many = monitor.iteration - self._earlier >= _OVERLAP_FROM * monitor.progress
+        return breeds and are_many and self._searches + self._engine.count < self._epoch
+
+    def _admit_and_breed(self) -> None:
+        self._admit()
+        self._breeder.breed_ahead(self._elite)
+
     def _admit(self) -> None:
         engine, plan, n = self._engine, self._plan, self._terms.n
         self._searches += engine.count
@@ -157,7 +180,7 @@ class _Evolution:
         affordable = self._searches / max(progress, 1e-6)  # in all of this epoch
         self._elite_size = int(np.clip(plan.elite * affordable**0.5, 2, _LARGEST_ELITE))
         apart = plan.apart * n * (1 - progress)
-        self._elite.admit(engine.permutations(), engine.states["best"], self._elite_size, apart)
+        self._elite.admit(*self._applicants, self._elite_size, apart)
         if self._searches >= self._epoch:
             self._elite, self._searches = Elite(self._terms.twin), 0
             self._epoch_began = self._monitor.progress

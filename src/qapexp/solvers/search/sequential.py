@@ -161,6 +161,8 @@ class SequentialReplicas:
     def wait(self) -> None:
         """Nothing runs in the background here."""
 
+    flush = wait
+
     def take_seconds(self) -> dict[str, float]:
         seconds, self._seconds = dict(self._seconds), defaultdict(float)
         return seconds
