@@ -16,6 +16,7 @@ from qapexp.solvers.stop import Expired
 from qapexp.solvers.task import Statistics, Task
 
 _ROUND_PROPOSALS = 50_000  # at least, so that a launch is not mostly overhead
+_ROUND_SECONDS, _ROUNDS = 0.004, 200  # of a cooling, at least, as far as the time allows both
 _MELTED, _FROZEN = 0.25, 0.004  # heights of the cost, from 0 at its lowest to 1 at random
 _HEATS = 0.01 * 1.4 ** np.arange(14)  # to try, in falls from a random cost per facility
 _QUICK_COOLING = 0.8 ** np.arange(1, 20)
@@ -44,10 +45,13 @@ class Annealing:
         monitor, self._latest = self._monitor, latest
         if not self._hot:
             self._find_temperatures()
-        began = monitor.seconds
+        began, length = monitor.seconds, 1
+        brief = min(_ROUND_SECONDS, (end - began) / _ROUNDS)
         while (now := monitor.seconds) < end:
             monitor.iteration += rounds_count
-            self._round(self._hot * (self._cold / self._hot) ** ((now - began) / (end - began)))
+            heat = self._hot * (self._cold / self._hot) ** ((now - began) / (end - began))
+            self._round(heat, length)
+            length = max(1, length + (1 if monitor.seconds - now < brief else -1))
         self._descend()
 
     def use_up_the_budget(self) -> None:
@@ -96,9 +100,9 @@ class Annealing:
         )
         return model.restrict(rules.repaired(places) if rules else places)
 
-    def _round(self, heat: float) -> float:
+    def _round(self, heat: float, length: int = 1) -> float:
         """Returns the cost that the last replica then has."""
-        self._engine.metropolis(self._sweeps, heat)
+        self._engine.metropolis(length * self._sweeps, heat)
         self._engine.report()
         self.best_cost = int(self._engine.states["best"][1:].min()) * self._engine.terms.unit
         self._monitor.require_more()
