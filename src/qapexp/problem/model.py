@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qapexp.host.checkpoints import checkpoint
-from qapexp.problem.problem import Goal, Problem, goal_bound
+from qapexp.problem.goal_limit import goal_bound
+from qapexp.problem.problem import Goal, Problem
 from qapexp.problem.product import product
 
 # Goals stay below 2^61, which leaves the searches room for differences and a flag.

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from fractions import Fraction
@@ -12,12 +11,14 @@ import numpy as np
 
 from qapexp.errors import QapError, require_range, require_type
 from qapexp.problem.capacities import build_capacities, require_fit
+from qapexp.problem.fingerprint import fingerprint_of
+from qapexp.problem.goal_limit import goal_bound as goal_bound  # it was released from here
+from qapexp.problem.goal_limit import limit_from_extents
 from qapexp.problem.labels import Labels, unique_labels
-from qapexp.problem.matrix import MAX_SIZE, Matrix, as_matrix, is_sparse, too_large
+from qapexp.problem.matrix import Matrix, as_matrix, is_sparse, too_large
 from qapexp.problem.naming import Names, pairs_of
 from qapexp.problem.rules import Violation, build_rules, first_violation
 from qapexp.problem.storage import Dense, Sparse, SquareMatrix
-from qapexp.problem.topology import Shape
 
 Goal = int | float
 Pins = Mapping[Any, Any] | Iterable[Sequence[Any]]
@@ -114,10 +115,10 @@ class Problem:
         longest, total = self.distances.extent()
         if self.capacities:  # any number of flows may take the same way
             total = longest * self.n**2
-        self.goal_limit = bound = _bound(self.flows.extent(), (longest, total), self.linear)
-        if self.is_integer and bound >= 2.0**63:
+        self.goal_limit = limit_from_extents(self.flows.extent(), (longest, total), self.linear)
+        if self.is_integer and self.goal_limit >= 2.0**63:
             raise too_large(origin)
-        if not bound < 1e300:
+        if not self.goal_limit < 1e300:
             raise QapError(f"{origin}: goals would overflow. Scale the numbers down.")
 
     @property
@@ -282,25 +283,7 @@ class Problem:
 
     def fingerprint(self) -> str:
         """A hash of everything that decides goals and answers."""
-        facts = (self.n, self.n_locations, self.facilities, self.locations, self.maximize)
-        digest = hashlib.sha256(repr((facts, sorted(self.fixed.items()))).encode())
-        most = 256 if isinstance(self.distances, Shape) else MAX_SIZE
-        small = max(self.n, self.n_locations) <= most
-        for square in (self.flows, self.distances):
-            digest.update(b"i" if square.is_integer else b"f")
-            if small:  # equal whichever way the matrix is held
-                for block in square.row_blocks():
-                    digest.update(square.rows(*block).tobytes())
-            else:
-                square.describe(digest)
-        if self.linear is not None:
-            digest.update(self.linear.dtype.kind.encode() + self.linear.tobytes())
-        if self.rules:
-            digest.update(b"barred" + np.packbits(self.rules.barred).tobytes())
-        if self.capacities:
-            for amounts in (self.capacities.sizes, self.capacities.capacity):
-                digest.update(amounts.dtype.kind.encode() + amounts.tobytes())
-        return digest.hexdigest()
+        return fingerprint_of(self)
 
     def _linear(self, data: Any) -> np.ndarray:
         matrix = as_matrix(data, "linear cost").dense()
@@ -332,24 +315,6 @@ class Problem:
             found[i] = place
             taken.add(place)
         return found
-
-
-def goal_bound(flow: np.ndarray, distance: np.ndarray, linear: np.ndarray | None) -> float:
-    """A bound on the absolute sum of the terms of any goal."""
-    f, d = np.abs(flow, dtype=np.float64), np.abs(distance, dtype=np.float64)
-    with np.errstate(over="ignore"):
-        return _bound((f.max(), f.sum()), (d.max(), d.sum()), linear)
-
-
-def _bound(
-    flows: tuple[float, float], distances: tuple[float, float], linear: np.ndarray | None
-) -> float:
-    """From each matrix's largest absolute entry and their sum."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        bound = min(flows[1] * distances[0], flows[0] * distances[1])
-        if linear is not None:
-            bound += np.abs(linear, dtype=np.float64).max(axis=1).sum()
-    return float(bound) * (1 + 1e-12)
 
 
 def _square(matrix: Matrix) -> SquareMatrix:
