@@ -24,12 +24,12 @@ def _pool(size: int, process: int) -> ThreadPoolExecutor:
 
 
 @contextmanager
-def blas_threads(count: int) -> Iterator[None]:
+def one_blas_thread() -> Iterator[None]:
     """The setting is the whole process's, so the first in sets it and the last restores it."""
     from threadpoolctl import threadpool_limits
 
     with _blas_lock:
-        _blas_users.append(None if _blas_users else threadpool_limits(count, "blas"))
+        _blas_users.append(None if _blas_users else threadpool_limits(1, "blas"))
     try:
         yield
     finally:

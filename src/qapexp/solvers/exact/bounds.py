@@ -4,7 +4,7 @@ from weakref import WeakKeyDictionary
 
 from qapexp.host.compiling import compiling
 from qapexp.host.guest import filters_kept
-from qapexp.host.threads import blas_threads
+from qapexp.host.threads import one_blas_thread
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.exact.cubic_bounds import gilmore_lawler, is_affordable, projected_eigenvalues
 from qapexp.solvers.exact.limits import splitting_seconds
@@ -48,7 +48,7 @@ def semidefinite_bound(problem: Problem, iterations: int) -> Goal:
     prepare()
     root = Root(problem)
     relaxation = Relaxation(Node((), -BEYOND, root.barred), Lifted.of(*root.costs()))
-    with blas_threads(1):  # more gain little, and lose much if the cores are busy
+    with one_blas_thread():  # more gain little, and lose much if the cores are busy
         for _ in range(-(-iterations // STRETCH)):
             relaxation.advance(BEYOND, lambda: None)
     return root.goal_for(relaxation.node.bound)

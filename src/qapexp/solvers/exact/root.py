@@ -1,5 +1,6 @@
 """A problem's costs as whole numbers for the ascent, rounded down where they must be rounded."""
 
+import functools
 import math
 from fractions import Fraction
 
@@ -25,21 +26,25 @@ class Root:
         f, d, c = (np.abs(matrix, dtype=np.float64) for matrix in (flow, distance, linear))
         self._shift = _BITS - math.frexp(f.sum() * d.max() + c.max(axis=1).sum() or 1.0)[1]
         self.barred = self._folded.barred(problem)
-        self._step = 1  # any two goals differ by a multiple of it
 
     def costs(self) -> tuple[np.ndarray, np.ndarray]:
         """Of each two facilities at any two locations, as the tree holds them, and of each one."""
+        pairs, singles = self._unscaled
+        return self._scaled(pairs), self._scaled(singles)
+
+    @functools.cached_property
+    def _unscaled(self) -> tuple[np.ndarray, np.ndarray]:
         flow, distance, linear = self._folded[:3]
         n, apart = self.n, ~np.eye(self.n, dtype=bool)
         later, earlier = np.tril_indices(n, -1)
         there, back = flow[earlier, later, None, None], flow[later, earlier, None, None]
         pairs = there * (distance * apart) + back * (distance.T * apart)
-        singles = linear + np.outer(flow.diagonal(), distance.diagonal())
-        if self.problem.is_integer:
-            self._step = (
-                int(np.gcd(np.gcd.reduce(pairs, axis=None), np.gcd.reduce(singles, axis=None))) or 1
-            )
-        return self._scaled(pairs), self._scaled(singles)
+        return pairs, linear + np.outer(flow.diagonal(), distance.diagonal())
+
+    @functools.cached_property
+    def _step(self) -> int:
+        """With whole numbers, any two goals differ by a multiple of it."""
+        return math.gcd(*(int(np.gcd.reduce(each, axis=None)) for each in self._unscaled)) or 1
 
     def fill(self, tree: Tree) -> None:
         """As the node at depth 0."""

@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from qapexp.host.threads import blas_threads, side_by_side
+from qapexp.host.threads import one_blas_thread, side_by_side
 from qapexp.solvers.exact.limits import WORK_A_SECOND, splitting_seconds
 from qapexp.solvers.exact.prover import Prover
 from qapexp.solvers.exact.semidefinite.certificate import prepare
@@ -61,7 +61,7 @@ class BestFirst:
             if over():
                 raise Expired
 
-        with blas_threads(1):  # with more, NumPy's and SciPy's copies of the library fight
+        with one_blas_thread():  # with more, NumPy's and SciPy's copies of the library fight
             try:
                 self._raise(self._root, patience, check)
             except Expired:
@@ -84,7 +84,7 @@ class BestFirst:
                 self._is_over = True
 
         self._replace(self._root.node, self._children(self._root))
-        with blas_threads(1):
+        with one_blas_thread():
             side_by_side(work, range(threads), threads)
 
     def _next(self, check: Callable[[], None]) -> Node | None:
