@@ -35,7 +35,9 @@ class Names:
 
     @functools.cached_property
     def _by_object(self) -> dict[Any, int]:
-        return {label: k for k, label in enumerate(self.objects if self._labels else ())}
+        if not self._labels or self.objects is self._labels:  # plain texts
+            return self._exact
+        return {label: k for k, label in enumerate(self.objects)}
 
     def __getitem__(self, index: int) -> str:
         return self._labels[index] if self._labels else str(index)
