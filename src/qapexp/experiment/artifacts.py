@@ -6,9 +6,9 @@ from qapexp.drawing.canvas import as_png
 from qapexp.drawing.convergence import convergence_figure
 from qapexp.drawing.landscape import landscape_figure
 from qapexp.drawing.loads import loads_figure
+from qapexp.handout import content
 from qapexp.handout.files import Handout
 from qapexp.host.files import write_atomically
-from qapexp.problem.matching import Matching
 from qapexp.reading.solution import format_sln
 from qapexp.records.folders import HANDOUTS
 from qapexp.records.loads import LOAD_COLUMNS, load_rows
@@ -21,17 +21,14 @@ def write_artifacts(
     folder: Path, result: Result, record: ResultRecord, hand_out: bool = False
 ) -> None:
     write_atomically(folder / "solution.sln", format_sln(record.goal, record.permutation))
-    heading = (
-        ("first", "second") if isinstance(result.problem, Matching) else ("facility", "location")
-    )
-    rows = [heading, *result.assignment.items()]
+    table = content.assignment(result)
+    rows = [row[:2] for row in (table.headings, *table.rows)]  # as `initial=` reads them back
     write_atomically(folder / "assignment.csv", spreadsheet_csv(rows))
     if capacities := result.problem.capacities:
         write_atomically(folder / "loads.csv", spreadsheet_csv([LOAD_COLUMNS, *load_rows(record)]))
         write_atomically(folder / "loads.png", as_png(loads_figure(result, capacities)))
-    if record.moves is not None:
-        moves = [("facility", "from", "to"), *record.moves]
-        write_atomically(folder / "moves.csv", spreadsheet_csv(moves))
+    if moves := content.moves(result):
+        write_atomically(folder / "moves.csv", spreadsheet_csv([moves.headings, *moves.rows]))
     write_atomically(
         folder / "convergence.png", as_png(convergence_figure(record, result.problem.title))
     )

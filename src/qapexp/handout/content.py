@@ -69,8 +69,10 @@ def assignment(answer: Answer, labels: tuple[Any, Any] | None = None) -> Section
     )
 
     def places(permutation: np.ndarray) -> list[Any]:
-        real = getattr(problem, "partners", problem.n_locations)
-        return [locations[place] if place < real else None for place in permutation.tolist()]
+        return [
+            None if problem.location_name(place) is None else locations[place]
+            for place in permutation.tolist()
+        ]
 
     who, where = ("first", "second") if isinstance(problem, Matching) else ("facility", "location")
     columns = {who: facilities, where: places(answer.permutation)}
@@ -84,16 +86,15 @@ def assignment(answer: Answer, labels: tuple[Any, Any] | None = None) -> Section
 
 
 def sections(answer: Answer) -> list[Section]:
-    found = [assignment(answer), _moves(answer), _locations(answer), _heaviest_flows(answer)]
+    found = [assignment(answer), moves(answer), _locations(answer), _heaviest_flows(answer)]
     return [section for section in found if section]
 
 
-def _moves(answer: Answer) -> Section | None:
+def moves(answer: Answer) -> Section | None:
     if answer.initial is None:
         return None
-    moves = moves_between(answer.problem, answer.initial, answer.permutation)
-    note = "" if moves else "Nothing moves."
-    return Section("Moves", ["facility", "from", "to"], list(map(list, moves)), note)
+    rows = list(map(list, moves_between(answer.problem, answer.initial, answer.permutation)))
+    return Section("Moves", ["facility", "from", "to"], rows, "" if rows else "Nothing moves.")
 
 
 def _locations(answer: Answer) -> Section | None:
