@@ -27,8 +27,8 @@ from qapexp.solvers.search.plans import are_clustered
 from qapexp.solvers.stop import Expired
 from qapexp.solvers.task import Statistics, Task
 
-_PROBES = (Method.PROBE, Method.NEAREST_PAIRS, Method.PILOT)
-_MOST_PROBING = 0.08  # of the time, for all of those together
+_PROBES = (Method.PROBE, Method.NEAREST_PAIRS, Method.PILOT, Method.REBUILDING_PILOT)
+_MOST_PROBING = 0.08  # of the time, by which those before the rebuilding pilot end
 _GRACE = 1.2  # times its share, which a pilot may always take to finish
 _VERDICT = 0.3  # of the time, by which the hybrid must have caught up with the pilot
 _LEAD = 0.005  # of its cost or gain, which it may lag even then, since it ends more strongly
