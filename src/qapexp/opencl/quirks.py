@@ -9,7 +9,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from platformdirs import user_cache_dir
 
@@ -17,7 +17,11 @@ from qapexp.errors import QapError
 from qapexp.host.caches import home_cache, redirect_cache
 from qapexp.host.cores import limit_threads, usable_cores
 from qapexp.host.files import is_writable
+from qapexp.moved import forwarding
 from qapexp.opencl.forks import claim_drivers
+
+if not TYPE_CHECKING:  # for the released `refuse_forked`
+    __getattr__ = forwarding(__name__)
 
 # Limits that every device from the cheapest GPU up can meet. PoCL does not check the first.
 MAX_LOCAL_BYTES = 32 * 1024

@@ -1,10 +1,14 @@
 """The linear assignment problem in whole numbers, by shortest augmenting paths."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from qapexp.host.jit import lean_jit
+from qapexp.moved import forwarding
+
+if not TYPE_CHECKING:  # for the released `Desk` and `new_desk`
+    __getattr__ = forwarding(__name__)
 
 Array = np.ndarray
 BARRED = 2**56  # far above any sum of real costs, and far below an overflow

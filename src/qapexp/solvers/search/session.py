@@ -2,12 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qapexp.moved import forwarding
 from qapexp.solvers.search.engine import Engine
 from qapexp.solvers.stop import Expired
 from qapexp.solvers.task import Statistics, Task
+
+if not TYPE_CHECKING:  # for the released `effort`
+    __getattr__ = forwarding(__name__)
 
 
 def replica_count(task: Task, usual: int) -> int:
