@@ -274,3 +274,15 @@ def test_breeding_ahead_admits_each_generation_once_to_its_own_epoch(monkeypatch
     epochs = [len(list(run)) for _, run in itertools.groupby(admitted)]
     assert epochs == [10, 10, 10] and set(ahead) == set(admitted)
     assert monitor.cost == terms.unit * min(elite.costs[0] for elite in admitted)
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "is_sparse"), [(2, False), (3, False), (12, True), (100, True)]
+)
+def test_few_ties_get_the_sparse_plan_unless_a_geometry_gathers_them(dimensions, is_sparse):
+    points = np.random.default_rng(0).random((90, dimensions))
+    distance = np.rint(100 * np.linalg.norm(points[:, None] - points, axis=2))
+    for sides in itertools.permutations(shuffled_pair(mesh(9, 10).toarray(), distance)):
+        terms = build_terms(build_model(qapexp.Problem(*sides)))
+        plan = plans.choose_plan(terms, compare_rows(terms.a[0]), compare_rows(terms.b[0]))
+        assert plan is (plans.SPARSE if is_sparse else plans.UNEVEN)

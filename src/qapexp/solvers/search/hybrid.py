@@ -149,7 +149,8 @@ class _Evolution:
             self._anneal(starts)
         else:
             engine.load(starts)
-        engine.start_tabu(plan.tenure[0] * n, max(plan.tenure[1] * n, 5))
+        lengths = n * plan.ladder ** np.linspace(0, 1, engine.count)
+        engine.start_tabu(plan.tenure[0] * lengths, np.maximum(plan.tenure[1] * lengths, 5))
         engine.tabu(max(int(plan.tabu * n), min(3000 // n, 200)))  # less would be mostly overhead
         engine.report()
 

@@ -23,12 +23,14 @@ class Plan:
     cohesive: float = 0.0  # shares of the particles that move clusters instead of flying
     blocks: float = 0.0
     epoch: float = 4  # times n² searches, after which a fresh elite finds more than a longer life
+    ladder: float = 1  # how many times longer the last particle's tenures are than the first's
 
 
 # Good solutions have little in common, so searches are long and the elite is large and diverse.
 UNIFORM = Plan(8, 70, (0.06, 0.27), elite=1.5, apart=0.6, epoch=math.inf)
-# Many swaps cost nothing, and only long tenures lead off those plateaus.
-SPARSE = Plan(16, 30, (1, 3), elite=1.5, apart=0.9)
+# Each facility has few ties that count, and no geometry gathers them, so good solutions are patches
+# that fit by chance. Even ties want short tenures, and uneven ones longer.
+SPARSE = Plan(16, 12, (0.06, 0.27), elite=0.5, apart=0.7, cohesive=0.5, ladder=3)
 # Good solutions share regions, so many short searches with recombination win.
 GEOMETRIC = Plan(32, 4, (0.3, 1), elite=0.8, apart=0.7, cohesive=0.4)
 # A few flows dominate. Annealing settles them first, where tabu search would shuffle light ones.
@@ -43,6 +45,9 @@ def choose_plan(terms: Terms, facilities: Likeness, locations: Likeness) -> Plan
         return UNIFORM
     if max(orders) <= 3:
         return SPARSE if spread > 1.5 else UNIFORM
+    even, uneven = sorted((facilities, locations), key=lambda rows: rows.spread)
+    if spread > 1.5 and uneven.order <= 3 and _is_shapeless(even):
+        return SPARSE
     if spread > 2:
         return UNEVEN
     return CLUSTERED if all(map(_is_clustered, (facilities, locations))) else GEOMETRIC
@@ -50,6 +55,11 @@ def choose_plan(terms: Terms, facilities: Likeness, locations: Likeness) -> Plan
 
 def are_clustered(*matrices: np.ndarray) -> bool:
     return all(_is_clustered(compare_rows(matrix)) for matrix in matrices)
+
+
+def _is_shapeless(rows: Likeness) -> bool:
+    """As the distances between points in five or more dimensions are."""
+    return rows.spread <= 1 and rows.order < rows.compared / 6
 
 
 def _is_clustered(rows: Likeness) -> bool:
