@@ -1,4 +1,5 @@
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ from helpers import KINDS, mesh, optimum, quick_for, random_problem
 
 import qapexp
 from qapexp.opencl.devices import choose_device
+from qapexp.opencl.runtime import Queue
 from qapexp.problem.model import build_model
 from qapexp.solvers.monitor import Monitor, Pace
 from qapexp.solvers.search import hybrid, plans
@@ -286,3 +288,11 @@ def test_few_ties_get_the_sparse_plan_unless_a_geometry_gathers_them(dimensions,
         terms = build_terms(build_model(qapexp.Problem(*sides)))
         plan = plans.choose_plan(terms, compare_rows(terms.a[0]), compare_rows(terms.b[0]))
         assert plan is (plans.SPARSE if is_sparse else plans.UNEVEN)
+
+
+def test_a_threads_launches_take_turns_so_that_no_time_counts_twice():
+    device = choose_device("cpu")
+    first, second = Queue(device), Queue(device)
+    with ThreadPoolExecutor(1) as pool:
+        elsewhere = pool.submit(Queue, device).result()
+    assert first._queue is second._queue is not elsewhere._queue

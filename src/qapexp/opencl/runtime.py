@@ -23,6 +23,7 @@ LANES = 16  # the kernels' vector width; rows are padded to a multiple of it
 _LARGEST_SPARE = 32 * 2**20
 _spare: deque[np.ndarray] = deque(maxlen=1)  # see `Queue.streamed`
 _per_thread = threading.local()  # a kernel holds its arguments, so threads cannot share one
+_newest: "weakref.WeakValueDictionary[tuple[int, int], Queue]" = weakref.WeakValueDictionary()
 
 
 def padded(n: int) -> int:
@@ -51,8 +52,7 @@ class Queue:
             raise QapError(f"{device.name} has too small work-groups. {self._way_out()}")
         self._context = context(device.handle)
         self._tick = probe(device.handle).tick
-        profiled = self._cl.command_queue_properties.PROFILING_ENABLE
-        self._queue = self._cl.CommandQueue(self._context, properties=profiled)
+        self._queue: Any = self._drivers_queue()
         self._events: list[tuple[str, Any]] = []
         self._sent: list[Any] = []  # each holds its array, and would wait if it were dropped
         self._seconds: dict[str, float] = defaultdict(float)
@@ -160,6 +160,15 @@ class Queue:
         self.finish()
         seconds, self._seconds = dict(self._seconds), defaultdict(float)
         return seconds
+
+    def _drivers_queue(self) -> Any:
+        """A thread's queues share the driver's, or a launch's time would include another's."""
+        key = threading.get_ident(), id(self._context)
+        profiled = self._cl.command_queue_properties.PROFILING_ENABLE
+        other = _newest.get(key)
+        queue = other._queue if other else self._cl.CommandQueue(self._context, properties=profiled)
+        _newest[key] = self
+        return queue
 
     def _way_out(self) -> str:
         """The item layout is no way out on a GPU, whose private memory it would overflow."""
