@@ -33,6 +33,7 @@ SECTIONS = {
     "extra": quality.extra,
     "planted": quality.planted,
     "sparse": quality.sparse,
+    "microarrays": quality.microarrays,
     "host": quality.host,
     "qaplib": quality.qaplib,
     "shapes": shapes.shapes,

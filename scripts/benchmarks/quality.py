@@ -13,6 +13,7 @@ import numpy as np
 
 import qapexp
 from benchmarks.common import Bench, show
+from benchmarks.microarrays import border_length, conflict_index
 from benchmarks.peers import faq_restarts
 from qapexp.host.cores import usable_cores
 from qapexp.reading.qaplib import NOT_IN_WHEEL, catalogue, local_file
@@ -30,6 +31,8 @@ EXTRA |= {"tai343e01": (145862, 5), "tai729e01": (448014, 5)}
 PLANTED = {"Inst50": 1840356, "Inst100": 15008994}  # Palubeckis's, with their optima
 # Sparse and uneven flows. The values are the best of 3a6f4d1's runs of up to 25 s.
 SPARSE = {"evoflow_hyp64": 98983, "evoflow_stf100": 1731100, "treeflow80": 4744, "term125": 136024}
+# By the chip's side, the best goals that any of our runs has found.
+BORDERS, CONFLICTS = {10: 8484, 12: 12304}, {10: 4823360, 12: 7098400}
 BEATABLE = ("tai175e01", "tai343e01", "tai729e01")  # so their runs use all of their time
 
 
@@ -117,11 +120,25 @@ def sparse(bench: Bench) -> None:
         bench.at_most("mean gap of the four, %", ours.mean(), 1.5)
 
 
+def microarrays(bench: Bench) -> None:
+    problems = [border_length(*each) for each in BORDERS.items()]
+    problems += [conflict_index(*each) for each in CONFLICTS.items()]
+    ours, faq = _gaps(bench, problems, 10)
+    _show([problem.name for problem in problems], ours, faq)
+    bench.at_most("mean gap of the layouts, %", ours.mean(), 0.5)
+
+
 def host(bench: Bench) -> None:
-    """What a run spends outside the kernels, on a problem whose searches are brief."""
-    runs = [bench.solve(qapexp.load("tai60b"), "auto", seconds=2, seed=k) for k in range(5)]
-    shares = [100 * (1 - sum(run.kernel_seconds.values()) / run.seconds) for run in runs]
-    bench.at_most("tai60b's time on the host, %", float(np.median(shares)), 30)
+    """What a run spends outside the kernels, and on preparing searches, where those are brief."""
+    shares = {}
+    for name in ("tai60b", "tai150b", "sko100a", "tho150"):
+        runs = [bench.solve(qapexp.load(name), "auto", seconds=2, seed=k) for k in range(5)]
+        outside = [1 - sum(run.kernel_seconds.values()) / run.seconds for run in runs]
+        preparing = [run.kernel_seconds["prepare"] / run.seconds for run in runs]
+        shares[name] = 100 * np.median([outside, preparing], axis=1)
+    columns = {"instance": "", "outside the kernels, %": ".1f", "prepare, %": ".1f"}
+    show(columns, [[name, *each] for name, each in shares.items()])
+    bench.at_most("tai60b's time outside the kernels, %", shares["tai60b"][0], 25)
 
 
 def extra(bench: Bench) -> None:
