@@ -37,7 +37,7 @@ SPARSE = Plan(16, 12, (0.06, 0.27), elite=0.5, apart=0.7, cohesive=0.5, ladder=3
 GEOMETRIC = Plan(32, 2.5, (0.3, 1), elite=0.8, apart=0.7, cohesive=0.4, epoch=0.3)
 # A few flows dominate. Annealing settles them first, where tabu search would shuffle light ones.
 UNEVEN = Plan(32, 0.6, (0.3, 1), elite=2, apart=0.9, sweeps=4, cohesive=0.2, blocks=0.3)
-# A larger problem gains more from trying clusters in many places than from the annealing.
+# A larger one with a geometry gains more from trying clusters in many places than from annealing.
 LARGE_UNEVEN = Plan(64, 1, (0.3, 1), elite=2, apart=0.9, cohesive=0.1, blocks=0.5, epoch=0.25)
 # Whole clusters must change places, and their insides are quickly put in order.
 CLUSTERED = Plan(32, 1, (0.3, 1), elite=1.2, apart=0.5, cohesive=0.2, blocks=0.2)
@@ -53,7 +53,7 @@ def choose_plan(terms: Terms, facilities: Likeness, locations: Likeness) -> Plan
     if spread > 1.5 and uneven.order <= 3 and _is_shapeless(even):
         return SPARSE
     if spread > 2:
-        return LARGE_UNEVEN if terms.n >= _LARGE_FROM else UNEVEN
+        return LARGE_UNEVEN if terms.n >= _LARGE_FROM and not _is_shapeless(even) else UNEVEN
     return CLUSTERED if all(map(_is_clustered, (facilities, locations))) else GEOMETRIC
 
 
