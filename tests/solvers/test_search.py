@@ -69,6 +69,15 @@ def test_incremental_costs_are_exact_and_equal_everywhere(kind):
         assert others == [first, first] and first[1] > 0
 
 
+@pytest.mark.parametrize("kind", quick_for(["symmetric"], ["symmetric", "asymmetric", "large"]))
+def test_skipping_the_zeros_of_sparse_flows_changes_nothing(kind):
+    full, kept = random_problem(kind, 35), np.triu(np.random.default_rng(0).random((35, 35)) < 0.06)
+    problem = qapexp.Problem(full.flow * (kept | kept.T), full.distance)
+    device = choose_device("cpu", "item")
+    assert not started(problem, device)[1]._replicas.anneals_directly
+    assert trace(problem, device, 100) == trace(problem, choose_device("sequential"), 100)
+
+
 def test_layouts_agree_at_n_257():
     first, *others = (
         trace(random_problem("symmetric", 257), choose_device(*d), 12) for d in DEVICES

@@ -109,7 +109,8 @@ INLINE void join_halves(int n, global const int *twin, global num *D, int i, int
     const int8 twins = *(global const int8 *)(twin + j);
     EACH_OF_EIGHT(k) {
         sums[k] += EIGHT(D + DELTA(i + k, j)) + BIAS;
-        const int8 in_play = LANE.lo + j < (i + k < n ? i + k : 0) & twins != twin[i + k];
+        // As in any comparison of vectors, a lane is -1 where it holds, and else 0.
+        const int8 in_play = (LANE.lo + j < (i + k < n ? i + k : 0)) & (twins != twin[i + k]);
         EIGHT(D + DELTA(i + k, j)) = sums[k] + PARK * PASTE(convert_, PASTE(NUM, 8))(1 + in_play);
     }
     if (j < i && j / 16 == i / 16) {  // the strip also holds this tile's mirror image
