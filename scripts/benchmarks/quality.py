@@ -31,7 +31,7 @@ EXTRA |= {"tai343e01": (145862, 5), "tai729e01": (448014, 5)}
 PLANTED = {"Inst50": 1840356, "Inst100": 15008994}  # Palubeckis's, with their optima
 # Sparse and uneven flows. The values are the best of 3a6f4d1's runs of up to 25 s.
 SPARSE = {"evoflow_hyp64": 98983, "evoflow_stf100": 1731100, "treeflow80": 4744, "term125": 136024}
-# By the chip's side, the best goals that any of our runs has found.
+# By the chip's side, references within 0.02% of the best goals that our runs have found.
 BORDERS, CONFLICTS = {10: 8484, 12: 12304}, {10: 4823360, 12: 7098400}
 BEATABLE = ("tai175e01", "tai343e01", "tai729e01")  # so their runs use all of their time
 
