@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -54,3 +56,13 @@ def test_a_run_does_not_wait_for_threads_that_other_runs_hold():
 def test_threads_work_at_once_and_answer_in_order():
     both = threading.Barrier(2, timeout=60)
     assert side_by_side(lambda k: (both.wait(), k * k)[1], range(4), 2) == [0, 1, 4, 9]
+
+
+def test_a_compiled_function_outlives_the_renaming_of_a_class_in_its_cache(tmp_path):
+    code = "import typing\nfrom qapexp.host.jit import jit\n"
+    code += "class {0}(typing.NamedTuple):\n    x: int\n"
+    code += "@jit()\ndef first(pair):\n    return pair.x\nprint(first({0}(7)))\n"
+    for name in ("Old", "Renamed"):
+        (tmp_path / "module.py").write_text(code.format(name))
+        command = [sys.executable, "-B", "-c", "import module"]
+        assert subprocess.check_output(command, cwd=tmp_path).split() == [b"7"]

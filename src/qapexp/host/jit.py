@@ -1,10 +1,12 @@
 """Numba's compiler, with a cache that works in a read-only install too."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 
 from qapexp.host.caches import temporary_cache
@@ -24,6 +26,21 @@ class _CacheMisses(event.Listener):
         """Nothing is left to decide."""
 
 
+class _ForgivingCache(FunctionCache):
+    """Numba's own cache fails for good once its index cannot be read.
+
+    That happens if the file is damaged, and after an upgrade that renames a class named in it.
+    """
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # unpickling can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+
 event.register("numba:compile", _CacheMisses())
 hold_across_fork(global_compiler_lock._lock)
 
@@ -31,14 +48,15 @@ hold_across_fork(global_compiler_lock._lock)
 def jit(**options: Any) -> Callable[[Function], Function]:
     """Compiled functions release the GIL, so threads can run them side by side."""
     options |= {"no_cfunc_wrapper": True}  # none is called from C
-    compile_: Any = numba.njit(cache=True, nogil=True, **options)
 
     def decorate(function: Function) -> Function:
+        compiled: Any = numba.njit(nogil=True, **options)(function)
         try:
-            return compile_(function)
+            compiled._cache = _ForgivingCache(function)
         except RuntimeError:  # neither the package's folder nor the user's cache is writable
             vars(numba.config)["CACHE_DIR"] = str(temporary_cache() / "numba")
-            return compile_(function)
+            compiled._cache = _ForgivingCache(function)
+        return compiled
 
     return decorate
 
