@@ -104,7 +104,9 @@ def test_exact_division_is_asked_for_only_where_a_device_has_it():
     ("ticks", "tick"), [(200_050_000, 1e-9), (4_800_000, 125e-9 / 3), (0, None)]
 )
 def test_event_times_are_checked_against_the_hosts_clock(ticks, tick):
-    found = probe.tick_between(probe.Reading(1, 7, 1.0001), probe.Reading(1.2, 7 + ticks, 1.2001))
+    found = probe.tick_between(
+        probe.ClockReading(1, 7, 1.0001), probe.ClockReading(1.2, 7 + ticks, 1.2001)
+    )
     assert found == (tick and pytest.approx(tick, rel=1e-3))
 
 

@@ -5,7 +5,7 @@ from helpers import literal_cost, mesh, optimum, random_problem
 
 import qapexp
 from qapexp.solvers.auto.route import Route, choose_route
-from qapexp.solvers.multilevel.bisection import bisected
+from qapexp.solvers.graph.bisection import bisected
 
 
 def shuffled(matrix, seed=0):

@@ -11,7 +11,7 @@ from qapexp.opencl.devices import choose_device
 from qapexp.opencl.runtime import Queue
 from qapexp.problem.model import build_model
 from qapexp.solvers.monitor import Monitor, Pace
-from qapexp.solvers.search import hybrid, plans
+from qapexp.solvers.search import hybrid, recipes
 from qapexp.solvers.search.clusters import find_clusters
 from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks
 from qapexp.solvers.search.device import entries_in_a_lane
@@ -247,7 +247,7 @@ def test_a_long_run_of_auto_begins_afresh_and_keeps_its_best(monkeypatch):
     made, problem = [], qapexp.load(flow=mesh(6, 7), topology="grid:7x6")
     monkeypatch.setattr(hybrid, "Elite", Counted)
     monkeypatch.setattr(hybrid, "_SHORTEST_EPOCH", 320)
-    monkeypatch.setattr(hybrid, "choose_plan", lambda *_: replace(plans.GEOMETRIC, epoch=0))
+    monkeypatch.setattr(hybrid, "choose_recipe", lambda *_: replace(recipes.GEOMETRIC, epoch=0))
     monkeypatch.setitem(SOLVERS, "untuned", Solver(hybrid.run_untuned_hybrid, lambda n: None))
     result = qapexp.solve(problem, "untuned", iterations=35)
     unit = build_terms(build_model(problem)).unit
@@ -263,7 +263,7 @@ def test_breeding_ahead_admits_each_generation_once_to_its_own_epoch(monkeypatch
             admitted.append(self)
             super().admit(permutations, costs, *limits)
 
-    class Watched(hybrid.Breeder):
+    class Watched(hybrid.Recombiner):
         def breed_ahead(self, elite):
             ahead.append(elite)
             super().breed_ahead(elite)
@@ -276,9 +276,9 @@ def test_breeding_ahead_admits_each_generation_once_to_its_own_epoch(monkeypatch
     admitted, ahead, problem = [], [], random_problem("symmetric", 20)
     terms = build_terms(model := build_model(problem))
     monkeypatch.setattr(hybrid, "Elite", Checked)
-    monkeypatch.setattr(hybrid, "Breeder", Watched)
+    monkeypatch.setattr(hybrid, "Recombiner", Watched)
     monkeypatch.setattr(hybrid, "_SHORTEST_EPOCH", 40)
-    monkeypatch.setattr(hybrid, "choose_plan", lambda *_: replace(plans.GEOMETRIC, epoch=0))
+    monkeypatch.setattr(hybrid, "choose_recipe", lambda *_: replace(recipes.GEOMETRIC, epoch=0))
     monitor, device = Monitor(model, Stop(None, 1e6)), choose_device("cpu", layout)
     task = Task(model, device, monitor, 0, None, qapexp.Swarm(), qapexp.Search(replicas=4))
     hybrid.run_untuned_hybrid(task, gives_way=lambda _: monitor.iteration == 30)
@@ -295,8 +295,8 @@ def test_few_ties_get_the_sparse_plan_unless_a_geometry_gathers_them(dimensions,
     distance = np.rint(100 * np.linalg.norm(points[:, None] - points, axis=2))
     for sides in itertools.permutations(shuffled_pair(mesh(9, 10).toarray(), distance)):
         terms = build_terms(build_model(qapexp.Problem(*sides)))
-        plan = plans.choose_plan(terms, compare_rows(terms.a[0]), compare_rows(terms.b[0]))
-        assert plan is (plans.SPARSE if is_sparse else plans.UNEVEN)
+        plan = recipes.choose_recipe(terms, compare_rows(terms.a[0]), compare_rows(terms.b[0]))
+        assert plan is (recipes.SPARSE if is_sparse else recipes.UNEVEN)
 
 
 def test_a_threads_launches_take_turns_so_that_no_time_counts_twice():

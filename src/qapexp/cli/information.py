@@ -8,12 +8,14 @@ from omegaconf import Container, OmegaConf
 
 from qapexp.cli.help import help_text
 from qapexp.errors import QapError
-from qapexp.experiment.grid import Request, compose_grid
+from qapexp.experiment.grid import CommandLine, compose_grid
 from qapexp.experiment.hydra_internals import hydra_instance
 from qapexp.experiment.resolving import with_best_known
 
 
-def inform(parser: argparse.ArgumentParser, options: argparse.Namespace, request: Request) -> bool:
+def inform(
+    parser: argparse.ArgumentParser, options: argparse.Namespace, request: CommandLine
+) -> bool:
     """Returns whether any such option was given."""
     hydra, name = hydra_instance(), request.config_name
     if options.experimental_rerun:
@@ -42,7 +44,7 @@ def inform(parser: argparse.ArgumentParser, options: argparse.Namespace, request
     return True
 
 
-def _show_config(request: Request, part: str, package: str | None, resolve: bool) -> None:
+def _show_config(request: CommandLine, part: str, package: str | None, resolve: bool) -> None:
     """Composed just as for a run. Of a sweep, the first job's."""
     grid = compose_grid(request)
     with grid.composed(0, whole=True) as config:

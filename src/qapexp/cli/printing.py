@@ -13,7 +13,7 @@ from qapexp.host.terminal import say
 from qapexp.problem.precision import guarantee, readable
 from qapexp.problem.problem import Goal
 from qapexp.records.config import Config
-from qapexp.records.folders import HANDOUTS, OUTPUTS, Run, has_handouts
+from qapexp.records.folders import HANDOUTS, OUTPUTS, StoredRun, has_handouts
 from qapexp.records.groups import best_found_note, group_runs
 from qapexp.records.loads import LOAD_COLUMNS, load_rows
 from qapexp.records.schema import Baseline, ResultRecord
@@ -50,7 +50,7 @@ def _record_beaten(result: ResultRecord) -> bool:
     return result.best_known is not None and not result.no_worse(result.best_known, result.goal)
 
 
-def _announce_records(found: list[Run]) -> None:
+def _announce_records(found: list[StoredRun]) -> None:
     for run in found:
         if (result := run.result) and _record_beaten(result):
             print(
@@ -59,7 +59,7 @@ def _announce_records(found: list[Run]) -> None:
             )
 
 
-def print_run(run: Run) -> None:
+def print_run(run: StoredRun) -> None:
     if not (result := run.result):
         return
     print(
@@ -131,7 +131,7 @@ def _print_members(result: ResultRecord) -> None:
     print(f"\n{Table('', columns, rows).text()}\n")
 
 
-def _print_loads(run: Run, result: ResultRecord) -> None:
+def _print_loads(run: StoredRun, result: ResultRecord) -> None:
     if not (result.loads and result.capacity):
         return
 
@@ -144,7 +144,7 @@ def _print_loads(run: Run, result: ResultRecord) -> None:
     print(f"loads        {span(result.loads)}, of {span(result.capacity)}: {table}")
 
 
-def print_late_bound(run: Run) -> None:
+def print_late_bound(run: StoredRun) -> None:
     """For a run whose answer was shown while its bound had still to be compiled."""
     if result := run.result:
         _print_goal(result)
@@ -172,7 +172,7 @@ def _print_bound(result: ResultRecord) -> None:
             print(f"{side} bound  {readable(bound, towards=-result.sign)} ({remark})")
 
 
-def _print_moves(run: Run, result: ResultRecord) -> None:
+def _print_moves(run: StoredRun, result: ResultRecord) -> None:
     before, saving, moves = result.initial_goal, result.saving, result.moves
     if before is None or saving is None or moves is None:
         return
@@ -207,7 +207,7 @@ def print_sweep(outcome: Outcome) -> None:
         print(f"{shown(tuned)}:\n{tuned.read_text(encoding='utf-8')}")
 
 
-def above_gap(found: list[Run], limit: float) -> list[Run]:
+def above_gap(found: list[StoredRun], limit: float) -> list[StoredRun]:
     """A best-known value of 0 has no gap, so any worse goal counts as above."""
 
     def above(result: ResultRecord) -> bool:
@@ -217,7 +217,7 @@ def above_gap(found: list[Run], limit: float) -> list[Run]:
     return [run for run in found if run.status == "FINISHED" and run.result and above(run.result)]
 
 
-def print_problems(outcome: Outcome, over: list[Run], config: Config) -> None:
+def print_problems(outcome: Outcome, over: list[StoredRun], config: Config) -> None:
     for run in outcome.runs:
         job, where = run.job, shown(run.folder)
         if job.failure is not None:

@@ -13,14 +13,14 @@ from qapexp.cli.examples import bundled_example
 from qapexp.cli.information import inform
 from qapexp.errors import QapError
 from qapexp.experiment.checking import Checked
-from qapexp.experiment.grid import Request
+from qapexp.experiment.grid import CommandLine
 from qapexp.experiment.hydra_errors import hydra_errors
 from qapexp.experiment.hydra_internals import argument_parser, hydra_instance
 from qapexp.experiment.instance_names import register_instances
 from qapexp.experiment.resolving import quoted
 from qapexp.experiment.sweep import Outcome, close_sweep, prepare, run_grid
 from qapexp.host.files import bundled
-from qapexp.records.folders import Found, Run
+from qapexp.records.folders import Found, StoredRun
 from qapexp.records.moves import current_config
 from qapexp.tracking import credentials
 from qapexp.tracking.uris import store_of
@@ -36,7 +36,9 @@ def execute(argv: list[str]) -> tuple[int, Outcome | None]:
         *_after_a_move(Path(folder)),
         *arguments.prepare(options.overrides, options.multirun),
     ]
-    request = Request(options.config_name or "config", overrides, options.multirun, datetime.now())
+    request = CommandLine(
+        options.config_name or "config", overrides, options.multirun, datetime.now()
+    )
 
     GlobalHydra.instance().clear()
     with hydra_errors(), hydra.initialize_config_dir(folder, "qapexp", version_base="1.3"):
@@ -48,7 +50,7 @@ def execute(argv: list[str]) -> tuple[int, Outcome | None]:
         checked = prepare(request)
         shown: list[str] = []
 
-        def show(run: Run) -> None:
+        def show(run: StoredRun) -> None:
             (printing.print_late_bound if run.job.id in shown else printing.print_run)(run)
             shown.append(run.job.id)
             sys.stdout.flush()

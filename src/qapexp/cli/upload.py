@@ -13,7 +13,7 @@ from qapexp.host.caches import cache_folder
 from qapexp.host.processes import is_alive
 from qapexp.host.terminal import say
 from qapexp.records import folders
-from qapexp.records.folders import OUTPUTS, Run
+from qapexp.records.folders import OUTPUTS, StoredRun
 from qapexp.records.index import runs_under
 from qapexp.records.schema import SweepRecord
 from qapexp.tracking.store import DeletedExperiment, TrackingError
@@ -62,7 +62,7 @@ class _Uploader:
     faults: list[str] = field(default_factory=list)
     trackers: dict[tuple[str, str], Tracker] = field(default_factory=dict)
 
-    def send(self, run: Run) -> bool | None:
+    def send(self, run: StoredRun) -> bool | None:
         """Whether the store lacked any of it, or None if it failed."""
         tracker = self._tracker(run, run.job.config.tracking.experiment)
         try:
@@ -79,13 +79,13 @@ class _Uploader:
             except TrackingError as error:
                 self._note(error)
 
-    def _parent(self, run: Run) -> str | None:
+    def _parent(self, run: StoredRun) -> str | None:
         if not (sweep := run.job.sweep) or not (folder := _sweep_folder(run)):
             return None
         tracker = self._tracker(run, sweep.experiment or run.job.config.tracking.experiment)
         return tracker.parent_run(sweep, folder, anywhere=not self.experiment)
 
-    def _tracker(self, run: Run, experiment: str) -> Tracker:
+    def _tracker(self, run: StoredRun, experiment: str) -> Tracker:
         key = (
             resolve_uri(self.uri) if self.uri else store_of(run),
             str(self.experiment or experiment),
@@ -97,11 +97,11 @@ class _Uploader:
         self.faults.append(str(error) + (" Here, add --experiment NAME." if deleted else ""))
 
 
-def _sweep_folder(run: Run) -> Path | None:
+def _sweep_folder(run: StoredRun) -> Path | None:
     return next((folder for folder in run.folder.parents if folders.has(folder, SweepRecord)), None)
 
 
-def _last_resumptions(tops: list[Path], runs: list[Run]) -> list[tuple[Path, SweepRecord]]:
+def _last_resumptions(tops: list[Path], runs: list[StoredRun]) -> list[tuple[Path, SweepRecord]]:
     """The sweeps under `tops` and around `runs`. Those with one id share a parent run."""
     places = {place for top in tops for place in folders.folders_with(top.resolve(), SweepRecord)}
     places |= {place for run in runs if run.job.sweep and (place := _sweep_folder(run))}

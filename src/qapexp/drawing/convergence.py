@@ -17,7 +17,7 @@ if TYPE_CHECKING:  # slow to import, and `solve` needs no records
 _EARLY = 0.3  # the share of a convergence plot's width whose answers may lie above it
 
 
-class Course(NamedTuple):
+class RunCurves(NamedTuple):
     """How a run went."""
 
     solver: str
@@ -27,7 +27,7 @@ class Course(NamedTuple):
     bounds: Sequence[Point] = ()
 
     @classmethod
-    def of(cls, answer: Answer) -> "Course":
+    def of(cls, answer: Answer) -> "RunCurves":
         curve = [*answer.curve, Point(answer.iterations, answer.seconds, answer.goal)]
         problem = answer.problem
         return cls(answer.solver, curve, problem.maximize, problem.best_known, answer.bound_curve)
@@ -51,19 +51,19 @@ _shared_axes = functools.cache(_new_axes)
 
 def convergence_figure(record: "ResultRecord", title: str) -> Any:
     curve = [*record.curve, Point(record.iterations, record.seconds, record.goal)]
-    course = Course(record.solver, curve, record.maximize, record.best_known, record.bound_curve)
-    return _draw(_shared_axes(), course, title)
+    curves = RunCurves(record.solver, curve, record.maximize, record.best_known, record.bound_curve)
+    return _draw(_shared_axes(), curves, title)
 
 
-def course_figure(answer: Answer) -> Any:
-    return _draw(_new_axes(), Course.of(answer), answer.problem.title)
+def curves_figure(answer: Answer) -> Any:
+    return _draw(_new_axes(), RunCurves.of(answer), answer.problem.title)
 
 
-def _draw(axes: Any, course: Course, title: str) -> Any:
+def _draw(axes: Any, curves: RunCurves, title: str) -> Any:
     """Logarithmic in time, and without the first answers if they would flatten the rest."""
-    steps, seconds, goals = np.array(course.curve, float).T
-    end, best, sign = course.curve[-1], course.best_known, -1 if course.maximize else 1
-    by_steps = course.solver == "pso" and end.iteration >= 10
+    steps, seconds, goals = np.array(curves.curve, float).T
+    end, best, sign = curves.curve[-1], curves.best_known, -1 if curves.maximize else 1
+    by_steps = curves.solver == "pso" and end.iteration >= 10
     at = np.maximum(steps, 0.7) if by_steps else np.maximum(seconds, max(end.seconds, 1e-6) / 1e4)
     shown = 100 * sign * (goals - best) / abs(best) if best else goals
     left = np.abs(goals - end.goal)
@@ -71,7 +71,7 @@ def _draw(axes: Any, course: Course, title: str) -> Any:
     first = min(max(early, 1), int(np.count_nonzero(left)) - 1)
     first = first if first > 0 and left[0] > 3 * left[first] else 0
     axes.lines[0].set_data(at, shown)
-    proved = [*course.bounds, *(last._replace(seconds=end.seconds) for last in course.bounds[-1:])]
+    proved = [*curves.bounds, *(last._replace(seconds=end.seconds) for last in curves.bounds[-1:])]
     _, times, bounds = np.array(proved, float).reshape(-1, 3).T
     bounds = 100 * sign * (bounds - best) / abs(best) if best else bounds
     axes.lines[1].set_data(times, bounds)
@@ -90,7 +90,7 @@ def _draw(axes: Any, course: Course, title: str) -> Any:
         remarks.append("dashed: the bound" + f", so {verdict}" * bool(verdict))
     axes.texts[0].set_text("\n".join(remarks))
     axes.set_title(
-        plain(f"Convergence of {course.solver} on {title}: goal {rounded(end.goal)}"),
+        plain(f"Convergence of {curves.solver} on {title}: goal {rounded(end.goal)}"),
         y=1.02,
     )
     return axes.figure

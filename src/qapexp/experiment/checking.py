@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qapexp.errors import QapError
-from qapexp.experiment.grid import Grid
+from qapexp.experiment.grid import JobGrid
 from qapexp.experiment.resolving import mentions, resolved
 from qapexp.experiment.settings import ignores, read_settings
 from qapexp.host.terminal import tell_once
@@ -23,14 +23,14 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Checked:
-    grid: Grid
+    grid: JobGrid
     outputs: Path
     config: Config  # the first job's
     cells: list[Cell]  # none when a tuner decides
     numbered: bool  # whether a config may depend on its job's number
 
 
-def check_grid(grid: Grid) -> Checked:
+def check_grid(grid: JobGrid) -> Checked:
     outputs, remote = grid.outputs(), grid.sweep and grid.launcher == "SlurmLauncher"
     cells, configs, faults, numbered = [], [], [], False
     for number, overrides in enumerate(grid.jobs):
@@ -58,7 +58,7 @@ def check_grid(grid: Grid) -> Checked:
     return Checked(grid, outputs, configs[0], [] if grid.tuned else cells, numbered)
 
 
-def cells_of(grid: Grid, jobs: list[list[str]], outputs: Path) -> list[Cell]:
+def cells_of(grid: JobGrid, jobs: list[list[str]], outputs: Path) -> list[Cell]:
     """For jobs that a tuner makes as it goes."""
     grid, cells = replace(grid, jobs=jobs), []
     for number, overrides in enumerate(jobs):
@@ -83,7 +83,7 @@ def _idle_keys(configs: list[Config]) -> dict[str, list[str]]:
     return {who: list(keys) for who, keys in idle.items()}
 
 
-def _idle_tuned_keys(grid: Grid, config: Config) -> dict[str, list[str]]:
+def _idle_tuned_keys(grid: JobGrid, config: Config) -> dict[str, list[str]]:
     idle = defaultdict(list)
     for key in grid.varied:
         if (who := ignores(config, key)) and who.partition("=")[0] not in grid.varied:

@@ -28,7 +28,7 @@ from qapexp.tracking import credentials
 
 
 @dataclass(frozen=True)
-class Request:
+class CommandLine:
     """A command line, as far as it concerns Hydra."""
 
     config_name: str
@@ -38,8 +38,8 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Grid:
-    request: Request
+class JobGrid:
+    request: CommandLine
     overrides: list[str]  # the request's, with the mode and the folder settled
     master: DictConfig  # with Hydra's own section
     composer: Composer
@@ -98,7 +98,7 @@ class Grid:
             yield config
 
 
-def compose_grid(request: Request, folder: Path | None = None) -> Grid:
+def compose_grid(request: CommandLine, folder: Path | None = None) -> JobGrid:
     """`folder` takes the place of the one that the config names."""
     loader, name, overrides = hydra_instance().config_loader, request.config_name, request.overrides
     stop_the_clock(request.began)
@@ -146,7 +146,7 @@ def compose_grid(request: Request, folder: Path | None = None) -> Grid:
     if not jobs:
         raise QapError(f"The sweep over {', '.join(varied)} has no jobs: a glob or range is empty.")
     _, stamp, stamped = template.partition("${now:")
-    return Grid(
+    return JobGrid(
         request=request,
         overrides=overrides,
         master=master,

@@ -30,7 +30,7 @@ from qapexp.problem.precision import readable
 from qapexp.problem.problem import Problem
 from qapexp.records import folders, provenance
 from qapexp.records.config import FILE_KEYS, Config
-from qapexp.records.folders import ARTIFACTS, Run
+from qapexp.records.folders import ARTIFACTS, StoredRun
 from qapexp.records.index import Index, reuse
 from qapexp.records.schema import JobRecord, ResultRecord, SweepRecord
 from qapexp.solvers.own.program import Program
@@ -55,7 +55,7 @@ class Job:
     varied: tuple[str, ...] = ()
     launcher_pid: int = 0
     code_folders: tuple[Path, ...] = ()
-    show: Callable[[Run], None] | None = None  # for a single run, which stays in this process
+    show: Callable[[StoredRun], None] | None = None  # for a single run, which stays in this process
     # Each launched job's place in the whole grid, which ${hydra:job.num} keeps under resume.
     numbers: dict[int, int] = field(default_factory=dict)
 
@@ -68,7 +68,7 @@ class Job:
         """Its presence asks every job of the sweep to stop, on whichever machine."""
         return self.folder / ".stop"
 
-    def reuse(self, earlier: Run) -> None:
+    def reuse(self, earlier: StoredRun) -> None:
         """Take over a finished attempt instead of running the job."""
         reuse(self.folder, earlier)
         now = describe_version(VERSION, own_commit())
@@ -135,7 +135,7 @@ class Job:
         self._announce(job, result)
         folders.save(folder, job)
         if tracker and (run_id := open_run()):
-            tracked(lambda: tracker.close_job(run_id, Run(folder, job, result)))
+            tracked(lambda: tracker.close_job(run_id, StoredRun(folder, job, result)))
         (folder / ".done").touch()
         return result
 
@@ -167,7 +167,7 @@ class Job:
             saved = record
             if record.status == "FINISHED":
                 self.index.note(job.identity, folder)
-            self._show(Run(folder, job, record))
+            self._show(StoredRun(folder, job, record))
             write_artifacts(folder, result, record, folders.has_handouts(job, record))
         except Exception as error:  # whatever it is, the other jobs go on
             job.failure = _reason(error)
@@ -179,9 +179,9 @@ class Job:
 
     def _deliver(self, job: JobRecord, folder: Path, record: ResultRecord) -> None:
         folders.save(folder, record)
-        self._show(Run(folder, job, record))
+        self._show(StoredRun(folder, job, record))
 
-    def _show(self, run: Run) -> None:
+    def _show(self, run: StoredRun) -> None:
         if self.show:
             with suppress(BrokenPipeError):  # the records matter more
                 self.show(run)

@@ -15,7 +15,7 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from qapexp.experiment.checking import Cell, Checked
-from qapexp.experiment.grid import Grid
+from qapexp.experiment.grid import JobGrid
 from qapexp.experiment.hydra_internals import callbacks_of, hydra_instance
 from qapexp.experiment.job import Job
 from qapexp.host import signals
@@ -109,13 +109,13 @@ def _stopping_everyone(job: Job) -> Iterator[None]:
         yield
 
 
-def _overrides(grid: Grid, jobs: int) -> list[str]:
+def _overrides(grid: JobGrid, jobs: int) -> list[str]:
     if grid.launcher != "JoblibLauncher":
         return list(grid.overrides)
     return [*grid.overrides, f"hydra.launcher.n_jobs={_share_cores(grid, jobs)}"]
 
 
-def _share_cores(grid: Grid, jobs: int) -> int:
+def _share_cores(grid: JobGrid, jobs: int) -> int:
     """The number of workers, each with its share of the cores as its OpenCL device."""
     cores, wanted = usable_cores(), int(grid.master.hydra.launcher.n_jobs)
     workers = max(1, min(cores + 1 + wanted if wanted < 0 else wanted, jobs or cores))

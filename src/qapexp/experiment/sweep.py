@@ -15,7 +15,7 @@ from pathlib import Path
 from qapexp.drawing.canvas import import_writers
 from qapexp.errors import QapError
 from qapexp.experiment.checking import Cell, Checked, check_grid
-from qapexp.experiment.grid import Grid, Request, compose_grid
+from qapexp.experiment.grid import CommandLine, JobGrid, compose_grid
 from qapexp.experiment.job import Job
 from qapexp.experiment.launch import launch
 from qapexp.experiment.tuning import tune
@@ -24,7 +24,7 @@ from qapexp.host.files import is_writable
 from qapexp.host.processes import this_host, this_process
 from qapexp.host.terminal import say
 from qapexp.records import folders
-from qapexp.records.folders import Found, Run, job_folders
+from qapexp.records.folders import Found, StoredRun, job_folders
 from qapexp.records.index import forget_reused, reused_folders
 from qapexp.records.schema import Status, SweepRecord
 from qapexp.records.selection import Selection, select
@@ -44,7 +44,7 @@ from qapexp.tracking.tracker import (
 class Outcome:
     folder: Path
     sweep: SweepRecord | None
-    runs: list[Run] = field(default_factory=list)
+    runs: list[StoredRun] = field(default_factory=list)
     unreadable: list[str] = field(default_factory=list)
     missing: int = 0  # jobs that never started
     signal: int | None = None
@@ -64,7 +64,7 @@ class Outcome:
         return select(Found(self.runs, self.unreadable))
 
 
-def prepare(request: Request) -> Checked:
+def prepare(request: CommandLine) -> Checked:
     """The command's jobs, checked, and a folder that is theirs."""
     checked = check_grid(compose_grid(request))
     folder = _claim_folder(checked.grid)
@@ -72,7 +72,7 @@ def prepare(request: Request) -> Checked:
     return checked if folder == checked.grid.folder else check_grid(compose_grid(request, folder))
 
 
-def run_grid(checked: Checked, command: str, show: Callable[[Run], None]) -> Outcome:
+def run_grid(checked: Checked, command: str, show: Callable[[StoredRun], None]) -> Outcome:
     """`show` is given a single run as soon as it has its answer, and again if its bound is late."""
     grid, tracker = checked.grid, tracker_for(checked.config, checked.outputs)
     job = Job(
@@ -165,14 +165,14 @@ def _start_tracking(tracker: Tracker, job: Job) -> str | None:
     return tracker.open_sweep(job.sweep, job.folder) if job.sweep else None
 
 
-def _is_own(run: Run, job: Job, began: float) -> bool:
+def _is_own(run: StoredRun, job: Job, began: float) -> bool:
     """A sweep's jobs are known by its start, because other hosts' clocks may be off."""
     if not job.sweep:
         return run.job.started >= began
     return bool(run.job.sweep and run.job.sweep.started == job.sweep.started)
 
 
-def _claim_folder(grid: Grid) -> Path:
+def _claim_folder(grid: JobGrid) -> Path:
     folder = grid.folder
     if not is_writable(folder.parent if grid.timestamped_parts else folder):
         key = "hydra.sweep.dir" if grid.sweep else "hydra.run.dir"
@@ -216,7 +216,7 @@ def _start_sweep(checked: Checked, job: Job, command: str) -> SweepRecord:
     return sweep
 
 
-def _ended(run: Run) -> Run:
+def _ended(run: StoredRun) -> StoredRun:
     """The launcher has returned, so a job that still seems to run was killed on another host."""
     if run.status == "RUNNING":
         run.job.ended = time.time()
@@ -224,7 +224,7 @@ def _ended(run: Run) -> Run:
 
 
 def _catch_up(
-    checked: Checked, tracker: Tracker, job: Job, ours: list[Run], reused: list[Run]
+    checked: Checked, tracker: Tracker, job: Job, ours: list[StoredRun], reused: list[StoredRun]
 ) -> None:
     """Upload what the jobs could not, and the reused jobs that the store lacks."""
 

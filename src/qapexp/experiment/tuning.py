@@ -20,7 +20,7 @@ from qapexp.experiment.launch import launching
 from qapexp.experiment.resolving import quoted
 from qapexp.host.files import write_atomically
 from qapexp.host.terminal import say
-from qapexp.records.folders import Run
+from qapexp.records.folders import StoredRun
 from qapexp.records.schema import ResultRecord
 
 RESULTS = "optimization_results.yaml"
@@ -125,7 +125,7 @@ class _Bench:
         self.seeds: set[int] = set()
         self.measure = "mean gap in %"
 
-    def run(self, settings: list[list[list[str]]]) -> list[list[Run | None]]:
+    def run(self, settings: list[list[list[str]]]) -> list[list[StoredRun | None]]:
         """Each setting's finished runs. A setting that comes again is not run again."""
         checked, index = self._checked, self._job.index
         cells = [cells_of(checked.grid, jobs, checked.outputs) for jobs in settings]
@@ -138,7 +138,7 @@ class _Bench:
         self._launch(list(new.values()))
         return [[index.finished(cell.identity) for cell in own] for own in cells]
 
-    def score(self, runs: list[Run | None]) -> float | None:
+    def score(self, runs: list[StoredRun | None]) -> float | None:
         """None if any job failed."""
         results = [run.result for run in runs if run and run.result]
         if len(results) < len(runs):

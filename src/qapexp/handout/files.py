@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qapexp.drawing.canvas import as_png
-from qapexp.drawing.convergence import course_figure
+from qapexp.drawing.convergence import curves_figure
 from qapexp.drawing.layout import layout_figure
 from qapexp.drawing.positions import Positions, positions_of
 from qapexp.errors import QapError, require_type
@@ -54,7 +54,7 @@ class Handout:
             caveat = ", with approximate positions" * bool(positions.caveat)
             found.append(content.Picture("Layout", f"The layout{caveat}", self.picture))
         if answer.bound_curve and self._bound != answer.goal:
-            drawn = as_png(course_figure(answer), _DPI, compression=6)
+            drawn = as_png(curves_figure(answer), _DPI, compression=6)
             found.append(content.Picture("Bound", "The goal and its bound over time", drawn))
         return found
 

@@ -23,7 +23,7 @@ class Probe:
     tick: float | None = NANOSECOND  # seconds in one unit of its event times; None if useless
 
 
-class Reading(NamedTuple):
+class ClockReading(NamedTuple):
     """The device's clock showed `ticks` at some moment between two times of the host's."""
 
     before: float
@@ -45,12 +45,12 @@ def probe(handle: Any) -> Probe:
         flags = cl.mem_flags.READ_WRITE | cl.mem_flags.COPY_HOST_PTR
         buffer = cl.Buffer(context, flags, hostbuf=value)
 
-        def launch(pause: float = 0) -> Reading:
+        def launch(pause: float = 0) -> ClockReading:
             time.sleep(pause)
             before, event = time.perf_counter(), kernel(queue, (1,), (1,), buffer)
             event.wait()
             after = time.perf_counter()
-            return Reading(before, event.get_profiling_info(cl.profiling_info.END), after)
+            return ClockReading(before, event.get_profiling_info(cl.profiling_info.END), after)
 
         launch()  # PoCL compiles at the first launch
         cl.enqueue_copy(queue, value, buffer)
@@ -65,7 +65,7 @@ def probe(handle: Any) -> Probe:
         return Probe(cause[1] if cause else str(error).partition("\n")[0][:200])
 
 
-def tick_between(first: Reading, second: Reading) -> float | None:
+def tick_between(first: ClockReading, second: ClockReading) -> float | None:
     """Event times should be nanoseconds, but Apple's are reported to be coarser ticks."""
     ticks = second.ticks - first.ticks
     if ticks <= 0:

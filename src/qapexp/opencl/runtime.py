@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.host.checkpoints import checkpoint
+from qapexp.host.stopping import may_stop
 from qapexp.opencl import quirks
 from qapexp.opencl.devices import Device
 from qapexp.opencl.forks import is_inherited, refuse_forked
@@ -33,7 +33,7 @@ def padded(n: int) -> int:
 def pad(array: np.ndarray, dtype: Any, axes: int = 1) -> np.ndarray:
     """A copy with the last `axes` axes zero-padded to whole vectors."""
     if axes > 1:
-        checkpoint()
+        may_stop()
     shape = array.shape[:-axes] + tuple(padded(size) for size in array.shape[-axes:])
     result = np.zeros(shape, dtype)
     result[tuple(slice(size) for size in array.shape)] = array

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoint
+from qapexp.host.stopping import may_stop
 from qapexp.problem.goal_limit import goal_bound
 from qapexp.problem.problem import Goal, Problem
 from qapexp.problem.product import product
@@ -155,17 +155,17 @@ def fold_pins(problem: Problem) -> Folded:
     f, d = problem.flow.astype(kind, copy=False), problem.distance.astype(kind, copy=False)
 
     n, real = len(spots), len(free)
-    checkpoint()
+    may_stop()
     flow, linear = np.zeros((n, n), kind), np.zeros((n, n), kind)
     flow[:real, :real] = f.take(free, 0).take(free, 1)
-    checkpoint()
+    may_stop()
     distance = d.take(spots, 0).take(spots, 1)
     if problem.linear is not None:
         linear[:real] = problem.linear[free][:, spots]
     if problem.fixed:
         linear[:real] += product(f[free][:, pinned], d[spots][:, pins].T)
         linear[:real] += product(f[pinned][:, free].T, d[pins][:, spots])
-    checkpoint()
+    may_stop()
     if problem.maximize:
         flow *= -1
         linear *= -1
@@ -181,7 +181,7 @@ def build_model(problem: Problem) -> Model:
     unit, rounded = Fraction(1), bool(n) and not problem.is_integer
     large = problem.is_integer and problem.goal_limit >= 2 ** (_GOAL_BITS - 2)
     shifted = bool(n) and large and goal_bound(flow, distance, linear) >= 2**_GOAL_BITS
-    checkpoint()
+    may_stop()
     if shifted:
         # Taking a constant off a matrix shifts every goal alike, and may avoid rounding.
         flow, distance, linear = (m - _least(m) for m in (flow, distance, linear))
@@ -218,7 +218,7 @@ def _fixed_point(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Fraction]:
     """Scale by powers of two and round, sharing the available bits between the matrices."""
     bits = _GOAL_BITS - 1 - math.frexp(goal_bound(flow, distance, linear) or 1.0)[1]
-    checkpoint()
+    may_stop()
     if not (flow.any() and distance.any()):
         flow, distance, flow_bits = np.zeros_like(flow), np.zeros_like(distance), 0
     else:
@@ -233,7 +233,7 @@ def _fixed_point(
         flow_bits = max(flow_bits, bits - _GOAL_BITS + math.frexp(np.abs(distance).max())[1])
 
     def scaled(matrix: np.ndarray, shift: int) -> np.ndarray:
-        checkpoint()
+        may_stop()
         return (
             matrix if shift == 0 and matrix.dtype.kind == "i" else np.rint(np.ldexp(matrix, shift))
         )
@@ -243,5 +243,5 @@ def _fixed_point(
 
 
 def _magnitude(matrix: np.ndarray) -> int:
-    checkpoint()
+    may_stop()
     return math.frexp(np.median(np.abs(matrix[matrix != 0])))[1]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoint
+from qapexp.host.stopping import may_stop
 
 _EXACT_BITS = 53  # of a float64
 
@@ -17,7 +17,7 @@ def product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     total = np.zeros((len(first), second.shape[1]), np.int64)
     for shift, digits in _digits(first, width):
         for further, others in _digits(second, width):
-            checkpoint()
+            may_stop()
             total += (digits @ others).astype(np.int64) << (shift + further)
     return total
 

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 
 from qapexp.errors import QapError
-from qapexp.host.checkpoints import checkpoint
+from qapexp.host.stopping import may_stop
 
 BLOCK_CELLS = 2**20  # of a table that is worked through by rows, so that temporaries stay small
 
@@ -64,7 +64,7 @@ class SquareMatrix(ABC):
             )
         table = np.empty((self.n, self.n), np.int64 if self.is_integer else np.float64)
         for start, end in self.row_blocks():
-            checkpoint()
+            may_stop()
             table[start:end] = self.rows(start, end)
         table.setflags(write=False)
         return table

@@ -79,7 +79,7 @@ def sweep_in(folder: Path) -> SweepRecord | None:
 
 
 @dataclass(frozen=True)
-class Run:
+class StoredRun:
     """One attempt at a job."""
 
     folder: Path
@@ -96,16 +96,16 @@ class Run:
         return "KILLED" if over else "RUNNING"
 
 
-def read_run(folder: Path) -> Run:
+def read_run(folder: Path) -> StoredRun:
     result = read(folder, ResultRecord) if has(folder, ResultRecord) else None
-    return Run(folder, read(folder, JobRecord), result)
+    return StoredRun(folder, read(folder, JobRecord), result)
 
 
 @dataclass
 class Found:
     """Runs, and a line for each one that should be among them but could not be read."""
 
-    runs: list[Run] = field(default_factory=list)
+    runs: list[StoredRun] = field(default_factory=list)
     unreadable: list[str] = field(default_factory=list)
 
     def read(self, folders: Iterable[Path]) -> "Found":

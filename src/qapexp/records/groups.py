@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from qapexp.problem.problem import Goal
 from qapexp.records.config import Config, Flat
-from qapexp.records.folders import Run
+from qapexp.records.folders import StoredRun
 from qapexp.records.schema import ResultRecord
 from qapexp.records.selection import Selection, is_method_key
 
@@ -88,7 +88,7 @@ def group_runs(selection: Selection) -> list[Group]:
     ]
     label = labeller([run for run, _ in finished])
     names = _instance_names(finished)
-    runs: dict[str, list[tuple[Run, ResultRecord]]] = defaultdict(list)
+    runs: dict[str, list[tuple[StoredRun, ResultRecord]]] = defaultdict(list)
     for run, result in finished:
         runs[names[result.fingerprint, result.best_known]].append((run, result))
     methods = _method_names([label(run) for run, _ in finished])
@@ -146,7 +146,9 @@ def _method_names(labels: list[str]) -> dict[str, str]:
     return names if len(set(names.values())) == len(names) else {label: label for label in names}
 
 
-def _instance_names(finished: list[tuple[Run, ResultRecord]]) -> dict[tuple[str, Goal | None], str]:
+def _instance_names(
+    finished: list[tuple[StoredRun, ResultRecord]],
+) -> dict[tuple[str, Goal | None], str]:
     """A name for each content and best-known value, since gaps compare only within those."""
     names: dict[str, str] = {}
     namesakes: Counter[str] = Counter()
@@ -167,11 +169,11 @@ def _instance_names(finished: list[tuple[Run, ResultRecord]]) -> dict[tuple[str,
     }
 
 
-def labeller(found: list[Run]) -> Callable[[Run], str]:
+def labeller(found: list[StoredRun]) -> Callable[[StoredRun], str]:
     """One sweep's runs are named by what it varied; any others by the keys that differ."""
     sweeps = {run.job.sweep.id if run.job.sweep else None for run in found}
 
-    def settings(run: Run) -> Flat:
+    def settings(run: StoredRun) -> Flat:
         if len(sweeps) == 1 and None not in sweeps:
             chosen: Flat = run.job.varied
         else:
@@ -185,7 +187,7 @@ def labeller(found: list[Run]) -> Callable[[Run], str]:
         if len({str(row.get(k)) for row in rows}) > 1
     ]
 
-    def label(run: Run) -> str:
+    def label(run: StoredRun) -> str:
         own = settings(run)
         return (
             " ".join(f"{key}={own[key]}" for key in keys if key in own)

@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 
 from qapexp.host.files import write_atomically
-from qapexp.records.folders import OUTPUTS, Found, Run, folders_with, job_folders, sweep_in
+from qapexp.records.folders import OUTPUTS, Found, StoredRun, folders_with, job_folders, sweep_in
 from qapexp.records.schema import SweepRecord
 
 
@@ -23,7 +23,7 @@ def _target(link: Path) -> Path:
     return (link.parent / link.read_text(encoding="utf-8")).resolve()
 
 
-def reuse(sweep: Path, earlier: Run) -> None:
+def reuse(sweep: Path, earlier: StoredRun) -> None:
     _point(sweep / "reused" / earlier.job.identity, earlier.folder)
 
 
@@ -80,7 +80,7 @@ class Index:
             write_atomically(file, msgspec.json.encode(bound))
         return bound
 
-    def finished(self, identity: str) -> Run | None:
+    def finished(self, identity: str) -> StoredRun | None:
         """A job whose folder is damaged or gone counts as not finished."""
         folder = self.find(identity)
         for run in Found().read([folder] if folder else []).runs:

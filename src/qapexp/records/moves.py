@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 
 from qapexp.records.config import Config
-from qapexp.records.folders import Run
+from qapexp.records.folders import StoredRun
 
 
-def moved_with(run: Run, path: Path) -> Path:
+def moved_with(run: StoredRun, path: Path) -> Path:
     """Where `path` is now, if it was moved along with the job's folder."""
     old, new = Path(run.job.folder), run.folder.resolve()
     while old.name and old.name == new.name:
@@ -15,7 +15,7 @@ def moved_with(run: Run, path: Path) -> Path:
     return new / path.relative_to(old) if path.is_relative_to(old) else path
 
 
-def current_config(run: Run) -> Config:
+def current_config(run: StoredRun) -> Config:
     """The job's config, with the input files that are gone looked for at their new place."""
 
     def follow(name: str) -> str:

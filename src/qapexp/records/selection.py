@@ -5,15 +5,15 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 
 from qapexp.records.config import BOOKKEEPING, SOURCE, Config, Flat
-from qapexp.records.folders import Found, Run
+from qapexp.records.folders import Found, StoredRun
 
 _PAPER_ROW = ("published.table", "published.row")  # two of the paper's rows have equal settings
 
 
 @dataclass(frozen=True)
 class Selection:
-    runs: list[Run]
-    repeats: list[Run]  # other attempts at the same jobs, left out
+    runs: list[StoredRun]
+    repeats: list[StoredRun]  # other attempts at the same jobs, left out
     unreadable: list[str]
 
     def notes(self) -> list[str]:
@@ -54,7 +54,7 @@ def is_method_key(key: str) -> bool:
     return key in _PAPER_ROW or key.partition(".")[0] not in ("seed", "instance", *BOOKKEEPING)
 
 
-def code_versions(runs: Iterable[Run]) -> Counter[str]:
+def code_versions(runs: Iterable[StoredRun]) -> Counter[str]:
     return Counter(run.job.system.code_version for run in runs if run.job.system)
 
 
@@ -63,28 +63,28 @@ def _method(config: Config) -> str:
     return repr(sorted(chosen.items()))
 
 
-def _identity(run: Run) -> Hashable:
+def _identity(run: StoredRun) -> Hashable:
     config = run.job.config
     if run.job.identity == "unknown":
         return repr(config.instance), _method(config), repr(config.seed)
     return run.job.identity, repr(config.labels.get("published"))
 
 
-def _measurement(run: Run) -> Hashable:
+def _measurement(run: StoredRun) -> Hashable:
     """Identities may differ over keys that change nothing, such as a file's encoding."""
     if not (result := run.result):
         return run.job.id
     return result.fingerprint, result.best_known, _method(run.job.config), result.seed
 
 
-def _best_attempts(runs: list[Run], job: Callable[[Run], Hashable]) -> list[Run]:
+def _best_attempts(runs: list[StoredRun], job: Callable[[StoredRun], Hashable]) -> list[StoredRun]:
     ranked = sorted(runs, key=lambda r: (r.status == "FINISHED", bool(r.result), r.job.started))
     best = {id(run) for run in {job(run): run for run in ranked}.values()}
     return [run for run in runs if id(run) in best]
 
 
 def _differing(
-    runs: list[Run], fact: Callable[[Run], object], by_method: bool = False
+    runs: list[StoredRun], fact: Callable[[StoredRun], object], by_method: bool = False
 ) -> list[tuple[str, str]]:
     """The instances whose runs disagree on a fact, each with the values as text."""
     seen: dict[Hashable, dict[object, str]] = defaultdict(dict)

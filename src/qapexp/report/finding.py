@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from qapexp.errors import QapError
-from qapexp.records.folders import Found, Run
+from qapexp.records.folders import Found, StoredRun
 from qapexp.records.index import Index, runs_under
 from qapexp.tracking.download import from_store
 from qapexp.tracking.uris import resolve_uri
@@ -17,7 +17,7 @@ def latest_sweep() -> Path:
     return folder
 
 
-def find_one_run(source: str, uri: str | None) -> Run:
+def find_one_run(source: str, uri: str | None) -> StoredRun:
     found = find_runs(source, uri)
     if found.unreadable:
         raise QapError(found.unreadable[0])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from qapexp.errors import QapError, require_type
 
 if TYPE_CHECKING:
-    from qapexp.records.folders import Run
+    from qapexp.records.folders import StoredRun
 
 _FIRST = [
     "instance",
@@ -55,7 +55,7 @@ def results(source: str | os.PathLike[str] | None = None, *, uri: str | None = N
     return frame.reindex(columns=[*_FIRST, *(name for name in frame if name not in _FIRST)])
 
 
-def _row(run: "Run") -> dict[str, Any]:
+def _row(run: "StoredRun") -> dict[str, Any]:
     from qapexp.records.config import flatten
 
     row = {key.removesuffix(".name"): value for key, value in run.job.config.flat().items()}

@@ -16,7 +16,7 @@ from qapexp.drawing.paper import figure5
 from qapexp.drawing.style import COLUMN, Styles, line_styles
 from qapexp.host.files import write_atomically
 from qapexp.problem.precision import guarantee
-from qapexp.records.folders import Run
+from qapexp.records.folders import StoredRun
 from qapexp.records.groups import Group, best_found_note, group_runs
 from qapexp.records.selection import Selection, code_versions
 from qapexp.report import across, paper, tables
@@ -27,7 +27,7 @@ _MOST_INSTANCES = 12
 
 
 @dataclass
-class Section:
+class ReportSection:
     title: str
     note: str = ""
     table: Table | None = None
@@ -60,7 +60,7 @@ def write_report(selection: Selection, title: str, folder: Path) -> list[Path]:
     return [folder / name for name in files]
 
 
-def _sections(found: list[Run], groups: list[Group]) -> list[Section]:
+def _sections(found: list[StoredRun], groups: list[Group]) -> list[ReportSection]:
     sections = [*_paper(groups), *_comparison(groups)] if groups else []
     if unfinished := [run for run in found if run.status != "FINISHED"]:
         rows = [
@@ -71,12 +71,14 @@ def _sections(found: list[Run], groups: list[Group]) -> list[Section]:
             "unfinished", {"job": "", "status": "", "reason": "", "best so far": "goal"}, rows
         )
         sections.insert(
-            0, Section("Unfinished jobs", "These are left out of everything below.", table)
+            0, ReportSection("Unfinished jobs", "These are left out of everything below.", table)
         )
     return sections
 
 
-def _page(selection: Selection, groups: list[Group], title: str, sections: list[Section]) -> str:
+def _page(
+    selection: Selection, groups: list[Group], title: str, sections: list[ReportSection]
+) -> str:
     found = selection.runs
     systems = [run.job.system for run in found if run.job.system]
     template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
@@ -91,8 +93,8 @@ def _page(selection: Selection, groups: list[Group], title: str, sections: list[
     )
 
 
-def _comparison(groups: list[Group]) -> Iterator[Section]:
-    yield Section(
+def _comparison(groups: list[Group]) -> Iterator[ReportSection]:
+    yield ReportSection(
         "Results",
         "The gap is 100 × (goal − best known) / best known, and IQR its interquartile range over "
         "seeds. A success reaches stop.target, or else the best-known value. Times are medians, "
@@ -125,21 +127,25 @@ def _comparison(groups: list[Group]) -> Iterator[Section]:
             f"{name}-by-iteration": comparisons.convergence_figure(own, styles, by_time=False),
             f"{name}-to-target": comparisons.target_figure([own], styles),
         }
-        yield Section(f"Convergence and time to target: {own[0].instance}", note, figures=figures)
+        yield ReportSection(
+            f"Convergence and time to target: {own[0].instance}", note, figures=figures
+        )
     if bars := comparisons.kernel_figure(groups):
         fused = any(result.has_estimated_times for group in groups for result in group.results)
         note = fused * (
             "The swarm's kernels ran fused, so their shares are estimated from some iterations "
             "that did not. Set swarm.timing=measured to time each."
         )
-        yield Section("Kernel time and speed-up", note, tables.kernels(groups), {"kernels": bars})
+        yield ReportSection(
+            "Kernel time and speed-up", note, tables.kernels(groups), {"kernels": bars}
+        )
     tests = rank_tests(groups)
     note = (
         "Two-sided Mann–Whitney tests on the goals of each instance, and Wilcoxon signed-rank "
         "tests "
         f"over instances. Holm's correction keeps each family's error rate at {LEVEL:.0%}."
     )
-    yield Section("Rank tests", note if tests.rows else "There is nothing to compare.", tests)
+    yield ReportSection("Rank tests", note if tests.rows else "There is nothing to compare.", tests)
 
 
 def _how_good(groups: list[Group]) -> str:
@@ -156,10 +162,10 @@ def _how_good(groups: list[Group]) -> str:
 
 def _across(
     groups: list[Group], by_instance: list[list[Group]], styles: Styles
-) -> Iterator[Section]:
+) -> Iterator[ReportSection]:
     field_ = across.Field.of(groups)
     note = "Mean gaps in % over seeds, with the best in bold."
-    yield Section("Across instances", note, across.gap_table(field_))
+    yield ReportSection("Across instances", note, across.gap_table(field_))
     if len(field_.methods) > comparisons.MOST_CURVES:
         return
     figures = {"profile": comparisons.target_figure(by_instance, styles)}
@@ -172,17 +178,17 @@ def _across(
             f"{verdict}. A bar joins methods whose mean ranks are closer than Nemenyi's critical "
             "difference."
         )
-    yield Section("Time to target, and ranks", note, ranking and ranking.table(), figures)
+    yield ReportSection("Time to target, and ranks", note, ranking and ranking.table(), figures)
 
 
-def _paper(groups: list[Group]) -> Iterator[Section]:
+def _paper(groups: list[Group]) -> Iterator[ReportSection]:
     if rows := paper.rows_of(1, groups):
         table = paper.table1(rows)
         note = (
             "Times are for one particle and iteration. The paper's come from other hardware, so "
             "compare gains only."
         )
-        yield Section(
+        yield ReportSection(
             "The paper's Table 1 and Figure 5", note, table, figure5(paper.timings(table))
         )
     if rows := paper.rows_of(2, groups):
@@ -190,12 +196,12 @@ def _paper(groups: list[Group]) -> Iterator[Section]:
             "Medians over seeds, beside the paper's single runs. Its gap divides by the reached "
             "goal, not by the best known."
         )
-        yield Section("The paper's Table 2", note, paper.table2(rows))
+        yield ReportSection("The paper's Table 2", note, paper.table2(rows))
         note = (
             "Mean gaps of the rows that follow the advice, and of those that do not. Rows also "
             "differ in their budgets."
         )
-        yield Section("The paper's conclusions", note, paper.conclusions(rows))
+        yield ReportSection("The paper's conclusions", note, paper.conclusions(rows))
     landscapes = [(g.results[0].instance, data) for g in groups if (data := g.results[0].landscape)]
     for instance, data in landscapes[:_MOST_INSTANCES]:
         note = (
@@ -203,7 +209,7 @@ def _paper(groups: list[Group]) -> Iterator[Section]:
             f"{data.steps:,} steps. The paper's Figure 1 calls lipa60b's landscape multimodal "
             "and weakly autocorrelated, and gives no number."
         )
-        yield Section(
+        yield ReportSection(
             f"The 2-opt landscape of {instance}",
             note,
             figures={f"{_file_name(instance)}-landscape": landscape_figure(data, COLUMN)},

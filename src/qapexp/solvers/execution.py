@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoints_call
 from qapexp.host.compiling import compile_seconds
+from qapexp.host.stopping import stopping_by
 from qapexp.problem.initial_layout import lawful_start
 from qapexp.problem.model import Model, build_model, build_objective
 from qapexp.solvers.capacitated.solver import no_packing, packed
@@ -45,7 +45,7 @@ class Execution:
             self._offer_start()
             task.monitor.end("trivial")
             return
-        with suppress(Expired), checkpoints_call(self._check if self._slow_start else None):
+        with suppress(Expired), stopping_by(self._check if self._slow_start else None):
             if self._entry.needs_tables(problem):
                 task = self._with_tables(task)
             if task.open_ended:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.drawing.convergence import course_figure
+from qapexp.drawing.convergence import curves_figure
 from qapexp.drawing.layout import layout_figure
 from qapexp.drawing.positions import positions_of
 from qapexp.handout import content
@@ -195,7 +195,7 @@ class Result:
         layout, nor have over 1,024 locations without coordinates, so they get the run's curve.
         """
         positions = positions_of(self.problem)
-        return layout_figure(self, positions) if positions else course_figure(self)
+        return layout_figure(self, positions) if positions else curves_figure(self)
 
     @filters_kept()
     def save(self, path: str | os.PathLike[str]) -> Path:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from qapexp.errors import QapError, suggest
-from qapexp.records.folders import Found, Run, sweep_in
+from qapexp.records.folders import Found, StoredRun, sweep_in
 from qapexp.records.index import reused_folders
 from qapexp.tracking import store
 from qapexp.tracking.relocation import ARTIFACT_FOLDER
@@ -36,7 +36,7 @@ def from_store(uri: str, name: str) -> Found:
     return reader.found
 
 
-def original_of(copy: Any) -> Run | None:
+def original_of(copy: Any) -> StoredRun | None:
     """The job behind an MLflow run, if its folder is still where the run says."""
     runs = Found().read([_folder(copy)]).runs
     return runs[0] if runs and runs[0].job.id == copy.data.tags.get("qapexp.id") else None
@@ -61,7 +61,7 @@ class _Reader:
             folder = self._artifacts(copy, {"job.json", "result.json"}, Path(scratch))
             runs = Found().read([folder]).runs
         if runs and (runs[0].result or copy.info.status != "FINISHED"):
-            self.found.runs.append(Run(_folder(copy), runs[0].job, runs[0].result))
+            self.found.runs.append(StoredRun(_folder(copy), runs[0].job, runs[0].result))
         else:
             self.found.unreadable.append(
                 f"{copy.info.run_name} (run {copy.info.run_id}, {copy.info.status}): neither "

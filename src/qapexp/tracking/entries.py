@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from qapexp.problem.precision import readable
 from qapexp.records.config import Config, Flat, flatten
-from qapexp.records.folders import Run
+from qapexp.records.folders import StoredRun
 from qapexp.records.schema import ResultRecord
 from qapexp.solvers.stop import Point
 
@@ -35,7 +35,7 @@ def as_tags(texts: dict[str, str]) -> list[Any]:
     return [RunTag(key, text) for key, text in texts.items()]
 
 
-def tags(run: Run) -> dict[str, str]:
+def tags(run: StoredRun) -> dict[str, str]:
     job, result = run.job, run.result
     found: dict[str, object] = {"failure": job.failure}
     if job.system:
@@ -48,7 +48,7 @@ def tags(run: Run) -> dict[str, str]:
     return {key: str(value)[:4000] for key, value in found.items() if value is not None}
 
 
-def metrics(run: Run) -> list[Any]:
+def metrics(run: StoredRun) -> list[Any]:
     from mlflow.entities import Metric
 
     if not (result := run.result):

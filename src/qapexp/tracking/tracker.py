@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 from qapexp.host.processes import is_gone
 from qapexp.host.terminal import say, tell_once
 from qapexp.records.config import Config
-from qapexp.records.folders import ARTIFACTS, Run
+from qapexp.records.folders import ARTIFACTS, StoredRun
 from qapexp.records.schema import JobRecord, SweepRecord
 from qapexp.tracking import entries, mlflow_process, store
 from qapexp.tracking.download import original_of
@@ -116,7 +116,7 @@ class Tracker:
             client.log_batch(run_id, params=entries.params(job.config))
             return run_id
 
-    def close_job(self, run_id: str, run: Run) -> None:
+    def close_job(self, run_id: str, run: StoredRun) -> None:
         """For a run whose params have arrived."""
         job, result = run.job, run.result
         with self._store() as client:
@@ -125,7 +125,9 @@ class Tracker:
             ended = job.ended or job.started + (result.seconds if result else 0)
             client.set_terminated(run_id, run.status, int(ended * 1000))
 
-    def upload(self, run: Run, parent: Callable[[], str | None], anywhere: bool = True) -> bool:
+    def upload(
+        self, run: StoredRun, parent: Callable[[], str | None], anywhere: bool = True
+    ) -> bool:
         """Send whatever the store lacks of an ended job. Returns whether it lacked anything.
 
         With `anywhere`, a copy in another experiment counts. `parent` is asked only for a new run.
@@ -140,7 +142,7 @@ class Tracker:
             self.close_job(self.open_job(run.job, run.folder, parent()), run)
         return True
 
-    def _complete(self, copy: Any, run: Run) -> None:
+    def _complete(self, copy: Any, run: StoredRun) -> None:
         absent = [p for p in entries.params(run.job.config) if p.key not in copy.data.params]
         with self._store() as client:
             client.log_batch(copy.info.run_id, params=absent)
@@ -234,11 +236,11 @@ def _owner_tags(about: JobRecord | SweepRecord, folder: Path) -> dict[str, str]:
     }
 
 
-def _files(run: Run) -> list[Path]:
+def _files(run: StoredRun) -> list[Path]:
     return [file for name in ARTIFACTS if (file := run.folder / name).exists()]
 
 
-def _is_whole(client: Any, copy: Any, run: Run) -> bool:
+def _is_whole(client: Any, copy: Any, run: StoredRun) -> bool:
     return (
         copy.info.status == run.status
         and entries.essential_params(run.job.config) <= copy.data.params.keys()

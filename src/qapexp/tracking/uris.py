@@ -10,7 +10,7 @@ from filelock import FileLock
 
 from qapexp.errors import QapError
 from qapexp.host.caches import cache_folder
-from qapexp.records.folders import OUTPUTS, Run
+from qapexp.records.folders import OUTPUTS, StoredRun
 from qapexp.records.moves import moved_with
 from qapexp.tracking import credentials
 
@@ -70,7 +70,7 @@ def usable_uri(uri: str) -> str:
     return str(replace(store, path=link))
 
 
-def store_of(run: Run) -> str:
+def store_of(run: StoredRun) -> str:
     """The store that a job was meant for. One that was left behind is not made again."""
     uri = resolve_uri(run.job.config.tracking.uri)
     if not (store := as_sqlite(uri)):

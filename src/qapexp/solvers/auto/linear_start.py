@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoint
 from qapexp.host.compiling import compiling
+from qapexp.host.stopping import may_stop
 from qapexp.problem.model import completed, unfolded
 from qapexp.problem.problem import Problem
 
@@ -37,7 +37,7 @@ def _greedy(costs: np.ndarray) -> np.ndarray:
     """Those who have most to lose choose first."""
     places, taken = np.empty(len(costs), np.int64), np.zeros(costs.shape[1])
     for facility in np.argsort(-np.ptp(costs, axis=1), kind="stable"):
-        checkpoint()
+        may_stop()
         places[facility] = (costs[facility] + taken).argmin()
         taken[places[facility]] = np.inf
     return places

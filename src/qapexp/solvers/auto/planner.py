@@ -10,7 +10,7 @@ from qapexp.solvers.auto import estimates, proof
 from qapexp.solvers.auto.measures import FEW_FLOWS, PLACEMENT_FROM, Measures, measures_of
 from qapexp.solvers.auto.nearest_pairs import patterns
 from qapexp.solvers.auto.plan import PILOT_OF, Method, Plan, Step
-from qapexp.solvers.search.plans import are_clustered
+from qapexp.solvers.search.recipes import are_clustered
 from qapexp.solvers.stop import Stop
 
 TINY = 40  # free locations, up to which the hybrid finds any planted matching by itself

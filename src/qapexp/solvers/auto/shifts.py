@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoint
+from qapexp.host.stopping import may_stop
 from qapexp.problem.problem import Problem
 
 _MOST_SWEEPS = 20
 _SURVEYED_CELLS = 4 * 10**6  # of the distances, in the search for close-knit locations
 
 
-class Layout:
+class GreedyLayout:
     """Facilities at locations, and what each would cost elsewhere while the others stay."""
 
     def __init__(self, problem: Problem) -> None:
@@ -39,7 +39,7 @@ class Layout:
         for facility, place in self._pins.items():
             self._put(facility, place)
         for _ in self._free:
-            checkpoint()
+            may_stop()
             placed = self.places >= 0
             urgency = self._ties @ np.where(placed, 1, 1e-6)
             facility = int(np.where(placed, -1, urgency).argmax())
@@ -67,7 +67,7 @@ class Layout:
         return np.asarray(self._flows[facility] @ self._spans + self._alone[facility])
 
     def _shift(self, facility: int) -> bool:
-        checkpoint()
+        may_stop()
         costs, here = self._costs(facility), self.places[facility]
         there = int(np.where(self._taken, np.inf, costs).argmin())
         if gains := bool(costs[there] < costs[here] - 1e-12 * abs(costs[here])):
@@ -90,7 +90,7 @@ def close_knit(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     m = problem.n_locations
     some, nearness = rng.permutation(m)[: max(1, _SURVEYED_CELLS // m)], []
     for block in np.array_split(some, min(len(some), 16)):
-        checkpoint()
+        may_stop()
         rows = problem.distances.between(block, np.arange(m)).astype(np.float64)
         nearest = np.partition(rows, problem.n - 1, axis=1)[:, : problem.n]
         nearness.append(np.c_[rows.sum(axis=1), nearest.sum(axis=1)])

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoints_call
+from qapexp.host.stopping import stopping_by
 from qapexp.problem.model import build_model
 from qapexp.problem.problem import Problem
-from qapexp.solvers.auto.shifts import Layout, close_knit
+from qapexp.solvers.auto.shifts import GreedyLayout, close_knit
 from qapexp.solvers.monitor import Monitor, Stages
 from qapexp.solvers.search.hybrid import default_generations, run_untuned_hybrid
 from qapexp.solvers.stop import Expired, Stop
@@ -47,13 +47,13 @@ class _Search:
         self._task, self._monitor, self._problem = task, task.monitor, task.objective.problem
         self.rng, self.stages = np.random.default_rng(task.seed), Stages()
         self.statistics = Statistics({})
-        self._layout = Layout(self._problem)
+        self._layout = GreedyLayout(self._problem)
 
     def starts(self) -> list[np.ndarray]:
         """The best first. They begin at close-knit locations and at random ones in turn."""
         problem, monitor, found = self._problem, self._monitor, {}
         monitor.require_more()
-        with self.stages.timed("place"), checkpoints_call(monitor.check):
+        with self.stages.timed("place"), stopping_by(monitor.check):
             count = int(np.clip(_STARTS_WORK / (problem.n**2 * problem.n_locations), 2, _STARTS))
             close = close_knit(problem, self.rng).tolist()
             anywhere = self.rng.integers(problem.n_locations, size=count).tolist()
@@ -80,7 +80,7 @@ class _Search:
             replace(part, open_ended=False, asked=None, odds=None)
         )
         monitor.iteration += own.iteration
-        with self.stages.timed("place"), checkpoints_call(monitor.check):
+        with self.stages.timed("place"), stopping_by(monitor.check):
             monitor.offer_places(found := shortlist[model.expand(own.permutation)])
             layout.take(found)
             self._settle()

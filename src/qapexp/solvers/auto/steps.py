@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoints_call
+from qapexp.host.stopping import stopping_by
 from qapexp.opencl.devices import sequential_device
 from qapexp.solvers.auto.descent import descend
 from qapexp.solvers.auto.linear_start import linear_start
@@ -23,7 +23,7 @@ from qapexp.solvers.rebuilding.search import Rebuilding
 from qapexp.solvers.relax.matcher import Matcher
 from qapexp.solvers.search.annealing import Annealing
 from qapexp.solvers.search.hybrid import run_untuned_hybrid
-from qapexp.solvers.search.plans import are_clustered
+from qapexp.solvers.search.recipes import are_clustered
 from qapexp.solvers.stop import Expired
 from qapexp.solvers.task import Statistics, Task
 
@@ -74,7 +74,7 @@ class _Run:
         seconds = math.inf if budget is None else step.share * budget
         match step.method:
             case Method.LINEAR_START:
-                with self._stages.timed("place"), checkpoints_call(self._monitor.check):
+                with self._stages.timed("place"), stopping_by(self._monitor.check):
                     self._keep(linear_start(self._problem))
             case Method.PROBE:
                 self._probe(seconds)

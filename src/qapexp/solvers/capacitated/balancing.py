@@ -3,17 +3,17 @@
 import numpy as np
 
 from qapexp.host.jit import lean_jit
-from qapexp.solvers.capacitated.boundary import State, change, move
+from qapexp.solvers.capacitated.boundary import BoundaryState, change, move
 from qapexp.solvers.capacitated.machine import Machine
 from qapexp.solvers.capacitated.room import Room, is_open
-from qapexp.solvers.multilevel.placement import Net
+from qapexp.solvers.graph.placement import Net
 
 Array = np.ndarray
 _FAR = 1e300
 
 
 def pass_on(
-    net: Net, machine: Machine, linear: Array, room: Room, state: State, toll: float
+    net: Net, machine: Machine, linear: Array, room: Room, state: BoundaryState, toll: float
 ) -> None:
     """Each overloaded location sends one node on its way. A chain pays `toll` for each link."""
     most = int(state.outside.sum()) + len(state.places) * (1 + machine.near.shape[1])
@@ -26,7 +26,13 @@ def pass_on(
 
 @lean_jit(fastmath=True)
 def _links(
-    net: Net, machine: Machine, linear: Array, room: Room, state: State, links: Array, prices: Array
+    net: Net,
+    machine: Machine,
+    linear: Array,
+    room: Room,
+    state: BoundaryState,
+    links: Array,
+    prices: Array,
 ) -> int:
     """Lists moves, as node and location.
 
@@ -60,7 +66,13 @@ def _links(
 
 @lean_jit()
 def _follow(
-    net: Net, room: Room, state: State, links: Array, prices: Array, costs: Array, exits: Array
+    net: Net,
+    room: Room,
+    state: BoundaryState,
+    links: Array,
+    prices: Array,
+    costs: Array,
+    exits: Array,
 ) -> None:
     """Bellman and Ford find each location's cheapest way to be rid of a node."""
     places, loads, improved = state.places, state.loads, True

@@ -12,17 +12,16 @@ import numpy as np
 from qapexp.host.jit import lean_jit
 from qapexp.solvers.capacitated.machine import Machine, distance
 from qapexp.solvers.capacitated.room import Index, Room, added_overload, is_open, pick
-from qapexp.solvers.multilevel.annealing import NOISE
-from qapexp.solvers.multilevel.placement import Net
-from qapexp.solvers.multilevel.space import Metric
-from qapexp.solvers.xorshift import shuffled
+from qapexp.solvers.graph.placement import Net
+from qapexp.solvers.graph.space import Metric
+from qapexp.solvers.xorshift import NOISE, shuffled
 
 Array = np.ndarray
 RECENT = 8  # nodes that each location remembers, as partners for swaps
 _PRESSING = 0.3  # of its overload, which a sweep adds to a location's pressure
 
 
-class State(NamedTuple):
+class BoundaryState(NamedTuple):
     places: Array
     loads: Array
     outside: Array  # how many of a node's neighbours are elsewhere, and 1 more if it roams
@@ -44,7 +43,7 @@ def change(
 
 
 @lean_jit(inline="always")
-def move(net: Net, room: Room, state: State, i: Index, new: Index) -> None:
+def move(net: Net, room: Room, state: BoundaryState, i: Index, new: Index) -> None:
     places, outside, old = state.places, state.outside, state.places[i]
     places[i] = new
     state.loads[old] -= room.sizes[i]
@@ -57,7 +56,7 @@ def move(net: Net, room: Room, state: State, i: Index, new: Index) -> None:
 
 
 @lean_jit(fastmath=True)
-def enter(net: Net, metric: Metric, linear: Array, room: Room, state: State) -> float:
+def enter(net: Net, metric: Metric, linear: Array, room: Room, state: BoundaryState) -> float:
     """Works out the loads and the boundary, which must be zero. Returns the cost.
 
     A node roams if its neighbours are not all that can draw it away.
@@ -94,7 +93,9 @@ def _target(net: Net, near: Array, places: Array, i: Index, bits: np.uint64) -> 
 
 
 @lean_jit(inline="always")
-def _partner(net: Net, room: Room, state: State, i: Index, new: Index, bits: np.uint64) -> Index:
+def _partner(
+    net: Net, room: Room, state: BoundaryState, i: Index, new: Index, bits: np.uint64
+) -> Index:
     """A node at `new` to swap with, or -1. A hub is none, as judging it would take too long."""
     j = np.int64(state.recent[new, pick(bits, 24, RECENT)])
     is_hub = net.starts[j + 1] - net.starts[j] > 4 * (net.starts[i + 1] - net.starts[i]) + 16
@@ -102,7 +103,7 @@ def _partner(net: Net, room: Room, state: State, i: Index, new: Index, bits: np.
 
 
 @lean_jit(inline="always", fastmath=True)
-def _strain(room: Room, state: State, place: Index, amount: int, stiffness: float) -> float:
+def _strain(room: Room, state: BoundaryState, place: Index, amount: int, stiffness: float) -> float:
     """What `amount` more adds to the location's penalty."""
     before = state.pressures[place] + stiffness * (state.loads[place] - room.limits[place])
     after = max(before + stiffness * amount, 0.0)
@@ -115,7 +116,7 @@ def sweep(
     machine: Machine,
     linear: Array,
     room: Room,
-    state: State,
+    state: BoundaryState,
     heats: Array,
     stiffnesses: Array,
     swaps: bool,

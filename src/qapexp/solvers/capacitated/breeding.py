@@ -30,7 +30,7 @@ class Member:
         return self.overload, self.cost
 
 
-class Brief(NamedTuple):
+class ChildRequest(NamedTuple):
     """What a child is made from."""
 
     parents: list[Member]  # none for a founder. It competes with the first
@@ -51,7 +51,7 @@ class Breeder(Protocol):
 
     def member(self, places: Array) -> Member: ...
 
-    def child(self, brief: Brief) -> Birth: ...
+    def child(self, request: ChildRequest) -> Birth: ...
 
 
 def stretches(sweeps: int, at_once: int, seconds: float) -> Iterator[tuple[float, float, int]]:

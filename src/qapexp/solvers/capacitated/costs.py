@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from qapexp.host.checkpoints import checkpoint
+from qapexp.host.stopping import may_stop
 from qapexp.problem.matrix import check_cells
 from qapexp.problem.problem import Problem
 
@@ -37,7 +37,7 @@ class Costs:
         weight = float(np.abs(amounts[apart], dtype=np.float64).mean()) if apart.any() else 1.0
         ends = rows[apart].astype(np.int32), columns[apart].astype(np.int32)
         flows = coo_array((amounts[apart] * (sign / weight), ends), (n, n)).tocsr()
-        checkpoint()
+        may_stop()
         linear = None if problem.linear is None else problem.linear.astype(np.float64)
         own = problem.distances.at(np.arange(m), np.arange(m)).astype(np.float64)
         if np.ptp(own):
@@ -55,7 +55,7 @@ class Costs:
     def with_neighbours_near(self) -> "Costs":
         """Renumbered, so that a sweep through a sparse graph stays in the cache."""
         order = reverse_cuthill_mckee(self.both_ways, symmetric_mode=True)
-        checkpoint()
+        may_stop()
         linear = None if self.linear is None else self.linear[order]
         return replace(
             self, flows=self.flows[order][:, order], linear=linear, order=self.order[order]
@@ -72,12 +72,12 @@ class Costs:
 
     def even(self) -> Array:
         table = self.problem.distance / self.unit
-        checkpoint()
+        may_stop()
         return np.asarray((table + table.T - table.diagonal() - table.diagonal()[:, None]) / 2)
 
     def odd(self) -> Array:
         table = self.problem.distance / self.unit
-        checkpoint()
+        may_stop()
         return np.asarray((table - table.T) / 2)
 
 

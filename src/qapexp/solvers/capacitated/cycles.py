@@ -11,19 +11,21 @@ from collections.abc import Generator
 import numpy as np
 
 from qapexp.host.compiling import compiling
-from qapexp.solvers.capacitated.breeding import ON_THE_CALLER, Birth, Brief, Member
+from qapexp.solvers.capacitated.breeding import ON_THE_CALLER, Birth, ChildRequest, Member
 from qapexp.solvers.capacitated.costs import Costs
-from qapexp.solvers.capacitated.levels import Level, coarsen
+from qapexp.solvers.capacitated.levels import SizedLevel, coarsen
 from qapexp.solvers.capacitated.machine import Machine
 from qapexp.solvers.capacitated.refinement import Refinement, entered
 from qapexp.solvers.capacitated.room import Room
 from qapexp.solvers.capacitated.starts import Starts
+from qapexp.solvers.graph.placement import Net
+from qapexp.solvers.graph.space import NO_TABLE, space_of
 from qapexp.solvers.monitor import Stages
-from qapexp.solvers.multilevel.placement import Net
-from qapexp.solvers.multilevel.space import NO_TABLE, space_of
 
 Array = np.ndarray
-Coarsening = Generator[bool | None, None, tuple[list[Level], Array]]  # and the last one's places
+Coarsening = Generator[
+    bool | None, None, tuple[list[SizedLevel], Array]
+]  # and the last one's places
 _CHILDREN = 300  # that each thread should make in a time budget, if they are not too short then
 _FIRST_SWEEPS, _FEWEST_SWEEPS = 100, 50  # at each level
 _HEAT = (0.3, 1.6)  # at which a level begins, in typical edges. Each child draws its own
@@ -40,7 +42,7 @@ class SparseBreeder:
     def __init__(self, costs: Costs, room: Room, seconds: float) -> None:
         """`seconds` is the time budget, or infinite if nothing may depend on the clock."""
         linear = NO_TABLE if costs.linear is None else costs.linear.astype(np.float32)
-        self._top = Level(Net.of(costs.both_ways), room, linear)
+        self._top = SizedLevel(Net.of(costs.both_ways), room, linear)
         space = space_of(costs.problem.distances)
         self._machine = Machine.of(costs, space, room)
         self._seconds, self._sweeps = seconds, float(_FIRST_SWEEPS)
@@ -52,49 +54,51 @@ class SparseBreeder:
         state, cost = entered(self._machine, self._top, places)
         return Member(state.places, cost, self._top.room.excess(state.loads))
 
-    def child(self, brief: Brief) -> Birth:
+    def child(self, request: ChildRequest) -> Birth:
         began, sweeps = time.perf_counter(), self._sweeps
-        levels, places = yield from (self._inherit if brief.parents else self._found)(brief)
-        heats = [_log_uniform(brief.rng, *_HEAT)] * len(levels)
-        heats[-1] = heats[-1] if brief.parents else _log_uniform(brief.rng, *_FOUNDERS_HEAT)
+        levels, places = yield from (self._inherit if request.parents else self._found)(request)
+        heats = [_log_uniform(request.rng, *_HEAT)] * len(levels)
+        heats[-1] = heats[-1] if request.parents else _log_uniform(request.rng, *_FOUNDERS_HEAT)
         coarsened = time.perf_counter()
-        places = yield from Refinement(self._machine, int(sweeps), brief).run(levels, places, heats)
+        places = yield from Refinement(self._machine, int(sweeps), request).run(
+            levels, places, heats
+        )
         if self._seconds < math.inf:
-            wanted = max(self._seconds / _CHILDREN, 3 * (coarsened - began) * bool(brief.parents))
+            wanted = max(self._seconds / _CHILDREN, 3 * (coarsened - began) * bool(request.parents))
             fitting = sweeps * wanted / (time.perf_counter() - coarsened)
             self._sweeps = min(max(fitting, _FEWEST_SWEEPS), 4 * sweeps)
         return self.member(places)
 
-    def _found(self, brief: Brief) -> Coarsening:
+    def _found(self, request: ChildRequest) -> Coarsening:
         top, usual = self._top, self._top.room.usual_limit()
         fewest = int(_COARSEST * max(10, top.room.sizes.sum() / usual))
         labels = np.zeros(top.n, np.int64)
-        largest = int(usual / _log_uniform(brief.rng, *_FOUNDERS_LARGEST))
-        levels = yield from coarsen(top, labels, fewest, largest, brief.rng, brief.stages)
+        largest = int(usual / _log_uniform(request.rng, *_FOUNDERS_LARGEST))
+        levels = yield from coarsen(top, labels, fewest, largest, request.rng, request.stages)
         if self._starts.use_metis:  # which needs a helper process on any thread but the main one
             yield ON_THE_CALLER
-        with brief.stages.timed("place"):
-            places = self._starts.places(levels[-1], brief)
+        with request.stages.timed("place"):
+            places = self._starts.places(levels[-1], request)
         yield None
         return levels, places
 
-    def _inherit(self, brief: Brief) -> Coarsening:
-        rng, room, places = brief.rng, self._top.room, brief.parents[0].places
-        other = brief.parents[-1].places if rng.random() < _CROSSING else places
+    def _inherit(self, request: ChildRequest) -> Coarsening:
+        rng, room, places = request.rng, self._top.room, request.parents[0].places
+        other = request.parents[-1].places if rng.random() < _CROSSING else places
         labels = places.astype(np.int64) * len(room.limits) + other
         largest = int(room.usual_limit() / _log_uniform(rng, *_LARGEST))
-        levels = yield from coarsen(self._top, labels, 2, largest, rng, brief.stages)
+        levels = yield from coarsen(self._top, labels, 2, largest, rng, request.stages)
         for level in levels[1:]:
             places = level.coarse(places)
         return levels, places
 
     def _compile(self) -> None:
         """On two nodes, since the threads that would otherwise compile cannot stop the clock."""
-        top, brief = self._top, Brief([], np.random.default_rng(0), Stages(), math.inf)
+        top, request = self._top, ChildRequest([], np.random.default_rng(0), Stages(), math.inf)
         net = Net(np.zeros(3, np.uint32), top.net.others[:0], top.net.weights[:0])
         room = top.room._replace(sizes=np.ones(2, np.int64), kinds=np.zeros(2, np.int32))
-        level, refinement = Level(net, room, NO_TABLE), Refinement(self._machine, 0, brief)
-        list(coarsen(level, np.zeros(2, np.int64), 1, 2, brief.rng, brief.stages))
+        level, refinement = SizedLevel(net, room, NO_TABLE), Refinement(self._machine, 0, request)
+        list(coarsen(level, np.zeros(2, np.int64), 1, 2, request.rng, request.stages))
         state = entered(self._machine, level, np.zeros(2))[0]
         refinement.sweep(level, state, np.zeros(0), np.zeros(0))
         refinement.pass_on(level, state)

@@ -4,23 +4,23 @@ import math
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoint
 from qapexp.host.compiling import compiling
-from qapexp.solvers.capacitated.breeding import Birth, Brief, Member, stretches
+from qapexp.host.stopping import may_stop
+from qapexp.solvers.capacitated.breeding import Birth, ChildRequest, Member, stretches
 from qapexp.solvers.capacitated.costs import Costs
 from qapexp.solvers.capacitated.dense_moves import (
     BEST,
     COST,
     OVERLOAD,
     PRICE,
+    DenseState,
+    DenseTables,
     Regime,
-    State,
-    Tables,
     enter,
     sweep,
 )
 from qapexp.solvers.capacitated.room import Room, new_seed
-from qapexp.solvers.multilevel.space import nearest_in
+from qapexp.solvers.graph.space import nearest_in
 
 Array = np.ndarray
 _SWEEPS = 20  # of a founder's cooling, for each facility and each location
@@ -53,20 +53,23 @@ class DenseBreeder:
     def member(self, places: Array) -> Member:
         return _member(self._state(places))
 
-    def child(self, brief: Brief) -> Birth:
-        rng, begin = brief.rng, brief.rng.uniform(*_REHEAT) if brief.parents else 0.0
-        state = self._state(brief.parents[0].places if brief.parents else self._random(rng))
+    def child(self, request: ChildRequest) -> Birth:
+        rng, begin = request.rng, request.rng.uniform(*_REHEAT) if request.parents else 0.0
+        state = self._state(request.parents[0].places if request.parents else self._random(rng))
         price = _FIRST_PRICE * self._hot / self._usual_size
         state.figures[PRICE] = price * math.exp(rng.uniform(-1, 1))
         tolerated = _TOLERATED[rng.integers(len(_TOLERATED))]
-        sweeps, seconds = int((1 - begin) * self._sweeps), min(brief.seconds_left(), self._longest)
+        sweeps, seconds = (
+            int((1 - begin) * self._sweeps),
+            min(request.seconds_left(), self._longest),
+        )
         for start, end, count in stretches(sweeps, min(self._at_once, sweeps // 6), seconds):
             first, last = (begin + (1 - begin) * at for at in (start, end))
             regime = self._regime(first, last, count, tolerated)
-            with brief.stages.timed("anneal"):
+            with request.stages.timed("anneal"):
                 sweep(self._tables, self._room, state, count, regime, new_seed(rng))
             yield None
-        with brief.stages.timed("anneal"):
+        with request.stages.timed("anneal"):
             for _ in range(5):
                 sweep(self._tables, self._room, state, 3, _QUENCH, new_seed(rng))
                 if not state.figures[OVERLOAD]:
@@ -85,10 +88,12 @@ class DenseBreeder:
         room = self._room
         return room.lawful(rng.integers(len(room.limits), size=len(room.sizes)), rng)
 
-    def _state(self, places: Array) -> State:
+    def _state(self, places: Array) -> DenseState:
         places = places.astype(np.int32)
         ties = np.zeros((len(places), self._tables.distances.shape[1]))
-        state = State(places, np.zeros_like(self._room.limits), ties, places.copy(), np.zeros(4))
+        state = DenseState(
+            places, np.zeros_like(self._room.limits), ties, places.copy(), np.zeros(4)
+        )
         state.figures[BEST] = _NO_GOAL
         enter(self._tables, self._room, state)
         return state
@@ -108,20 +113,20 @@ class DenseBreeder:
         return _HOT * float(changes.mean()), _COLD * float(np.quantile(changes, 0.1))
 
 
-def _member(state: State) -> Member:
+def _member(state: DenseState) -> Member:
     return Member(state.places, float(state.figures[COST]), int(state.figures[OVERLOAD]))
 
 
-def _tables(costs: Costs) -> Tables:
+def _tables(costs: Costs) -> DenseTables:
     both, even, odd = costs.both_ways.toarray(), costs.even(), costs.odd()
     terms, distances = [both], even
-    checkpoint()
+    may_stop()
     if odd.any() and (net := costs.net_flows()).nnz:
         terms, distances = [both, net.toarray()], np.hstack([even, odd])
     rows, others = np.nonzero(np.logical_or.reduce([term != 0 for term in terms]))
     n, m = len(both), len(even)
-    checkpoint()
-    return Tables(
+    may_stop()
+    return DenseTables(
         rows.searchsorted(np.arange(n + 1)).astype(np.uint32),
         others.astype(np.uint32),
         np.stack([term[rows, others] for term in terms], axis=1),

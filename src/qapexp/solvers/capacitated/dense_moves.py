@@ -10,15 +10,14 @@ import numpy as np
 
 from qapexp.host.jit import inner_jit, lean_jit
 from qapexp.solvers.capacitated.room import Index, Room, added_overload, is_open, pick
-from qapexp.solvers.multilevel.annealing import NOISE
-from qapexp.solvers.xorshift import shuffled
+from qapexp.solvers.xorshift import NOISE, shuffled
 
 Array = np.ndarray
-COST, BEST, PRICE, OVERLOAD = range(4)  # the entries of `State.figures`
+COST, BEST, PRICE, OVERLOAD = range(4)  # the entries of `DenseState.figures`
 _EXCHANGE_ODDS = 0.25  # for each sweep
 
 
-class Tables(NamedTuple):
+class DenseTables(NamedTuple):
     starts: Array  # with `others`, the pairs that have a flow, in compressed rows
     others: Array
     weights: Array  # [pair, 0]: the flow both ways. [pair, 1], if needed: the net flow
@@ -38,7 +37,7 @@ class Regime(NamedTuple):
     fall: float
 
 
-class State(NamedTuple):
+class DenseState(NamedTuple):
     places: Array
     loads: Array
     ties: Array
@@ -47,7 +46,7 @@ class State(NamedTuple):
 
 
 @lean_jit(inline="always", fastmath=True)
-def change(tables: Tables, ties: Array, i: Index, old: Index, new: Index) -> float:
+def change(tables: DenseTables, ties: Array, i: Index, old: Index, new: Index) -> float:
     """What moving facility i alone adds."""
     total = tables.linear[i, new] - tables.linear[i, old]
     for k in range(ties.shape[1]):
@@ -56,7 +55,7 @@ def change(tables: Tables, ties: Array, i: Index, old: Index, new: Index) -> flo
 
 
 @inner_jit()
-def _move(tables: Tables, room: Room, state: State, i: Index, new: Index) -> None:
+def _move(tables: DenseTables, room: Room, state: DenseState, i: Index, new: Index) -> None:
     old, m, ties = state.places[i], len(state.loads), state.ties
     state.places[i] = new
     state.loads[old] -= room.sizes[i]
@@ -69,7 +68,7 @@ def _move(tables: Tables, room: Room, state: State, i: Index, new: Index) -> Non
 
 
 @lean_jit(fastmath=True)
-def enter(tables: Tables, room: Room, state: State) -> None:
+def enter(tables: DenseTables, room: Room, state: DenseState) -> None:
     """Works out the rest of the state from its places. The rest must be zero."""
     places, loads, ties, figures = state.places, state.loads, state.ties, state.figures
     for i in range(len(places)):
@@ -86,7 +85,7 @@ def enter(tables: Tables, room: Room, state: State) -> None:
 
 @lean_jit(fastmath=True, no_cpython_wrapper=True)
 def _exchange(
-    tables: Tables, room: Room, state: State, a: Index, b: Index, allowance: float
+    tables: DenseTables, room: Room, state: DenseState, a: Index, b: Index, allowance: float
 ) -> None:
     """All who are at a go to b, and the other way round, if that adds no more than `allowance`."""
     places, ties, figures = state.places, state.ties, state.figures
@@ -109,7 +108,9 @@ def _exchange(
 
 
 @lean_jit(fastmath=True)
-def sweep(tables: Tables, room: Room, state: State, sweeps: int, regime: Regime, seed: int) -> None:
+def sweep(
+    tables: DenseTables, room: Room, state: DenseState, sweeps: int, regime: Regime, seed: int
+) -> None:
     heat = regime.heat
     places, loads, ties, best, figures = state
     n, m, bits = len(places), len(loads), np.uint64(seed)

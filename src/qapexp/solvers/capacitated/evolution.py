@@ -8,7 +8,7 @@ import numpy as np
 
 from qapexp.host.cores import thread_count
 from qapexp.host.threads import side_by_side
-from qapexp.solvers.capacitated.breeding import Birth, Breeder, Brief, Member
+from qapexp.solvers.capacitated.breeding import Birth, Breeder, ChildRequest, Member
 from qapexp.solvers.capacitated.population import Population
 from qapexp.solvers.monitor import Monitor, Stages, search_clock
 
@@ -31,7 +31,7 @@ class _Lane:
 
     def begin(self, population: Population, end: float) -> None:
         self.parents, self.child = population.parents(self._rng), None
-        self._birth = self._breeder.child(Brief(self.parents, self._rng, self.stages, end))
+        self._birth = self._breeder.child(ChildRequest(self.parents, self._rng, self.stages, end))
 
     def step(self) -> None:
         assert self._birth

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 
 from qapexp.host.jit import lean_jit
 from qapexp.solvers.capacitated.room import Room, new_seed, pick
+from qapexp.solvers.graph.placement import Net
 from qapexp.solvers.monitor import Stages
-from qapexp.solvers.multilevel.placement import Net
 from qapexp.solvers.xorshift import shuffled
 
 Array = np.ndarray
@@ -21,7 +21,7 @@ _STALLED = 0.9  # of the nodes, above which a further level is not worth it
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class SizedLevel:
     net: Net
     room: Room
     linear: Array  # of size 0 if there is none
@@ -46,8 +46,13 @@ class Level:
 
 
 def coarsen(
-    level: Level, labels: Array, fewest: int, largest: int, rng: np.random.Generator, stages: Stages
-) -> Generator[None, None, list[Level]]:
+    level: SizedLevel,
+    labels: Array,
+    fewest: int,
+    largest: int,
+    rng: np.random.Generator,
+    stages: Stages,
+) -> Generator[None, None, list[SizedLevel]]:
     """Down to `fewest` nodes, of size `largest` at most. Only those with equal labels merge."""
     levels = [level]
     while level.n > fewest:
@@ -61,7 +66,9 @@ def coarsen(
     return levels
 
 
-def _coarser(level: Level, labels: Array, largest: int, rng: np.random.Generator) -> Level:
+def _coarser(
+    level: SizedLevel, labels: Array, largest: int, rng: np.random.Generator
+) -> SizedLevel:
     net, room, n = level.net, level.room, level.n
     most = min(largest, int(_GROWTH * room.sizes.mean() + 0.5))
     parents, scratch = np.full(n, -1, np.int32), np.empty((2, n + 1), np.int32)
@@ -76,7 +83,7 @@ def _coarser(level: Level, labels: Array, largest: int, rng: np.random.Generator
     linear = level.linear
     if linear.size:
         linear = csr_array((np.ones(n, np.float32), (parents, np.arange(n))), (count, n)) @ linear
-    return Level(
+    return SizedLevel(
         Net(coarse.starts, coarse.others[:edges].copy(), coarse.weights[:edges].copy()),
         room._replace(sizes=np.bincount(parents, room.sizes).astype(np.int64), kinds=kinds),
         linear,

@@ -8,8 +8,7 @@ from qapexp.host.jit import lean_jit
 from qapexp.problem.topology import Points, Shape
 from qapexp.solvers.capacitated.costs import Costs
 from qapexp.solvers.capacitated.room import Index, Room
-from qapexp.solvers.multilevel.annealing import apart
-from qapexp.solvers.multilevel.space import Metric, Space, metric_of, nearest_in
+from qapexp.solvers.graph.space import Metric, Space, apart, metric_of, nearest_in
 
 Array = np.ndarray
 _MOST_TABULATED = 2048  # locations, above which a table of their distances misses the cache

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from qapexp.solvers.capacitated.breeding import Birth, Breeder, Brief, Member
+from qapexp.solvers.capacitated.breeding import Birth, Breeder, ChildRequest, Member
 
 _LEAD = 4  # times as much of the time goes to the kind that made the best child so far
 
@@ -21,14 +21,14 @@ class Race:
     def member(self, places: np.ndarray) -> Member:
         return self._breeders[0].member(places)
 
-    def child(self, brief: Brief) -> Birth:
+    def child(self, request: ChildRequest) -> Birth:
         if self._by_clock:
             turn = int((self._seconds + 1e-3 * self._busy).argmin())
         else:
-            turn = int(brief.rng.integers(len(self._breeders)))
+            turn = int(request.rng.integers(len(self._breeders)))
         self._busy[turn] += 1
         began = time.perf_counter()
-        child = self.member((yield from self._breeders[turn].child(brief)).places)
+        child = self.member((yield from self._breeders[turn].child(request)).places)
         self._busy[turn] -= 1
         if child.rank < self._best:
             self._leader, self._best = turn, child.rank

@@ -6,9 +6,9 @@ from collections.abc import Generator
 import numpy as np
 
 from qapexp.solvers.capacitated import balancing, boundary
-from qapexp.solvers.capacitated.boundary import RECENT, State
-from qapexp.solvers.capacitated.breeding import Brief, stretches
-from qapexp.solvers.capacitated.levels import Level
+from qapexp.solvers.capacitated.boundary import RECENT, BoundaryState
+from qapexp.solvers.capacitated.breeding import ChildRequest, stretches
+from qapexp.solvers.capacitated.levels import SizedLevel
 from qapexp.solvers.capacitated.machine import Machine
 from qapexp.solvers.capacitated.packing import relieved
 from qapexp.solvers.capacitated.room import new_seed
@@ -23,10 +23,10 @@ _PATIENCE = 12  # passes of balancing that gain nothing
 _EDGES_AT_ONCE = 2_000_000  # that sweeps may cover between two pauses
 
 
-def entered(machine: Machine, level: Level, places: Array) -> tuple[State, float]:
+def entered(machine: Machine, level: SizedLevel, places: Array) -> tuple[BoundaryState, float]:
     """With its cost."""
     m = len(level.room.limits)
-    state = State(
+    state = BoundaryState(
         places.astype(np.int32),
         np.zeros(m, np.int64),
         np.zeros(len(places), np.int32),
@@ -39,11 +39,11 @@ def entered(machine: Machine, level: Level, places: Array) -> tuple[State, float
 class Refinement:
     """Of one child. Each level gets `sweeps`, unless the time runs out."""
 
-    def __init__(self, machine: Machine, sweeps: int, brief: Brief) -> None:
-        self._machine, self._sweeps, self._brief = machine, sweeps, brief
+    def __init__(self, machine: Machine, sweeps: int, request: ChildRequest) -> None:
+        self._machine, self._sweeps, self._request = machine, sweeps, request
 
     def run(
-        self, levels: list[Level], places: Array, heats: list[float]
+        self, levels: list[SizedLevel], places: Array, heats: list[float]
     ) -> Generator[None, None, Array]:
         """`places` are those of the last level, and each level begins at its own heat."""
         top, pressures = levels[0], np.zeros(len(levels[0].room.limits))
@@ -59,7 +59,7 @@ class Refinement:
         return state.places
 
     def _anneal(
-        self, level: Level, state: State, heat: float, hardest: float, share: float
+        self, level: SizedLevel, state: BoundaryState, heat: float, hardest: float, share: float
     ) -> Generator[None, None, None]:
         size, weight = float(level.room.sizes.mean()) or 1.0, self._weight(level)
         # The pulls of many edges add up like a random walk.
@@ -69,55 +69,64 @@ class Refinement:
             self.sweep(level, state, weight * heat * (_COLD / heat) ** done, give**-2.0)
             yield
 
-    def _squeeze(self, top: Level, state: State) -> Generator[None, None, None]:
+    def _squeeze(self, top: SizedLevel, state: BoundaryState) -> Generator[None, None, None]:
         """Ever harder walls. Unequal sizes fit them by swaps, where a chain would overshoot."""
         give, heats = _HARD * float(top.room.sizes.mean()), np.full(4, self._weight(top) * _COLD)
         for _ in range(_SQUEEZES):
-            if not top.room.excess(state.loads) or self._brief.seconds_left() < 0:
+            if not top.room.excess(state.loads) or self._request.seconds_left() < 0:
                 return
             give *= _SQUEEZE
             self.sweep(top, state, heats, np.full(len(heats), give**-2.0), swaps=True)
             yield
 
-    def _balanced(self, top: Level, state: State) -> Generator[None, None, State]:
-        least, idle, brief = math.inf, 0, self._brief
+    def _balanced(
+        self, top: SizedLevel, state: BoundaryState
+    ) -> Generator[None, None, BoundaryState]:
+        least, idle, request = math.inf, 0, self._request
         while overload := top.room.excess(state.loads):
             least, idle = min(least, overload), 0 if overload < least else idle + 1
-            with brief.stages.timed("balance"):
-                if idle > _PATIENCE or brief.seconds_left() < 0:
-                    places = relieved(top.room, state.places, brief.rng)
+            with request.stages.timed("balance"):
+                if idle > _PATIENCE or request.seconds_left() < 0:
+                    places = relieved(top.room, state.places, request.rng)
                     return entered(self._machine, top, places)[0]
                 self.pass_on(top, state)
             yield
         return state
 
-    def _quench(self, top: Level, state: State) -> Generator[None, None, None]:
+    def _quench(self, top: SizedLevel, state: BoundaryState) -> Generator[None, None, None]:
         """Mends what the balancing did."""
         for done in self._schedule(top, 5 + self._sweeps // 10, 0.8):
             self.sweep(top, state, self._weight(top) * _COLD * (1 - done), np.zeros(len(done)))
             yield
 
-    def _schedule(self, level: Level, sweeps: int, share: float) -> Generator[Array, None, None]:
+    def _schedule(
+        self, level: SizedLevel, sweeps: int, share: float
+    ) -> Generator[Array, None, None]:
         """For each stretch, how much is done after each of its sweeps."""
         at_once = _EDGES_AT_ONCE // (len(level.net.others) + level.n + len(level.room.limits))
-        for start, end, count in stretches(sweeps, at_once, share * self._brief.seconds_left()):
+        for start, end, count in stretches(sweeps, at_once, share * self._request.seconds_left()):
             yield start + (end - start) / count * np.arange(1, count + 1)
 
     def sweep(
-        self, level: Level, state: State, heats: Array, stiffnesses: Array, swaps: bool = False
+        self,
+        level: SizedLevel,
+        state: BoundaryState,
+        heats: Array,
+        stiffnesses: Array,
+        swaps: bool = False,
     ) -> None:
-        net, room, seed = level.net, level.room, new_seed(self._brief.rng)
+        net, room, seed = level.net, level.room, new_seed(self._request.rng)
         swaps = swaps or bool(room.usual_limit() < _SWAPS_BELOW * room.sizes.mean())
-        with self._brief.stages.timed("anneal"):
+        with self._request.stages.timed("anneal"):
             boundary.sweep(
                 net, self._machine, level.linear, room, state, heats, stiffnesses, swaps, seed
             )
 
-    def pass_on(self, level: Level, state: State) -> None:
+    def pass_on(self, level: SizedLevel, state: BoundaryState) -> None:
         toll = 0.01 * self._weight(level) * self._machine.step
         balancing.pass_on(level.net, self._machine, level.linear, level.room, state, toll)
 
-    def _weight(self, level: Level) -> float:
+    def _weight(self, level: SizedLevel) -> float:
         """Of a typical edge, to which the heat is in proportion."""
         weights = level.net.weights[:: 1 + len(level.net.weights) // 5000]
         if len(weights):

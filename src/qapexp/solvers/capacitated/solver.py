@@ -9,8 +9,8 @@ import numpy as np
 import psutil
 
 from qapexp.errors import QapError
-from qapexp.host.checkpoints import checkpoints_call
 from qapexp.host.compiling import compiling
+from qapexp.host.stopping import stopping_by
 from qapexp.opencl.devices import Device, sequential_device
 from qapexp.problem.matrix import MAX_SIZE
 from qapexp.problem.problem import Problem
@@ -99,7 +99,7 @@ def _evolve(task: Task, dense: bool, sparse: bool) -> Statistics:
         monitor.offer_places(task.start_places(rng))
     try:
         monitor.require_more()
-        with stages.timed("prepare"), checkpoints_call(monitor.check):
+        with stages.timed("prepare"), stopping_by(monitor.check):
             evolution = prepare(task, dense, sparse, search_clock() - began, rng)
     except Expired:
         return Statistics(dict(stages))

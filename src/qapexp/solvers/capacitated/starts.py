@@ -7,12 +7,12 @@ import numpy as np
 
 from qapexp.problem.storage import SquareMatrix
 from qapexp.problem.topology import Lattice
-from qapexp.solvers.capacitated.breeding import Brief
-from qapexp.solvers.capacitated.levels import Level
-from qapexp.solvers.multilevel.layout_start import STYLES, LayoutStart, compile_layouts
-from qapexp.solvers.multilevel.placement import Placement
-from qapexp.solvers.multilevel.recursive_partition import metis_parts, toward_pins
-from qapexp.solvers.multilevel.space import NO_TABLE, Space, metric_of, space_of
+from qapexp.solvers.capacitated.breeding import ChildRequest
+from qapexp.solvers.capacitated.levels import SizedLevel
+from qapexp.solvers.graph.layout_start import STYLES, LayoutStart, compile_layouts
+from qapexp.solvers.graph.placement import Placement
+from qapexp.solvers.graph.recursive_partition import metis_parts, toward_pins
+from qapexp.solvers.graph.space import NO_TABLE, Space, metric_of, space_of
 
 Array = np.ndarray
 _CANDIDATES = 3  # random layouts for one start. The population holds more
@@ -32,16 +32,16 @@ class Starts:
         self.use_metis = space.levels is not None
         self._made = itertools.count()
 
-    def places(self, level: Level, brief: Brief) -> Array:
+    def places(self, level: SizedLevel, request: ChildRequest) -> Array:
         """They keep the pins and rules, but the capacities only roughly."""
         if self._levels is not None:
-            return level.room.lawful(_cut(level, self._levels, brief.rng), brief.rng)
-        turn = int(brief.rng.integers(2)) if brief.end == math.inf else next(self._made)
-        places = _laid_out(level, self._charts[turn % len(self._charts)], brief)
-        return level.room.lawful(places, brief.rng)
+            return level.room.lawful(_cut(level, self._levels, request.rng), request.rng)
+        turn = int(request.rng.integers(2)) if request.end == math.inf else next(self._made)
+        places = _laid_out(level, self._charts[turn % len(self._charts)], request)
+        return level.room.lawful(places, request.rng)
 
 
-def _cut(level: Level, levels: Array, rng: np.random.Generator) -> Array:
+def _cut(level: SizedLevel, levels: Array, rng: np.random.Generator) -> Array:
     graph, room = level.graph().maximum(0), level.room
     graph.eliminate_zeros()
     graph.data = np.ceil(graph.data * (_WEIGHT_UNITS / (graph.data.sum() or 1)))
@@ -69,7 +69,7 @@ def _cut(level: Level, levels: Array, rng: np.random.Generator) -> Array:
     return places
 
 
-def _in_use(level: Level, levels: Array) -> Array:
+def _in_use(level: SizedLevel, levels: Array) -> Array:
     """As few locations as will do: whole subtrees, those with pins first, and then the largest."""
     room, keys = level.room, []
     pins = -1 - room.kinds[room.kinds < 0]
@@ -106,9 +106,9 @@ def _split(items: Array, parts: Array, count: int) -> list[Array]:
     return np.split(items[np.argsort(parts, kind="stable")], ends)
 
 
-def _laid_out(level: Level, chart: Array, brief: Brief) -> Array:
+def _laid_out(level: SizedLevel, chart: Array, request: ChildRequest) -> Array:
     """Each location becomes a number of slots at one point, and a node fills some of those."""
-    rng, room, total = brief.rng, level.room, float(level.room.limits.sum(dtype=np.float64))
+    rng, room, total = request.rng, level.room, float(level.room.limits.sum(dtype=np.float64))
     unit = max(room.sizes.sum() / (2 * level.n), total / (16 * level.n + 4 * len(chart))) or 1.0
     slots = np.diff(np.ceil(np.cumsum(room.limits + 1e-9) / unit), prepend=0).astype(np.int64)
     owners = np.repeat(np.arange(len(chart)), slots)
@@ -123,5 +123,5 @@ def _laid_out(level: Level, chart: Array, brief: Brief) -> Array:
     space, order = Space(metric_of(points), 1, points), np.arange(level.n)
     placement = Placement(level.graph(), space, NO_TABLE, pinned, pins, order, exchanged=False)
     style = STYLES[rng.integers(len(STYLES))]
-    start, reserve = LayoutStart(placement, points, 1, volumes), brief.seconds_left() / 2
-    return owners[start.lay_out(style, rng, lambda: brief.seconds_left() < reserve, _CANDIDATES)]
+    start, reserve = LayoutStart(placement, points, 1, volumes), request.seconds_left() / 2
+    return owners[start.lay_out(style, rng, lambda: request.seconds_left() < reserve, _CANDIDATES)]

@@ -12,7 +12,7 @@ from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.exact import tree as nodes
 from qapexp.solvers.exact.limits import SURELY_QUICK
 from qapexp.solvers.exact.root import Root
-from qapexp.solvers.exact.tree import BRANCHED, DEPTH, NODES, WORK, Tree, new_tree
+from qapexp.solvers.exact.tree import BRANCHED, DEPTH, NODES, WORK, SearchTree, new_tree
 
 ROUND_WORK = 1_500_000  # cells that a thread visits before they all meet: about 10 ms
 _ROOT_RISE = 0.002  # of the room, below which a round at the root no longer pays
@@ -89,7 +89,7 @@ class Prover:
         self._share_out()
         busy = [tree for tree in self._trees if self._open_depths(tree)]
 
-        def work(tree: Tree) -> bool:
+        def work(tree: SearchTree) -> bool:
             return nodes.search(tree, self.symmetries, self.cut, ROUND_WORK)
 
         for tree, at_a_leaf in zip(busy, side_by_side(work, busy, threads), strict=True):
@@ -154,7 +154,7 @@ class Prover:
                 self.weigh(tree.places)
         return int(tree.counters[WORK]) - before
 
-    def _enter(self, tree: Tree, depth: int, facility: int, location: int) -> bool:
+    def _enter(self, tree: SearchTree, depth: int, facility: int, location: int) -> bool:
         if tree.singles[depth, facility, location] >= self.cut - tree.bounds[depth]:
             return False
         tree.children[depth, 0] = facility, location, tree.bounds[depth]
@@ -171,7 +171,7 @@ class Prover:
                 self._found(places)
 
     @staticmethod
-    def _open_depths(tree: Tree) -> list[int]:
+    def _open_depths(tree: SearchTree) -> list[int]:
         pending = tree.pending[: tree.counters[DEPTH] + 1]
         return list(np.flatnonzero(pending[:, 0] < pending[:, 1]).tolist())
 
@@ -190,14 +190,14 @@ class Prover:
             _hand_over(self._trees[k], idle, depth)
 
 
-def _copy_node(giver: Tree, taker: Tree, depth: int) -> None:
+def _copy_node(giver: SearchTree, taker: SearchTree, depth: int) -> None:
     for name in ("singles", "bounds", "free", "orbits", "children", "shares"):
         getattr(taker, name)[depth] = getattr(giver, name)[depth]
     own = slice(*giver.starts[depth : depth + 2])
     taker.pairs[own], taker.places[:] = giver.pairs[own], giver.places
 
 
-def _hand_over(giver: Tree, taker: Tree, depth: int) -> None:
+def _hand_over(giver: SearchTree, taker: SearchTree, depth: int) -> None:
     _copy_node(giver, taker, depth)
     first, end = giver.pending[depth]
     giver.pending[depth, 1] = middle = (first + end) // 2

@@ -12,7 +12,7 @@ from qapexp.solvers.exact.ascent import ascend, settle
 from qapexp.solvers.exact.assignment import BARRED
 from qapexp.solvers.exact.cubic_bounds import TOLERANCE
 from qapexp.solvers.exact.symmetry import Symmetry, find_symmetry
-from qapexp.solvers.exact.tree import Tree, new_tree
+from qapexp.solvers.exact.tree import SearchTree, new_tree
 
 _BITS = 49  # for the sum of the largest values that a goal's terms can have
 BEYOND = 2 ** (_BITS + 1)  # any cost
@@ -46,7 +46,7 @@ class Root:
         """With whole numbers, any two goals differ by a multiple of it."""
         return math.gcd(*(int(np.gcd.reduce(each, axis=None)) for each in self._unscaled)) or 1
 
-    def fill(self, tree: Tree) -> None:
+    def fill(self, tree: SearchTree) -> None:
         """As the node at depth 0."""
         (pairs, singles), n, apart = self.costs(), self.n, ~np.eye(self.n, dtype=bool)
         floors, lowest = pairs[:, apart].min(axis=1), singles.min(axis=1)
@@ -54,7 +54,7 @@ class Root:
         tree.singles[0] = np.where(self.barred, BARRED, singles - lowest[:, None])
         tree.bounds[0], tree.free[0] = floors.sum() + lowest.sum(), np.arange(n)
 
-    def ascend(self, tree: Tree, cut: int, first: bool) -> float:
+    def ascend(self, tree: SearchTree, cut: int, first: bool) -> float:
         """One round at depth 0. Returns the share of the room below `cut` that it closes."""
         room, singles = cut - int(tree.bounds[0]), tree.singles[0]
         if room <= 0:

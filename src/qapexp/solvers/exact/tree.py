@@ -31,7 +31,7 @@ _GROWTH = 5  # a subtree is taken to grow with this power of its room
 _NODE_CELLS = 4_000_000  # that one node's ascent may visit, so that the clock is heeded
 
 
-class Tree(NamedTuple):
+class SearchTree(NamedTuple):
     """The path to the present node. All but the last five are indexed by depth."""
 
     starts: Array  # of each depth's pairs
@@ -49,12 +49,12 @@ class Tree(NamedTuple):
     workspace: Workspace
 
 
-def new_tree(n: int) -> Tree:
+def new_tree(n: int) -> SearchTree:
     def zeros(*shape: int) -> Array:
         return np.zeros(shape, np.int64)
 
     starts = np.cumsum([0, *(pair_cells(n - depth) for depth in range(n))])
-    return Tree(
+    return SearchTree(
         starts=starts,
         singles=zeros(n, n, n),
         bounds=zeros(n),
@@ -72,7 +72,7 @@ def new_tree(n: int) -> Tree:
 
 
 @lean_jit()
-def search(tree: Tree, symmetries: tuple[Symmetry, Symmetry], cut: int, work: int) -> bool:
+def search(tree: SearchTree, symmetries: tuple[Symmetry, Symmetry], cut: int, work: int) -> bool:
     """Go on for about this much work. True means that `places` may cost less than `cut`."""
     depth, end = tree.counters[DEPTH], tree.counters[WORK] + work
     outcome = CUT
@@ -90,7 +90,7 @@ def search(tree: Tree, symmetries: tuple[Symmetry, Symmetry], cut: int, work: in
 
 @lean_jit()
 def enter(
-    tree: Tree, symmetries: tuple[Symmetry, Symmetry], depth: int, child: int, cut: int
+    tree: SearchTree, symmetries: tuple[Symmetry, Symmetry], depth: int, child: int, cut: int
 ) -> int:
     """Make a child of the node at `depth`, bound it, and choose its own children."""
     m, below = len(tree.places) - depth, depth + 1
@@ -120,7 +120,7 @@ def enter(
 
 
 @inner_jit()
-def _bar_earlier_children(tree: Tree, depth: int, child: int) -> None:
+def _bar_earlier_children(tree: SearchTree, depth: int, child: int) -> None:
     m, orbits = len(tree.places) - depth, tree.orbits[depth]
     i, k = tree.children[depth, child, 0], tree.children[depth, child, 1]
     for earlier in range(child):
@@ -133,7 +133,7 @@ def _bar_earlier_children(tree: Tree, depth: int, child: int) -> None:
 
 
 @inner_jit()
-def _raise_bound(tree: Tree, depth: int, cut: int) -> bool:
+def _raise_bound(tree: SearchTree, depth: int, cut: int) -> bool:
     """Ascend while that pays. Returns whether the node is still open."""
     m, pairs = len(tree.places) - depth, tree.pairs[tree.starts[depth] :]
     whole = cut - tree.bounds[0]
@@ -152,7 +152,7 @@ def _raise_bound(tree: Tree, depth: int, cut: int) -> bool:
 
 @lean_jit()
 def branch(
-    tree: Tree, symmetries: tuple[Symmetry, Symmetry], depth: int, cut: int, least: int
+    tree: SearchTree, symmetries: tuple[Symmetry, Symmetry], depth: int, cut: int, least: int
 ) -> int:
     """On the facility or location whose children promise the least work."""
     m, room, rises = len(tree.places) - depth, cut - tree.bounds[depth], tree.scratch[1]

@@ -12,18 +12,17 @@ import numpy as np
 from qapexp.host.compiling import compiling
 from qapexp.host.jit import lean_jit
 from qapexp.host.threads import side_by_side
-from qapexp.solvers.multilevel.placement import Net, Placement
-from qapexp.solvers.multilevel.space import Metric
-from qapexp.solvers.xorshift import shuffled
+from qapexp.solvers.graph.placement import Net, Placement
+from qapexp.solvers.graph.space import Metric, apart
+from qapexp.solvers.xorshift import NOISE, shuffled
 
 Array = np.ndarray
 Index = int | np.uint32  # unsigned spares Numba its test for negative indices
-NOISE = -np.log((np.arange(4096, dtype=np.float32) + 0.5) / 4096)  # exponential quantiles
 _EMPTY = -1
 _SMALLEST_STRETCH = 64
 
 
-class Ground(NamedTuple):
+class SweepTables(NamedTuple):
     net: Net
     metric: Metric
     near: Array
@@ -37,20 +36,6 @@ class View(NamedTuple):
     places: Array
     holders: Array
     at: Array  # each node's point, which saves a look-up for each edge
-
-
-@lean_jit(inline="always", fastmath=True)
-def apart(metric: Metric, points: Array, here: Index, at: Array, node: int) -> np.float32:
-    if metric.table.size:
-        return metric.table[np.uint32(points[here, 0]), np.uint32(at[node, 0])]
-    total = np.float32(0)
-    for axis in range(len(metric.weights)):
-        step = abs(points[here, axis] - at[node, axis])
-        if metric.straight:
-            total += step * step
-        else:
-            total += metric.weights[axis] * min(min(step, metric.periods[axis] - step), metric.cap)
-    return np.sqrt(total) if metric.straight else total
 
 
 @lean_jit(inline="always", fastmath=True)
@@ -84,7 +69,7 @@ def _target(net: Net, near: Array, places: Array, node: int, bits: np.uint64, re
 
 @lean_jit(fastmath=True)
 def _sweeps(
-    ground: Ground,
+    tables: SweepTables,
     view: View,
     nodes: Array,
     low: int,
@@ -94,7 +79,7 @@ def _sweeps(
     seed: int,
 ) -> int:
     """Metropolis sweeps over `nodes`, in the `size` places from `low` on. Counts the moves."""
-    net, metric, near, linear, free = ground
+    net, metric, near, linear, free = tables
     places, holders, at = view
     m, moves, bits = len(holders), 0, np.uint64(seed) | np.uint64(1)
     for heat in heats:
@@ -163,7 +148,7 @@ class Annealer:
         free = np.ones(m, bool)
         free[rank[placement.pins]] = False
         linear = placement.linear
-        self._ground = Ground(
+        self._tables = SweepTables(
             Net.of(placement.graph[order][:, order]),
             metric._replace(points=metric.points[curve]),
             rank[near[curve]],
@@ -179,10 +164,10 @@ class Annealer:
         self._lists = np.empty((count, n), np.uint32)
         self.moves = 0
         with compiling("the multilevel search"):
-            _cost(self._ground.net, self._ground.metric, self.places[:0], self._views[0].at)
+            _cost(self._tables.net, self._tables.metric, self.places[:0], self._views[0].at)
             view, nobody = self._views[0], self._lists[0, :0]
-            _enter(self._ground.metric, self.places[:0], free, 0, 0, view, nobody)
-            _sweeps(self._ground, view, nobody, 0, 0, np.zeros(0, np.float32), 1, 1)
+            _enter(self._tables.metric, self.places[:0], free, 0, 0, view, nobody)
+            _sweeps(self._tables, view, nobody, 0, 0, np.zeros(0, np.float32), 1, 1)
 
     def answer(self) -> Array:
         places = np.empty(len(self.places), np.int64)
@@ -191,8 +176,8 @@ class Annealer:
 
     def lengths(self) -> tuple[float, float]:
         """The mean length of an edge, by weight, and the typical shortest step of a node."""
-        ground, places = self._ground, self.places
-        metric, net = ground.metric, ground.net._replace(weights=np.abs(ground.net.weights))
+        tables, places = self._tables, self.places
+        metric, net = tables.metric, tables.net._replace(weights=np.abs(tables.net.weights))
         total = float(net.weights.sum()) / 2
         mean = abs(_cost(net, metric, places, metric.points[places])) / total if total else 0.0
         some = np.linspace(0, len(self._curve) - 2, 200).astype(np.int32)
@@ -202,14 +187,14 @@ class Annealer:
         ends = np.stack([some, some + 1], axis=1)
         steps = np.array([abs(_cost(pair, metric, each, metric.points[each])) for each in ends])
         step = float(np.median(steps[steps > 0])) if steps.any() else mean
-        if ground.linear.size and not mean:
-            mean = step = float(ground.linear.std())
+        if tables.linear.size and not mean:
+            mean = step = float(tables.linear.std())
         return mean, step or 1.0
 
     def reach(self) -> float:
         """How far apart along the curve an edge's ends lie, on average."""
-        net = self._ground.net
-        if self._ground.linear.size or not len(net.others):
+        net = self._tables.net
+        if self._tables.linear.size or not len(net.others):
             return len(self._curve)
         return float(
             np.abs(np.repeat(self.places, np.diff(net.starts)) - self.places[net.others]).mean()
@@ -217,7 +202,7 @@ class Annealer:
 
     def sweep(self, heats: Array, reach: int, rng: np.random.Generator, threads: int) -> None:
         """One round: a sweep at each of `heats`. Hops along the curve go up to 2 ** `reach`."""
-        count, m, ground, places = len(self._views), len(self._curve), self._ground, self.places
+        count, m, tables, places = len(self._views), len(self._curve), self._tables, self.places
         # Stretches with equally many nodes, from a new place each round.
         sample = np.sort(places[:: max(1, len(places) // 512)])
         picks = (rng.integers(len(sample)) + np.arange(count) * len(sample) // count) % len(sample)
@@ -228,8 +213,8 @@ class Annealer:
         def work(k: int) -> tuple[Array, int]:
             view, stretch = self._views[k], (lows[k], sizes[k])
             nodes = self._lists[k]
-            nodes = nodes[: _enter(ground.metric, places, ground.free, *stretch, view, nodes)]
-            return nodes, _sweeps(ground, view, nodes, *stretch, heats, reach, seeds[k])
+            nodes = nodes[: _enter(tables.metric, places, tables.free, *stretch, view, nodes)]
+            return nodes, _sweeps(tables, view, nodes, *stretch, heats, reach, seeds[k])
 
         for view, (nodes, moves) in zip(
             self._views, side_by_side(work, range(count), threads), strict=True

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qapexp.host.cores import thread_count
+from qapexp.solvers.graph.layout_start import STYLES, LayoutStart
+from qapexp.solvers.graph.placement import Placement, build_placement
+from qapexp.solvers.graph.recursive_partition import partition
 from qapexp.solvers.monitor import Offer, Stages, search_clock
 from qapexp.solvers.multilevel.annealing import Annealer
-from qapexp.solvers.multilevel.layout_start import STYLES, LayoutStart
-from qapexp.solvers.multilevel.placement import Placement, build_placement
-from qapexp.solvers.multilevel.recursive_partition import partition
 from qapexp.solvers.task import Task
 
 _STARTS_SHARE = 0.25  # of the time that is left, after which no new start is begun

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoints_call
 from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
+from qapexp.host.stopping import stopping_by
 from qapexp.opencl.devices import Device, sequential_device
 from qapexp.problem.problem import Problem
 from qapexp.problem.storage import Dense
@@ -46,7 +46,7 @@ def run_multilevel(task: Task) -> Statistics:
     began = search_clock()
     first = monitor.offer_places(task.start_places(rng))
     search = None
-    with suppress(Expired), checkpoints_call(monitor.check):
+    with suppress(Expired), stopping_by(monitor.check):
         if not monitor.reason():
             with stages.timed("prepare"):
                 search = Search(task, rng, stages, offer_seconds=search_clock() - began)

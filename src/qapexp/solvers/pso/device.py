@@ -8,7 +8,7 @@ from qapexp.opencl.runtime import Queue, pad
 from qapexp.problem.model import Model
 from qapexp.solvers.pso.layouts import GroupLayout, ItemLayout
 from qapexp.solvers.pso.settings import STAGES, Swarm
-from qapexp.solvers.pso.state import Part, State
+from qapexp.solvers.pso.state import Part, SwarmBuffers
 from qapexp.solvers.pso.state import swarm_bytes as swarm_bytes
 
 _warm: set[object] = set()
@@ -23,7 +23,7 @@ class DeviceSwarm:
         """`tuned` compiles in the goal and the row width: faster, for a build every 16 sizes."""
         with compiling("the OpenCL kernels"):  # a driver may start its threads with the first queue
             self._queue = queue = Queue(device)
-        self._state = state = State(queue, model.n, swarm, seed, threshold)
+        self._state = state = SwarmBuffers(queue, model.n, swarm, seed, threshold)
         layout = GroupLayout if device.layout == "group" else ItemLayout
         self._layout = layout(queue, model, state, tuned)
         self._launch, self._swarm, self._v = self._layout.launch, swarm, state.v

@@ -5,7 +5,7 @@ import numpy as np
 from qapexp.opencl.runtime import Queue, pad
 from qapexp.problem.model import Model
 from qapexp.solvers.pso.settings import SV_CODES, SX_CODES, Swarm
-from qapexp.solvers.pso.state import Part, State
+from qapexp.solvers.pso.state import Part, SwarmBuffers
 
 COMPILED_WIDTH = 64  # wider rows share one build
 
@@ -20,7 +20,7 @@ _LEAST_STRETCH = 4  # particles for each core, below which waiting costs more th
 class ItemLayout:
     """A work-item takes a particle through one stage, or through all of them."""
 
-    def __init__(self, queue: Queue, model: Model, state: State, tuned: bool) -> None:
+    def __init__(self, queue: Queue, model: Model, state: SwarmBuffers, tuned: bool) -> None:
         self._state, width, device = state, state.width, queue.device
         self.can_fuse = device.kind == "cpu"
         flow, distance = _entries(model.flow.T, model.distance, tuned)
@@ -74,7 +74,7 @@ class GroupLayout:
 
     can_fuse = False
 
-    def __init__(self, queue: Queue, model: Model, state: State, tuned: bool) -> None:
+    def __init__(self, queue: Queue, model: Model, state: SwarmBuffers, tuned: bool) -> None:
         self._state, is_local = state, state.width <= _WIDEST_LOCAL
         flow, distance = _entries(model.flow.T, model.distance.T, tuned)
         self.defines: dict[str, object] = {"ENTRY": _c_type(flow), "IS_LOCAL": int(is_local)}

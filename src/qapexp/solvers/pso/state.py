@@ -14,7 +14,7 @@ def swarm_bytes(n: int, swarm: Swarm) -> int:
     return swarm.particles * (4 * n * width + 10 * width + 20) + 24 * width**2
 
 
-class State:
+class SwarmBuffers:
     """Each of the `parts` has its own buffer of V, in `v` under its first particle."""
 
     def __init__(self, queue: Queue, n: int, swarm: Swarm, seed: int, target: int) -> None:

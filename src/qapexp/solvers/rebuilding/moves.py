@@ -7,7 +7,13 @@ early. Here the ends of a heavy flow move together.
 import numpy as np
 
 from qapexp.host.jit import inner_jit, lean_jit
-from qapexp.solvers.rebuilding.tables import BEST, COST, Layout, Scratch, Tables
+from qapexp.solvers.rebuilding.tables import (
+    BEST,
+    COST,
+    FieldLayout,
+    FlowLists,
+    Scratch,
+)
 from qapexp.solvers.xorshift import shuffled
 
 # Results change little between half and twice these values.
@@ -20,7 +26,7 @@ _OUTSIDE = 0.3  # what a tie to a facility that stayed counts for, in choosing w
 
 
 @lean_jit()
-def begin(tables: Tables, layout: Layout) -> None:
+def begin(tables: FlowLists, layout: FieldLayout) -> None:
     for facility in range(len(layout.places)):
         _put(tables, layout, np.uint32(facility), layout.places[facility])
     layout.costs[BEST] = layout.costs[COST]
@@ -28,7 +34,13 @@ def begin(tables: Tables, layout: Layout) -> None:
 
 
 @lean_jit()
-def walk(tables: Tables, layout: Layout, scratch: Scratch, moves: int, heat: float) -> int:
+def walk(
+    tables: FlowLists,
+    layout: FieldLayout,
+    scratch: Scratch,
+    moves: int,
+    heat: float,
+) -> int:
     """Accepts moves by Metropolis's rule. Returns how many of those went uphill."""
     uphill = 0
     for _ in range(moves):
@@ -47,18 +59,18 @@ def walk(tables: Tables, layout: Layout, scratch: Scratch, moves: int, heat: flo
 
 
 @lean_jit(inline="always")
-def _chance(layout: Layout) -> float:
+def _chance(layout: FieldLayout) -> float:
     layout.bits[0] = shuffled(layout.bits[0])
     return float(layout.bits[0] >> np.uint64(11)) * 2.0**-53
 
 
 @lean_jit(inline="always")
-def _below(layout: Layout, count: int) -> np.uint32:
+def _below(layout: FieldLayout, count: int) -> np.uint32:
     return np.uint32(_chance(layout) * count)
 
 
 @inner_jit()
-def _add_fields(tables: Tables, layout: Layout, facility: np.uint32, sign: int) -> None:
+def _add_fields(tables: FlowLists, layout: FieldLayout, facility: np.uint32, sign: int) -> None:
     fields, place = layout.fields, layout.places[facility]
     layout.costs[COST] += sign * fields[facility, place]
     for entry in range(tables.starts[facility], tables.starts[facility + 1]):
@@ -71,13 +83,13 @@ def _add_fields(tables: Tables, layout: Layout, facility: np.uint32, sign: int) 
 
 
 @inner_jit()
-def _put(tables: Tables, layout: Layout, facility: np.uint32, place: np.uint32) -> None:
+def _put(tables: FlowLists, layout: FieldLayout, facility: np.uint32, place: np.uint32) -> None:
     layout.places[facility], layout.holders[place], layout.changed[facility] = place, facility, True
     _add_fields(tables, layout, facility, 1)
 
 
 @inner_jit()
-def _keep(layout: Layout) -> None:
+def _keep(layout: FieldLayout) -> None:
     for facility in range(len(layout.places)):
         if layout.changed[facility]:
             layout.changed[facility], layout.kept_places[facility] = False, layout.places[facility]
@@ -90,7 +102,7 @@ def _keep(layout: Layout) -> None:
 
 
 @inner_jit()
-def _undo(layout: Layout) -> None:
+def _undo(layout: FieldLayout) -> None:
     for facility in range(len(layout.places)):
         if layout.changed[facility]:
             layout.changed[facility], layout.places[facility] = False, layout.kept_places[facility]
@@ -100,7 +112,7 @@ def _undo(layout: Layout) -> None:
 
 
 @inner_jit()
-def _partner(tables: Tables, layout: Layout, facility: np.uint32) -> np.uint32:
+def _partner(tables: FlowLists, layout: FieldLayout, facility: np.uint32) -> np.uint32:
     """One of its neighbours, with odds by their flows."""
     entry, end = tables.starts[facility], tables.starts[facility + 1]
     if entry == end:
@@ -112,7 +124,7 @@ def _partner(tables: Tables, layout: Layout, facility: np.uint32) -> np.uint32:
 
 
 @inner_jit()
-def _choose(tables: Tables, layout: Layout, scratch: Scratch) -> tuple[int, np.uint32]:
+def _choose(tables: FlowLists, layout: FieldLayout, scratch: Scratch) -> tuple[int, np.uint32]:
     """Fills `lifted`. Returns how many they are, and where the first of them is to go."""
     n, lifted, count = len(layout.places), scratch.lifted, 0
     size = int(_LARGEST ** _chance(layout))
@@ -141,7 +153,11 @@ def _choose(tables: Tables, layout: Layout, scratch: Scratch) -> tuple[int, np.u
 
 @inner_jit()
 def _rebuild(
-    tables: Tables, layout: Layout, scratch: Scratch, count: int, target: np.uint32
+    tables: FlowLists,
+    layout: FieldLayout,
+    scratch: Scratch,
+    count: int,
+    target: np.uint32,
 ) -> None:
     """The first goes to `target`. Then whoever is tied most strongly takes their best place."""
     lifted, vacant, pulls = scratch.lifted, scratch.vacant, scratch.pulls
@@ -175,7 +191,7 @@ def _rebuild(
 
 
 @inner_jit()
-def _descend(tables: Tables, layout: Layout, scratch: Scratch, count: int) -> None:
+def _descend(tables: FlowLists, layout: FieldLayout, scratch: Scratch, count: int) -> None:
     """Each that waits makes its best swap, if that gains."""
     for place in range(len(layout.places)):
         scratch.held[place] = layout.fields[layout.holders[place], place]
@@ -199,7 +215,9 @@ def _descend(tables: Tables, layout: Layout, scratch: Scratch, count: int) -> No
 
 
 @inner_jit()
-def _best_swap(tables: Tables, layout: Layout, scratch: Scratch, facility: np.uint32) -> np.uint32:
+def _best_swap(
+    tables: FlowLists, layout: FieldLayout, scratch: Scratch, facility: np.uint32
+) -> np.uint32:
     fields, gains, here = layout.fields, scratch.gains, layout.places[facility]
     for place in range(len(gains)):
         gains[place] = scratch.held[place] - fields[facility, place]
@@ -215,7 +233,13 @@ def _best_swap(tables: Tables, layout: Layout, scratch: Scratch, facility: np.ui
 
 
 @inner_jit()
-def _wake(tables: Tables, layout: Layout, scratch: Scratch, moved: np.uint32, count: int) -> int:
+def _wake(
+    tables: FlowLists,
+    layout: FieldLayout,
+    scratch: Scratch,
+    moved: np.uint32,
+    count: int,
+) -> int:
     """A neighbour waits again with the odds of this flow among all its own."""
     scratch.held[layout.places[moved]] = layout.fields[moved, layout.places[moved]]
     for entry in range(tables.starts[moved], tables.starts[moved + 1]):

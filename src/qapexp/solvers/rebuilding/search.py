@@ -14,7 +14,7 @@ from qapexp.solvers.monitor import SLICE_SECONDS, Stages
 from qapexp.solvers.rebuilding.tables import (
     BEST,
     COST,
-    Layout,
+    FieldLayout,
     build_tables,
     new_layout,
     new_scratch,
@@ -47,7 +47,7 @@ class Rebuilding:
         degree = len(self._tables.neighbours) / terms.n
         self._move_seconds = move_seconds(terms.n, degree, terms.bits == 64)
         self._stages, self._made = Stages(), 0
-        self._layouts: list[Layout] = []
+        self._layouts: list[FieldLayout] = []
         self._scratches = [new_scratch(self._tables) for _ in range(self._threads)]
         self.best_cost = math.inf  # as the monitor counts it, and by its own work alone
         layout = new_layout(self._tables, np.arange(terms.n), self._rng)

@@ -15,7 +15,7 @@ COST, BEST = 0, 1
 _LANES = 32  # rows are padded to this, so that compiled loops have no slow remainder
 
 
-class Tables(NamedTuple):
+class FlowLists(NamedTuple):
     starts: Array  # of each facility's entries in the next four
     neighbours: Array
     flows: Array  # [term, entry]: what the neighbour's fields gain for each unit of distance
@@ -27,7 +27,7 @@ class Tables(NamedTuple):
     nearest: Array  # each location's others, from the nearest on
 
 
-class Layout(NamedTuple):
+class FieldLayout(NamedTuple):
     places: Array
     holders: Array
     fields: Array
@@ -50,7 +50,7 @@ class Scratch(NamedTuple):
     gains: Array
 
 
-def build_tables(terms: Terms) -> Tables:
+def build_tables(terms: Terms) -> FlowLists:
     n, number = terms.n, np.int64 if terms.bits == 64 else np.int32
 
     def padded(matrix: Array) -> Array:
@@ -63,7 +63,7 @@ def build_tables(terms: Terms) -> Tables:
     round_trips = terms.b[0] + terms.b[-1]
     aversion = round_trips * (-1.0 if flows.sum(dtype=np.float64) < 0 else 1.0)
     np.fill_diagonal(aversion, np.inf)
-    return Tables(
+    return FlowLists(
         starts=starts.astype(np.int64),
         neighbours=columns.astype(np.uint32),
         flows=np.ascontiguousarray(flows, number),
@@ -76,10 +76,10 @@ def build_tables(terms: Terms) -> Tables:
     )
 
 
-def new_layout(tables: Tables, places: Array, rng: np.random.Generator) -> Layout:
+def new_layout(tables: FlowLists, places: Array, rng: np.random.Generator) -> FieldLayout:
     """Nothing is placed yet: `moves.begin` does that."""
     places, fields = places.astype(np.uint32), tables.linear
-    return Layout(
+    return FieldLayout(
         places=places,
         holders=places.copy(),
         fields=fields.copy(),
@@ -92,7 +92,7 @@ def new_layout(tables: Tables, places: Array, rng: np.random.Generator) -> Layou
     )
 
 
-def new_scratch(tables: Tables) -> Scratch:
+def new_scratch(tables: FlowLists) -> Scratch:
     n = len(tables.linear)
     lifted, vacant, waiting = np.zeros((3, n), np.uint32)
     is_lifted, is_waiting = np.zeros((2, n), bool)

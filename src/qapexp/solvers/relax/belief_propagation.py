@@ -25,26 +25,26 @@ _DECIDED = 0.6  # the mean belief in each node's favourite, at which the relaxat
 _NODES_AT_ONCE = 128
 
 
-class Edges(NamedTuple):
+class EdgeIndex(NamedTuple):
     starts: Array
     others: Array
     reverse: Array  # the index of the same edge seen from its other end
 
 
-def _edges(matrix: Any) -> Edges:
+def _edges(matrix: Any) -> EdgeIndex:
     from scipy.sparse import triu
 
     upper = triu(abs(matrix) + abs(matrix).T, 1)
     both = (upper + upper.T).tocsr()
     both.sort_indices()
     reverse = np.argsort(both.indices, kind="stable")
-    return Edges(
+    return EdgeIndex(
         both.indptr.astype(np.int64), both.indices.astype(np.uint32), reverse.astype(np.uint32)
     )
 
 
 @jit(error_model="numpy", fastmath=True)
-def _weigh(a: Edges, b: Edges, i: int, messages: Array, evidence: Array) -> None:
+def _weigh(a: EdgeIndex, b: EdgeIndex, i: int, messages: Array, evidence: Array) -> None:
     """Node i's log evidence for each l. Each message into i becomes the share without its edge."""
     width = messages.shape[1]
     claimed = np.ones(width)  # how strongly i's neighbours claim each of the second graph's edges
@@ -81,7 +81,7 @@ def _weigh(a: Edges, b: Edges, i: int, messages: Array, evidence: Array) -> None
 
 @jit(error_model="numpy", fastmath=True)
 def _send(
-    a: Edges, b: Edges, i: int, shares: Array, odds: Array, boost: float, messages: Array
+    a: EdgeIndex, b: EdgeIndex, i: int, shares: Array, odds: Array, boost: float, messages: Array
 ) -> None:
     for e in range(a.starts[i], a.starts[i + 1]):
         theirs, without = odds[a.others[e]], shares[a.reverse[e]]
@@ -107,7 +107,7 @@ def propagate(pair: GraphPair, threads: int, expired: Callable[[], bool]) -> np.
     shares, evidence = np.empty_like(messages), np.zeros((n, n), np.float32)
     beliefs, (rows, columns) = np.full((n, n), 1 / n, np.float32), pair.tags()
     with compiling("the relaxation"):
-        nothing = Edges(np.zeros(2, np.int64), a.others, a.reverse)
+        nothing = EdgeIndex(np.zeros(2, np.int64), a.others, a.reverse)
         _weigh(nothing, b, 0, messages, evidence[0])
         _send(nothing, b, 0, messages, beliefs, boost, shares)
 

@@ -20,12 +20,12 @@ from qapexp.solvers.relax.device import DeviceRelaxation
 from qapexp.solvers.relax.host import HostRelaxation
 from qapexp.solvers.relax.pair import GraphPair, build_pair
 from qapexp.solvers.relax.rounding import nearest_permutation
-from qapexp.solvers.relax.schedule import BALANCED, EAGER, PATIENT, REFINING, Course
+from qapexp.solvers.relax.schedule import BALANCED, EAGER, PATIENT, REFINING, Schedule
 from qapexp.solvers.stop import Expired
 from qapexp.solvers.task import Statistics, Task
 
 if TYPE_CHECKING:
-    from qapexp.solvers.relax.swaps import State, Swaps
+    from qapexp.solvers.relax.swaps import Pairing, Swaps
 
 _CONVINCING = 0.75  # of the most that the weights allow; chance pairings of graphs stay below
 _CHANCY = 40  # nodes, up to which chance may pass that too
@@ -142,7 +142,7 @@ class Matcher:
 
     def _attempt(
         self,
-        course: Course,
+        course: Schedule,
         guess: np.ndarray | None = None,
         odds: np.ndarray | None = None,
         noise: float = 0.01,
@@ -178,7 +178,7 @@ class Matcher:
 
     def _relax(
         self,
-        course: Course,
+        course: Schedule,
         guess: np.ndarray | None,
         odds: np.ndarray | None = None,
         noise: float = 0.01,
@@ -230,7 +230,7 @@ class Matcher:
         if sweeps > 2 and not self._settled:
             self._anneal(state, heats)
 
-    def _anneal(self, state: "State", heats: np.ndarray) -> None:
+    def _anneal(self, state: "Pairing", heats: np.ndarray) -> None:
         """A sweep at each heat, then cold ones while they gain."""
         try:
             with self._seconds.timed("swaps"):
@@ -243,7 +243,7 @@ class Matcher:
         finally:
             self._offer(state.places)
 
-    def _sweep(self, state: "State", heat: float) -> float:
+    def _sweep(self, state: "Pairing", heat: float) -> float:
         assert self._swaps
         gain = 0.0
         for nodes in np.array_split(self._swaps.nodes, 1 + int(self._pair.walks / _SLICE_WORK)):

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoint
+from qapexp.host.stopping import may_stop
 from qapexp.problem.matrix import in_single_precision
 from qapexp.problem.model import completed
 from qapexp.problem.problem import Problem
@@ -120,12 +120,12 @@ def build_pair(problem: Problem) -> GraphPair:
         a, b = (
             ((m + m.T) / 2).tocsr() if odd else m for m, odd in zip((a, b), directed, strict=True)
         )
-    checkpoint()
+    may_stop()
     upright = 1 if first.above >= first.below else -1
     to_a, to_b = upright / _rms(a), upright * (1 if problem.maximize else -1) / _rms(b)
     rows, columns = (np.argsort(-np.diff(m.indptr), kind="stable") for m in (a, b))
     a = (a * to_a).astype(np.float32)[rows][:, rows]
-    checkpoint()
+    may_stop()
     b = (b * to_b).astype(np.float32)[columns][:, columns]
     linear = None
     if problem.linear is not None:
@@ -151,7 +151,7 @@ def _without_background(square: SquareMatrix, background: float, loops_too: bool
         return square.csr.astype(np.float64)
     blocks = []
     for start, end in square.row_blocks():
-        checkpoint()
+        may_stop()
         block = square.rows(start, end) - background
         # The diagonal meets only the other's diagonal, so it has a background of its own.
         usual = np.median(loops) if loops_too else 0

@@ -11,7 +11,7 @@ FASTEST_RATE = 0.25  # for a course that must be cut short; more overshoots
 
 
 @dataclass(frozen=True)
-class Course:
+class Schedule:
     """One way from a start to a nearly whole P. No single one suits every family of graphs."""
 
     steps: int
@@ -25,10 +25,10 @@ class Course:
 
 
 # Convex at first, which sorts out hubs and near-twins: best on real networks.
-BALANCED = Course(60, first=0, last=1, power=2)
+BALANCED = Schedule(60, first=0, last=1, power=2)
 # Attracts before P has hardened: best on very sparse graphs, and on a graph within a larger one.
-EAGER = Course(60, first=0.4, last=1, power=1)
+EAGER = Schedule(60, first=0.4, last=1, power=1)
 # Gives noise the time to break the symmetries of meshes and regular graphs.
-PATIENT = Course(150, first=0, last=0.5, power=2)
+PATIENT = Schedule(150, first=0, last=0.5, power=2)
 # From an answer, to mend the parts of it that must move together.
-REFINING = Course(30, first=0.3, last=1, power=1, boost=0.3)
+REFINING = Schedule(30, first=0.3, last=1, power=1, boost=0.3)

@@ -29,7 +29,7 @@ class Links(NamedTuple):
     loops: Array
 
 
-class State(NamedTuple):
+class Pairing(NamedTuple):
     places: Array
     holders: Array  # the inverse
     worth: Array  # what each node's edges, both ways, add at its present place
@@ -55,7 +55,7 @@ class Tally(NamedTuple):
     listed: Array
 
 
-class Scratch(NamedTuple):
+class SwapScratch(NamedTuple):
     by_place: Tally
     by_node: Tally
     spread: Array  # one node's edges by their other end; zero between uses
@@ -89,7 +89,7 @@ def _spread(b: Links, place: int, factor: float, spread: Array) -> None:
 
 
 @lean_jit()
-def _worth(a: Links, b: Links, state: State, node: int, sign: float, spread: Array) -> float:
+def _worth(a: Links, b: Links, state: Pairing, node: int, sign: float, spread: Array) -> float:
     """The node's worth at its place. Adds `sign` × each edge's to the neighbour's too."""
     total = 0.0
     _spread(b, state.places[node], 1.0, spread)
@@ -103,13 +103,13 @@ def _worth(a: Links, b: Links, state: State, node: int, sign: float, spread: Arr
 
 
 @lean_jit()
-def _appraise(a: Links, b: Links, state: State, spread: Array) -> None:
+def _appraise(a: Links, b: Links, state: Pairing, spread: Array) -> None:
     for node in range(len(state.places)):
         state.worth[node] = _worth(a, b, state, node, 0.0, spread)
 
 
 @lean_jit()
-def _tally_partners(a: Links, b: Links, state: State, i: int, scratch: Scratch) -> int:
+def _tally_partners(a: Links, b: Links, state: Pairing, i: int, scratch: SwapScratch) -> int:
     """For each node j, what the edges of i and j would be worth after a swap."""
     by_place, by_node, spread = scratch
     here = state.places[i]
@@ -129,7 +129,7 @@ def _tally_partners(a: Links, b: Links, state: State, i: int, scratch: Scratch) 
 
 
 @lean_jit()
-def _swap(a: Links, b: Links, state: State, i: int, j: int, spread: Array) -> None:
+def _swap(a: Links, b: Links, state: Pairing, i: int, j: int, spread: Array) -> None:
     places, holders, worth = state
     for node in (i, j):
         _worth(a, b, state, node, -1.0, spread)
@@ -142,8 +142,8 @@ def _swap(a: Links, b: Links, state: State, i: int, j: int, spread: Array) -> No
 
 @lean_jit()
 def _visit(
-    a: Links, b: Links, linear: Array, free: Array, state: State, scratch: Scratch, nodes: Array,
-    heat: float, key: int,
+    a: Links, b: Links, linear: Array, free: Array, state: Pairing, scratch: SwapScratch,
+    nodes: Array, heat: float, key: int,
 ) -> float:  # fmt: skip
     """Let each of `nodes` choose a partner to swap with, or none. Returns the gain.
 
@@ -185,17 +185,17 @@ class Swaps:
             Tally(np.zeros(n, np.float32), np.zeros(n, np.int8), np.zeros(n + 1, np.int32))
             for _ in range(2)
         )
-        self._scratch = Scratch(by_place, by_node, np.zeros((n, 2), np.float32))
+        self._scratch = SwapScratch(by_place, by_node, np.zeros((n, 2), np.float32))
         with compiling("the relaxation"):
-            nobody = State(self.nodes[:0], self.nodes[:0], np.zeros(0))
+            nobody = Pairing(self.nodes[:0], self.nodes[:0], np.zeros(0))
             _appraise(self._a, self._b, nobody, self._scratch.spread)
             self.visit(nobody, self.nodes[:0], 0.0, 0)
 
-    def state_of(self, places: np.ndarray) -> State:
-        state = State(places.astype(np.int64), np.argsort(places), np.zeros(len(places)))
+    def state_of(self, places: np.ndarray) -> Pairing:
+        state = Pairing(places.astype(np.int64), np.argsort(places), np.zeros(len(places)))
         _appraise(self._a, self._b, state, self._scratch.spread)
         return state
 
-    def visit(self, state: State, nodes: np.ndarray, heat: float, key: int) -> float:
+    def visit(self, state: Pairing, nodes: np.ndarray, heat: float, key: int) -> float:
         problem = self._a, self._b, self._linear, self._free
         return _visit(*problem, state, self._scratch, nodes, float(heat), int(key))

@@ -9,7 +9,7 @@ from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.pso.solver import open_swarm
 from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks
 from qapexp.solvers.search.elite import Elite
-from qapexp.solvers.search.plans import Plan
+from qapexp.solvers.search.recipes import Recipe
 from qapexp.solvers.search.structure import Likeness
 from qapexp.solvers.task import Statistics, Task
 
@@ -22,12 +22,12 @@ class _Brood(NamedTuple):
     flies: np.ndarray
 
 
-class Breeder:
+class Recombiner:
     def __init__(
         self,
         task: Task,
         settings: Swarm,
-        plan: Plan,
+        plan: Recipe,
         likeness: tuple[Likeness, Likeness],
         count: int,
         rng: np.random.Generator,

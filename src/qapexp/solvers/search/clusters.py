@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoint
 from qapexp.host.compiling import compiling
+from qapexp.host.stopping import may_stop
 from qapexp.solvers.search.terms import Terms
 
 _COLUMNS = 256  # that rows are compared by
@@ -40,7 +40,7 @@ def find_clusters(terms: Terms, rng: np.random.Generator) -> Clusters | None:
         from scipy.cluster.hierarchy import fcluster, linkage
     trees = []
     for matrix in (terms.a[0], terms.b[0]):
-        checkpoint()
+        may_stop()
         rows = np.where(np.eye(terms.n, dtype=bool), matrix.mean(), matrix)
         trees.append(linkage(_apart(rows[:, :: -(-terms.n // _COLUMNS)]), "average"))
     heights = np.array([tree[::-1, 2] for tree in trees]) + 1e-9
@@ -94,7 +94,7 @@ def _placings(
 
 
 def _block_sums(matrix: np.ndarray, labels: np.ndarray, k: int) -> np.ndarray:
-    checkpoint()
+    may_stop()
     return np.bincount((labels[:, None] * k + labels).ravel(), matrix.ravel(), k * k).reshape(k, k)
 
 
@@ -102,7 +102,7 @@ def _descend(flow: np.ndarray, distance: np.ndarray, own: np.ndarray, p: np.ndar
     """By the best swap, from all rows of `p` at once. The matrices are symmetric and hollow."""
     k, active = len(flow), np.arange(len(p))
     while len(active):
-        checkpoint()
+        may_stop()
         spans = distance[p[active, :, None], p[active, None]]
         fields = 2 * flow @ spans + own[:, p[active]].transpose(1, 0, 2)  # of i at j's place
         gains = fields - np.einsum("sii->si", fields)[:, :, None]

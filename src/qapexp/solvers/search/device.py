@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoint
 from qapexp.host.compiling import compiling
+from qapexp.host.stopping import may_stop
 from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import Queue, pad, padded
 from qapexp.solvers.search.terms import NOISE, REPLICA, Terms
@@ -23,7 +23,7 @@ def search_bytes(n: int, replicas: int, bits: int = 32) -> int:
 
 def entries_in_a_lane(terms: Terms) -> int:
     """How many entries of a, and differences of b, the kernels can multiply exactly in 32 bits."""
-    checkpoint()
+    may_stop()
     least, most, span = int(terms.a.min()), int(terms.a.max()), int(np.ptp(terms.b))
     if terms.bits == 64 or max(-least, most, span) >= 2**15:
         return 1

@@ -14,11 +14,11 @@ from dataclasses import replace
 import numpy as np
 
 from qapexp.solvers.pso.settings import Swarm
-from qapexp.solvers.search.breeding import Breeder
+from qapexp.solvers.search.breeding import Recombiner
 from qapexp.solvers.search.clusters import find_clusters
 from qapexp.solvers.search.elite import Elite
 from qapexp.solvers.search.engine import Engine
-from qapexp.solvers.search.plans import CLUSTERED, choose_plan
+from qapexp.solvers.search.recipes import CLUSTERED, choose_recipe
 from qapexp.solvers.search.session import random_permutations, replica_count, searching, statistics
 from qapexp.solvers.search.structure import compare_rows
 from qapexp.solvers.search.terms import build_terms
@@ -63,13 +63,15 @@ class _Evolution:
         self._earlier = task.monitor.iteration  # of another method, before this one took over
         self._terms = terms = build_terms(task.model)
         likeness = compare_rows(terms.a[0]), compare_rows(terms.b[0])
-        plan = choose_plan(terms, *likeness)
+        plan = choose_recipe(terms, *likeness)
         self._plan = plan if untuned else replace(plan, cohesive=0, blocks=0)
         count = replica_count(task, self._affordable_particles() if untuned else plan.particles)
         self._engine = Engine(task, terms, count, self._rng, anneals=plan.sweeps > 0)
         if untuned and task.open_ended:
             self._keep_to_default_work()
-        self._breeder = Breeder(task, settings, self._plan, likeness, self._engine.count, self._rng)
+        self._breeder = Recombiner(
+            task, settings, self._plan, likeness, self._engine.count, self._rng
+        )
         worth_it = untuned and plan is CLUSTERED and terms.n >= _CLUSTERS_FROM
         self._clusters = find_clusters(terms, self._rng) if worth_it else None
         self._elite, self._elite_size = Elite(terms.twin), self._engine.count

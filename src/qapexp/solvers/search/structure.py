@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoint
+from qapexp.host.stopping import may_stop
 
 _SAMPLE = 256  # columns compared; more would only cost time
 _ONE = 10_000  # correlations are kept as 16-bit integers, which sort fast
@@ -23,10 +23,10 @@ class Likeness:
 
 def compare_rows(matrix: np.ndarray) -> Likeness:
     n = len(matrix)
-    checkpoint()
+    may_stop()
     values = matrix.astype(np.float32)
     apart = values[~np.eye(n, dtype=bool)]
-    checkpoint()
+    may_stop()
     spread = float(
         apart.std(dtype=np.float64) / max(apart.mean(dtype=np.float64) - apart.min(), 1e-9)
     )
@@ -34,18 +34,18 @@ def compare_rows(matrix: np.ndarray) -> Likeness:
     rows = values[:, :: -(-n // _SAMPLE)].astype(np.float64)
     rows -= rows.mean(axis=1, keepdims=True)
     rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-30
-    checkpoint()
+    may_stop()
     # Rounded, so that the order does not depend on how a BLAS library adds.
     alike = np.rint(rows @ rows.T * _ONE).astype(np.int16)
     np.fill_diagonal(alike, 0)
-    checkpoint()
+    may_stop()
     order = float(np.square(alike, dtype=np.int32).sum() / _ONE**2 / (n * (n - 1)) * rows.shape[1])
     np.fill_diagonal(alike, 2 * _ONE)
-    checkpoint()
+    may_stop()
     nearest = np.argsort(-alike, axis=1, kind="stable")
-    checkpoint()
+    may_stop()
     ranked = np.take_along_axis(alike, nearest[:, : max(3, n // 2 + 1)], 1)
-    checkpoint()
+    may_stop()
     drops = np.diff(ranked[:, 1:] / _ONE) ** 2
     cuts = np.cumsum(drops + 1e-9, axis=1)
     return Likeness(nearest.astype(np.int16), cuts / cuts[:, -1:], order, rows.shape[1], spread)

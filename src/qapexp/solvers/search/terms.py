@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoint
+from qapexp.host.stopping import may_stop
 from qapexp.problem.model import Model
 from qapexp.problem.storage import BLOCK_CELLS
 
@@ -49,7 +49,7 @@ class Terms:
 
 def build_terms(model: Model) -> Terms:
     flow, distance = model.flow.copy(), model.distance.copy()
-    checkpoint()
+    may_stop()
     c = model.linear + np.outer(flow.diagonal(), distance.diagonal())
     np.fill_diagonal(flow, 0)
     np.fill_diagonal(distance, 0)
@@ -61,7 +61,7 @@ def build_terms(model: Model) -> Terms:
         a, b = flow[None], (distance + distance_back)[None]
     else:
         a = np.stack([flow, flow_back])
-        checkpoint()
+        may_stop()
         b = np.stack([distance_back, distance])
 
     # Common factors go, so that the numbers more often fit narrow arithmetic.
@@ -78,7 +78,7 @@ def build_terms(model: Model) -> Terms:
     exchanged = bool(statistics[1] < statistics[0])
     if exchanged:
         a, b, c = b[::-1], a[::-1], c.T
-    checkpoint()
+    may_stop()
     n = len(c)
     pairs = (
         len(a) * a[0].sum(dtype=np.float64) * b[0].sum(dtype=np.float64) / (2 * n * max(n - 1, 1))
@@ -88,10 +88,10 @@ def build_terms(model: Model) -> Terms:
 
 
 def _bands(n: int) -> Iterator[slice]:
-    """A table's rows, some at a time, with a checkpoint before each lot."""
+    """A table's rows, some at a time, so that the run may stop between them."""
     step = max(1, BLOCK_CELLS // n)
     for start in range(0, n, step):
-        checkpoint()
+        may_stop()
         yield slice(start, start + step)
 
 
@@ -103,13 +103,13 @@ def _transposed(matrix: np.ndarray) -> np.ndarray:
 
 
 def _divided(matrix: np.ndarray, factor: int) -> np.ndarray:
-    checkpoint()
+    may_stop()
     return matrix if factor == 1 else matrix // factor
 
 
 def _common_factor(matrix: np.ndarray) -> int:
     """Euclid's algorithm is slow, so it runs on a sample and then only on what that leaves."""
-    checkpoint()
+    may_stop()
     factor = int(np.gcd.reduce(matrix.flat[:1000]))
     if factor == 1:
         return 1

@@ -9,7 +9,7 @@ import numpy as np
 
 from qapexp.solvers.exact.semidefinite.certificate import certify
 from qapexp.solvers.exact.semidefinite.lifted import Lifted, diagonal_of, flat
-from qapexp.solvers.exact.semidefinite.splitting import Splitting, State
+from qapexp.solvers.exact.semidefinite.splitting import Iterate, Splitting
 from qapexp.solvers.exact.symmetry import Symmetry, leaders
 
 Array = np.ndarray
@@ -24,7 +24,7 @@ class Node:
     bound: int
     barred: Array  # no better assignment within it has such a pair
     share: float = 1.0  # of the whole tree, as if all children were equally large
-    parents_state: State | None = None
+    parents_state: Iterate | None = None
 
 
 class Relaxation:
@@ -35,7 +35,7 @@ class Relaxation:
         for pin in node.pins:
             self._lifted = self._lifted.with_pin(*pin)
         inherited, node.parents_state = node.parents_state, None
-        state = inherited.with_pin(*node.pins[-1]) if inherited else State.first(self._lifted)
+        state = inherited.with_pin(*node.pins[-1]) if inherited else Iterate.first(self._lifted)
         self._splitting = Splitting(self._lifted, node.barred, state)
         self._bounds: list[int] = []  # its own, which begin below its parent's
         self._least = np.full(node.barred.shape, node.bound)  # with each facility at each location

@@ -30,27 +30,27 @@ _LEAST = 0.04  # of the first penalty
 _STEP = np.float32(0.9)  # of the prices, after each of the two projections
 
 
-class State(NamedTuple):
+class Iterate(NamedTuple):
     pairs: Array  # Y
     prices: Array
     unit: float  # the cost that 1 stands for
     least_unit: float  # so that deep in the tree the penalty does not vanish
 
     @classmethod
-    def first(cls, lifted: Lifted) -> "State":
+    def first(cls, lifted: Lifted) -> "Iterate":
         m = len(lifted.matrix)
         norm = float(np.linalg.norm(lifted.matrix.astype(np.float64).ravel()))
         unit = _PENALTY * max(norm, 1)
         return cls(_uniform(m), np.zeros((m,) * 4, np.float32), unit, _LEAST * unit)
 
-    def with_pin(self, facility: int, location: int) -> "State":
+    def with_pin(self, facility: int, location: int) -> "Iterate":
         """A parent's prices hold for its child too, which so starts from the parent's bound."""
         pairs = without(self.pairs, facility, location)
         own = self.prices[facility, location, facility, location] / len(pairs) ** 2
         pairs *= len(pairs) ** 2 / max(float(pairs.sum()), 1e-3)
         prices = pinned(self.prices, facility, location) + own
         factor = max(_CHILD, self.least_unit / self.unit)
-        return State(pairs, prices / np.float32(factor), self.unit * factor, self.least_unit)
+        return Iterate(pairs, prices / np.float32(factor), self.unit * factor, self.least_unit)
 
 
 def _uniform(m: int) -> Array:
@@ -60,7 +60,7 @@ def _uniform(m: int) -> Array:
 
 
 class Splitting:
-    def __init__(self, lifted: Lifted, barred: Array, state: State) -> None:
+    def __init__(self, lifted: Lifted, barred: Array, state: Iterate) -> None:
         self._pairs, self._prices, self.unit, self._least_unit = state
         self._costs = (lifted.matrix / self.unit).astype(np.float32)
         self.bar(barred)
@@ -69,8 +69,8 @@ class Splitting:
         self.factor = np.zeros((len(barred) ** 2, 0), np.float32)
 
     @property
-    def state(self) -> State:
-        return State(self._pairs, self._prices, self.unit, self._least_unit)
+    def state(self) -> Iterate:
+        return Iterate(self._pairs, self._prices, self.unit, self._least_unit)
 
     def bar(self, barred: Array) -> None:
         is_open = compatible(len(barred)) & ~barred & ~barred[:, :, None, None]

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from qapexp.host.guest import advise
-from qapexp.solvers.multilevel import metis
-from qapexp.solvers.multilevel.bisection import bisected
-from qapexp.solvers.multilevel.placement import Placement
+from qapexp.solvers.graph import metis
+from qapexp.solvers.graph.bisection import bisected
+from qapexp.solvers.graph.placement import Placement
 
 Array = np.ndarray
 _WEIGHT_UNITS = 100  # METIS takes whole weights, and ours have a mean of 1

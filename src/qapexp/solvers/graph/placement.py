@@ -7,12 +7,12 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from qapexp.host.checkpoints import checkpoint
+from qapexp.host.stopping import may_stop
 from qapexp.problem.matrix import in_single_precision
 from qapexp.problem.model import completed
 from qapexp.problem.problem import Problem
 from qapexp.problem.statistics import is_exchanged
-from qapexp.solvers.multilevel.space import NO_TABLE, Space, space_of
+from qapexp.solvers.graph.space import NO_TABLE, Space, space_of
 
 
 class Net(NamedTuple):
@@ -82,13 +82,13 @@ def build_placement(problem: Problem) -> Placement:
     exchanged = is_exchanged(problem)
     flows, distances = (problem.flows, problem.distances)[:: -1 if exchanged else 1]
     rows, columns, amounts = flows.entries
-    checkpoint()
+    may_stop()
     sign, apart = -1.0 if problem.maximize else 1.0, rows != columns
     one_way = coo_array((sign * amounts[apart], (rows[apart], columns[apart])), (flows.n,) * 2)
     graph = (one_way + one_way.T).tocsr()
     graph.eliminate_zeros()
     weight = float(np.abs(graph.data).mean()) if graph.nnz else 1.0
-    checkpoint()
+    may_stop()
     space = space_of(distances, repelling=graph.data.sum() < 0)
     graph = -graph if space.reversed else graph
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from qapexp.host.compiling import compiling
 from qapexp.host.threads import side_by_side
-from qapexp.solvers.multilevel.coarsening import Level, coarsen
-from qapexp.solvers.multilevel.layout_steps import Cuts, cut_up, new_stack, smooth, spread, tension
-from qapexp.solvers.multilevel.placement import Placement
+from qapexp.solvers.graph.coarsening import Level, coarsen
+from qapexp.solvers.graph.layout_steps import Cuts, cut_up, new_stack, smooth, spread, tension
+from qapexp.solvers.graph.placement import Placement
 
 Array = np.ndarray
 _COARSEST = 48  # nodes for each axis, up to three: enough to show a shape, too few to tangle
@@ -30,7 +30,7 @@ class Style(NamedTuple):
 STYLES = [Style(6, 8, 100, np.inf), Style(12, 8, 0.2, 2), Style(12, 30, 2, np.inf)]
 
 
-class Layout(NamedTuple):
+class ChartLayout(NamedTuple):
     cost: float
     at: Array
     slots: Array
@@ -101,14 +101,14 @@ class LayoutStart:
 
     def _settle(
         self, level: Level, cuts: Cuts, style: Style, hurry: Callable[[], bool], at: Array
-    ) -> Layout:
+    ) -> ChartLayout:
         net, holders = level.net, level.owners[self._placement.pinned]
         pinned = np.bincount(holders, minlength=level.n)
         volumes = (level.volumes - pinned).astype(np.float32)
         nodes, loose = (np.flatnonzero(each).astype(np.uint32) for each in (volumes, pinned == 0))
         at, after, pulls = at.copy(), np.empty_like(at), np.empty_like(net.weights)
         keys, slots = np.empty(level.n, np.float32), np.zeros(level.n, np.int64)
-        weight, best = float(net.weights.sum()) / 2 + 1e-30, Layout(np.inf, at, slots)
+        weight, best = float(net.weights.sum()) / 2 + 1e-30, ChartLayout(np.inf, at, slots)
         cost = tension(net, at, 1e20, pulls)
         for _ in range(style.rounds):
             at[holders] = self._chart[self._placement.pins]
@@ -117,7 +117,7 @@ class LayoutStart:
             spread(cuts, volumes, nodes, at, keys, slots, new_stack())
             cost = tension(net, at, style.softness * cost / weight + 1e-20, pulls)
             if cost < best.cost:
-                best = Layout(cost, at.copy(), slots.copy())
+                best = ChartLayout(cost, at.copy(), slots.copy())
             if hurry():
                 break
         return best

@@ -1,4 +1,4 @@
-"""Lets long set-up yield to the clock and to Ctrl-C, without handing a clock to every function."""
+"""Lets a run end in the middle of long set-up, without handing its clock to every function."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,14 +7,15 @@ from contextvars import ContextVar
 _check: ContextVar[Callable[[], None] | None] = ContextVar("check", default=None)
 
 
-def checkpoint() -> None:
-    """Call between slow steps. It raises if the run that they are for is over."""
+def may_stop() -> None:
+    """Raise if the run that this thread works for is over. Call it between slow steps."""
     if check := _check.get():
         check()
 
 
 @contextmanager
-def checkpoints_call(check: Callable[[], None] | None) -> Iterator[None]:
+def stopping_by(check: Callable[[], None] | None) -> Iterator[None]:
+    """Within the block, `may_stop` calls `check` on this thread."""
     token = _check.set(check)
     try:
         yield

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qapexp.host.jit import jit, lean_jit
-from qapexp.solvers.multilevel.placement import Net
+from qapexp.solvers.graph.placement import Net
 
 Array = np.ndarray
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from qapexp.host.checkpoints import checkpoint
+from qapexp.host.jit import lean_jit
+from qapexp.host.stopping import may_stop
 from qapexp.problem.statistics import is_metric
 from qapexp.problem.storage import BLOCK_CELLS, SquareMatrix
 from qapexp.problem.topology import Lattice, Points, Tree
-from qapexp.solvers.multilevel import embedding
+from qapexp.solvers.graph import embedding
 
 _TABLE_NEIGHBOURS = 40
 _FAR = np.float32(3e38)
@@ -34,6 +35,23 @@ class Metric(NamedTuple):
     table: np.ndarray
 
 
+@lean_jit(inline="always", fastmath=True)
+def apart(
+    metric: Metric, points: np.ndarray, here: int | np.uint32, at: np.ndarray, node: int
+) -> np.float32:
+    """The distance from `points[here]` to `at[node]`."""
+    if metric.table.size:
+        return metric.table[np.uint32(points[here, 0]), np.uint32(at[node, 0])]
+    total = np.float32(0)
+    for axis in range(len(metric.weights)):
+        step = abs(points[here, axis] - at[node, axis])
+        if metric.straight:
+            total += step * step
+        else:
+            total += metric.weights[axis] * min(min(step, metric.periods[axis] - step), metric.cap)
+    return np.sqrt(total) if metric.straight else total
+
+
 @dataclass(frozen=True, eq=False)
 class Space:
     """Either `chart` or `levels` says which locations belong together."""
@@ -54,7 +72,7 @@ class Space:
         tree = KDTree(self.chart, balanced_tree=False, compact_nodes=False)
         wanted, parts = min(9 if self.chart.shape[1] == 2 else 13, len(self.chart)), []
         for part in np.array_split(self.chart, 1 + len(self.chart) // 20_000):
-            checkpoint()
+            may_stop()
             parts.append(tree.query(part, range(2, wanted + 1))[1].astype(np.int32))
         return np.concatenate(parts)
 
@@ -62,7 +80,7 @@ class Space:
 def nearest_in(table: np.ndarray, count: int) -> np.ndarray:
     wanted, parts = min(count, len(table) - 1), []
     for rows in np.array_split(np.arange(len(table)), 1 + table.size // BLOCK_CELLS):
-        checkpoint()
+        may_stop()
         block = table[rows]
         block[np.arange(len(rows)), rows] = np.inf
         parts.append(np.argpartition(block, wanted - 1, axis=1)[:, :wanted].astype(np.int32))
@@ -120,11 +138,11 @@ def space_of(distances: SquareMatrix, repelling: bool = False) -> Space:
 def _space_of_table(distances: SquareMatrix, repelling: bool) -> Space:
     table, scale = np.empty((distances.n,) * 2, np.float32), distances.extent()[0] or 1
     for start, end in distances.row_blocks():
-        checkpoint()
+        may_stop()
         table[start:end] = distances.rows(start, end) / scale
     table = (table + table.T) / 2
     np.fill_diagonal(table, 0)
-    checkpoint()
+    may_stop()
     metric = metric_of(np.arange(distances.n)[:, None], table=table)
     if (levels := embedding.tree_levels(table)) is not None:
         return Space(metric, scale, levels=levels)

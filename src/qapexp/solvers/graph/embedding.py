@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qapexp.host.checkpoints import checkpoint
+from qapexp.host.stopping import may_stop
 
 _ROWS_CHECKED = 64
 _LANDMARKS = 200
@@ -23,7 +23,7 @@ def tree_levels(table: np.ndarray) -> np.ndarray | None:
         return None
     levels = []
     for height in heights[:-1]:
-        checkpoint()
+        may_stop()
         levels.append((table < height).argmax(axis=1))  # the first of those that are nearer
         if ((levels[-1][rows, None] == levels[-1]) != (table[rows] < height)).any():
             return None
@@ -52,7 +52,7 @@ def grid_points(table: np.ndarray) -> np.ndarray | None:
         end = beyond[on_axis][corner[beyond[on_axis]].argmax()] if on_axis.any() else step
         axes.append((corner - table[end] + table[own, end]) / 2)
         rest = rest - axes[-1]
-        checkpoint()
+        may_stop()
     if not axes:
         return None
     points, rows = np.stack(axes, axis=1), _some(len(table), _ROWS_CHECKED)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array
 
-from qapexp.host.checkpoints import checkpoint
 from qapexp.host.jit import lean_jit
-from qapexp.solvers.multilevel.placement import Net
+from qapexp.host.stopping import may_stop
+from qapexp.solvers.graph.placement import Net
 
 Array = np.ndarray
 
@@ -64,7 +64,7 @@ def coarsen(
     levels, owners = [], np.arange(n, dtype=np.int32)
     volumes = np.ones(n, np.float32) if volumes is None else volumes
     while n > smallest:
-        checkpoint()
+        may_stop()
         net, mates = Net.of(graph), np.full(n, -1)
         order = np.argsort(volumes + rng.random(n, np.float32))
         _match(net, volumes, 4 * float(volumes.mean()), order, mates)

@@ -12,7 +12,7 @@ _LARGE_FROM = 100  # facilities
 
 
 @dataclass(frozen=True)
-class Plan:
+class Recipe:
     """Lengths, tenures and distances are multiples of n."""
 
     particles: int
@@ -29,21 +29,21 @@ class Plan:
 
 
 # Good solutions have little in common, so searches are long and the elite is large and diverse.
-UNIFORM = Plan(8, 70, (0.06, 0.27), elite=1.5, apart=0.6, epoch=math.inf)
+UNIFORM = Recipe(8, 70, (0.06, 0.27), elite=1.5, apart=0.6, epoch=math.inf)
 # Each facility has few ties that count, and no geometry gathers them, so good solutions are patches
 # that fit by chance. Even ties want short tenures, and uneven ones longer.
-SPARSE = Plan(16, 12, (0.06, 0.27), elite=0.5, apart=0.7, cohesive=0.5, ladder=3)
+SPARSE = Recipe(16, 12, (0.06, 0.27), elite=0.5, apart=0.7, cohesive=0.5, ladder=3)
 # Good solutions share regions, so many short searches with recombination win.
-GEOMETRIC = Plan(32, 2.5, (0.3, 1), elite=0.8, apart=0.7, cohesive=0.4, epoch=0.3)
+GEOMETRIC = Recipe(32, 2.5, (0.3, 1), elite=0.8, apart=0.7, cohesive=0.4, epoch=0.3)
 # A few flows dominate. Annealing settles them first, where tabu search would shuffle light ones.
-UNEVEN = Plan(32, 0.6, (0.3, 1), elite=2, apart=0.9, sweeps=4, cohesive=0.2, blocks=0.3)
+UNEVEN = Recipe(32, 0.6, (0.3, 1), elite=2, apart=0.9, sweeps=4, cohesive=0.2, blocks=0.3)
 # A larger one with a geometry gains more from trying clusters in many places than from annealing.
-LARGE_UNEVEN = Plan(64, 1, (0.3, 1), elite=2, apart=0.9, cohesive=0.1, blocks=0.5, epoch=0.25)
+LARGE_UNEVEN = Recipe(64, 1, (0.3, 1), elite=2, apart=0.9, cohesive=0.1, blocks=0.5, epoch=0.25)
 # Whole clusters must change places, and their insides are quickly put in order.
-CLUSTERED = Plan(32, 1, (0.3, 1), elite=1.2, apart=0.5, cohesive=0.2, blocks=0.2)
+CLUSTERED = Recipe(32, 1, (0.3, 1), elite=1.2, apart=0.5, cohesive=0.2, blocks=0.2)
 
 
-def choose_plan(terms: Terms, facilities: Likeness, locations: Likeness) -> Plan:
+def choose_recipe(terms: Terms, facilities: Likeness, locations: Likeness) -> Recipe:
     orders, spread = (facilities.order, locations.order), max(facilities.spread, locations.spread)
     if len(np.unique(terms.twin)) <= terms.n / 16:  # a choice of subsets more than an assignment
         return UNIFORM

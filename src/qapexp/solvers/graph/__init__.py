@@ -1,0 +1,1 @@
+"""What the searches on sparse flows share: the graph, the space, and starts for both."""
