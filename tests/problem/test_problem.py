@@ -103,3 +103,12 @@ def test_the_landscape_holds_true_swap_costs_and_the_known_correlation():
     # A swap redraws about 4/n of the terms of a uniform problem.
     walk = measure_landscape(Problem(*taillard(40)), np.arange(40), 30_000, 0)
     assert walk.autocorrelation[1] == pytest.approx(1 - 4 / 40, abs=0.015)
+
+
+def test_names_are_a_sequence_with_or_without_labels():
+    swap = [[0, 1], [1, 0]]
+    facilities, locations = Problem(swap, swap, locations=["A", "B"]).names()
+    assert (list(facilities), list(locations), len(facilities)) == (["0", "1"], ["A", "B"], 2)
+    assert list(reversed(facilities)) == ["1", "0"]
+    with pytest.raises(IndexError):
+        facilities[2]

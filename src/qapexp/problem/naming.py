@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -40,7 +40,13 @@ class Names:
         return {label: k for k, label in enumerate(self.objects)}
 
     def __getitem__(self, index: int) -> str:
-        return self._labels[index] if self._labels else str(index)
+        return self._labels[index] if self._labels else str(range(self.count)[index])
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._labels or map(str, range(self.count)))
 
     def called(self, index: int) -> str:
         """In a sentence, where a bare number would say little."""
