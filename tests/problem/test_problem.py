@@ -112,3 +112,17 @@ def test_names_are_a_sequence_with_or_without_labels():
     assert list(reversed(facilities)) == ["1", "0"]
     with pytest.raises(IndexError):
         facilities[2]
+
+
+def test_a_frame_follows_the_order_of_the_names_that_are_given():
+    table, names = np.arange(9).reshape(3, 3), ["Saw", "Mill", "Pack"]
+    frame, order = pd.DataFrame(table, names, names), [2, 0, 1]
+    others = [names[k] for k in order]
+    problem = Problem(frame, frame, frame, facilities=others, locations=others)
+    for matrix in (problem.flow, problem.distance, problem.linear):
+        assert matrix.tolist() == table[order][:, order].tolist()
+    assert problem.facilities == problem.locations == tuple(others)
+    renamed = Problem(frame, table, facilities=["Saw", "Lathe", "Ship"])
+    assert renamed.flow.tolist() == table.tolist() and renamed.facilities[1] == "Lathe"
+    with pytest.raises(QapError, match="'Mill' in row 2, but it is number 1"):
+        Problem(frame, table, facilities=["Mill", "Saw", "Ship"])

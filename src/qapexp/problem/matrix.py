@@ -1,13 +1,13 @@
 """A checked matrix of numbers with optional row and column labels."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from qapexp.errors import QapError, suggest
+from qapexp.errors import QapError, require_type, suggest
 from qapexp.problem.labels import Labels, fold, unique_labels
 
 MAX_SIZE = 4096  # for full tables
@@ -79,6 +79,26 @@ class Matrix:
                 order = self._positions(have, want, ("row", "column")[axis])
                 values = values[:, order] if axis else values[order]
         return replace(self, values=values, rows=rows or self.rows, columns=columns or self.columns)
+
+    def named(self, labels: Sequence[object] | None, what: str) -> "Matrix":
+        """Return it with these names. Any that it has are reordered to match, or replaced."""
+        require_type(f"The names of the {what}", labels, Sized | None, "a list")
+        if labels is None:
+            return self
+        if len(labels) != self.height:
+            raise QapError(f"There are {self.height} {what}, but {len(labels)} names for them.")
+        names = unique_labels(labels, what, "name")
+        own, given = ([*map(fold, each)] for each in (self.rows or (), names))
+        if set(own) == set(given):
+            return self.ordered(names, names)
+        places = {name: k for k, name in enumerate(own)}
+        for k, name in enumerate(given):
+            if places.get(name, k) != k:
+                raise QapError(
+                    f"{self.origin} has '{names[k]}' in row {places[name] + 1}, but it is number "
+                    f"{k + 1} of the {what}, and other names differ. Give the same names in both."
+                )
+        return replace(self, rows=names, columns=names)
 
     def square(self) -> "Matrix":
         """The same matrix with its columns in the order of its rows."""

@@ -3,7 +3,7 @@
 import copy
 import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -14,7 +14,6 @@ from qapexp.problem.capacities import build_capacities, require_fit
 from qapexp.problem.fingerprint import fingerprint_of
 from qapexp.problem.goal_limit import goal_bound as goal_bound  # it was released from here
 from qapexp.problem.goal_limit import limit_from_extents
-from qapexp.problem.labels import Labels, unique_labels
 from qapexp.problem.matrix import Matrix, as_matrix, is_sparse, too_large
 from qapexp.problem.naming import Names, pairs_of
 from qapexp.problem.rules import Violation, build_rules, first_violation
@@ -45,7 +44,7 @@ class Problem:
         maximize: Seek the greatest sum instead.
         name: For titles and reports.
         best_known: A goal to report the gap against. No solver sees it.
-        facilities: Their names, unless a frame has them.
+        facilities: Their names. A frame that has the same names is brought into this order.
         locations: Likewise.
         coordinates: A row of x and y for each location, only to draw the layout.
         notices: What a reader assumed, to be kept with the results.
@@ -87,9 +86,10 @@ class Problem:
                 f"{self.n_locations} locations. Add locations, or let facilities share them with "
                 "instance.capacity or instance.imbalance, and perhaps instance.sizes."
             )
+        flows = flows.named(facilities, "facilities")
+        distances = distances.named(locations, "locations")
         self.flows, self.distances = _square(flows), _square(distances)
-        self.facilities = _names(facilities, self.n, "facilities") or flows.rows
-        self.locations = _names(locations, self.n_locations, "locations") or distances.rows
+        self.facilities, self.locations = flows.rows, distances.rows
         self.linear = None if linear is None else self._linear(linear)
         self.coordinates = None if coordinates is None else self._coordinates(coordinates)
         self.capacities = build_capacities(sizes, capacity, *self.names())
@@ -321,10 +321,3 @@ def _square(matrix: Matrix) -> SquareMatrix:
     if isinstance(values := matrix.values, SquareMatrix):
         return values
     return Sparse(values) if is_sparse(values) else Dense(np.ascontiguousarray(values))
-
-
-def _names(labels: Sequence[object] | None, count: int, what: str) -> Labels | None:
-    require_type(f"The names of the {what}", labels, Sized | None, "a list")
-    if labels is not None and len(labels) != count:
-        raise QapError(f"There are {count} {what}, but {len(labels)} names for them.")
-    return None if labels is None else unique_labels(labels, what, "name")

@@ -63,8 +63,7 @@ def _side(given: Any, role: str, matrix: Matrix, names: Any, reading: Reading) -
     if isinstance(names, list) and len(names) == matrix.height:
         if not isinstance(given, Grid | Mapping):
             return Side(matrix, given)
-        labels = unique_labels(names, matrix.origin, "name")
-        matrix = replace(matrix, rows=labels, columns=labels)
+        matrix = matrix.named(names, "facilities" if role == "sizes" else "locations")
     if isinstance(given, Grid):
         found = parse_quantities(given, ParsedTable(given.origin, role, reading), matrix.rows)
         if found.names:
