@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse
 from helpers import KINDS, literal_cost, optimum, random_problem
 
-from qapexp import Problem, QapError
+from qapexp import Problem, QapError, solve
 from qapexp.problem.generators import taillard
 from qapexp.problem.landscape import measure_landscape
 from qapexp.problem.model import build_model
@@ -126,3 +126,16 @@ def test_a_frame_follows_the_order_of_the_names_that_are_given():
     assert renamed.flow.tolist() == table.tolist() and renamed.facilities[1] == "Lathe"
     with pytest.raises(QapError, match="'Mill' in row 2, but it is number 1"):
         Problem(frame, table, facilities=["Mill", "Saw", "Ship"])
+
+
+def test_no_sum_of_integers_wraps_around():
+    def repeated(amounts):
+        return scipy.sparse.coo_array((amounts, ([0] * 4, [1] * 4)), (2, 2))
+
+    assert Problem(repeated(np.full(4, 100, np.int8)), SQUARE).cost([0, 1]) == 400
+    with pytest.raises(QapError, match="too large"):
+        Problem(repeated(np.full(4, 2**62)), SQUARE)
+    for sign in (1, -1):
+        problem = Problem(SQUARE, SQUARE, [[0, sign * 2**62], [0, 0]], maximize=sign < 0)
+        with pytest.raises(QapError, match="move_cost: the integers are too large"):
+            solve(problem, initial=[0, 1], move_cost={0: 3 * 2**61})

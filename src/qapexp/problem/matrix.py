@@ -44,6 +44,14 @@ def too_large(origin: str) -> QapError:
     )
 
 
+def checked_sum(first: np.ndarray, second: np.ndarray, origin: str) -> np.ndarray:
+    """Return `first + second`, and refuse integers whose sum would wrap around."""
+    total = first + second
+    if total.dtype.kind == "i" and np.abs(np.add(first, second, dtype=np.float64)).max() >= 2.0**63:
+        raise too_large(origin)
+    return total
+
+
 def in_single_precision(linear: np.ndarray, factor: float) -> np.ndarray:
     """`linear` × `factor`, but no larger than it takes to drown terms of about 1."""
     largest = float(np.abs(linear, dtype=np.float64).max()) or 1.0
@@ -189,11 +197,18 @@ def as_sparse(data: Any, origin: str) -> Any:
     if len(data.shape) != 2 or not min(data.shape):
         raise QapError(f"{origin}: expected a matrix of numbers, found shape {data.shape}.")
     check_size(max(data.shape), origin, MAX_SPARSE_SIZE)
+    if data.dtype.kind not in "biuf":
+        raise QapError(f"{origin}: its entries are not real numbers.")
+    if data.dtype.kind in "iu" and not getattr(data, "has_canonical_format", True):
+        # SciPy adds up a cell's entries in their own type, where the sum may wrap around.
+        entries = data.tocoo()
+        ends = entries.row, entries.col
+        if abs(csr_array((entries.data.astype(np.float64), ends), data.shape)).max() >= 2.0**63:
+            raise too_large(origin)
+        data = csr_array((entries.data.astype(np.int64), ends), data.shape)
     matrix = csr_array(data, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
-    if matrix.dtype.kind not in "biuf":
-        raise QapError(f"{origin}: its entries are not real numbers.")
     for k in np.flatnonzero(~np.isfinite(matrix.data))[:1]:
         raise _not_finite(
             origin, matrix.indptr.searchsorted(k, "right") - 1, matrix.indices[k], matrix.data[k]

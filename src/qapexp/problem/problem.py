@@ -14,7 +14,7 @@ from qapexp.problem.capacities import build_capacities, require_fit
 from qapexp.problem.fingerprint import fingerprint_of
 from qapexp.problem.goal_limit import goal_bound as goal_bound  # it was released from here
 from qapexp.problem.goal_limit import limit_from_extents
-from qapexp.problem.matrix import Matrix, as_matrix, is_sparse, too_large
+from qapexp.problem.matrix import Matrix, as_matrix, checked_sum, is_sparse, too_large
 from qapexp.problem.naming import Names, pairs_of
 from qapexp.problem.rules import Violation, build_rules, first_violation
 from qapexp.problem.storage import Dense, Sparse, SquareMatrix
@@ -218,7 +218,7 @@ class Problem:
         """A copy with further costs for placing. `origin` names them in messages."""
         other = copy.copy(self)
         vars(other).pop("_sums_whole_rows", None)
-        other.linear = costs if self.linear is None else self.linear + costs
+        other.linear = costs if self.linear is None else checked_sum(self.linear, costs, origin)
         other._settle_arithmetic(origin)
         return other
 
