@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
 
 import qapexp
+from qapexp import Problem
+from qapexp.reading.initial_layout import read_layout
 from qapexp.reading.tables import bulk, delimited, memory
 
 ROWS = 6000
@@ -73,3 +76,16 @@ def test_a_fault_in_the_middle_is_named_with_its_line(line, message, tmp_path):
 def test_a_long_routing_table_keeps_its_middle(tmp_path):
     routes = "".join(f"p{k},M{k % 7} > M{k % 7 + 1} > Pack,2\n" for k in range(ROWS))
     assert load("Part,Route,Volume\n" + routes, tmp_path).flow.sum() == 4 * ROWS
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_a_long_initial_layout_is_not_searched_for_a_chart(tmp_path, monkeypatch, named):
+    n, order = 3000, np.random.default_rng(0).permutation(3000)
+    chain = scipy.sparse.eye_array(n, k=1, format="csr")
+    facilities, locations = ([f"{letter * named}{k}" for k in range(n)] for letter in "fl")
+    names = {"facilities": facilities, "locations": locations} if named else {}
+    rows = [f"{facilities[k]},{locations[place]}\n" for k, place in enumerate(order)]
+    (tmp_path / "today.csv").write_text("".join(["facility,location\n", *rows]))
+    monkeypatch.setattr("qapexp.reading.places.trimmed", pytest.fail)
+    found = read_layout(Problem(chain, chain, **names), tmp_path / "today.csv")
+    assert found.tolist() == order.tolist()

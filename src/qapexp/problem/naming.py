@@ -53,7 +53,14 @@ class Names:
         return f"{self.what} {self[index]}" if self[index].isdecimal() else self[index]
 
     def __contains__(self, key: str) -> bool:
-        return fold(key) in self._loose or (key.isdecimal() and int(key) < self.count)
+        is_index = key.isdecimal() and int(key) < self.count
+        return key in self._exact or is_index or fold(key) in self._loose
+
+    def has_exactly(self, key: Any) -> bool:
+        """Whether `key` is a name as qapexp writes it. That is quick to tell, for long lists."""
+        if type(key) is not str:
+            return False
+        return key in self._exact if self._labels else key.isdecimal() and int(key) < self.count
 
     def labelled(self, key: Any) -> int | None:
         """The one whose label is this object."""
@@ -64,6 +71,8 @@ class Names:
         return self._exact.get(str(key)) if found is None and isinstance(key, Integral) else found
 
     def index(self, key: Any) -> int:
+        if self.has_exactly(key):
+            return self._exact[key] if self._labels else int(key)
         found = self.labelled(key)
         if found is not None and (are_nodes(self._labels) or not isinstance(key, Integral)):
             return found

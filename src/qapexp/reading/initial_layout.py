@@ -39,17 +39,16 @@ def read_layout(problem: Problem, given: Any, reading: Reading | None = None) ->
         isinstance(given, list) and given and isinstance(given[0], tuple)
     ):
         return _without_sharing(problem, _listed(problem, given))
-    places = np.full(problem.n, -1)
+    listed = [-1] * problem.n
     for facility, location in pairs_of(given, "initial must map facilities to locations."):
         if location is None and isinstance(problem, Matching):
             continue
-        row, named = (
-            facilities.index(facility),
-            location if isinstance(location, list) else [location],
-        )
-        if len(named) != 1 or places[row] >= 0:
+        row = facilities.index(facility)
+        named = location if isinstance(location, list) else [location]
+        if len(named) != 1 or listed[row] >= 0:
             raise QapError(f"The initial layout must give {facilities[row]} exactly one location.")
-        places[row] = locations.index(named[0])
+        listed[row] = locations.index(named[0])
+    places = np.array(listed)
     for facility, location in problem.fixed.items():
         places[facility] = location if places[facility] < 0 else places[facility]
     if isinstance(problem, Matching):  # `mapping` leaves out the nodes without a partner

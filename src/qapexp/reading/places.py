@@ -19,6 +19,7 @@ Places = list[tuple[str, list[str]]]
 _TICKS = {"x", "1", "y", "yes", "true", "ok", "✓", "✔"}
 _SAVED_BESIDE = {"size", "before", "moved"}  # the further columns of `Result.save`
 _NO_TICKS = {"0", "n", "no", "false"}
+_HEADER_WITHIN = 100  # rows
 
 
 def with_rules(problem: Problem, allowed: Any, forbidden: Any, reading: Reading) -> Problem:
@@ -71,6 +72,8 @@ def parse_places(text: str, key: str) -> Places:
 
 def _from_chart(grid: Grid, facilities: Names, locations: Names, reading: Reading) -> Places | None:
     """A row for each facility and a column for each location, with ticks."""
+    if not _may_be_a_chart(grid, facilities, locations):
+        return None
     try:
         grid = trimmed(grid, ParsedTable(grid.origin, "", reading.fresh())).without_blanks()
     except QapError:
@@ -93,6 +96,16 @@ def _from_chart(grid: Grid, facilities: Names, locations: Names, reading: Readin
     return [(row[0], names) for row, names in zip(rows, ticked, strict=True)]
 
 
+def _may_be_a_chart(grid: Grid, facilities: Names, locations: Names) -> bool:
+    """Judge from the first rows, since finding the edges of a long list takes seconds."""
+    top = [list(map(label, row)) for row in grid.rows[:_HEADER_WITHIN] if row]
+    return any(
+        len(row) >= max(3, locations.count)
+        or (row[0] not in facilities and any(name in locations for name in row[1:]))
+        for row in top
+    )
+
+
 def _from_list(grid: Grid, facilities: Names, locations: Names) -> Places:
     """A facility and one or more locations in each row."""
     places: Places = []
@@ -100,6 +113,10 @@ def _from_list(grid: Grid, facilities: Names, locations: Names) -> Places:
     heading = set(grid.rows[0][2:]) - {""} if grid.rows else set()
     width = 2 if heading and heading <= _SAVED_BESIDE else None
     for k, row in enumerate(each[:width] for each in grid.rows):
+        is_plain = len(row) == 2 and facilities.has_exactly(row[0]) and row[0][:1] not in "#'"
+        if is_plain and not turned and locations.has_exactly(row[1]):
+            places.append((row[0], [row[1]]))
+            continue
         cells = [label(cell).removeprefix("'") for cell in row if cell != ""]
         if not used(row) or cells[0].startswith("#"):
             continue
