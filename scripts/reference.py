@@ -15,6 +15,24 @@ MARK = "<!-- scripts/reference.py writes the rest of this page. -->\n"
 NAMES = ["load", "Problem", "solve", "Result", "Swarm", "Search", "Run", "results"]
 NAMES += ["quadratic_assignment", "QapError"]
 MADE_BY_US = ("Result", "Run", "QapError")  # so their constructors are of no interest
+# What only qapexp calls. Earlier references listed these, so they keep working.
+UNLISTED = [
+    "checked",
+    "overload",
+    "plus_linear",
+    "with_costs",
+    "penalised",
+    "violation",
+    "require_rules",
+    "require_pins",
+    "target_within",
+    "fingerprint",
+    "constraints",
+    "closest_bound",
+    "postponed_proof",
+    "has_own_procedure",
+    "barred_picks",
+]
 _COLUMNS = {"Args": "Argument", "Attributes": "Attribute"}
 
 
@@ -35,7 +53,9 @@ def paragraphs(documented: object) -> Iterator[str]:
     for paragraph in (inspect.getdoc(documented) or "").split("\n\n"):
         heading, _, section = paragraph.partition(":\n")
         if heading in _COLUMNS:
-            rows = [f"| `{name}` | {text} |" for name, text in entries(section)]
+            rows = [
+                f"| `{name}` | {text} |" for name, text in entries(section) if name not in UNLISTED
+            ]
             yield "\n".join([f"| {_COLUMNS[heading]} | Meaning |", "|---|---|", *rows])
         elif heading == "Raises":
             yield from (f"**Raises `{name}`.** {text}" for name, text in entries(section))
@@ -49,7 +69,11 @@ def members(name: str, kind: type) -> Iterator[str]:
     """The public methods and properties that have a docstring."""
     rows = []
     for key, member in vars(kind).items():
-        if key.startswith("_") or not (isinstance(member, property) or inspect.isfunction(member)):
+        if (
+            key.startswith("_")
+            or key in UNLISTED
+            or not (isinstance(member, property) or inspect.isfunction(member))
+        ):
             continue
         if text := " ".join(" ".join(p for p in paragraphs(member) if p[:1] != "|").split()):
             shown = key if isinstance(member, property) else call(key, member)

@@ -8,13 +8,25 @@ from helpers import KINDS, random_problem
 import qapexp
 
 
-def all_goals(problem):
-    """By enumeration, of the permutations that keep the pins and the rules."""
+def all_answers(problem):
+    """By enumeration, the permutations that keep the pins and the rules."""
     p = np.array(list(itertools.permutations(range(problem.n_locations), problem.n)))
     for facility, place in problem.fixed.items():
         p = p[p[:, facility] == place]
     if problem.rules:
         p = p[~problem.rules.barred[np.arange(problem.n), p].any(axis=1)]
+    return p
+
+
+def poor_answers(problem):
+    """The worst, and the runner-up, from which every cut is as tight as it can be."""
+    costs = all_goals(problem) * (-1 if problem.maximize else 1)
+    firsts = np.unique(costs, return_index=True)[1]
+    return all_answers(problem)[firsts[[-1, min(1, len(firsts) - 1)]]]
+
+
+def all_goals(problem):
+    p = all_answers(problem)
     goals = (problem.flow * problem.distance[p[:, :, None], p[:, None, :]]).sum(axis=(1, 2))
     return (
         goals

@@ -2,6 +2,7 @@ import argparse
 import sys
 
 from benchmarks import (
+    anytime,
     capacities,
     matching,
     placement,
@@ -36,6 +37,7 @@ SECTIONS = {
     "microarrays": quality.microarrays,
     "host": quality.host,
     "qaplib": quality.qaplib,
+    "anytime": anytime.anytime,
     "shapes": shapes.shapes,
     "spares": shapes.spares,
     "probes": shapes.probes,

@@ -13,7 +13,7 @@ from typing import Any
 
 from benchmarks.common import Bench, show
 
-RELEASED = "3a6f4d1"
+RELEASED = "f647a96"
 ROOT = Path(__file__).resolve().parents[2]
 
 # On a CPU that pip's PoCL does not know, the release would have no OpenCL device without this.

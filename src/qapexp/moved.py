@@ -14,8 +14,14 @@ def _all_into(old: str, new: str, names: str) -> dict[str, str]:
     return {f"{old}{name}": f"{new}{name}" for name in names.split()}
 
 
+_ADAPTED = """
+    problem.model solvers.auto solvers.auto.plan solvers.auto.route solvers.auto.solver
+    solvers.monitor solvers.search.engine solvers.search.session solvers.solve solvers.stop
+    solvers.task
+"""
 # Each released module, and the modules that hold its content now.
 MOVED = {
+    **dict.fromkeys(_ADAPTED.split(), "solvers.released solvers.core.searcher"),
     **_all_into("", "host.", "caches compiling cores files signals terminal"),
     **_all_into("solvers.", "host.", "jit threads"),
     **_all_into("problem.", "reading.", "assembly best_known load qaplib solution"),
@@ -53,25 +59,36 @@ MOVED = {
     "report.groups": "records.groups",
     "report.plots": "drawing.comparisons",
     "report.style": "drawing.style",
-    "solvers.attempt": "solvers.execution",
-    "solvers.auto": "solvers.auto.solver solvers.auto.route",
+    "solvers.attempt": "solvers.core.runner",
+    "solvers.auto.estimates": "solvers.estimates",
+    "solvers.auto.measures": "solvers.core.measures",
+    "solvers.auto.planner": "solvers.auto.policy",
+    "solvers.auto.shifts": "solvers.auto.greedy",
+    "solvers.auto.steps": "solvers.auto.scheduler",
+    "solvers.capacitated.race": "solvers.auto.scheduler",
+    "solvers.capacitated.search": "solvers.capacitated.evolution",
+    "solvers.capacitated.solver": "solvers.capacitated.evolution",
+    "solvers.execution": "solvers.core.runner",
+    "solvers.multilevel.solver": "solvers.multilevel.search",
+    "solvers.request": "solvers.core.searcher",
+    "solvers.search.annealing": "solvers.search.cooling",
     "solvers.exact.assignment": "solvers.exact.assignment",
-    "solvers.exact.solver": "solvers.auto.proof solvers.exact.limits",
+    "solvers.exact.solver": "solvers.released solvers.exact.limits",
     "solvers.multilevel.sectioning": "solvers.graph.recursive_partition",
     "solvers.multilevel.spreading": "solvers.graph.layout_steps",
     "solvers.multilevel.surveying": "solvers.graph.embedding",
     "solvers.multilevel.unfolding": "solvers.graph.layout_start",
     "solvers.relax.beliefs": "solvers.relax.belief_propagation",
     "solvers.search.plans": "solvers.search.recipes",
-    "solvers.search.session": "solvers.search.session",
     "solvers.shortest": "solvers.auto.nearest_pairs",
-    "solvers.stop": "solvers.monitor",
     "tracking.assistant": "tracking.mlflow_process",
 }
 RENAMED = {
-    "Attempt": "Execution",
+    "Attempt": "Runner",
     "Description": "ParsedTable",
     "Desk": "Workspace",
+    "Execution": "Runner",
+    "Request": "Setting",
     "Sketch": "MatrixStatistics",
     "Square": "SquareMatrix",
     "Unfolder": "LayoutStart",

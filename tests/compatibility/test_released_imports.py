@@ -70,8 +70,9 @@ def test_a_pickle_with_released_paths_loads():
 
 
 def test_a_solver_written_for_the_released_manual_runs(monkeypatch):
-    from qapexp.solvers.solve import SOLVERS, Solver
     from qapexp.solvers.task import Effort
+
+    from qapexp.solvers.solve import SOLVERS, Solver
 
     def identity(task):
         watch, model = task.watch, task.model

@@ -3,9 +3,10 @@ import json
 import numpy as np
 import pytest
 from helpers import DATA, needs_data, quick_for, random_problem
-from small_problems import all_goals, any_problem
+from small_problems import all_goals, any_problem, poor_answers
 
 import qapexp
+from qapexp.problem.instance import Instance
 from qapexp.reading.qaplib import catalogue
 from qapexp.solvers.exact import bounds, prover
 from qapexp.solvers.exact.assignment import assign, new_workspace
@@ -22,29 +23,24 @@ def test_the_proof_finds_the_optimum_from_poor_answers(batch, monkeypatch):
         slack = 0 if problem.is_integer else 1e-9 * abs(goals[0]) + 1e-13
         for bound in (gilmore_lawler, projected_eigenvalues, bounds.cheap_bound):
             assert sign * bound(problem) <= goals[0] + slack, (seed, bound)
-        # From the runner-up, every cut is as tight as it can be.
-        for start in (goals[-1], goals[min(1, len(goals) - 1)]):
-            found = []
-            search = prover.Prover(problem, sign * start.item(), 3, found.append)
-            search.start(lambda: False)
+        for start in poor_answers(problem):
+            search = prover.Prover(Instance.of(problem), start, 3)
             while not search.done:
-                assert sign * search.bound() <= goals[0] + slack, seed
-                search.round(1)
-            assert abs(sign * search.goal - goals[0]) <= slack, seed
-            assert not found or problem.cost(found[-1]) == search.goal
-            assert not (found and problem.rules and problem.rules.broken_by(found[-1]))
+                assert search.bound() <= goals[0] + slack, seed
+                search.round()
+            assert abs(search.cost - goals[0]) <= slack, seed
+            found = start if (better := search.take_better()) is None else better
+            assert sign * problem.cost(found) == search.cost and not problem.breach(found)
 
 
 def test_integers_too_large_to_scale_are_still_told_apart():
     for seed in range(5):
         small = np.random.default_rng(seed).integers(3, size=(2, 5, 5))
         problem = qapexp.Problem(*(2**29 + small))
-        goals = np.unique(all_goals(problem))
-        search = prover.Prover(problem, int(goals[1]), 2, lambda places: None)
-        search.start(lambda: False)
+        search = prover.Prover(Instance.of(problem), poor_answers(problem)[1], 2)
         while not search.done:
-            search.round(2)
-        assert search.goal == goals[0] == qapexp.solve(problem, "exact").goal
+            search.round()
+        assert search.cost == all_goals(problem).min() == qapexp.solve(problem, "exact").goal
 
 
 def test_the_assignments_prices_prove_its_sum():

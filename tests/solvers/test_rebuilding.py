@@ -1,13 +1,13 @@
-"""Ruin and recreate: its books, its optimum, and its place in `auto`'s race."""
+"""Ruin and recreate: its books, its optimum, and its place in `auto`'s plan."""
 
 import numpy as np
 import pytest
-from helpers import KINDS, literal_cost, optimum, random_problem
+from helpers import KINDS, optimum, random_problem
 
 import qapexp
+from qapexp.problem.instance import Instance
 from qapexp.problem.model import build_model
-from qapexp.solvers.auto import steps
-from qapexp.solvers.auto.planner import make_plan
+from qapexp.solvers.auto.policy import make_plan
 from qapexp.solvers.rebuilding import moves
 from qapexp.solvers.rebuilding.tables import BEST, COST, build_tables, new_layout, new_scratch
 from qapexp.solvers.search.terms import build_terms
@@ -40,28 +40,10 @@ def test_moves_keep_exact_books_and_reach_the_optimum(kind):
 
 
 def test_it_is_planned_for_few_flows_under_a_time_budget_alone():
-    assert "rebuilding pilot" in str(make_plan(sparse_problem(), Stop(seconds=2)))
+    assert "rebuilding" in make_plan(Instance.of(sparse_problem()), Stop(seconds=2))
     for problem, stop in [
         (sparse_problem(), Stop(10, 2)),
         (sparse_problem(), Stop()),
         (random_problem("symmetric", 48), Stop(seconds=2)),
     ]:
-        assert "rebuilding" not in str(make_plan(problem, stop))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("wins", [True, False])
-@pytest.mark.parametrize("options", [{}, {"fixed": {0: 5}, "allowed": {3: [1, 2]}}])
-def test_it_takes_over_only_if_its_pilot_is_ahead(monkeypatch, wins, options):
-    class Rigged(steps.Rebuilding):
-        def cool(self, end, start=None):
-            ends.append(end)
-            super().cool(end, start)
-            self.best_cost = -np.inf if wins else 2**70
-
-    ends, problem = [], sparse_problem(**options)
-    monkeypatch.setattr(steps, "Rebuilding", Rigged)
-    result = qapexp.solve(problem, seconds=1.5)
-    assert len(ends) == 1 + wins and result.details["rebuilds"] > 0
-    assert result.goal == literal_cost(problem, result.permutation) < result.first_goal
-    assert not problem.violation(result.permutation) and result.stop_reason == "seconds"
+        assert "rebuilding" not in make_plan(Instance.of(problem), stop)

@@ -4,11 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import KINDS, optimum, random_problem
+from qapexp.solvers.auto.route import Route, choose_route
 from scipy import sparse
 
 import qapexp
 from qapexp.opencl.devices import choose_device
-from qapexp.solvers.auto.route import Route, choose_route
+from qapexp.problem.instance import Instance
 from qapexp.solvers.relax import belief_propagation, dense, rounding
 from qapexp.solvers.relax.device import DeviceRelaxation
 from qapexp.solvers.relax.host import HostRelaxation
@@ -54,11 +55,11 @@ def literal_step(pair, p, m, attraction):
 @pytest.mark.parametrize(("kind", "n"), [("symmetric", 5), ("negative", 37), ("one-sided", 48)])
 def test_a_step_follows_the_objectives_gradient(back_end, kind, n, monkeypatch):
     monkeypatch.setattr(dense, "SMALLEST", 0 if "BLAS" in back_end else 1000)
-    pair = build_pair(random_problem(kind, n, fixed={1: 3}))
+    pair = build_pair(Instance.of(random_problem(kind, n, fixed={1: 3})))
     if back_end.startswith("host"):
-        relaxation = HostRelaxation(pair, 2, lambda: None)
+        relaxation = HostRelaxation(pair, 2)
     else:
-        relaxation = DeviceRelaxation(pair, choose_device("cpu", back_end.split()[0]), lambda: None)
+        relaxation = DeviceRelaxation(pair, choose_device("cpu", back_end.split()[0]))
     relaxation.start(None, 0, 0.5, 7)
     p, m = relaxation.odds().astype(float), 0
     for attraction in (0, 0.4, 1):
@@ -69,7 +70,10 @@ def test_a_step_follows_the_objectives_gradient(back_end, kind, n, monkeypatch):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_swaps_gain_what_they_claim_and_end_where_none_gains(kind):
-    pair, rng = build_pair(random_problem(kind, 12, fixed={0: 4})), np.random.default_rng(0)
+    pair, rng = (
+        build_pair(Instance.of(random_problem(kind, 12, fixed={0: 4}))),
+        np.random.default_rng(0),
+    )
     thin = [sparse.csr_array(m.toarray() * (rng.random((12, 12)) < 0.25)) for m in (pair.a, pair.b)]
     for each in (pair, replace(pair, a=thin[0], b=thin[1], directed=True, linear=None)):
         swaps, start = Swaps(each), each.from_problem(np.roll(np.arange(12), -4))
@@ -153,8 +157,8 @@ def test_seeds_a_linear_term_and_starts_each_lead_to_a_matching_that_is_too_fain
 @pytest.mark.slow
 def test_beliefs_find_a_faint_sparse_matching():
     a, b, truth = planted(200, 0.02, 0.22)
-    pair = build_pair(qapexp.Problem(a, b, maximize=True))
-    odds = belief_propagation.propagate(pair, 2, lambda: False)
+    pair = build_pair(Instance.of(qapexp.Problem(a, b, maximize=True)))
+    *_, (_, odds) = belief_propagation.propagate(pair, 2)
     assert (pair.to_problem(rounding.nearest_permutation(odds, {})) == truth).mean() > 0.5
 
 

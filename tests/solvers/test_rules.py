@@ -6,11 +6,11 @@ import json
 import numpy as np
 import pytest
 from helpers import literal_cost, optimum, quick_for, random_problem
+from qapexp.solvers.task import Statistics
 
 import qapexp
 from qapexp.solvers.exact.cubic_bounds import gilmore_lawler
 from qapexp.solvers.solve import SOLVERS, Solver
-from qapexp.solvers.task import Statistics
 
 NAMED = {"facilities": ["Saw", "Mill", "Pack"], "locations": ["A", "B", "C", "D"]}
 FLOW, DISTANCE = [[0, 5, 2], [1, 0, 3], [0, 4, 0]], np.abs(np.subtract.outer(*[[0, 1, 3, 7]] * 2))
@@ -153,7 +153,7 @@ def test_the_answer_of_a_solver_that_ignores_its_start_is_repaired(kind, offers,
     moved = (result.permutation != offers[-1]).sum()
     assert result.permutation[0] != 0 and moved == (2 if len(offers) == 1 else 0)
     assert result.goal == pytest.approx(literal_cost(problem, result.permutation), rel=1e-12)
-    assert [point.goal for point in result.curve] == [result.first_goal] == [result.goal]
+    assert len(result.curve) == len(offers) and result.curve[-1].goal == result.goal
 
 
 @pytest.mark.parametrize(

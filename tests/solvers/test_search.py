@@ -10,54 +10,56 @@ import qapexp
 from qapexp.opencl.devices import choose_device
 from qapexp.opencl.runtime import Queue
 from qapexp.problem.model import build_model
-from qapexp.solvers.monitor import Monitor, Pace
+from qapexp.solvers.methods import METHODS
 from qapexp.solvers.search import hybrid, recipes
 from qapexp.solvers.search.clusters import find_clusters
 from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks
 from qapexp.solvers.search.device import entries_in_a_lane
 from qapexp.solvers.search.elite import Elite
-from qapexp.solvers.search.engine import Engine
-from qapexp.solvers.search.session import random_permutations
+from qapexp.solvers.search.replicas import Replicas
 from qapexp.solvers.search.structure import compare_rows
+from qapexp.solvers.search.table_searcher import random_permutations
 from qapexp.solvers.search.terms import build_terms
-from qapexp.solvers.solve import SOLVERS, Solver
-from qapexp.solvers.stop import Stop
-from qapexp.solvers.task import Task
+from qapexp.solvers.solve import SOLVERS
 
 DEVICES = [("sequential", "auto"), ("cpu", "item"), ("cpu", "group")]
 
 
-def started(problem, device, count=3):
+def finish(steps):
+    assert all(step.work > 0 for step in steps)
+
+
+def started(problem, device, count=3, step_work=0.01):
     model, rng = build_model(problem), np.random.default_rng(5)
-    task = Task(model, device, Monitor(model, Stop()), 0, None, qapexp.Swarm(), qapexp.Search())
-    engine = Engine(task, build_terms(model), count, rng)
-    engine.load(random_permutations(rng, count, model.n))
-    return model, engine
+    replicas = Replicas(device, build_terms(model), count, rng, anneals=True)
+    replicas.allowance.step_work = step_work
+    finish(replicas.load(random_permutations(rng, count, model.n)))
+    return model, replicas
 
 
-def trace(problem, device, steps):
+def trace(problem, device, steps, step_work=0.01):
     """Tabu search, then annealing. Each incremental cost is checked against a full one."""
-    model, engine = started(problem, device)
+    model, replicas = started(problem, device, step_work=step_work)
     seen = []
 
     def check():
         for field, best in [("cost", False), ("best", True)]:
-            found = engine.permutations(best)
-            costs = [model.cost(engine.terms.convert(p)) for p in found]
-            assert costs == (engine.states[field] * engine.terms.unit).tolist()
+            found = replicas.permutations(best)
+            costs = [model.cost(replicas.terms.convert(p)) for p in found]
+            assert costs == (replicas.states[field] * replicas.terms.unit).tolist()
             seen.append(found.tolist())
 
-    engine.start_tabu(model.n / 2, model.n, horizon=steps // 2)
+    finish(replicas.start_tabu(model.n / 2, model.n, horizon=steps // 2))
     for _ in range(4):
-        engine.tabu(steps // 4)
+        finish(replicas.tabu(steps // 4))
         check()
-    fall = abs(engine.terms.mean_cost - engine.states["best"].min())
-    engine.load(engine.permutations())
-    engine.metropolis(max(1, steps // 20), 0.3 * fall / model.n, 0.95)
+    fall = abs(replicas.terms.mean_cost - replicas.states["best"].min())
+    finish(replicas.load(replicas.permutations()))
+    finish(replicas.metropolis(max(1, steps // 20), 0.3 * fall / model.n, 0.95))
     check()
-    engine.anneal(engine.permutations()[:, ::-1], 2, 0.1 * fall / model.n, 0.5)
+    finish(replicas.anneal(replicas.permutations()[:, ::-1], 2, 0.1 * fall / model.n, 0.5))
     check()
-    return seen, engine.moves
+    return seen, replicas.moves
 
 
 @pytest.mark.parametrize("kind", quick_for(["symmetric", "twins"], KINDS))
@@ -74,7 +76,7 @@ def test_skipping_the_zeros_of_sparse_flows_changes_nothing(kind):
     full, kept = random_problem(kind, 35), np.triu(np.random.default_rng(0).random((35, 35)) < 0.06)
     problem = qapexp.Problem(full.flow * (kept | kept.T), full.distance)
     device = choose_device("cpu", "item")
-    assert not started(problem, device)[1]._replicas.anneals_directly
+    assert not started(problem, device)[1]._back_end.anneals_directly
     assert trace(problem, device, 100) == trace(problem, choose_device("sequential"), 100)
 
 
@@ -89,16 +91,16 @@ def test_layouts_agree_at_n_257():
     "kind", quick_for(["asymmetric", "one-sided"], ["asymmetric", "one-sided", "large"])
 )
 def test_each_tabu_move_downhill_is_the_best_of_all_swaps(kind):
-    model, engine = started(random_problem(kind, 10), choose_device("cpu"), 2)
-    engine.start_tabu(3, 5)
+    model, replicas = started(random_problem(kind, 10), choose_device("cpu"), 2)
+    finish(replicas.start_tabu(3, 5))
     for _ in range(3):
-        p, costs = engine.permutations(False)[0], []
+        p, costs = replicas.permutations(False)[0], []
         for r, s in itertools.combinations(range(10), 2):
             q = p.copy()
             q[[r, s]] = p[[s, r]]
-            costs.append(model.cost(engine.terms.convert(q)))
-        engine.tabu(1)
-        assert engine.states["cost"][0] * engine.terms.unit == min(costs)
+            costs.append(model.cost(replicas.terms.convert(q)))
+        finish(replicas.tabu(1))
+        assert replicas.states["cost"][0] * replicas.terms.unit == min(costs)
 
 
 @pytest.mark.slow
@@ -154,26 +156,24 @@ def test_splitting_replicas_over_buffers_changes_nothing():
     assert trace(problem, replace(whole, max_buffer=2100), 80) == trace(problem, whole, 80)
 
 
-def test_direct_annealing_is_the_same_however_launches_are_cut(monkeypatch):
+def test_direct_annealing_is_the_same_however_launches_are_cut():
     problem, device = random_problem("asymmetric", 21), choose_device("cpu", "item")
-    assert started(problem, device)[1]._replicas.anneals_directly
+    assert started(problem, device)[1]._back_end.anneals_directly
     whole = trace(problem, choose_device("sequential"), 20)
-    paced = Pace.next
-    monkeypatch.setattr(Pace, "next", lambda self, most: paced(self, 1))
-    assert trace(problem, device, 20) == whole
+    assert trace(problem, device, 20, step_work=1e-9) == whole
 
 
 def test_metropolis_samples_the_boltzmann_distribution():
-    model, engine = started(random_problem("symmetric", 5), choose_device("cpu"), 4000)
+    model, replicas = started(random_problem("symmetric", 5), choose_device("cpu"), 4000)
     costs = (
         np.array([model.cost(np.array(p)) for p in itertools.permutations(range(5))])
-        / engine.terms.unit
+        / replicas.terms.unit
     )
-    assert engine.terms.mean_cost == pytest.approx(costs.mean())
+    assert replicas.terms.mean_cost == pytest.approx(costs.mean())
     weights = np.exp(-(costs - costs.min()) / (0.7 * costs.std()))
-    engine.metropolis(40, 0.7 * costs.std())
+    finish(replicas.metropolis(40, 0.7 * costs.std()))
     expected = costs @ weights / weights.sum()
-    assert engine.states["cost"].mean() == pytest.approx(expected, abs=0.06 * costs.std())
+    assert replicas.states["cost"].mean() == pytest.approx(expected, abs=0.06 * costs.std())
 
 
 def test_twins_are_found_and_nothing_else():
@@ -248,7 +248,7 @@ def test_a_long_run_of_auto_begins_afresh_and_keeps_its_best(monkeypatch):
     monkeypatch.setattr(hybrid, "Elite", Counted)
     monkeypatch.setattr(hybrid, "_SHORTEST_EPOCH", 320)
     monkeypatch.setattr(hybrid, "choose_recipe", lambda *_: replace(recipes.GEOMETRIC, epoch=0))
-    monkeypatch.setitem(SOLVERS, "untuned", Solver(hybrid.run_untuned_hybrid, lambda n: None))
+    monkeypatch.setitem(SOLVERS, "untuned", METHODS["hybrid"])
     result = qapexp.solve(problem, "untuned", iterations=35)
     unit = build_terms(build_model(problem)).unit
     assert len(made) == 4 and result.goal == unit * min(elite.costs[0] for elite in made)
@@ -279,12 +279,15 @@ def test_breeding_ahead_admits_each_generation_once_to_its_own_epoch(monkeypatch
     monkeypatch.setattr(hybrid, "Recombiner", Watched)
     monkeypatch.setattr(hybrid, "_SHORTEST_EPOCH", 40)
     monkeypatch.setattr(hybrid, "choose_recipe", lambda *_: replace(recipes.GEOMETRIC, epoch=0))
-    monitor, device = Monitor(model, Stop(None, 1e6)), choose_device("cpu", layout)
-    task = Task(model, device, monitor, 0, None, qapexp.Swarm(), qapexp.Search(replicas=4))
-    hybrid.run_untuned_hybrid(task, gives_way=lambda _: monitor.iteration == 30)
+    monkeypatch.setitem(SOLVERS, "untuned", METHODS["hybrid"])
+    monkeypatch.setattr("qapexp.solvers.core.runner.STEP_SECONDS", 0)
+    options = {"search": qapexp.Search(replicas=4), "device": choose_device("cpu", layout)}
+    result = qapexp.solve(
+        problem, "untuned", seconds=1e6, callback=lambda *_: len(admitted) == 30, **options
+    )
     epochs = [len(list(run)) for _, run in itertools.groupby(admitted)]
     assert epochs == [10, 10, 10] and set(ahead) == set(admitted)
-    assert monitor.cost == terms.unit * min(elite.costs[0] for elite in admitted)
+    assert result.goal <= terms.unit * min(elite.costs[0] for elite in admitted)
 
 
 @pytest.mark.parametrize(

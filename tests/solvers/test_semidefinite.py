@@ -8,9 +8,10 @@ import numpy as np
 import openpyxl
 import pytest
 from helpers import DATA, needs_data, quick_for, random_problem
-from small_problems import all_goals, any_problem
+from small_problems import all_goals, any_problem, poor_answers
 
 import qapexp
+from qapexp.problem.instance import Instance
 from qapexp.solvers.exact import budget
 from qapexp.solvers.exact.bounds import semidefinite_bound
 from qapexp.solvers.exact.prover import Prover
@@ -46,10 +47,6 @@ def problems(batch, count):
             yield seed, problem, sign, goals, 0 if problem.is_integer else 1e-9 * abs(goals[0])
 
 
-def never():
-    return False
-
-
 @pytest.mark.parametrize("batch", quick_for([0], range(3)))
 def test_no_bound_passes_the_optimum_and_most_reach_it(batch):
     reached = []
@@ -67,16 +64,14 @@ def test_the_search_finds_the_optimum_from_poor_answers(batch, monkeypatch):
     monkeypatch.setattr(search.Relaxation, "rounded", lambda self: np.arange(len(self.node.barred)))
     monkeypatch.setattr(search, "_SMALL", 3)
     for seed, problem, sign, goals, slack in problems(batch, 60):
-        for start in (goals[-1], goals[min(1, len(goals) - 1)]):
-            found = []
-            prover = Prover(problem, sign * start.item(), 2, found.append)
-            prover.start(never)
-            tree, bounds = search.BestFirst(prover), []
-            tree.raise_root(1, never)
-            tree.branch(lambda t=tree, b=bounds, p=prover: b.append(p.root.goal_for(t.least())), 2)
-            assert tree.done and abs(sign * prover.goal - goals[0]) <= slack, seed
-            assert all(sign * bound <= goals[0] + slack for bound in bounds), seed
-            assert not any(problem.violation(places) for places in found)
+        for start in poor_answers(problem):
+            tree = search.BestFirst(prover := Prover(Instance.of(problem), start, 2))
+            steps = itertools.chain(tree.raise_root(1), tree.branch(2))
+            bounds = [prover.cost_for(tree.least()) for _ in steps]
+            assert tree.done and abs(prover.cost - goals[0]) <= slack, seed
+            assert all(bound <= goals[0] + slack for bound in bounds), seed
+            found = start if (better := prover.take_better()) is None else better
+            assert sign * problem.cost(found) == prover.cost and not problem.breach(found)
 
 
 def test_any_prices_at_all_give_a_true_bound():
@@ -100,7 +95,7 @@ def test_the_factor_cancels_the_negative_eigenvalues():
     matrix = np.random.default_rng(0).normal(size=(70, 70)).astype(np.float32)
     matrix += matrix.T
     values, vectors = np.linalg.eigh(matrix.astype(float))
-    factor = negative_factor(matrix, never)
+    factor = negative_factor(matrix)
     assert np.allclose(matrix + factor @ factor.T, vectors * values.clip(0) @ vectors.T, atol=1e-3)
 
 

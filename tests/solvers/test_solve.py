@@ -9,7 +9,7 @@ from helpers import DATA, KINDS, literal_cost, needs_data, optimum, quick_for, r
 
 import qapexp
 from qapexp.opencl.runtime import build_program
-from qapexp.solvers import monitor
+from qapexp.solvers.core import pacing
 
 SEARCHES = ["tabu", "tempering", "hybrid", "auto"]
 SOLVERS = ["pso", *SEARCHES]
@@ -67,7 +67,7 @@ def test_a_seed_repeats_on_any_device_however_launches_are_cut(solver, monkeypat
 
     first = run()
     assert first == run(device="sequential") == run(layout="group") != run(seed=5)
-    monkeypatch.setattr(monitor, "SLICE_SECONDS", 1e-5)
+    monkeypatch.setattr(pacing, "STEP_SECONDS", 1e-5)
     assert run() == first and first[2] == 3
 
 

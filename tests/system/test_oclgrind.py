@@ -16,12 +16,12 @@ import numpy as np
 from helpers import random_problem
 from qapexp.opencl import runtime
 from qapexp.opencl.devices import choose_device
-from qapexp.solvers.search import engine
+from qapexp.solvers.search.replicas import Replicas
 
 # The simulator is slow, so searches are cut short.
-tabu, metropolis = engine.Engine.tabu, engine.Engine.metropolis
-engine.Engine.tabu = lambda self, steps: tabu(self, min(steps, 12))
-engine.Engine.metropolis = lambda self, sweeps, *heat: metropolis(self, 1, *heat)
+tabu, metropolis = Replicas.tabu, Replicas.metropolis
+Replicas.tabu = lambda self, moves, *rest: tabu(self, min(moves, 12), *rest)
+Replicas.metropolis = lambda self, sweeps, *heat: metropolis(self, 1, *heat)
 kernels = runtime.Queue.kernels
 
 def naming(self, *program):

@@ -53,10 +53,8 @@ def _check(problem: Problem, solution: Path) -> None:
         raise QapError(
             f"The stated cost {verdict.stated} is wrong: the permutation gives {verdict.goal}."
         )
-    if broken := problem.violation(verdict.permutation):
-        raise QapError(f"The permutation puts {broken.described(*problem.names())}.")
-    if overload := problem.overload(verdict.permutation):
-        raise QapError(f"The permutation puts {overload}.")
+    if breach := problem.breach(verdict.permutation):
+        raise QapError(f"The permutation puts {breach}.")
     if problem.capacities:
         print("No location holds more than its capacity.")
     print("No cost is stated." if verdict.stated is None else "The stated cost is right.")

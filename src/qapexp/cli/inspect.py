@@ -6,11 +6,12 @@ import numpy as np
 
 from qapexp.cli.instance_words import instance_from, is_setting, stop_from
 from qapexp.experiment.instances import load_instance
+from qapexp.problem.instance import Instance
 from qapexp.problem.naming import Names
 from qapexp.problem.problem import Problem
 from qapexp.problem.storage import SquareMatrix
 from qapexp.report.tables import Table, printable
-from qapexp.solvers.auto.planner import make_plan
+from qapexp.solvers.auto.policy import make_plan
 
 _SHOWN = 12  # rows and columns
 
@@ -48,7 +49,7 @@ def inspect(argv: list[str]) -> int:
         _print_amounts("sizes", problem.capacities.sizes, facilities)
         _print_amounts("capacity", problem.capacities.capacity, locations)
     _print_rules(problem)
-    print(f"\nplan of solver=auto\n{make_plan(problem, stop)}")
+    print(f"\nplan of solver=auto\n{make_plan(Instance.of(problem), stop)}")
     return 0
 
 

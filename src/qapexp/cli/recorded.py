@@ -17,6 +17,7 @@ from qapexp.report.finding import find_one_run, find_runs, latest_sweep
 from qapexp.tracking.download import from_store
 from qapexp.tracking.uris import resolve_uri
 
+_NEUTRAL = ("device", "tracking", "hydra", "baseline", "landscape", "max_gap")  # to the answer
 _URI_HELP = "the MLflow store (default: MLFLOW_TRACKING_URI, else outputs/mlflow.db)"
 
 
@@ -57,6 +58,7 @@ def report(argv: list[str]) -> int:
 
 def repeat(argv: list[str]) -> int:
     from qapexp.cli.run import execute
+    from qapexp.experiment.job import replayable
 
     parser = argparse.ArgumentParser(
         "qapexp repeat", description="Run a recorded job again, and compare the results."
@@ -67,6 +69,7 @@ def repeat(argv: list[str]) -> int:
     options = parser.parse_intermixed_args(argv)
     run = find_one_run(options.run, options.uri)
     before = run.result
+    is_same = all(override.lstrip("+~").startswith(_NEUTRAL) for override in options.overrides)
     config = replace(current_config(run), resume=False).with_store(
         options.uri and resolve_uri(options.uri)
     )
@@ -78,7 +81,9 @@ def repeat(argv: list[str]) -> int:
             "hydra/hydra_logging=none",
             "instance.name=" + config.instance.name,
         ]
-        code, outcome = execute(["--config-path", folder, *quiet, *options.overrides])
+        code, outcome = execute(
+            ["--config-path", folder, *quiet, *options.overrides], run if is_same else None
+        )
     after = outcome.runs[0].result if outcome and outcome.runs else None
     if code or not before or not after:
         return code
@@ -86,11 +91,12 @@ def repeat(argv: list[str]) -> int:
         raise QapError("The instance's content has changed since the recorded run.")
     if after.permutation == before.permutation:  # a sum of floats may differ in its last digit
         print("Same result as the recorded run.")
-    elif config.stop.seconds is not None or before.status != "FINISHED" or options.overrides:
+    elif options.overrides or before.status != "FINISHED":
         print(
-            f"The recorded run ended at {before.goal}. Only equal settings and iterations "
-            "repeat exactly."
+            f"The recorded run ended at {before.goal}. Only a whole run with its settings repeats."
         )
+    elif config.stop.seconds is not None and not replayable(run):
+        print(f"The recorded run ended at {before.goal}. It was timed, and left no trace.")
     else:
         raise QapError(
             f"The recorded run ended at {before.goal}. Compare the versions and devices in "

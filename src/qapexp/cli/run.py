@@ -26,8 +26,8 @@ from qapexp.tracking import credentials
 from qapexp.tracking.uris import store_of
 
 
-def execute(argv: list[str]) -> tuple[int, Outcome | None]:
-    """The exit code, and what ran, if anything did."""
+def execute(argv: list[str], original: StoredRun | None = None) -> tuple[int, Outcome | None]:
+    """Return the exit code, and what ran, if anything did. `original` is a run to repeat."""
     parser = argument_parser()
     parser.prog, parser.allow_abbrev = "qapexp", False
     options = parser.parse_intermixed_args(argv)  # Hydra itself rejects `a=1 -m b=2`
@@ -55,7 +55,7 @@ def execute(argv: list[str]) -> tuple[int, Outcome | None]:
             shown.append(run.job.id)
             sys.stdout.flush()
 
-        outcome = run_grid(checked, credentials.scrub(" ".join(options.overrides)), show)
+        outcome = run_grid(checked, credentials.scrub(" ".join(options.overrides)), show, original)
     return _conclude(checked, outcome, shown), outcome
 
 

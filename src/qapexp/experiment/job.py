@@ -56,6 +56,7 @@ class Job:
     launcher_pid: int = 0
     code_folders: tuple[Path, ...] = ()
     show: Callable[[StoredRun], None] | None = None  # for a single run, which stays in this process
+    original: StoredRun | None = None  # that `repeat` runs again with the same settings
     # Each launched job's place in the whole grid, which ${hydra:job.num} keeps under resume.
     numbers: dict[int, int] = field(default_factory=dict)
 
@@ -108,7 +109,7 @@ class Job:
         job = self._describe(config, folder, task_overrides(hydra))
         settings = None
         try:
-            settings = read_settings(config)
+            settings = replace(read_settings(config), replay=replayable(self.original))
             job.identity = settings.identity
             job.name = _name(job.varied, config, settings.problem)
         except (QapError, OSError, MemoryError) as error:
@@ -210,6 +211,13 @@ class Job:
             gap += ", optimal" * bool(result.optimal)
             cut = "" if result.status == "FINISHED" else " (interrupted)"
             say(f"{job.name}: goal {readable(result.goal)}{gap}, {result.seconds:.2f} s{cut}")
+
+
+def replayable(run: StoredRun | None) -> ResultRecord | None:
+    """Return the result of a finished run that left a trace."""
+    return (
+        run.result if run and run.result and run.result.trace and run.status == "FINISHED" else None
+    )
 
 
 def _name(varied: dict[str, str], config: Config, problem: Problem | None) -> str:

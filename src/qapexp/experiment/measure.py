@@ -66,6 +66,7 @@ def run_solver(
                 swarm=settings.swarm,
                 search=settings.search,
                 callback=callback,
+                replay=settings.replay if stop is settings.stop else None,
             )
         return replace(result, compile_seconds=result.compile_seconds - sum(paused))
 
@@ -110,7 +111,7 @@ def _bound(result: Result, record: ResultRecord, index: Index) -> Goal | None:
 
 
 def _plan_record(plan: Plan) -> PlanRecord:
-    steps = [(step.method.value, step.share) for step in plan.steps]
+    steps = [(step.method, step.share) for step in plan.steps]
     return PlanRecord(reason=plan.reason, steps=steps)
 
 
@@ -155,6 +156,7 @@ def _describe(result: Result) -> ResultRecord:
         saving=result.saving,
         moves=result.moves,
         plan=_plan_record(result.plan) if result.plan else None,
+        trace=result.trace,
         shared_device=False,
         status="RUNNING",
     )

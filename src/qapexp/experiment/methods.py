@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 from qapexp.errors import QapError
 from qapexp.records.config import SOURCE, Config, SolverConfig, SvConfig, SxConfig
-from qapexp.solvers.own.function import Method
+from qapexp.solvers.own.function import Function
 from qapexp.solvers.own.program import Program
 from qapexp.solvers.own.sources import files_digest, find_source, load_function
 
 
 class Chosen(NamedTuple):
-    method: str | Method  # a name, if it is one of ours
+    method: str | Function  # a name, if it is one of ours
     digest: str | None = None  # of the user's code, so that a change makes it another job
 
 
@@ -52,7 +52,7 @@ def choose(section: SolverConfig | SvConfig | SxConfig) -> Chosen:
     return Chosen(program, files_digest(files))
 
 
-def _usual_keys(function: Method, section: object) -> dict[str, Any]:
+def _usual_keys(function: Function, section: object) -> dict[str, Any]:
     """`sx.depth` and `sv.vmax` go to a procedure that asks for them."""
     usual = {key: getattr(section, key) for key in ("depth", "vmax") if hasattr(section, key)}
     asked = inspect.signature(getattr(function, "py_func", function)).parameters if usual else ()

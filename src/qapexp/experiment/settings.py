@@ -9,18 +9,20 @@ from qapexp.experiment.instances import fingerprint, load_problem
 from qapexp.experiment.methods import choose
 from qapexp.opencl.devices import Device, choose_device
 from qapexp.problem import landscape
+from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Problem
 from qapexp.records.config import BOOKKEEPING, FILE_KEYS, RULE_KEYS, Config
+from qapexp.records.schema import ResultRecord
 from qapexp.solvers.catalogue import (
     SOLVERS,
-    check_memory,
     check_solver,
     device_for,
-    plan_for,
+    driver_for,
     stop_for,
     with_layout,
 )
-from qapexp.solvers.own.function import Method
+from qapexp.solvers.core.searcher import Setting
+from qapexp.solvers.own.function import Function
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.stop import Stop
@@ -32,23 +34,27 @@ _SOLVER_SECTIONS = ("swarm", "coefficients", "sv", "sx", "search", "baseline")
 class Settings:
     config: Config
     problem: Problem
-    solver: str | Method
+    solver: str | Function
     swarm: Swarm
     search: Search
     stop: Stop
     initial: list[int] | None
     code: list[str]  # digests of the user's own
+    replay: ResultRecord | None = None  # a timed run, whose work this one is to repeat
 
     def device(self) -> Device:
         """Not chosen up front, because a cluster's login node may lack its nodes' devices."""
         device = device_for(
             self.solver, self.swarm, self.config.device.name, self.config.device.layout
         )
-        plan = plan_for(self.problem, self.solver, self.stop)
-        check_memory(self.problem, self.solver, self.swarm, self.search, device, plan)
+        name = self.solver if isinstance(self.solver, str) else "own"
+        setting = Setting(
+            Instance.of(self.problem), name, self.stop, device, self.swarm, self.search
+        )
+        driver_for(self.solver).check(setting)
         if self.wants_baseline(device):
-            check_memory(self.problem, "pso", self.swarm, self.search, choose_device("sequential"))
-        device = with_layout(self.problem, self.solver, self.swarm, device)
+            driver_for("pso").check(replace(setting, device=choose_device("sequential")))
+        device = with_layout(setting)
         return replace(device, units=1) if device.sequential and self.solver == "pso" else device
 
     def wants_baseline(self, device: Device) -> bool:
@@ -96,7 +102,7 @@ def read_settings(config: Config) -> Settings:
     search = Search(**asdict(config.search))
     problem, initial = load_problem(config)
     stop = stop_for(problem, **asdict(config.stop))
-    check_solver(problem, solver.method, swarm, search, stop)
+    check_solver(Instance.of(problem), solver.method, swarm, search, stop)
     if config.max_gap is not None:
         require_range("max_gap", config.max_gap, -100)
         if problem.best_known is None:

@@ -72,7 +72,12 @@ def prepare(request: CommandLine) -> Checked:
     return checked if folder == checked.grid.folder else check_grid(compose_grid(request, folder))
 
 
-def run_grid(checked: Checked, command: str, show: Callable[[StoredRun], None]) -> Outcome:
+def run_grid(
+    checked: Checked,
+    command: str,
+    show: Callable[[StoredRun], None],
+    original: StoredRun | None = None,
+) -> Outcome:
     """`show` is given a single run as soon as it has its answer, and again if its bound is late."""
     grid, tracker = checked.grid, tracker_for(checked.config, checked.outputs)
     job = Job(
@@ -84,6 +89,7 @@ def run_grid(checked: Checked, command: str, show: Callable[[StoredRun], None]) 
         launcher_pid=os.getpid(),
         code_folders=grid.code_folders,
         show=None if grid.sweep else show,
+        original=original,
     )
     job.stop_file.unlink(missing_ok=True)
     forget_reused(job.folder)

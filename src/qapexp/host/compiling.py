@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from qapexp.host.stopping import stopping_by
 from qapexp.host.terminal import tell_once
 
 _PATIENCE = 2.0  # seconds of one run's compiling, after which the user is told what it is for
@@ -29,6 +30,11 @@ def compile_seconds() -> float:
     return _state.seconds
 
 
+def search_clock() -> float:
+    """Read a clock that stands still while this thread compiles."""
+    return time.perf_counter() - _state.seconds
+
+
 def begin_run() -> float:
     """The user's patience starts afresh. Returns `compile_seconds()`."""
     _state.before_run = _state.seconds
@@ -45,7 +51,8 @@ def compiling(what: str | None = None) -> Iterator[None]:
     if what:
         timer.start()
     try:
-        yield
+        with stopping_by(None):  # the clock is put back only at the end
+            yield
     finally:
         timer.cancel()
         if what:

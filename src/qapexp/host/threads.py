@@ -38,25 +38,30 @@ def one_blas_thread() -> Iterator[None]:
                 limits.restore_original_limits()
 
 
+@contextmanager
+def in_background(jobs: Sequence[Callable[[], None]], threads: int) -> Iterator[None]:
+    """Let other threads do the jobs during the block, and wait at its end for those that began."""
+    futures = [_pool(threads, os.getpid()).submit(job) for job in jobs]
+    try:
+        yield
+    finally:
+        # One that has not begun may be queued behind another thread's long run.
+        futures = [future for future in futures if not future.cancel()]
+        wait(futures)
+    for future in futures:
+        future.result()
+
+
 def side_by_side(
     action: Callable[[Item], Answer], items: Sequence[Item], threads: int
 ) -> list[Answer]:
-    """`action` of each item, in the items' order. Threads draw the next as they come free."""
+    """Return `action` of each item, in order. Threads draw the next as they come free."""
     numbers, answers = iter(range(len(items))), {}
 
     def work() -> None:
         for number in numbers:
             answers[number] = action(items[number])
 
-    helpers = [
-        _pool(threads, os.getpid()).submit(work) for _ in range(min(threads, len(items)) - 1)
-    ]
-    try:
+    with in_background([work] * (min(threads, len(items)) - 1), threads):
         work()
-    finally:
-        # One that has not begun may be queued behind another thread's long run.
-        helpers = [helper for helper in helpers if not helper.cancel()]
-        wait(helpers)
-    for helper in helpers:
-        helper.result()
     return [answers[number] for number in range(len(items))]

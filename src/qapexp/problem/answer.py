@@ -48,6 +48,5 @@ class Answer(Protocol):
 
 
 def initial_fault(answer: Answer) -> str | None:
-    """The first pin or rule that the initial layout breaks, in words that follow "puts"."""
-    broken = None if answer.initial is None else answer.problem.violation(answer.initial)
-    return broken.described(*answer.problem.names()) if broken else None
+    """Describe the first constraint that the initial layout breaks, or return None."""
+    return None if answer.initial is None else answer.problem.breach(answer.initial)

@@ -24,6 +24,7 @@ class Capacities:
     demands: np.ndarray  # the sizes in units
     limits: np.ndarray  # the capacities in units, but none above the total size
     decimals: int  # a unit is 10 ** -decimals
+    kind = "capacities"
 
     @classmethod
     def of(cls, sizes: np.ndarray, capacity: np.ndarray) -> "Capacities":
@@ -52,6 +53,14 @@ class Capacities:
 
     def overloaded(self, places: np.ndarray) -> np.ndarray:
         return np.flatnonzero(self.units_at(places) > self.limits)
+
+    def breach(self, places: np.ndarray, facilities: Names, locations: Names) -> str | None:
+        for full in self.overloaded(places)[:1]:
+            load, limit = self.loads(places)[full], self.capacity[full]
+            return (
+                f"a load of {load:,.15g} at location {locations[full]}, which holds {limit:,.15g}"
+            )
+        return None
 
     def shown(self, units: int) -> str:
         return f"{units / 10**self.decimals:,.12g}"

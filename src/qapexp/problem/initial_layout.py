@@ -25,24 +25,6 @@ def with_move_costs(problem: Problem, initial: np.ndarray, costs: Sequence[float
     return moving
 
 
-def lawful_start(problem: Problem, initial: np.ndarray) -> np.ndarray | None:
-    """`initial`, moved as little as its pins and rules demand. None if that finds no room."""
-    if not problem.violation(initial):
-        return initial
-    if problem.rules and not problem.capacities:
-        return problem.rules.repaired(initial)
-    places, holders = initial.copy(), dict(zip(initial.tolist(), range(problem.n), strict=True))
-    for facility, pin in problem.fixed.items():
-        if not problem.capacities and places[facility] != pin:
-            left = int(places[facility])
-            del holders[left]
-            if (other := holders.get(pin)) is not None:
-                places[other], holders[left] = left, other
-            holders[pin] = facility
-        places[facility] = pin
-    return None if problem.violation(places) or problem.overload(places) else places
-
-
 def moves_between(problem: Problem, before: np.ndarray, after: np.ndarray) -> list[Move]:
     names = problem.facilities or range(problem.n)
     return [

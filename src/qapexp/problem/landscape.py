@@ -36,7 +36,7 @@ def _deltas(model: Model, p: np.ndarray, r: np.ndarray, s: np.ndarray) -> np.nda
             total -= sum(f[i, j] * d[x[k, i], x[k, j]] for j in (r, s))  # counted twice
         return total
 
-    return (share(q) - share(p)) * float(model.scale)
+    return (share(q) - share(p)) * model.instance.cost_of_goal(float(model.scale))
 
 
 def measure_landscape(problem: Problem, centre: np.ndarray, steps: int, seed: int) -> Landscape:

@@ -11,6 +11,7 @@ import numpy as np
 
 from qapexp.errors import QapError, require_range, require_type
 from qapexp.problem.capacities import build_capacities, require_fit
+from qapexp.problem.constraints import Constraint, Pinning
 from qapexp.problem.fingerprint import fingerprint_of
 from qapexp.problem.goal_limit import goal_bound as goal_bound  # it was released from here
 from qapexp.problem.goal_limit import limit_from_extents
@@ -175,7 +176,7 @@ class Problem:
         return not self.is_integer or bool(np.count_nonzero(self.flow) > self.flow.size // 8)
 
     def checked(self, permutation: Any) -> np.ndarray:
-        """The permutation as an array, if it is one. Only under capacities may it repeat."""
+        """Return the permutation as an array, or refuse it. Under capacities it may repeat."""
         try:
             places = np.asarray(permutation)
         except ValueError:  # ragged
@@ -199,31 +200,46 @@ class Problem:
             return self.capacities.loads(places)
         return np.bincount(places, minlength=self.n_locations)
 
+    @property
+    def constraints(self) -> list[Constraint]:
+        """Everything that an answer must keep: any pins, rules and capacities."""
+        kinds = [Pinning(self.fixed) if self.fixed else None, self.rules, self.capacities]
+        return [each for each in kinds if each]
+
+    def breach(self, permutation: Any) -> str | None:
+        """Describe the first pin, rule or capacity that a permutation breaks, or return None."""
+        places = np.asarray(permutation)
+        found = (each.breach(places, *self.names()) for each in self.constraints)
+        return next(filter(None, found), None)
+
     def overload(self, places: np.ndarray) -> str | None:
-        """The first location that holds too much, in words that follow "puts"."""
-        if not self.capacities or not len(full := self.capacities.overloaded(places)):
-            return None
-        load, limit = self.capacities.loads(places)[full[0]], self.capacities.capacity[full[0]]
-        where = self.names()[1][full[0]]
-        return f"a load of {load:,.15g} at location {where}, which holds {limit:,.15g}"
+        """Describe the first location that holds too much, or return None."""
+        return self.capacities.breach(places, *self.names()) if self.capacities else None
 
     def names(self) -> tuple[Names, Names]:
-        """Of the facilities, and of the locations."""
+        """Return the names of the facilities, and those of the locations."""
         return (
             Names(self.facilities, self.n, "facility"),
             Names(self.locations, self.n_locations, "location"),
         )
 
     def plus_linear(self, costs: np.ndarray, origin: str) -> "Problem":
-        """A copy with further costs for placing. `origin` names them in messages."""
+        """Return a copy with further costs for placing. `origin` names them in messages."""
+        linear = costs if self.linear is None else checked_sum(self.linear, costs, origin)
+        return self.with_costs(self.flows, self.distances, linear, origin)
+
+    def with_costs(
+        self, flows: SquareMatrix, distances: SquareMatrix, linear: np.ndarray | None, origin: str
+    ) -> "Problem":
+        """Return a copy with other matrices of the same shapes."""
         other = copy.copy(self)
         vars(other).pop("_sums_whole_rows", None)
-        other.linear = costs if self.linear is None else checked_sum(self.linear, costs, origin)
+        other.flows, other.distances, other.linear = flows, distances, linear
         other._settle_arithmetic(origin)
         return other
 
     def penalised(self) -> "Problem":
-        """For a search: any barred place costs more than all the rest could save.
+        """Return a copy in which any barred place costs more than all the rest could save.
 
         The searches for capacities need no penalty, since they never try such a place.
         """
@@ -236,11 +252,11 @@ class Problem:
         )
 
     def violation(self, places: np.ndarray) -> Violation | None:
-        """The first pin or rule that a permutation breaks, if there is one."""
+        """Return the first pin or rule that a permutation breaks, if there is one."""
         return first_violation(places, self.fixed, self.rules)
 
     def require_rules(self, places: np.ndarray) -> None:
-        """For a warm start."""
+        """Refuse a start that breaks a pin, a rule or a capacity."""
         self._refuse_start(self.violation(places))
         self.require_room(places)
 
@@ -249,7 +265,7 @@ class Problem:
             raise QapError(f"The initial layout puts {overload}. Move some, or raise its capacity.")
 
     def require_pins(self, places: np.ndarray) -> None:
-        """For a search, which may pass through barred places at their penalty."""
+        """Refuse a start that breaks a pin."""
         self._refuse_start(first_violation(places, self.fixed, None))
 
     def _refuse_start(self, broken: Violation | None) -> None:

@@ -14,10 +14,18 @@ from qapexp.problem.naming import Names, pairs_of
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    """They can be met, together with the pins. `closed` and `repaired` know of no capacities."""
+    """Locations that facilities may not take. They are known to leave room beside the pins.
+
+    `closed` and `repaired` suppose that each facility has a location of its own.
+    """
 
     barred: np.ndarray  # [facility, location]
     pins: dict[int, int]
+    kind = "rules"
+
+    def breach(self, places: np.ndarray, facilities: Names, locations: Names) -> str | None:
+        broken = first_violation(places, {}, self)
+        return broken.described(facilities, locations) if broken else None
 
     def broken_by(self, places: np.ndarray) -> list[int]:
         """The facilities that are where they may not be."""
@@ -51,7 +59,7 @@ class Violation(NamedTuple):
     pin: int | None  # where it is pinned, or None if a rule bars the location
 
     def described(self, facilities: Names, locations: Names) -> str:
-        """In words that follow "puts"."""
+        """Return a phrase such as "Saw at B, where the rules bar it"."""
         why = (
             "where the rules bar it"
             if self.pin is None
@@ -63,7 +71,7 @@ class Violation(NamedTuple):
 def first_violation(
     places: np.ndarray, pins: dict[int, int], rules: Rules | None
 ) -> Violation | None:
-    """The one check of an assignment against pins and rules. Pins come first."""
+    """Return the first facility that is off its pin, or else the first at a barred location."""
     for facility, pin in pins.items():
         if places[facility] != pin:
             return Violation(facility, int(places[facility]), pin)
@@ -99,7 +107,7 @@ def build_rules(
                 "it. Drop the pin or the rule."
             )
     barred.setflags(write=False)
-    rules = Rules(barred, pins)
+    rules = Rules(barred, dict(pins))
     if capacities:
         require_fit(capacities, pins, barred, facilities, locations)
     else:

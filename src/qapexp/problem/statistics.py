@@ -86,6 +86,6 @@ def is_exchanged(problem: Problem) -> bool:
     """Whether the graph was given as the distances, and the table of its space as the flows."""
     if problem.n != problem.n_locations or problem.capacities:
         return False
-    if not isinstance(problem.flows, Dense):
+    if not isinstance(problem.flows, Dense) or not isinstance(problem.distances, Dense | Sparse):
         return False
     return 2 * statistics_of(problem.distances).filled < statistics_of(problem.flows).filled

@@ -36,6 +36,9 @@ class SquareMatrix(ABC):
     def extent(self) -> tuple[float, float]:
         """Upper bounds on the largest absolute entry, and on the sum of all."""
 
+    def negated(self) -> "SquareMatrix":
+        return Dense(-self.table)
+
     def describe(self, digest: "hashlib._Hash") -> None:
         """Feed a hash with the content, in a time that grows with the stored size."""
         for part in self.entries:
@@ -90,6 +93,10 @@ class Dense(SquareMatrix):
         return np.asarray(self.table.take(rows, 0).take(columns, 1))
 
     def extent(self) -> tuple[float, float]:
+        return self._extent
+
+    @functools.cached_property
+    def _extent(self) -> tuple[float, float]:
         blocks = (np.abs(self.rows(*block), dtype=np.float64) for block in self.row_blocks())
         with np.errstate(over="ignore"):
             sizes = np.array([(block.max(), block.sum()) for block in blocks])
@@ -110,6 +117,9 @@ class Sparse(SquareMatrix):
         keys = np.asarray(rows, np.int64) * self.n + columns
         found = self._keys.searchsorted(keys)
         return np.where(self._keys[found] == keys, self._values[found], 0)
+
+    def negated(self) -> SquareMatrix:
+        return Sparse(-self.csr)
 
     def rows(self, start: int, end: int) -> np.ndarray:
         return np.asarray(self.csr[start:end].toarray())

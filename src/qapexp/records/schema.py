@@ -14,6 +14,7 @@ from qapexp.problem.initial_layout import Move
 from qapexp.problem.landscape import Landscape
 from qapexp.problem.problem import Goal
 from qapexp.records.config import Config
+from qapexp.records.trace import Trace
 from qapexp.version import describe_version
 
 FORMAT_VERSION = 1
@@ -148,6 +149,7 @@ class ResultRecord(Stored, kw_only=True):
     bound_curve: list[Point] = []
     landscape: Landscape | None = None
     plan: PlanRecord | None = None
+    trace: Trace | None = None
     status: Status
 
     @property

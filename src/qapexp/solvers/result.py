@@ -2,7 +2,7 @@
 
 import functools
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ from qapexp.problem.initial_layout import Move, moves_between
 from qapexp.problem.matching import Matching
 from qapexp.problem.precision import guarantee, readable
 from qapexp.problem.problem import Goal, Problem
+from qapexp.problem.snapshot import has_same_goals, snapshot_of
+from qapexp.records.trace import Trace
 from qapexp.solvers.auto.plan import Plan
 from qapexp.solvers.exact.bounds import cheap_bound, postponed_bound
 from qapexp.solvers.exact.cubic_bounds import reaches
@@ -53,6 +55,8 @@ class Result:
             proof had still to be compiled on this machine.
         plan: What `auto` set out to do and why, which prints as a list. None for other solvers.
         bound_curve: As `curve`, for the bounds that the solver itself proved.
+        trace: The slices of work of a run with `seconds`, by which `replay` repeats it. None if
+            it cannot be replayed.
     """
 
     problem: Problem
@@ -75,6 +79,16 @@ class Result:
     postponed_proof: float = field(default=0, repr=False)
     plan: Plan | None = field(default=None, repr=False)
     bound_curve: tuple[Point, ...] = field(default=(), repr=False)
+    trace: Trace | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        vars(self)["_snapshot"] = snapshot_of(self.problem)
+
+    @property
+    def _solved(self) -> Problem:
+        """The problem as it was solved, even if the user has changed it since."""
+        snapshot = vars(self).get("_snapshot", self.problem)
+        return self.problem if has_same_goals(self.problem, snapshot) else snapshot
 
     @property
     def bound(self) -> Goal | None:
@@ -82,7 +96,7 @@ class Result:
 
         Without a proof, it is computed when first asked for, once for each problem.
         """
-        return self.goal if self.proved else self.closest_bound(cheap_bound(self.problem))
+        return self.goal if self.proved else self.closest_bound(cheap_bound(self._solved))
 
     @property
     def optimal(self) -> bool:
@@ -92,25 +106,25 @@ class Result:
     @property
     def proved(self) -> bool:
         """As `optimal`, but by the solver's own work alone, so that it takes no time."""
-        return self.proved_bound is not None and reaches(self.problem, self.proved_bound, self.goal)
+        return self.proved_bound is not None and reaches(self._solved, self.proved_bound, self.goal)
 
     def closest_bound(self, other: Goal | None) -> Goal | None:
-        """Of the solver's own bound and another."""
+        """Return the closer of the solver's own bound and another."""
         bounds = [bound for bound in (self._own_bound, other) if bound is not None]
-        if any(reaches(self.problem, bound, self.goal) for bound in bounds):
+        if any(reaches(self._solved, bound, self.goal) for bound in bounds):
             return self.goal
-        return (min if self.problem.maximize else max)(bounds, default=None)
+        return (min if self._solved.maximize else max)(bounds, default=None)
 
     @functools.cached_property
     def _own_bound(self) -> Goal | None:
         if not self.postponed_proof:
             return self.proved_bound
-        return postponed_bound(self.problem, self.goal, self.postponed_proof)
+        return postponed_bound(self._solved, self.permutation, self.postponed_proof)
 
     @property
     def gap_percent(self) -> float | None:
         """How much worse than the best-known value, or None without one."""
-        return self.problem.gap_percent(self.goal)
+        return self._solved.gap_percent(self.goal)
 
     @property
     def assignment(self) -> dict[str | int, str | int | None]:
@@ -145,7 +159,7 @@ class Result:
         """
         if self.initial is None:
             return None
-        return (self.problem.cost(self.initial) - self.goal) * (-1 if self.problem.maximize else 1)
+        return (self._solved.cost(self.initial) - self.goal) * (-1 if self._solved.maximize else 1)
 
     @property
     def moves(self) -> list[Move] | None:
@@ -194,8 +208,9 @@ class Result:
         Without coordinates, the positions are estimated from the distances. Two graphs have no
         layout, nor have over 1,024 locations without coordinates, so they get the run's curve.
         """
-        positions = positions_of(self.problem)
-        return layout_figure(self, positions) if positions else curves_figure(self)
+        answer = replace(self, problem=self._solved)
+        positions = positions_of(answer.problem)
+        return layout_figure(answer, positions) if positions else curves_figure(answer)
 
     @filters_kept()
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -208,7 +223,8 @@ class Result:
             QapError: If the name has another ending, or the file cannot be written.
         """
         file = checked_path(path)
-        Handout(self, None if file.suffix.lower() == ".csv" else self.bound).save(file)
+        bound = None if file.suffix.lower() == ".csv" else self.bound
+        Handout(replace(self, problem=self._solved), bound).save(file)
         return file
 
     def _repr_html_(self) -> str:
@@ -216,7 +232,8 @@ class Result:
         run = f"{self.solver}, {self.seconds:.2f} s, ended by: {self.stop_reason}"
         if self.gap_percent is not None:
             run += f", {self.gap_percent:.3f}% from the best known"
-        return notebook_table(self, self.goal if self.proved else self.proved_bound, run)
+        bound = self.goal if self.proved else self.proved_bound
+        return notebook_table(replace(self, problem=self._solved), bound, run)
 
     def __str__(self) -> str:
         gap = "" if self.gap_percent is None else f" (gap {self.gap_percent:.3f}%)"

@@ -3,50 +3,52 @@
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qapexp.errors import QapError, require_range, require_type
-from qapexp.host.compiling import begin_run
+from qapexp.host.compiling import begin_run, compile_seconds, search_clock
+from qapexp.host.cores import thread_count
 from qapexp.host.guest import filters_kept
 from qapexp.host.signals import gentle_ctrl_c
+from qapexp.moved import forwarding
 from qapexp.opencl.devices import Device
 from qapexp.opencl.quirks import plain_errors
+from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Goal, Problem
 from qapexp.reading.initial_layout import Layout, MoveCost, read_layout, with_move_cost
+from qapexp.solvers.auto.policy import make_plan
 from qapexp.solvers.catalogue import (
     SOLVERS,
-    check_memory,
     check_solver,
     device_for,
-    entry_for,
-    plan_for,
+    driver_for,
     stop_for,
     with_layout,
 )
-from qapexp.solvers.execution import Execution
-from qapexp.solvers.monitor import search_clock
-from qapexp.solvers.own.function import (
-    Method,
-    name_of,
-)
+from qapexp.solvers.core.first_answer import no_answer
+from qapexp.solvers.core.runner import Runner
+from qapexp.solvers.core.searcher import Setting
+from qapexp.solvers.own.function import Function, name_of
 from qapexp.solvers.own.program import Program
 from qapexp.solvers.progress import ends_only_the_run, showing
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.relax.rounding import nearest_permutation
-from qapexp.solvers.request import Request
+from qapexp.solvers.replay import Recorded, Replay
 from qapexp.solvers.result import Result
 from qapexp.solvers.search.settings import Search
-from qapexp.solvers.stop import Callback, Stop
-from qapexp.solvers.task import Solver
+from qapexp.solvers.stop import Callback, Point, Stop
 
-__all__ = ["SOLVERS", "Solver", "solve"]
+if not TYPE_CHECKING:  # for the released `Solver`
+    __getattr__ = forwarding(__name__)
 
 
 @filters_kept()
 def solve(
     problem: Problem,
-    solver: str | Method | list[str] = "auto",
+    solver: str | Function | list[str] = "auto",
     *,
     seconds: float | None = None,
     iterations: int | None = None,
@@ -61,6 +63,7 @@ def solve(
     search: Search | None = None,
     callback: Callback | None = None,
     progress: bool = False,
+    replay: Recorded | None = None,
 ) -> Result:
     """Search until the first of `seconds`, `iterations` and `target` is reached.
 
@@ -71,7 +74,7 @@ def solve(
         problem: From `Problem` or `load`.
         solver: "auto", "pso", "tabu", "tempering", "hybrid", "relax", "multilevel", "annealing" or
             "exact". Or your own `function(problem, run)`, or a program's argument list.
-        seconds: A time budget, which covers everything but compiling.
+        seconds: A time budget, which covers everything but reading `initial` and compiling.
         iterations: A budget in the solver's own iterations.
         target: A goal that is good enough.
         gap: A target within so many percent of the problem's best-known value.
@@ -89,6 +92,8 @@ def solve(
         callback: Called as `callback(point, progress)`. It may return True to end the run.
         progress: Show a bar, in a terminal or a notebook. In a notebook, the stop button then ends
             only this run, which returns its best so far.
+        replay: The Result of an earlier call with `seconds` and the same arguments. This call then
+            does the same work instead of watching the clock, and so finds the same answer.
 
     Raises:
         QapError: If an argument is wrong, the device or the memory will not do, your own
@@ -107,38 +112,35 @@ def solve(
     stop = stop_for(problem, iterations, seconds, target, gap)
     solver = Program(list(solver)) if isinstance(solver, list | tuple) else solver
     swarm, search, compiled = swarm or Swarm(), search or Search(), begin_run()
-    execution, stack = None, ExitStack()
+    runner, stack = None, ExitStack()
     bar = stack.enter_context(showing(problem.title, callback)) if progress else None
     try:
         chosen = device_for(solver, swarm, device, layout)
-        began = search_clock()
-        check_solver(problem, solver, swarm, search, stop)
         start, odds = _start(problem, initial)
+        began = search_clock()
         problem = with_move_cost(problem, start, move_cost)
-        plan = plan_for(problem, solver, stop)
-        check_memory(problem, solver, swarm, search, chosen, plan)
-        request = Request(
-            problem=problem,
-            solver=solver if isinstance(solver, str) else name_of(solver),
-            seed=int(seed),
-            stop=stop,
-            device=with_layout(problem, solver, swarm, chosen),
-            swarm=swarm,
-            search=search,
-            initial=start,
-            odds=odds,
-            callback=bar or callback,
-            plan=plan,
+        instance = Instance.of(problem)
+        check_solver(instance, solver, swarm, search, stop)
+        name = solver if isinstance(solver, str) else name_of(solver)
+        lanes = chosen.units * (1 if chosen.kind in ("cpu", "sequential") else 4)
+        setting = Setting(
+            instance, name, stop, chosen, swarm, search, int(seed), thread_count(), lanes, odds
         )
-        execution = Execution(request, entry_for(solver, request), began, compiled)
-        with gentle_ctrl_c(execution.cancel), plain_errors():
-            execution.run()
-        result = execution.result()
+        driver = driver_for(solver)
+        if replay is not None:
+            driver = Replay(driver, replay, setting)
+            setting = driver.setting
+        driver.check(setting)
+        runner = Runner(replace(setting, device=with_layout(setting)), bar or callback, began)
+        with gentle_ctrl_c(runner.cancel), plain_errors():
+            runner.run(driver, start)
+        result = _result(runner, problem, start, compiled)
     except KeyboardInterrupt as interruption:
         vars(interruption)["result"] = None
-        if not (execution and execution.monitor.curve):
+        if not (runner and runner.curve):
             raise
-        vars(interruption)["result"] = result = execution.result("interrupted")
+        runner.end("interrupted")
+        vars(interruption)["result"] = result = _result(runner, problem, start, compiled)
         if not ends_only_the_run(interruption, has_bar=progress):
             raise
     finally:
@@ -147,6 +149,45 @@ def solve(
         bar.conclude(result)
     _warn_if_unsearched(result, stop)
     return result
+
+
+def _result(
+    runner: Runner, problem: Problem, initial: np.ndarray | None, compiled: float
+) -> Result:
+    """Put a run into the user's terms. `compiled` is the time spent compiling before it."""
+    setting, instance, reason = runner.setting, runner.instance, runner.conclude()
+    if not (best := runner.best):
+        raise no_answer(instance)
+    curve, bounds = (
+        tuple(Point(step, at, instance.goal(cost)) for step, at, cost in points)
+        for points in (runner.curve, runner.bound_curve)
+    )
+    plan = make_plan(instance, setting.stop) if setting.solver == "auto" else None
+    is_unsettled = plan and reason == "seconds" and not runner.settled
+    proved = curve if reason in ("optimal", "trivial") else bounds
+    return Result(
+        problem=problem,
+        solver=setting.solver,
+        seed=setting.seed,
+        device=setting.device.name,
+        goal=curve[-1].goal,
+        permutation=best.places,
+        first_goal=curve[0].goal,
+        iterations=runner.iteration,
+        best_iteration=curve[-1].iteration,
+        seconds=runner.seconds,
+        compile_seconds=compile_seconds() - compiled,
+        stop_reason=reason,
+        kernel_seconds=runner.statistics.kernel_seconds,
+        curve=curve,
+        details=runner.statistics.details | ({"local_optimum": 0} if is_unsettled else {}),
+        initial=initial,
+        proved_bound=proved[-1].goal if proved else None,
+        postponed_proof=runner.postponed_proof,
+        plan=plan,
+        bound_curve=bounds,
+        trace=runner.trace(),
+    )
 
 
 def _warn_if_unsearched(result: Result, stop: Stop) -> None:
@@ -163,7 +204,7 @@ def _warn_if_unsearched(result: Result, stop: Stop) -> None:
 
 
 def _start(problem: Problem, initial: Layout | None) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """A permutation, and the odds that it was rounded from if `initial` is a matrix."""
+    """Return a permutation, and the odds that it was rounded from if `initial` is a matrix."""
     if initial is None:
         return None, None
     if not _is_matrix(initial):

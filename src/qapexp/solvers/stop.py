@@ -26,13 +26,23 @@ class Stop:
         if self.target is not None:
             require_range("stop.target", self.target, -1e308)
 
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether there is no budget, so that each method runs for as long as it sees fit."""
+        return self.iterations is None and self.seconds is None
+
+    @property
+    def is_time_alone(self) -> bool:
+        """Whether seconds are the only budget. Any other run must repeat on every machine."""
+        return self.iterations is None and self.seconds is not None
+
 
 class Expired(Exception):
-    """The run is over in the middle of a step. The monitor already has the best solution."""
+    """A searcher's time is up."""
 
 
 # Gets the run's state and the share of its budget used; returns True to end the run early.
 Callback = Callable[[Point, float], bool | None]
 
-if not TYPE_CHECKING:  # for the released names that are in monitor.py
+if not TYPE_CHECKING:  # for the released `Watch`
     __getattr__ = forwarding(__name__)

@@ -1,48 +1,36 @@
 """Makes an answer with few flows a local optimum among all swaps and moves, without compiling."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from qapexp.problem.problem import Problem
-from qapexp.problem.statistics import is_exchanged
-from qapexp.problem.storage import SquareMatrix
+from qapexp.problem.instance import FlowGraph, Instance
+from qapexp.solvers.core.searcher import Allowance, Searcher, Starts, Step, Steps
 
 _SURE = 1e-12  # of a facility's largest cost, below which a gain may be a rounding error
 
 
-def descend(problem: Problem, places: np.ndarray) -> Iterator[np.ndarray]:
-    """Gives the answer after each pass over all swaps, as long as that gains."""
-    sign = -1.0 if problem.maximize else 1.0
-    if is_exchanged(problem):
-        linear = 0 if problem.linear is None else problem.linear.T
-        pinned = list(problem.fixed.values())
-        swaps = _Swaps(problem.distances, problem.flows, linear, pinned, sign)
-        yield from map(np.argsort, swaps.passes(np.argsort(places)))
-    else:
-        linear = 0 if problem.linear is None else problem.linear
-        swaps = _Swaps(problem.flows, problem.distances, linear, list(problem.fixed), sign)
-        yield from swaps.passes(places.copy())
+class Descent(Searcher):
+    def advance(self, allowance: Allowance, starts: Starts) -> Steps:
+        with self.stages.timed("descent"):
+            for places in descend(self.instance, starts.pool[0].places):
+                yield Step(places=places)
+        self.settled = True
+
+
+def descend(instance: Instance, places: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield the answer after each pass over all swaps, for as long as that gains."""
+    graph = instance.as_graph()
+    return map(graph.convert, _Swaps(graph).passes(graph.convert(places).copy()))
 
 
 class _Swaps:
-    def __init__(
-        self, flows: SquareMatrix, space: SquareMatrix, linear: Any, pinned: list[int], sign: float
-    ) -> None:
-        from scipy.sparse import csr_array  # slow to import
-
-        rows, columns, amounts = flows.entries
-        apart, facilities, self._everywhere = (
-            rows != columns,
-            np.arange(flows.n),
-            np.arange(space.n),
-        )
-        self._flow = csr_array((sign * amounts[apart], (rows[apart], columns[apart])), flows.shape)
+    def __init__(self, graph: FlowGraph) -> None:
+        self._flow, self._space, self._pinned = graph.edges, graph.space, list(graph.pins)
+        self._everywhere = np.arange(graph.space.n)
         self._pairs = (self._flow + self._flow.T).tocoo()
         self._ties = (abs(self._flow) + abs(self._flow.T)).tocsr()
-        own = sign * flows.at(facilities, facilities), space.at(self._everywhere, self._everywhere)
-        self._alone, self._space, self._pinned = sign * linear + np.outer(*own), space, pinned
+        self._alone = 0 if graph.singles is None else graph.singles
 
     def passes(self, places: np.ndarray) -> Iterator[np.ndarray]:
         # [i, l]: from facility i to location l, and from there back. A pass changes few rows.
@@ -58,7 +46,7 @@ class _Swaps:
                 yield places.copy()
 
     def _changes(self, places: np.ndarray, out: np.ndarray, back: np.ndarray) -> np.ndarray:
-        """[i, l]: what it adds if i goes to l, and whoever is there takes its place."""
+        """Return what it adds if i goes to l, and whoever is there takes its place, as [i, l]."""
         costs = self._flow @ back + self._flow.T @ out + self._alone
         present = costs[np.arange(len(places)), places]
         changes = costs - (present - _SURE * np.abs(costs).max(axis=1))[:, None]
@@ -69,7 +57,7 @@ class _Swaps:
         return np.asarray(changes)
 
     def _take_independent(self, changes: np.ndarray, places: np.ndarray) -> None:
-        """Each facility's best swap, unless an earlier one has changed what it gains."""
+        """Make each facility's best swap, unless an earlier one has changed what it gains."""
         targets, gains = changes.argmin(axis=1), -changes.min(axis=1)
         holders = np.full(len(self._everywhere), -1)
         holders[places] = np.arange(len(places))

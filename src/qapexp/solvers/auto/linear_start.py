@@ -4,27 +4,35 @@ import numpy as np
 
 from qapexp.host.compiling import compiling
 from qapexp.host.stopping import may_stop
-from qapexp.problem.model import completed, unfolded
-from qapexp.problem.problem import Problem
+from qapexp.problem.instance import Instance, completed
+from qapexp.problem.model import unfolded
+from qapexp.solvers.core.searcher import Allowance, Searcher, Starts, Step, Steps
 
 _SURELY_QUICK = 10**8  # n² m, for a linear assignment at its worst
 _SCATTERED = 0.5  # of the facilities have favourites that differ, if the assignment is quick too
 
 
-def linear_start(problem: Problem) -> np.ndarray:
-    assert problem.linear is not None
+class LinearStart(Searcher):
+    finished = True
+
+    def advance(self, allowance: Allowance, starts: Starts) -> Steps:
+        with self.stages.timed("place"):
+            places = linear_start(self.instance)
+        yield Step(places=places)
+
+
+def linear_start(instance: Instance) -> np.ndarray:
+    linear, pins = instance.penalised.linear, instance.pins
+    assert linear is not None
     facilities, locations = (
-        completed(np.array(list(taken), np.int64), count)[len(problem.fixed) :]
-        for taken, count in [
-            (problem.fixed, problem.n),
-            (problem.fixed.values(), problem.n_locations),
-        ]
+        completed(np.array(list(taken), np.int64), count)[len(pins) :]
+        for taken, count in [(pins, instance.n), (pins.values(), instance.m)]
     )
-    costs = problem.linear[np.ix_(facilities, locations)] * (-1.0 if problem.maximize else 1.0)
+    costs = linear[np.ix_(facilities, locations)].astype(np.float64)
     scattered = len(np.unique(costs.argmin(axis=1))) >= _SCATTERED * len(costs)
     # SciPy's assignment cannot be interrupted, and takes cubic time if all want the same places.
     exact = scattered or len(costs) * costs.size <= _SURELY_QUICK
-    return unfolded(problem, facilities, locations, _best(costs) if exact else _greedy(costs))
+    return unfolded(instance, facilities, locations, _best(costs) if exact else _greedy(costs))
 
 
 def _best(costs: np.ndarray) -> np.ndarray:
@@ -34,7 +42,7 @@ def _best(costs: np.ndarray) -> np.ndarray:
 
 
 def _greedy(costs: np.ndarray) -> np.ndarray:
-    """Those who have most to lose choose first."""
+    """Let each facility take its best free location. Those with most to lose choose first."""
     places, taken = np.empty(len(costs), np.int64), np.zeros(costs.shape[1])
     for facility in np.argsort(-np.ptp(costs, axis=1), kind="stable"):
         may_stop()

@@ -11,106 +11,96 @@ from dataclasses import replace
 
 import numpy as np
 
-from qapexp.host.stopping import stopping_by
-from qapexp.problem.model import build_model
-from qapexp.problem.problem import Problem
-from qapexp.solvers.auto.shifts import GreedyLayout, close_knit
-from qapexp.solvers.monitor import Monitor, Stages
-from qapexp.solvers.search.hybrid import default_generations, run_untuned_hybrid
+from qapexp.problem.problem import Goal
+from qapexp.solvers.auto.greedy import GreedyLayout, close_knit
+from qapexp.solvers.core.searcher import Allowance, Searcher, Setting, Starts, Step, Steps
+from qapexp.solvers.search.hybrid import Hybrid, default_generations
 from qapexp.solvers.stop import Expired, Stop
-from qapexp.solvers.task import Statistics, Task
 
-_STARTS, _STARTS_WORK = 32, 3 * 10**8  # at most, and the n² m that they may add up to
-_STARTS_SHARE = 0.15  # of a time budget
+_STARTS, _STARTS_CELLS = 32, 3 * 10**8  # at most, and the n² m that they may add up to
+_STARTS_SHARE = 0.15  # of the time
 _TRIED_STARTS, _TRIAL_SHARE = 3, 0.04  # each gets a short search, with this share of what is left
 _SEARCH_SHARES = (0.1, 0.25, 0.97)  # the same for those that follow. The last moves need the rest
 
 
-def run_shortlist(task: Task) -> Statistics:
+class Shortlist(Searcher):
     """An iteration is a generation of the hybrid."""
-    search, monitor = _Search(task), task.monitor
-    monitor.offer_places(task.start_places(search.rng))
-    with suppress(Expired):
-        for start in search.starts()[:_TRIED_STARTS]:
-            search.improve(start, _TRIAL_SHARE)
-        for share in _SEARCH_SHARES:
-            search.improve(monitor.objective.expand(monitor.permutation), share)
-    if not monitor.reason():
-        monitor.end("converged" if monitor.stop.seconds is None else "seconds")
-    return Statistics(dict(search.stages)) + search.statistics
 
-
-class _Search:
-    """Its methods raise Expired once the run is over."""
-
-    def __init__(self, task: Task) -> None:
-        self._task, self._monitor, self._problem = task, task.monitor, task.objective.problem
-        self.rng, self.stages = np.random.default_rng(task.seed), Stages()
-        self.statistics = Statistics({})
-        self._layout = GreedyLayout(self._problem)
-
-    def starts(self) -> list[np.ndarray]:
-        """The best first. They begin at close-knit locations and at random ones in turn."""
-        problem, monitor, found = self._problem, self._monitor, {}
-        monitor.require_more()
-        with self.stages.timed("place"), stopping_by(monitor.check):
-            count = int(np.clip(_STARTS_WORK / (problem.n**2 * problem.n_locations), 2, _STARTS))
-            close = close_knit(problem, self.rng).tolist()
-            anywhere = self.rng.integers(problem.n_locations, size=count).tolist()
-            firsts = [place for pair in zip(close, anywhere, strict=False) for place in pair]
-            for first in [firsts[0], None, *firsts[1:]][:count]:
-                self._layout.build(first)
-                found[self._settle()] = self._layout.places.copy()
-                if monitor.seconds > _STARTS_SHARE * (monitor.stop.seconds or math.inf):
-                    break
-        return [found[cost] for cost in sorted(found)]
-
-    def improve(self, places: np.ndarray, share: float) -> None:
-        self._monitor.require_more()
-        problem, monitor, layout = self._problem, self._monitor, self._layout
-        with self.stages.timed("place"):
-            layout.take(places)
-            shortlist = np.r_[places, layout.best_spares(max(10, problem.n // 3))]
-            model = build_model(_among(problem, shortlist))
-        own = Monitor(model, self._budget(share, model.n), lambda *_: monitor.expired())
-        start = model.restrict(np.arange(problem.n))
-        seed = int(self.rng.integers(2**32))
-        part = replace(self._task, objective=model, monitor=own, seed=seed, initial=start)
-        self.statistics += run_untuned_hybrid(
-            replace(part, open_ended=False, asked=None, odds=None)
+    def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
+        super().__init__(setting, rng)
+        n, m = self.instance.n, self.instance.m
+        self._layout, self._layout_work = (
+            GreedyLayout(self.instance.as_graph()),
+            n * m * (1e-7 + 2e-9 * n),
         )
-        monitor.iteration += own.iteration
-        with self.stages.timed("place"), stopping_by(monitor.check):
-            monitor.offer_places(found := shortlist[model.expand(own.permutation)])
-            layout.take(found)
-            self._settle()
-        monitor.settled |= own.settled
+        count = int(np.clip(_STARTS_CELLS / (n * n * m), 2, _STARTS))
+        # Greedy layouts begin at close-knit locations and at random ones in turn.
+        close, anywhere = (
+            close_knit(self.instance, rng).tolist(),
+            rng.integers(m, size=count).tolist(),
+        )
+        firsts = [place for pair in zip(close, anywhere, strict=False) for place in pair]
+        self._firsts = [firsts[0], None, *firsts[1:]][:count]
+        self._greedy: dict[Goal, np.ndarray] = {}  # by cost
+        self._least, self._best = math.inf, np.zeros(0)
 
-    def _budget(self, share: float, n: int) -> Stop:
-        monitor, stop = self._monitor, self._monitor.stop
-        seconds = None if stop.seconds is None else share * monitor.seconds_left
-        if self._task.open_ended:
-            return Stop(math.ceil(share * default_generations(n)), None, stop.target)
-        left = None if stop.iterations is None else monitor.iterations_left
-        is_last = share == _SEARCH_SHARES[-1]
-        return Stop(left if is_last or not left else math.ceil(share * left), seconds, stop.target)
+    def advance(self, allowance: Allowance, starts: Starts) -> Steps:
+        while self._firsts and (not self._greedy or allowance.time_used < _STARTS_SHARE):
+            with self.stages.timed("place"):
+                self._layout.build(self._firsts.pop(0))
+            yield (step := self._settled())
+            self._greedy[step.cost or 0] = self._layout.places.copy()
+        for best in starts.pool[:1]:
+            self._weighed(best.places)
+        for cost in sorted(self._greedy)[:_TRIED_STARTS]:
+            yield from self._improve(allowance, self._greedy[cost], _TRIAL_SHARE)
+        for share in _SEARCH_SHARES:
+            yield from self._improve(allowance, self._best, share)
 
-    def _settle(self) -> int:
-        """Offers the layout, also if time runs out in its descent. Returns its cost."""
+    def _improve(self, allowance: Allowance, places: np.ndarray, share: float) -> Steps:
+        def widened(step: Step) -> Step:
+            nonlocal places
+            if step.places is not None:
+                places = shortlist[step.places]
+                step = step._replace(places=places, cost=self._weighed(places))
+            return step._replace(iterations=min(step.iterations, allowance.iterations_left - 1))
+
+        n, stop = self.instance.n, self.setting.stop
+        with self.stages.timed("place"):
+            self._layout.take(places)
+            shortlist = np.r_[places, self._layout.best_spares(max(10, n // 3))]
+        generations = default_generations(len(shortlist)) if stop.is_open_ended else None
+        generations = generations if stop.iterations is None else allowance.iterations_left
+        generations = generations and (
+            generations if share > 0.9 else math.ceil(share * generations)
+        )
+        setting = replace(
+            self.setting,
+            instance=self.instance.among(shortlist),
+            stop=Stop(generations, stop.seconds),
+        )
+        hybrid, start = Hybrid(setting, self.rng), Starts(np.arange(n))
+        is_last = generations == allowance.iterations_left
         try:
-            self._layout.descend()
+            yield from allowance.lend(
+                share, generations, lambda part: hybrid.advance(part, start), widened
+            )
         finally:
-            self._monitor.offer_places(self._layout.places)
-        objective = self._monitor.objective
-        return objective.cost(objective.restrict(self._layout.places))
+            figures = hybrid.statistics()
+            self.stages.add(figures.kernel_seconds)
+            self.details, self.settled = figures.details, self.settled or hybrid.settled
+        self._layout.take(places)
+        # The last generation of a budget is counted only now, so that these moves still come.
+        yield self._settled()._replace(iterations=int(is_last))
 
+    def _settled(self) -> Step:
+        """Return the layout after its descent, or as it is if time runs out in that."""
+        with self.stages.timed("place"), suppress(Expired):
+            self._layout.descend()
+        places = self._layout.places.copy()
+        return Step(self._layout_work, places=places, cost=self._weighed(places))
 
-def _among(problem: Problem, shortlist: np.ndarray) -> Problem:
-    """The shortlist begins with the facilities' own locations, so each pin leads to its number."""
-    return Problem(
-        problem.flow,
-        problem.distances.between(shortlist, shortlist),
-        None if problem.linear is None else problem.linear[:, shortlist],
-        fixed={facility: facility for facility in problem.fixed},
-        maximize=problem.maximize,
-    )
+    def _weighed(self, places: np.ndarray) -> Goal:
+        if (guiding := self.instance.penalised.guiding_cost(places)) < self._least:
+            self._least, self._best = guiding, places
+        return self.instance.cost(places)

@@ -1,25 +1,23 @@
-"""What a kind of child is given, and what it hands back.
+"""What a child of the population is made from, and how it paces itself.
 
-A child takes from a millisecond to many seconds. So it is made by a generator that pauses every few
-milliseconds, and only the calling thread ever looks at the monitor.
+A child takes from a millisecond to many seconds. So it is made by a generator, which yields one
+core's work every few milliseconds.
 """
 
-import time
+import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from qapexp.solvers.monitor import Stages
+from qapexp.solvers.core.searcher import Allowance, Stages
 
-Array = np.ndarray
-ON_THE_CALLER = True  # to yield, if the next step must run on the thread that called `solve`
+ON_THE_CALLER = -1.0  # to yield, if the next step must run on the thread that called `solve`
 
 
 @dataclass(eq=False)
 class Member:
-    places: Array
+    places: np.ndarray
     cost: float
     overload: int
     failures: int = 0  # its children that were no better
@@ -30,36 +28,34 @@ class Member:
         return self.overload, self.cost
 
 
-class ChildRequest(NamedTuple):
-    """What a child is made from."""
+Birth = Generator[float, None, Member]
 
-    parents: list[Member]  # none for a founder. It competes with the first
+
+@dataclass(eq=False)
+class ChildRequest:
+    parents: list[Member]  # none for a founder. The child competes with the first
     rng: np.random.Generator
     stages: Stages
-    end: float  # of the whole search, on `time.perf_counter`; infinite without a time budget
+    allowance: Allowance  # of the whole stint
+    end: float = math.inf  # the share of its time by which the child must be done
+    work: float = 0.0  # that the child has taken so far
 
-    def seconds_left(self) -> float:
-        return self.end - time.perf_counter()
+    def time_left(self) -> float:
+        """Return it as a share of the stint's, or infinity if nothing may depend on the time."""
+        return self.end - self.allowance.time_used
 
+    def stretches(
+        self, sweeps: int, at_once: int, share: float
+    ) -> Iterator[tuple[float, float, int]]:
+        """Yield a cooling in parts: from and to, as shares of it, and the sweeps.
 
-Birth = Generator[bool | None, None, Member]
-
-
-class Breeder(Protocol):
-    size: int  # of the population at first. It shrinks to 1 as the budget runs out
-    patience: int  # failures, after which a member makes way for a founder
-
-    def member(self, places: Array) -> Member: ...
-
-    def child(self, request: ChildRequest) -> Birth: ...
-
-
-def stretches(sweeps: int, at_once: int, seconds: float) -> Iterator[tuple[float, float, int]]:
-    """A cooling in parts: from and to, as shares, and the sweeps. It hurries to end in time."""
-    began, done, took = time.perf_counter(), 0, 0.0
-    while done < sweeps:
-        count, now = min(max(1, at_once), sweeps - done), time.perf_counter()
-        late = (now + took - began) / seconds if seconds > 0 else 1
-        start, done = done, min(sweeps, max(done + count, int(late * sweeps)))
-        yield start / sweeps, done / sweeps, count
-        took = time.perf_counter() - now
+        It skips ahead if it would take more than `share` of the time that is left.
+        """
+        allowed, done, took = share * self.time_left(), 0, 0.0
+        began = self.allowance.time_used
+        while done < sweeps:
+            count, now = min(max(1, at_once), sweeps - done), self.allowance.time_used
+            late = (now + took - began) / allowed if allowed > 0 else 1
+            start, done = done, min(sweeps, max(done + count, int(late * sweeps)))
+            yield start / sweeps, done / sweeps, count
+            took = self.allowance.time_used - now

@@ -1,4 +1,4 @@
-"""A problem's costs as a sum over unordered pairs, in which sharing a location is free.
+"""An instance's costs as a sum over unordered pairs, in which sharing a location is free.
 
 With S = F + Fᵀ and K = F − Fᵀ, a pair at a and b costs S × `even`[a, b] + K × `odd`[a, b]. What the
 diagonals of both matrices add depends on one facility's location alone, and so goes into `linear`.
@@ -13,47 +13,46 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from qapexp.host.stopping import may_stop
+from qapexp.problem.instance import Instance
 from qapexp.problem.matrix import check_cells
-from qapexp.problem.problem import Problem
 
 Array = np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Costs:
-    """To minimise, and scaled so that the mean flow and the longest distance are about 1."""
+    """Scaled so that the mean flow and the longest distance are about 1."""
 
-    problem: Problem
+    instance: Instance
     flows: Any  # F without its diagonal, in CSR
     linear: Array | None
-    unit: float  # the problem's distance for 1
-    order: Array  # the problem's index of each facility here
+    unit: float  # the instance's distance for 1
+    order: Array  # the instance's index of each facility here
 
     @classmethod
-    def of(cls, problem: Problem) -> "Costs":
-        rows, columns, amounts = problem.flows.entries
-        apart, n, m = rows != columns, problem.n, problem.n_locations
-        sign, unit = -1.0 if problem.maximize else 1.0, problem.distances.extent()[0] or 1.0
+    def of(cls, instance: Instance) -> "Costs":
+        rows, columns, amounts = instance.flows.entries
+        apart, n, m = rows != columns, instance.n, instance.m
+        unit = instance.distances.extent()[0] or 1.0
         weight = float(np.abs(amounts[apart], dtype=np.float64).mean()) if apart.any() else 1.0
         ends = rows[apart].astype(np.int32), columns[apart].astype(np.int32)
-        flows = coo_array((amounts[apart] * (sign / weight), ends), (n, n)).tocsr()
+        flows = coo_array((amounts[apart] / weight, ends), (n, n)).tocsr()
         may_stop()
-        linear = None if problem.linear is None else problem.linear.astype(np.float64)
-        own = problem.distances.at(np.arange(m), np.arange(m)).astype(np.float64)
+        linear = None if instance.linear is None else instance.linear.astype(np.float64)
+        own = instance.distances.at(np.arange(m), np.arange(m)).astype(np.float64)
         if np.ptp(own):
             check_cells(n, m, "Distances that differ on their diagonal")
             through = sum(np.bincount(end, amounts / 2, n) for end in (rows, columns))
             linear = np.outer(through, own) + (0 if linear is None else linear)
         if linear is not None:
-            linear *= sign
             linear -= linear.min(axis=1, keepdims=True)
             with np.errstate(over="ignore"):
                 largest = float(linear.max()) or 1.0
                 linear = linear / largest * min(largest / weight / unit, 1e18)
-        return cls(problem, flows, linear, unit, np.arange(n))
+        return cls(instance, flows, linear, unit, np.arange(n))
 
     def with_neighbours_near(self) -> "Costs":
-        """Renumbered, so that a sweep through a sparse graph stays in the cache."""
+        """Return it renumbered, so that a sweep through a sparse graph stays in the cache."""
         order = reverse_cuthill_mckee(self.both_ways, symmetric_mode=True)
         may_stop()
         linear = None if self.linear is None else self.linear[order]
@@ -63,20 +62,20 @@ class Costs:
 
     @functools.cached_property
     def both_ways(self) -> Any:
-        """S."""
+        """S, the flows in both directions."""
         return _tidy(self.flows + self.flows.T)
 
     def net_flows(self) -> Any:
-        """K."""
+        """Return K, each flow less the one back."""
         return _tidy(self.flows - self.flows.T)
 
     def even(self) -> Array:
-        table = self.problem.distance / self.unit
+        table = self.instance.distances.table / self.unit
         may_stop()
         return np.asarray((table + table.T - table.diagonal() - table.diagonal()[:, None]) / 2)
 
     def odd(self) -> Array:
-        table = self.problem.distance / self.unit
+        table = self.instance.distances.table / self.unit
         may_stop()
         return np.asarray((table - table.T) / 2)
 

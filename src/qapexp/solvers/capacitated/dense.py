@@ -6,7 +6,7 @@ import numpy as np
 
 from qapexp.host.compiling import compiling
 from qapexp.host.stopping import may_stop
-from qapexp.solvers.capacitated.breeding import Birth, ChildRequest, Member, stretches
+from qapexp.solvers.capacitated.breeding import Birth, ChildRequest, Member
 from qapexp.solvers.capacitated.costs import Costs
 from qapexp.solvers.capacitated.dense_moves import (
     BEST,
@@ -19,7 +19,9 @@ from qapexp.solvers.capacitated.dense_moves import (
     enter,
     sweep,
 )
-from qapexp.solvers.capacitated.room import Room, new_seed
+from qapexp.solvers.capacitated.evolution import Evolution
+from qapexp.solvers.capacitated.room import new_seed
+from qapexp.solvers.core.searcher import Setting
 from qapexp.solvers.graph.space import nearest_in
 
 Array = np.ndarray
@@ -32,23 +34,31 @@ _RISE, _FALL = 16.0, 36.0  # of the price's logarithm, over a cooling that is al
 # The overload that a cooling puts up with at first, in facilities for each location. Nearly full
 # locations with few facilities need none, and graphs with many sizes some. Each child draws one.
 _TOLERATED = (0.0, 0.0, 1.0)
-_WORK_AT_ONCE = 3e6  # multiplications, which take a few milliseconds
+_PRODUCT_WORK, _WORK_AT_ONCE = 1e-9, 3e-3
 _NO_GOAL = 1e300
 _QUENCH = Regime(heat=0.0, cooling=1.0, tolerated=0.0, rise=3.0, fall=1.0)
 
 
-class DenseBreeder:
+class Annealing(Evolution):
+    """`solver=annealing`."""
+
     size, patience = 12, 30
 
-    def __init__(self, costs: Costs, room: Room, longest: float, rng: np.random.Generator) -> None:
-        """A child takes `longest` seconds at most."""
-        self._room, self._tables, self._longest = room, _tables(costs), longest
-        n, m = len(room.sizes), len(room.limits)
-        with compiling("the search for capacities"):
-            sweep(self._tables, room, self._state(np.zeros(0)), 0, _QUENCH, 1)
-        self._at_once = max(1, int(_WORK_AT_ONCE / (n * (30 + m) + len(self._tables.others))))
-        self._sweeps, self._usual_size = _SWEEPS * (n + m), float(room.sizes.mean()) or 1.0
-        self._hot, self._cold = self._heats(rng)
+    def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
+        super().__init__(setting, rng, Costs.of(setting.instance))
+        with self.stages.timed("prepare"):
+            n, m, self._tables = self.instance.n, self.instance.m, _tables(self.costs)
+            with compiling("the search for capacities"):
+                sweep(self._tables, self.room, self._state(np.zeros(0)), 0, _QUENCH, 1)
+            self._sweep_work = _PRODUCT_WORK * (n * (30 + m) + len(self._tables.others))
+            self._at_once = max(1, int(_WORK_AT_ONCE / self._sweep_work))
+            self._sweeps, self._usual_size = _SWEEPS * (n + m), float(self.room.sizes.mean()) or 1.0
+            self._hot, self._cold = self._heats(rng)
+
+    def default_iterations(self) -> int:
+        """Return about a second's work, or less for a small problem."""
+        n, m = self.instance.n, self.instance.m
+        return max(1, min(2 * n, 2 * 10**7 // (n * (n + m) * (30 + m))))
 
     def member(self, places: Array) -> Member:
         return _member(self._state(places))
@@ -59,49 +69,46 @@ class DenseBreeder:
         price = _FIRST_PRICE * self._hot / self._usual_size
         state.figures[PRICE] = price * math.exp(rng.uniform(-1, 1))
         tolerated = _TOLERATED[rng.integers(len(_TOLERATED))]
-        sweeps, seconds = (
-            int((1 - begin) * self._sweeps),
-            min(request.seconds_left(), self._longest),
-        )
-        for start, end, count in stretches(sweeps, min(self._at_once, sweeps // 6), seconds):
+        sweeps = int((1 - begin) * self._sweeps)
+        for start, end, count in request.stretches(sweeps, min(self._at_once, sweeps // 6), 1):
             first, last = (begin + (1 - begin) * at for at in (start, end))
             regime = self._regime(first, last, count, tolerated)
             with request.stages.timed("anneal"):
-                sweep(self._tables, self._room, state, count, regime, new_seed(rng))
-            yield None
+                sweep(self._tables, self.room, state, count, regime, new_seed(rng))
+            yield count * self._sweep_work
         with request.stages.timed("anneal"):
             for _ in range(5):
-                sweep(self._tables, self._room, state, 3, _QUENCH, new_seed(rng))
+                sweep(self._tables, self.room, state, 3, _QUENCH, new_seed(rng))
                 if not state.figures[OVERLOAD]:
                     break
         return self.member(state.best) if state.figures[BEST] < _NO_GOAL else _member(state)
 
     def _regime(self, start: float, end: float, sweeps: int, tolerated: float) -> Regime:
-        """For a stretch of the cooling, whose ends are shares of it."""
+        """Return the regime for a stretch of the cooling, whose ends are shares of it."""
         span, step = self._cold / self._hot, (end - start) / sweeps
-        in_use = min(len(self._room.limits), len(self._room.sizes) / 2)
+        in_use = min(len(self.room.limits), len(self.room.sizes) / 2)
         tolerated *= self._usual_size * in_use * max(0.0, 0.8 - end) ** 2
         rise, fall = math.exp(_RISE * step), math.exp(-_FALL * step)
         return Regime(self._hot * span**start, span**step, tolerated, rise, fall)
 
     def _random(self, rng: np.random.Generator) -> Array:
-        room = self._room
+        room = self.room
         return room.lawful(rng.integers(len(room.limits), size=len(room.sizes)), rng)
 
     def _state(self, places: Array) -> DenseState:
         places = places.astype(np.int32)
         ties = np.zeros((len(places), self._tables.distances.shape[1]))
         state = DenseState(
-            places, np.zeros_like(self._room.limits), ties, places.copy(), np.zeros(4)
+            places, np.zeros_like(self.room.limits), ties, places.copy(), np.zeros(4)
         )
         state.figures[BEST] = _NO_GOAL
-        enter(self._tables, self._room, state)
+        enter(self._tables, self.room, state)
         return state
 
     def _heats(self, rng: np.random.Generator) -> tuple[float, float]:
         tables, state = self._tables, self._state(self._random(rng))
         state.figures[PRICE] = 1e100
-        sweep(tables, self._room, state, min(30, 3 * self._at_once), _QUENCH, new_seed(rng))
+        sweep(tables, self.room, state, min(30, 3 * self._at_once), _QUENCH, new_seed(rng))
         who, new = (rng.integers(len(each), size=1000) for each in (state.places, state.loads))
         old = state.places[who]
         longer = tables.distances[new] - tables.distances[old]

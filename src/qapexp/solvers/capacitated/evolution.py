@@ -1,140 +1,185 @@
-"""Has all cores make children for one population, and offers its best members."""
+"""Has all cores make children for one population. An iteration is four children."""
 
 import math
-import time
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+import psutil
 
 from qapexp.host.cores import thread_count
 from qapexp.host.threads import side_by_side
-from qapexp.solvers.capacitated.breeding import Birth, Breeder, ChildRequest, Member
+from qapexp.solvers import memory
+from qapexp.solvers.capacitated.breeding import ON_THE_CALLER, Birth, ChildRequest, Member
+from qapexp.solvers.capacitated.costs import Costs
 from qapexp.solvers.capacitated.population import Population
-from qapexp.solvers.monitor import Monitor, Stages, search_clock
+from qapexp.solvers.capacitated.room import Room
+from qapexp.solvers.core.searcher import (
+    Allowance,
+    Searcher,
+    Setting,
+    Stages,
+    Starts,
+    Statistics,
+    Step,
+    Steps,
+)
+from qapexp.solvers.stop import Expired
 
-Array = np.ndarray
-CHILDREN = 4  # in an iteration, however many cores there are
-_SLICE = 0.05  # seconds, after which the threads meet
+_CHILDREN = 4  # in an iteration, however many cores there are
+_LONGER = 2.5  # than other searchers' steps, since the threads wait for each other at the end
 _USED = 0.98  # of the time, by which the last children should be done
-_OFFER_SHARE = 0.03  # of the time, which exact goals along the way may take
+_GOALS_SHARE = 0.03  # of the work, which exact goals along the way may take
 
 
 class _Lane:
     """Makes one child after another."""
 
-    def __init__(self, breeder: Breeder, rng: np.random.Generator) -> None:
-        self._breeder, self._rng, self.stages = breeder, rng, Stages()
-        self._birth: Birth | None = None
-        self.parents: list[Member] = []
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng, self.stages = rng, Stages()
         self.child: Member | None = None
         self.needs_the_caller = False
 
-    def begin(self, population: Population, end: float) -> None:
-        self.parents, self.child = population.parents(self._rng), None
-        self._birth = self._breeder.child(ChildRequest(self.parents, self._rng, self.stages, end))
+    def begin(self, request: ChildRequest, birth: Birth) -> None:
+        self.request, self._birth, self.child = request, birth, None
 
-    def step(self) -> None:
-        assert self._birth
+    def step(self) -> float:
+        """Go on with the child, and return the work."""
         try:
-            self.needs_the_caller = bool(next(self._birth))
+            work = next(self._birth)
         except StopIteration as done:
-            self.child, self.needs_the_caller = done.value, False
+            self.child, work = done.value, 5e-5
+        self.needs_the_caller = work == ON_THE_CALLER
+        self.request.work += max(work, 0)
+        return max(work, 0)
 
 
-class Evolution:
-    """`offer` hands an assignment to the monitor, which takes `offer_seconds`."""
+class Evolution(Searcher):
+    """Under a budget of time alone, each child joins as soon as it is done, so the threads race.
 
-    def __init__(
-        self,
-        breeder: Breeder,
-        monitor: Monitor,
-        offer: Callable[[Array], object],
-        offer_seconds: float,
-        start: Member | None,
-    ) -> None:
-        self._breeder, self._monitor, self._offer = breeder, monitor, offer
-        self._population = Population(breeder, [start] if start else [])
-        self._offered, self._offered_at, self._offer_seconds = start, -math.inf, offer_seconds
-        self._lanes: list[_Lane] = []
-        self._until = self._end = 0.0  # of the present slice, and of the search
+    Otherwise four lanes go in step, and nothing depends on the cores.
+    """
 
-    def run(self, rng: np.random.Generator, most_lanes: int) -> None:
-        monitor, population = self._monitor, self._population
-        # With a budget of iterations, nothing may depend on the cores or on the clock.
-        in_step = monitor.stop.iterations is not None
-        threads = max(1, min(thread_count(), most_lanes))
+    size: int  # these two are the population's
+    patience: int
+
+    def __init__(self, setting: Setting, rng: np.random.Generator, costs: Costs) -> None:
+        super().__init__(setting, rng)
+        instance, self._in_step = self.instance, not setting.stop.is_time_alone
+        self.costs, self.room = costs, Room.of(instance).in_order(costs.order)
+        fit = psutil.virtual_memory().available // (2 * memory.bytes_for_a_child(instance))
+        self._threads = max(1, min(thread_count(), fit))
         self._lanes = [
-            _Lane(self._breeder, own) for own in rng.spawn(CHILDREN if in_step else threads)
+            _Lane(own) for own in rng.spawn(_CHILDREN if self._in_step else self._threads)
         ]
-        self._end = time.perf_counter() + _USED * monitor.seconds_left - 2 * self._offer_seconds
+        self._ranks, self._goal_work = (
+            np.argsort(costs.order),
+            1e-5 + 3e-8 * (costs.flows.nnz + instance.n),
+        )
+        self._handed, self._handed_at = (
+            (1, math.inf),
+            -math.inf,
+        )  # a member's rank, and the work then
+        self._spent = self._affordable = 0.0  # by all lanes, in the present step
+        self.details["children"] = 0
+
+    def member(self, places: np.ndarray) -> Member:
+        """Return an assignment of the facilities in the order of `costs`, with its cost."""
+        raise NotImplementedError
+
+    def child(self, request: ChildRequest) -> Birth:
+        raise NotImplementedError
+
+    def to_instance(self, places: np.ndarray) -> np.ndarray:
+        return places[self._ranks].astype(np.int64)
+
+    def advance(self, allowance: Allowance, starts: Starts) -> Steps:
+        known = starts.pool[0].places if starts.pool else starts.given
+        members = (
+            [] if known is None else [replace(self.member(known[self.costs.order]), is_start=True)]
+        )
+        self._population = population = Population(self.size, self.patience, members)
+        self._allowance, self._handed_at = allowance, -math.inf
+        self._end = _USED - 2 * self._goal_work / max(allowance.work_left, 1e-9)
         for lane in self._lanes:
-            lane.begin(population, self._end)
-        while not monitor.reason():
-            for lane in self._lanes:
-                if lane.needs_the_caller:
-                    lane.step()
-            # The first answers come quickly, in case they already reach a target.
-            length = min(_SLICE, monitor.seconds / 2, monitor.seconds_left)
-            self._until = time.perf_counter() + length
-            side_by_side(self._work if in_step else self._breed, self._lanes, threads)
-            if not in_step:
-                population.progress = monitor.progress
-                monitor.iteration = population.births // CHILDREN
-            elif all(lane.child for lane in self._lanes):
-                self._next_generation()
-            self._offer_best(at_once=in_step)
-            if all(lane.child for lane in self._lanes):  # none had the time for another
-                monitor.end("seconds")
-        self._offer_best(at_once=True)
+            self._begin(lane)
+        try:
+            while not all(lane.child for lane in self._lanes):  # or none had time for another
+                yield self._step(population)
+        except Expired:
+            pass
+        yield self._with_best(Step(), at_once=True)
 
-    @property
-    def births(self) -> int:
-        return self._population.births
+    def statistics(self) -> Statistics:
+        """Each stage's time is a mean over the threads."""
+        for lane in self._lanes:
+            self.stages.add(
+                {
+                    name: each / min(self._threads, len(self._lanes))
+                    for name, each in lane.stages.items()
+                }
+            )
+        return super().statistics()
 
-    def stages(self) -> dict[str, float]:
-        """Each stage's time, as a mean over the threads."""
-        names = dict.fromkeys(name for lane in self._lanes for name in lane.stages)
-        threads = min(thread_count(), len(self._lanes))
-        return {
-            name: sum(lane.stages.get(name, 0) for lane in self._lanes) / threads for name in names
-        }
+    def _step(self, population: Population) -> Step:
+        allowance, lanes, births = self._allowance, self._lanes, population.births
+        self._spent = sum(lane.step() for lane in lanes if lane.needs_the_caller)
+        self._affordable = self._threads * min(
+            _LONGER * allowance.step_work, allowance.work_left / 2
+        )
+        side_by_side(self._work if self._in_step else self._breed, lanes, self._threads)
+        if not self._in_step:
+            population.progress = allowance.progress
+        elif all(lane.child for lane in lanes):
+            population.progress = replace(allowance, iteration=allowance.iteration + 1).progress
+            for lane in lanes:
+                self._admit(lane)
+            for lane in lanes:
+                self._begin(lane)
+        self.details["children"] += population.births - births
+        self.settled |= population.births > 0
+        step = Step(
+            self._spent / self._threads, population.births // _CHILDREN - births // _CHILDREN
+        )
+        return self._with_best(step, at_once=self._in_step)
 
     def _work(self, lane: _Lane) -> None:
-        """To the end of its child or of the slice, but for one step at least."""
+        """Go on to the end of the lane's child or of the step, but do something in any case."""
         while not lane.child:
-            lane.step()
-            if lane.needs_the_caller:
-                self._until = 0.0
-            if time.perf_counter() >= self._until:
+            work = lane.step()
+            self._spent += work
+            self._affordable *= not lane.needs_the_caller
+            if self._spent >= self._affordable:
                 return
 
     def _breed(self, lane: _Lane) -> None:
-        """One child after another, each of which joins the population at once."""
         while not lane.child:
             self._work(lane)
             if lane.child:
                 with self._population.lock:
-                    self._population.admit(lane.child, lane.parents)
-                    if time.perf_counter() < self._end:
-                        lane.begin(self._population, self._end)
-            if time.perf_counter() >= self._until:
+                    self._admit(lane)
+                    if lane.request.time_left() > 0:
+                        self._begin(lane)
+            if self._spent >= self._affordable:
                 return
 
-    def _next_generation(self) -> None:
-        self._monitor.iteration += 1
-        self._population.progress = self._monitor.progress
-        for lane in self._lanes:
-            assert lane.child
-            self._population.admit(lane.child, lane.parents)
-        for lane in self._lanes:
-            lane.begin(self._population, self._end)
+    def _begin(self, lane: _Lane) -> None:
+        end = math.inf if self.setting.stop.seconds is None else self._end
+        request = ChildRequest(
+            self._population.parents(lane.rng), lane.rng, lane.stages, self._allowance, end
+        )
+        lane.begin(request, self.child(request))
 
-    def _offer_best(self, at_once: bool) -> None:
-        members, began = self._population.members, search_clock()
-        self._monitor.settled |= self.births > 0
-        if not members or members[0] is self._offered or members[0].overload:
-            return
-        if at_once or _OFFER_SHARE * (began - self._offered_at) > self._offer_seconds:
-            self._offer(members[0].places)
-            self._offered, self._offered_at = members[0], search_clock()
-            self._offer_seconds = self._offered_at - began
+    def _admit(self, lane: _Lane) -> None:
+        assert lane.child
+        self._population.admit(lane.child, lane.request.parents)
+
+    def _with_best(self, step: Step, at_once: bool) -> Step:
+        """Add the best member to a step if it is new, fits, and is worth an exact goal."""
+        is_due = (
+            at_once or _GOALS_SHARE * (self._allowance.work - self._handed_at) > self._goal_work
+        )
+        for best in self._population.members[:1]:
+            if is_due and not best.overload and best.rank < self._handed:
+                self._handed, self._handed_at = best.rank, self._allowance.work
+                return step._replace(places=self.to_instance(best.places))
+        return step

@@ -9,14 +9,15 @@ from scipy.sparse import csr_array
 
 from qapexp.host.jit import lean_jit
 from qapexp.solvers.capacitated.room import Room, new_seed, pick
+from qapexp.solvers.core.searcher import Stages
 from qapexp.solvers.graph.placement import Net
-from qapexp.solvers.monitor import Stages
 from qapexp.solvers.xorshift import shuffled
 
 Array = np.ndarray
 _GROWTH = 4.0  # the largest node of a level, in mean nodes of the one before
 _NOISE = 0.5  # in the edges' ratings, so that each coarsening is different
 _BLOCK = 4096  # nodes, which are visited at random among themselves, and so within the cache
+_EDGE_WORK = 1.5e-8
 _STALLED = 0.9  # of the nodes, above which a further level is not worth it
 
 
@@ -32,14 +33,14 @@ class SizedLevel:
         return len(self.room.sizes)
 
     def graph(self) -> Any:
-        """A copy, since SciPy sorts and prunes in place."""
+        """Return a copy, since SciPy sorts and prunes in place."""
         starts, others, weights = self.net
         return csr_array(
             (weights.copy(), others.astype(np.int32), starts.astype(np.int32)), (self.n,) * 2
         )
 
     def coarse(self, finer: Array) -> Array:
-        """From values of the finer level's nodes, which are equal within each node here."""
+        """Return each node's value, from equal ones of the finer nodes that it holds."""
         values = np.empty(self.n, finer.dtype)
         values[self.parents] = finer
         return values
@@ -52,17 +53,17 @@ def coarsen(
     largest: int,
     rng: np.random.Generator,
     stages: Stages,
-) -> Generator[None, None, list[SizedLevel]]:
-    """Down to `fewest` nodes, of size `largest` at most. Only those with equal labels merge."""
+) -> Generator[float, None, list[SizedLevel]]:
+    """Return levels down to `fewest` nodes, none above `largest`. Only equal labels merge."""
     levels = [level]
     while level.n > fewest:
         with stages.timed("coarsen"):
             level = _coarser(level, labels, largest, rng)
+        yield 1e-4 + _EDGE_WORK * (levels[-1].n + len(levels[-1].net.others))
         if level.n > _STALLED * levels[-1].n:
             break
         levels.append(level)
         labels = level.coarse(labels)
-        yield
     return levels
 
 

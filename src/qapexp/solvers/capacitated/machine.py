@@ -22,7 +22,7 @@ class Machine(NamedTuple):
 
     @classmethod
     def of(cls, costs: Costs, space: Space, room: Room) -> "Machine":
-        distances = costs.problem.distances
+        distances = costs.instance.distances
         if distances.n > _MOST_TABULATED and isinstance(distances, Shape | Points):
             metric, near = _scaled(space.metric, space.unit / costs.unit), space.neighbours()
         else:
@@ -40,7 +40,7 @@ def _scaled(metric: Metric, factor: float) -> Metric:
 
 
 def _shortest_step(costs: Costs, near: Array) -> float:
-    distances = costs.problem.distances
+    distances = costs.instance.distances
     some = np.linspace(0, distances.n - 1, 200).astype(np.int64)[:, None]
     others = near[some[:, 0]] if near.size else (some + 1) % distances.n
     steps = np.abs(distances.at(some, others) - distances.at(some, some)) / costs.unit

@@ -5,23 +5,25 @@ import threading
 
 import numpy as np
 
-from qapexp.solvers.capacitated.breeding import Breeder, Member
+from qapexp.solvers.capacitated.breeding import Member
 
 _FOUNDING = 0.25  # of the budget, at most, for filling the population
 
 
 class Population:
-    def __init__(self, breeder: Breeder, members: list[Member]) -> None:
-        self._breeder, self.members, self.lock = breeder, members, threading.Lock()
+    def __init__(self, size: int, patience: int, members: list[Member]) -> None:
+        """It shrinks from `size` to 1. A member leaves after `patience` failed children."""
+        self._size, self._patience, self.lock = size, patience, threading.Lock()
+        self.members = sorted(members, key=lambda member: member.rank)
         self.progress, self.births = 0.0, 0
 
     @property
     def _wanted(self) -> int:
-        return math.ceil(self._breeder.size * (1 - self.progress)) or 1
+        return math.ceil(self._size * (1 - self.progress)) or 1
 
     def parents(self, rng: np.random.Generator) -> list[Member]:
         count = len(self.members)
-        may_found = self.progress < _FOUNDING or self.births > 4 * self._breeder.patience
+        may_found = self.progress < _FOUNDING or self.births > 4 * self._patience
         if not self.births or not count or (count < self._wanted and may_found):
             return []
         first = int(rng.integers(count, size=2).min())
@@ -29,7 +31,7 @@ class Population:
         return [self.members[k] for k in (first, *others)]
 
     def admit(self, child: Member, parents: list[Member]) -> None:
-        """A child takes its first parent's place, which keeps the lines apart."""
+        """Let a child take its first parent's place if it is no worse. That keeps lines apart."""
         self.births += 1
         rival = parents[0] if parents and parents[0] in self.members else None
         is_copy = any(
@@ -43,7 +45,7 @@ class Population:
             self.members.append(child)
         elif rival:
             rival.failures += 1
-            if rival.failures > self._breeder.patience and rival is not self.members[0]:
+            if rival.failures > self._patience and rival is not self.members[0]:
                 self.members.remove(rival)
         elif not is_copy:
             self.members = [m for m in self.members if not (m.is_start and child.rank < m.rank)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from qapexp.solvers.capacitated import balancing, boundary
 from qapexp.solvers.capacitated.boundary import RECENT, BoundaryState
-from qapexp.solvers.capacitated.breeding import ChildRequest, stretches
+from qapexp.solvers.capacitated.breeding import ChildRequest
 from qapexp.solvers.capacitated.levels import SizedLevel
 from qapexp.solvers.capacitated.machine import Machine
 from qapexp.solvers.capacitated.packing import relieved
@@ -24,7 +24,7 @@ _EDGES_AT_ONCE = 2_000_000  # that sweeps may cover between two pauses
 
 
 def entered(machine: Machine, level: SizedLevel, places: Array) -> tuple[BoundaryState, float]:
-    """With its cost."""
+    """Return the state of an assignment, and its cost."""
     m = len(level.room.limits)
     state = BoundaryState(
         places.astype(np.int32),
@@ -37,14 +37,14 @@ def entered(machine: Machine, level: SizedLevel, places: Array) -> tuple[Boundar
 
 
 class Refinement:
-    """Of one child. Each level gets `sweeps`, unless the time runs out."""
+    """Refines one child, and yields its work. Each level gets `sweeps`, unless time runs out."""
 
     def __init__(self, machine: Machine, sweeps: int, request: ChildRequest) -> None:
         self._machine, self._sweeps, self._request = machine, sweeps, request
 
     def run(
         self, levels: list[SizedLevel], places: Array, heats: list[float]
-    ) -> Generator[None, None, Array]:
+    ) -> Generator[float, None, Array]:
         """`places` are those of the last level, and each level begins at its own heat."""
         top, pressures = levels[0], np.zeros(len(levels[0].room.limits))
         for level, heat in zip(levels[::-1], heats[::-1], strict=True):
@@ -60,51 +60,50 @@ class Refinement:
 
     def _anneal(
         self, level: SizedLevel, state: BoundaryState, heat: float, hardest: float, share: float
-    ) -> Generator[None, None, None]:
+    ) -> Generator[float, None, None]:
         size, weight = float(level.room.sizes.mean()) or 1.0, self._weight(level)
         # The pulls of many edges add up like a random walk.
         heat *= max(1.0, len(level.net.others) / level.n / _USUAL_DEGREE) ** 0.5
         for done in self._schedule(level, self._sweeps, share):
             give = size * _SOFT * (hardest / _SOFT) ** (done**2)
-            self.sweep(level, state, weight * heat * (_COLD / heat) ** done, give**-2.0)
-            yield
+            yield self.sweep(level, state, weight * heat * (_COLD / heat) ** done, give**-2.0)
 
-    def _squeeze(self, top: SizedLevel, state: BoundaryState) -> Generator[None, None, None]:
-        """Ever harder walls. Unequal sizes fit them by swaps, where a chain would overshoot."""
+    def _squeeze(self, top: SizedLevel, state: BoundaryState) -> Generator[float, None, None]:
+        """Harden the walls step by step. Unequal sizes fit by swaps, where a chain overshoots."""
         give, heats = _HARD * float(top.room.sizes.mean()), np.full(4, self._weight(top) * _COLD)
         for _ in range(_SQUEEZES):
-            if not top.room.excess(state.loads) or self._request.seconds_left() < 0:
+            if not top.room.excess(state.loads) or self._request.time_left() < 0:
                 return
             give *= _SQUEEZE
-            self.sweep(top, state, heats, np.full(len(heats), give**-2.0), swaps=True)
-            yield
+            yield self.sweep(top, state, heats, np.full(len(heats), give**-2.0), swaps=True)
 
     def _balanced(
         self, top: SizedLevel, state: BoundaryState
-    ) -> Generator[None, None, BoundaryState]:
+    ) -> Generator[float, None, BoundaryState]:
         least, idle, request = math.inf, 0, self._request
         while overload := top.room.excess(state.loads):
             least, idle = min(least, overload), 0 if overload < least else idle + 1
             with request.stages.timed("balance"):
-                if idle > _PATIENCE or request.seconds_left() < 0:
+                if idle > _PATIENCE or request.time_left() < 0:
                     places = relieved(top.room, state.places, request.rng)
                     return entered(self._machine, top, places)[0]
                 self.pass_on(top, state)
-            yield
+            yield 10 * _sweep_work(top, state)
         return state
 
-    def _quench(self, top: SizedLevel, state: BoundaryState) -> Generator[None, None, None]:
-        """Mends what the balancing did."""
+    def _quench(self, top: SizedLevel, state: BoundaryState) -> Generator[float, None, None]:
+        """Mend what the balancing did, by cold sweeps that add no overload."""
         for done in self._schedule(top, 5 + self._sweeps // 10, 0.8):
-            self.sweep(top, state, self._weight(top) * _COLD * (1 - done), np.zeros(len(done)))
-            yield
+            yield self.sweep(
+                top, state, self._weight(top) * _COLD * (1 - done), np.zeros(len(done))
+            )
 
     def _schedule(
         self, level: SizedLevel, sweeps: int, share: float
     ) -> Generator[Array, None, None]:
-        """For each stretch, how much is done after each of its sweeps."""
+        """Yield for each stretch how much of the cooling is done after each of its sweeps."""
         at_once = _EDGES_AT_ONCE // (len(level.net.others) + level.n + len(level.room.limits))
-        for start, end, count in stretches(sweeps, at_once, share * self._request.seconds_left()):
+        for start, end, count in self._request.stretches(sweeps, at_once, share):
             yield start + (end - start) / count * np.arange(1, count + 1)
 
     def sweep(
@@ -114,21 +113,29 @@ class Refinement:
         heats: Array,
         stiffnesses: Array,
         swaps: bool = False,
-    ) -> None:
+    ) -> float:
+        """Make a sweep at each heat, and return the work."""
         net, room, seed = level.net, level.room, new_seed(self._request.rng)
         swaps = swaps or bool(room.usual_limit() < _SWAPS_BELOW * room.sizes.mean())
         with self._request.stages.timed("anneal"):
             boundary.sweep(
                 net, self._machine, level.linear, room, state, heats, stiffnesses, swaps, seed
             )
+        return 3e-5 + len(heats) * _sweep_work(level, state)
 
     def pass_on(self, level: SizedLevel, state: BoundaryState) -> None:
         toll = 0.01 * self._weight(level) * self._machine.step
         balancing.pass_on(level.net, self._machine, level.linear, level.room, state, toll)
 
     def _weight(self, level: SizedLevel) -> float:
-        """Of a typical edge, to which the heat is in proportion."""
+        """Return the weight of a typical edge, to which the heat is in proportion."""
         weights = level.net.weights[:: 1 + len(level.net.weights) // 5000]
         if len(weights):
             return float(np.abs(weights).mean()) or 1.0
         return float(level.linear.mean()) / self._machine.step or 1.0 if level.linear.size else 1.0
+
+
+def _sweep_work(level: SizedLevel, state: BoundaryState) -> float:
+    """Return the work of one sweep, which looks closely only at the boundary."""
+    on_the_boundary = np.count_nonzero(state.outside) / level.n
+    return 1e-9 * level.n + on_the_boundary * (4e-8 * level.n + 3e-9 * len(level.net.others))

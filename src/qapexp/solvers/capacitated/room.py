@@ -6,7 +6,7 @@ import numpy as np
 
 from qapexp.host.jit import lean_jit
 from qapexp.problem.capacities import Capacities
-from qapexp.problem.problem import Problem
+from qapexp.problem.instance import Instance
 
 Array = np.ndarray
 Index = int | np.int64
@@ -21,24 +21,24 @@ class Room(NamedTuple):
     barred: Array  # [kind, location]. Kind 0 may go anywhere
 
     @classmethod
-    def of(cls, problem: Problem) -> "Room":
-        n, m = problem.n, problem.n_locations
-        capacities = problem.capacities or Capacities.one_each(n, m)
+    def of(cls, instance: Instance) -> "Room":
+        n, m = instance.n, instance.m
+        capacities = instance.capacities or Capacities.one_each(n, m)
         kinds, barred = np.zeros(n, np.int32), np.zeros((1, m), bool)
-        if problem.rules:
-            rows = np.packbits(np.vstack([barred, problem.rules.barred]), axis=1)
+        if instance.rules:
+            rows = np.packbits(np.vstack([barred, instance.rules.barred]), axis=1)
             distinct, inverse = np.unique(rows.view(f"V{rows.shape[1]}"), return_inverse=True)
             kinds[:] = inverse.ravel()[1:]
             bits = distinct.view(np.uint8).reshape(len(distinct), -1)
             barred = np.unpackbits(bits, axis=1, count=m).astype(bool)
-        kinds[list(problem.fixed)] = [-1 - pin for pin in problem.fixed.values()]
+        kinds[list(instance.pins)] = [-1 - pin for pin in instance.pins.values()]
         return cls(capacities.demands.copy(), capacities.limits.copy(), kinds, barred)
 
     def in_order(self, order: Array) -> "Room":
         return self._replace(sizes=self.sizes[order], kinds=self.kinds[order])
 
     def usual_limit(self) -> int:
-        """That of the location in which a unit of room is, on average."""
+        """Return the mean limit, with each location weighted by its own."""
         limits = self.limits.astype(np.float64)
         return max(1, int((limits * limits).sum() / (limits.sum() or 1)))
 
@@ -52,7 +52,7 @@ class Room(NamedTuple):
         return int((loads - self.limits).clip(min=0).sum())
 
     def lawful(self, places: Array, rng: np.random.Generator) -> Array:
-        """Whoever breaks a pin or a rule goes to a location that is open, however full."""
+        """Move whoever breaks a pin or a rule to a location that is open, however full."""
         places = np.where(self.kinds < 0, -1 - self.kinds, places).astype(np.int32)
         if len(self.barred) > 1:
             broken = np.flatnonzero(self.barred[self.kinds.clip(min=0), places])

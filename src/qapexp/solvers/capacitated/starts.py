@@ -1,17 +1,17 @@
 """A first assignment for a coarse graph: cut along a tree's levels, or laid out on a chart."""
 
 import itertools
-import math
+from collections.abc import Generator
 
 import numpy as np
 
 from qapexp.problem.storage import SquareMatrix
 from qapexp.problem.topology import Lattice
-from qapexp.solvers.capacitated.breeding import ChildRequest
+from qapexp.solvers.capacitated.breeding import ON_THE_CALLER, ChildRequest
 from qapexp.solvers.capacitated.levels import SizedLevel
 from qapexp.solvers.graph.layout_start import STYLES, LayoutStart, compile_layouts
 from qapexp.solvers.graph.placement import Placement
-from qapexp.solvers.graph.recursive_partition import metis_parts, toward_pins
+from qapexp.solvers.graph.recursive_partition import cut_work, metis_parts, toward_pins
 from qapexp.solvers.graph.space import NO_TABLE, Space, metric_of, space_of
 
 Array = np.ndarray
@@ -20,7 +20,7 @@ _MARGIN = 1.02  # times the total size, which the locations in use must hold
 _WEIGHT_UNITS = 10**7  # in all, since METIS takes whole numbers
 
 
-class Starts:
+class FounderStarts:
     def __init__(self, space: Space, distances: SquareMatrix) -> None:
         self._levels, self._charts = space.levels, [] if space.chart is None else [space.chart]
         if isinstance(distances, Lattice) and distances.wraps:
@@ -29,15 +29,19 @@ class Starts:
             self._charts += [] if flat is None else [flat]
         for chart in self._charts:
             compile_layouts(chart.shape[1])
-        self.use_metis = space.levels is not None
         self._made = itertools.count()
 
-    def places(self, level: SizedLevel, request: ChildRequest) -> Array:
-        """They keep the pins and rules, but the capacities only roughly."""
+    def places(self, level: SizedLevel, request: ChildRequest) -> Generator[float, None, Array]:
+        """Return a start that keeps the pins and rules, but the capacities only roughly."""
         if self._levels is not None:
-            return level.room.lawful(_cut(level, self._levels, request.rng), request.rng)
-        turn = int(request.rng.integers(2)) if request.end == math.inf else next(self._made)
-        places = _laid_out(level, self._charts[turn % len(self._charts)], request)
+            yield ON_THE_CALLER  # since METIS needs a helper process on any other thread
+            places = _cut(level, self._levels, request.rng)
+            yield cut_work(len(level.net.others), len(level.room.limits))
+        else:
+            turn = (
+                int(request.rng.integers(2)) if request.allowance.iterations else next(self._made)
+            )
+            places = yield from _laid_out(level, self._charts[turn % len(self._charts)], request)
         return level.room.lawful(places, request.rng)
 
 
@@ -70,7 +74,7 @@ def _cut(level: SizedLevel, levels: Array, rng: np.random.Generator) -> Array:
 
 
 def _in_use(level: SizedLevel, levels: Array) -> Array:
-    """As few locations as will do: whole subtrees, those with pins first, and then the largest."""
+    """Return as few locations as will do: whole subtrees, first with pins, then the largest."""
     room, keys = level.room, []
     pins = -1 - room.kinds[room.kinds < 0]
     for subtrees in [np.arange(len(room.limits)), *levels[::-1]]:
@@ -106,7 +110,9 @@ def _split(items: Array, parts: Array, count: int) -> list[Array]:
     return np.split(items[np.argsort(parts, kind="stable")], ends)
 
 
-def _laid_out(level: SizedLevel, chart: Array, request: ChildRequest) -> Array:
+def _laid_out(
+    level: SizedLevel, chart: Array, request: ChildRequest
+) -> Generator[float, None, Array]:
     """Each location becomes a number of slots at one point, and a node fills some of those."""
     rng, room, total = request.rng, level.room, float(level.room.limits.sum(dtype=np.float64))
     unit = max(room.sizes.sum() / (2 * level.n), total / (16 * level.n + 4 * len(chart))) or 1.0
@@ -123,5 +129,8 @@ def _laid_out(level: SizedLevel, chart: Array, request: ChildRequest) -> Array:
     space, order = Space(metric_of(points), 1, points), np.arange(level.n)
     placement = Placement(level.graph(), space, NO_TABLE, pinned, pins, order, exchanged=False)
     style = STYLES[rng.integers(len(STYLES))]
-    start, reserve = LayoutStart(placement, points, 1, volumes), request.seconds_left() / 2
-    return owners[start.lay_out(style, rng, lambda: request.seconds_left() < reserve, _CANDIDATES)]
+    start, reserve = LayoutStart(placement, points, 1, volumes), request.time_left() / 2
+    places = yield from start.lay_out(
+        style, rng, lambda: request.time_left() < reserve, _CANDIDATES
+    )
+    return np.asarray(owners[places])

@@ -1,11 +1,13 @@
 """Bounds that take cubic time: no assignment is better than they are."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from qapexp.problem.instance import Instance
 from qapexp.problem.model import Folded, fold_pins
 from qapexp.problem.problem import Goal, Problem
 from qapexp.problem.storage import Dense
@@ -15,7 +17,7 @@ Estimate = tuple[float, float]  # a bound as computed in floats, and the most th
 
 
 def is_affordable(problem: Problem) -> bool:
-    """The bounds take full tables and cubic time, which a sparse problem's search does not."""
+    """Whether the problem is small enough for full tables and cubic time."""
     full = isinstance(problem.flows, Dense) and isinstance(problem.distances, Dense)
     return problem.n_locations <= (2048 if full else 512)
 
@@ -26,24 +28,27 @@ def reaches(problem: Problem, bound: Goal, goal: Goal) -> bool:
     return left <= (0 if problem.is_integer else TOLERANCE * abs(goal))
 
 
+def closest(problem: Problem, *bounds: Callable[[Instance], Goal]) -> Goal:
+    """Return the closest of these bounds on the cost, as a bound on the problem's goal."""
+    instance = Instance.of(problem)
+    return instance.goal(max(bound(form) for form in instance.for_bounds() for bound in bounds))
+
+
 def gilmore_lawler(problem: Problem) -> Goal:
-    return _bound(problem, _gilmore_lawler)
+    return closest(problem, functools.partial(_bound, _gilmore_lawler))
 
 
 def projected_eigenvalues(problem: Problem) -> Goal:
     """Hadley, Rendl and Wolkowicz's bound. On large geometric problems it is the closer one."""
-    return _bound(problem, _projected)
+    return closest(problem, functools.partial(_bound, _projected))
 
 
-def _bound(problem: Problem, method: Callable[[Folded, np.ndarray], Estimate]) -> Goal:
-    folded, sign = fold_pins(problem), -1 if problem.maximize else 1
+def _bound(method: Callable[[Folded, np.ndarray], Estimate], instance: Instance) -> Goal:
+    folded = fold_pins(instance)
     if len(folded.flow) < 2:  # there is no choice
-        cost = _singles(folded, folded.flow.dtype).sum().item()
-        return folded.constant + sign * cost
-    cost, error = method(folded, folded.barred(problem))
-    return folded.constant + sign * (
-        math.ceil(cost - error) if problem.is_integer else cost - error
-    )
+        return folded.constant + _singles(folded, folded.flow.dtype).sum().item()
+    cost, error = method(folded, folded.barred(instance))
+    return folded.constant + (math.ceil(cost - error) if instance.is_integer else cost - error)
 
 
 def _singles(folded: Folded, kind: Any = np.float64) -> np.ndarray:

@@ -1,18 +1,22 @@
 """The branch and bound: its root, its threads' trees, and how much is left to do."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
+from qapexp.host.stopping import may_stop
 from qapexp.host.threads import side_by_side
-from qapexp.problem.problem import Goal, Problem
+from qapexp.problem.instance import Instance
+from qapexp.problem.problem import Goal
 from qapexp.solvers.exact import tree as nodes
-from qapexp.solvers.exact.limits import SURELY_QUICK
+from qapexp.solvers.exact.limits import SURELY_QUICK, WORK_A_SECOND
 from qapexp.solvers.exact.root import Root
 from qapexp.solvers.exact.tree import BRANCHED, DEPTH, NODES, WORK, SearchTree, new_tree
+from qapexp.solvers.stop import Expired
 
 ROUND_WORK = 1_500_000  # cells that a thread visits before they all meet: about 10 ms
 _ROOT_RISE = 0.002  # of the room, below which a round at the root no longer pays
@@ -20,34 +24,37 @@ _ROOT_ROUNDS = 100
 
 
 class Prover:
-    """`found` is given each better permutation. The first `goal` must be one that is reached."""
+    """Looks for an answer that is better than `best`, until it has shown that there is none."""
 
-    def __init__(
-        self, problem: Problem, goal: Goal, workers: int, found: Callable[[np.ndarray], None]
-    ) -> None:
-        self.root, self.goal, self._found = Root(problem), goal, found
+    def __init__(self, instance: Instance, best: np.ndarray, workers: int) -> None:
+        """This bounds the root as far as the time allows, and chooses its children."""
+        self.root, self._instance = Root(instance.for_bounds(best)[0]), instance
+        self.cost, self._better = instance.cost(best), list[np.ndarray]()
         self._weighing, self._lent = threading.Lock(), set[int]()
         self._trees = [new_tree(self.root.n) for _ in range(workers)]
-        self.root.fill(self._trees[0])
-        self.symmetries, self.cut = self.root.symmetries(), self.root.cut_for(goal)
+        self.root.fill(first := self._trees[0])
+        self.symmetries, self.cut = self.root.symmetries(), self.root.cut_for(self.cost)
         for tree in self._trees:
             tree.counters[DEPTH] = -1
         with compiling("the proof"):
-            nodes.search(self._trees[0], self.symmetries, 0, 0)
-            self.root.ascend(self._trees[0], self.cut, first=True)
-
-    def start(self, over: Callable[[], bool]) -> None:
-        """Bound the root, and choose its children."""
-        first = self._trees[0]
-        for _ in range(_ROOT_ROUNDS):
-            first.counters[WORK] += self.root.n**4
-            if over() or self.root.ascend(first, self.cut, first=False) < _ROOT_RISE:
-                break
+            nodes.search(first, self.symmetries, 0, 0)
+            self.root.ascend(first, self.cut, first=True)
+        with suppress(Expired):
+            for _ in range(_ROOT_ROUNDS):
+                may_stop()
+                first.counters[WORK] += self.root.n**4
+                if self.root.ascend(first, self.cut, first=False) < _ROOT_RISE:
+                    break
         bound = int(first.bounds[0])
         if bound < self.cut and nodes.branch(first, self.symmetries, 0, self.cut, bound):
             first.counters[DEPTH] = 0
         for tree in self._trees:
             tree.bounds[0] = bound
+
+    def take_better(self) -> np.ndarray | None:
+        """Return the best answer, if it has changed since the last call."""
+        with self._weighing:
+            return self._better.pop() if self._better else None
 
     @property
     def done(self) -> bool:
@@ -62,14 +69,14 @@ class Prover:
         return sum(int(tree.counters[WORK]) for tree in self._trees)
 
     def bound(self) -> Goal:
-        """No assignment is better."""
-        return self.goal_for(self.least())
+        """Return a cost that no answer is below."""
+        return self.cost_for(self.least())
 
-    def goal_for(self, least: int) -> Goal:
-        return self.goal if least >= self.cut else self.root.goal_for(least)
+    def cost_for(self, least: int) -> Goal:
+        return self.cost if least >= self.cut else self.root.cost_for(least)
 
     def least(self) -> int:
-        """The least cost that is still possible, or `cut` if that is less."""
+        """Return the least cost that is still possible, or `cut` if that is less."""
         pending = [
             int(tree.children[depth, tree.pending[depth, 0], 2])
             for tree in self._trees
@@ -78,42 +85,44 @@ class Prover:
         return min([*pending, self.cut])
 
     def progress(self) -> float:
-        """As if a node's children were equally large."""
+        """Return the share of the tree that is done, as if a node's children were equally large."""
         return 1 - sum(
             float(tree.shares[depth] * np.ptp(tree.pending[depth]))
             for tree in self._trees
             for depth in self._open_depths(tree)
         )
 
-    def round(self, threads: int) -> None:
+    def round(self) -> int:
+        """Let each tree search for some 10 ms, and return the work of all."""
+        before = self.work
         self._share_out()
         busy = [tree for tree in self._trees if self._open_depths(tree)]
 
         def work(tree: SearchTree) -> bool:
             return nodes.search(tree, self.symmetries, self.cut, ROUND_WORK)
 
-        for tree, at_a_leaf in zip(busy, side_by_side(work, busy, threads), strict=True):
+        for tree, at_a_leaf in zip(busy, side_by_side(work, busy, thread_count()), strict=True):
             if at_a_leaf:
                 self.weigh(tree.places)
+        return self.work - before
 
-    def attempt(self, allowed: float, over: Callable[[], bool]) -> None:
-        """Go on for the `allowed` work, but only if the proof looks as if that would finish it."""
-        hopeful = (
-            self.root.n <= SURELY_QUICK
-            or self.estimate(int(allowed / 16), over, allowed / 4) < allowed
-        )
-        while hopeful and not self.done and self.work < allowed and not over():
-            self.round(thread_count())
+    def attempt(self, allowed: float) -> Iterator[int]:
+        """Yield the work of each round, if the `allowed` work looks as if it would finish."""
+        effort = int(min(allowed / 16, WORK_A_SECOND))
+        hopeful = self.root.n <= SURELY_QUICK or self.estimate(effort, allowed / 4) < allowed
+        while hopeful and not self.done and self.work < allowed:
+            yield self.round()
 
-    def estimate(self, work: int, over: Callable[[], bool], limit: float) -> float:
-        """The whole tree's work, by Knuth's random dives. Call it before the first round.
+    def estimate(self, work: int, limit: float) -> float:
+        """Return the whole tree's work, by Knuth's random dives. Call it before the first round.
 
         They take about `work`, or less if the answer is clearly far below `limit`.
         """
         tree, rng = self._trees[0], np.random.default_rng(0)
         guesses: list[float] = []
         end = tree.counters[WORK] + work
-        while not self.done and (not guesses or (tree.counters[WORK] < end and not over())):
+        while not self.done and (not guesses or tree.counters[WORK] < end):
+            may_stop()
             depth, weight, total = 0, 1.0, 0.0
             while True:
                 # Children with more room are far larger, so they are drawn more often.
@@ -134,10 +143,8 @@ class Prover:
                 break
         return float(np.mean(guesses or 0))
 
-    def search_below(
-        self, pins: Sequence[tuple[int, int]], worker: int, check: Callable[[], None]
-    ) -> int:
-        """All of one subtree, for another search. Returns the work.
+    def search_below(self, pins: Sequence[tuple[int, int]], worker: int) -> int:
+        """Search all of one subtree for the best-first search, and return the work.
 
         Each pin counts among the facilities and locations that are still free.
         """
@@ -149,7 +156,7 @@ class Prover:
         is_open = all(self._enter(tree, depth, *pin) for depth, pin in enumerate(pins))
         tree.pending[: len(pins)], tree.counters[DEPTH] = 0, len(pins) if is_open else -1
         while tree.counters[DEPTH] >= 0:
-            check()
+            may_stop()
             if nodes.search(tree, self.symmetries, self.cut, ROUND_WORK):
                 self.weigh(tree.places)
         return int(tree.counters[WORK]) - before
@@ -162,13 +169,12 @@ class Prover:
 
     def weigh(self, permutation: np.ndarray) -> None:
         """Keep it if it is better, in the user's own numbers."""
-        places, problem = self.root.places(permutation), self.root.problem
-        goal = problem.cost(places)
+        places = self.root.places(permutation)
+        cost = self._instance.cost(places)
         with self._weighing:
-            is_better = goal > self.goal if problem.maximize else goal < self.goal
-            if is_better and not problem.violation(places):
-                self.goal, self.cut = goal, min(self.cut, self.root.cut_for(goal))
-                self._found(places)
+            if cost < self.cost and not self._instance.posed.breach(places):
+                self.cost, self.cut = cost, min(self.cut, self.root.cut_for(cost))
+                self._better[:] = [places]
 
     @staticmethod
     def _open_depths(tree: SearchTree) -> list[int]:

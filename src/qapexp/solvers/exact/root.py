@@ -6,8 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from qapexp.problem.instance import Instance
 from qapexp.problem.model import fold_pins, unfolded
-from qapexp.problem.problem import Goal, Problem
+from qapexp.problem.problem import Goal
 from qapexp.solvers.exact.ascent import ascend, settle
 from qapexp.solvers.exact.assignment import BARRED
 from qapexp.solvers.exact.cubic_bounds import TOLERANCE
@@ -19,16 +20,16 @@ BEYOND = 2 ** (_BITS + 1)  # any cost
 
 
 class Root:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self._folded = problem, fold_pins(problem)
+    def __init__(self, instance: Instance) -> None:
+        self._instance, self._folded = instance, fold_pins(instance)
         flow, distance, linear = self._folded[:3]
-        self.n, self._sign = len(flow), -1 if problem.maximize else 1
+        self.n = len(flow)
         f, d, c = (np.abs(matrix, dtype=np.float64) for matrix in (flow, distance, linear))
         self._shift = _BITS - math.frexp(f.sum() * d.max() + c.max(axis=1).sum() or 1.0)[1]
-        self.barred = self._folded.barred(problem)
+        self.barred = self._folded.barred(instance)
 
     def costs(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of each two facilities at any two locations, as the tree holds them, and of each one."""
+        """Return the costs of each two facilities at any two locations, and those of each one."""
         pairs, singles = self._unscaled
         return self._scaled(pairs), self._scaled(singles)
 
@@ -47,7 +48,7 @@ class Root:
         return math.gcd(*(int(np.gcd.reduce(each, axis=None)) for each in self._unscaled)) or 1
 
     def fill(self, tree: SearchTree) -> None:
-        """As the node at depth 0."""
+        """Make the root the tree's node at depth 0."""
         (pairs, singles), n, apart = self.costs(), self.n, ~np.eye(self.n, dtype=bool)
         floors, lowest = pairs[:, apart].min(axis=1), singles.min(axis=1)
         tree.pairs[: pairs.size] = (pairs - floors[:, None, None]).ravel()
@@ -68,11 +69,11 @@ class Root:
         return rise / room
 
     def bound(self, rounds: int) -> Goal:
-        """Without any answer to compare with."""
+        """Return the bound of so many rounds, without any answer to compare with."""
         self.fill(tree := new_tree(self.n))
         for number in range(rounds):
             self.ascend(tree, BEYOND, first=not number)
-        return self.goal_for(int(tree.bounds[0]))
+        return self.cost_for(int(tree.bounds[0]))
 
     def symmetries(self) -> tuple[Symmetry, Symmetry]:
         flow, distance, linear = self._folded[:3]
@@ -81,24 +82,28 @@ class Root:
         return find_symmetry(flow, own), find_symmetry(distance, own.T)
 
     def places(self, permutation: np.ndarray) -> np.ndarray:
-        """The problem's permutation."""
-        return unfolded(self.problem, self._folded.facilities, self._folded.locations, permutation)
+        """Return each facility's location, from a permutation of the free ones."""
+        return unfolded(
+            self._instance, self._folded.facilities, self._folded.locations, permutation
+        )
 
-    def cut_for(self, goal: Goal) -> int:
-        """A node whose bound is this or more holds nothing better than `goal`."""
-        margin = self._step if self.problem.is_integer else Fraction(TOLERANCE * abs(goal))
-        cost = self._sign * (Fraction(goal) - Fraction(self._folded.constant)) - margin
-        scaled = cost * Fraction(2) ** self._shift
-        return math.floor(scaled) + 1 if self.problem.is_integer else math.ceil(scaled)
+    def cut_for(self, cost: Goal) -> int:
+        """Return the bound from which on a node holds nothing better than the instance's `cost`."""
+        is_integer = self._instance.is_integer
+        margin = self._step if is_integer else Fraction(TOLERANCE * abs(cost))
+        scaled = (Fraction(cost) - Fraction(self._folded.constant) - margin) * Fraction(
+            2
+        ) ** self._shift
+        return math.floor(scaled) + 1 if is_integer else math.ceil(scaled)
 
-    def goal_for(self, bound: int) -> Goal:
+    def cost_for(self, bound: int) -> Goal:
         cost = bound / Fraction(2) ** self._shift
-        if self.problem.is_integer:
-            return self._folded.constant + self._sign * math.ceil(cost / self._step) * self._step
-        return self._folded.constant + self._sign * float(cost)
+        if self._instance.is_integer:
+            return self._folded.constant + math.ceil(cost / self._step) * self._step
+        return self._folded.constant + float(cost)
 
     def _scaled(self, costs: np.ndarray) -> np.ndarray:
-        if self.problem.is_integer:
+        if self._instance.is_integer:
             return costs << self._shift if self._shift >= 0 else costs >> -self._shift
         # A unit is more than the error of a product of floats.
         return np.asarray(np.floor(np.ldexp(costs, self._shift)).astype(np.int64) - (costs != 0))

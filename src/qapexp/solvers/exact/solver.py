@@ -1,7 +1,6 @@
 """`solver=exact`. An iteration is a round of about 10 ms."""
 
-from collections import deque
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -11,12 +10,20 @@ from qapexp.errors import QapError
 from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
 from qapexp.moved import forwarding
-from qapexp.solvers.exact.budget import FEWEST_ITERATIONS, Proof
+from qapexp.solvers import memory
+from qapexp.solvers.core.searcher import (
+    Allowance,
+    Searcher,
+    Setting,
+    Starts,
+    Statistics,
+    Step,
+    Steps,
+)
+from qapexp.solvers.exact.budget import FEWEST_ITERATIONS, Proof, Raced
 from qapexp.solvers.exact.limits import MOST_BOUNDED, MOST_FREE, splitting_seconds
-from qapexp.solvers.monitor import Stages
-from qapexp.solvers.search.hybrid import default_generations, run_untuned_hybrid
-from qapexp.solvers.stop import Stop
-from qapexp.solvers.task import Statistics, Task
+from qapexp.solvers.search.hybrid import Hybrid, default_generations
+from qapexp.solvers.stop import Expired, Stop
 
 if TYPE_CHECKING:
     from qapexp.solvers.exact.prover import Prover
@@ -28,74 +35,83 @@ _BEST_FIRST_GAIN = 8  # how much quicker than the depth-first estimate a long pr
 _ESTIMATE_SECONDS = 1.0
 _OPENING_SHARE = 0.2  # of a time budget, at most, for finding the answer to prove
 _SURELY_FOUND, _LONGER = 30, 8  # above so many locations, it looks so many times as long
-_REPEATABLE_WORKERS = 4  # with a budget of iterations, so that results do not depend on the cores
+_REPEATABLE_WORKERS = (
+    4  # unless time is the only budget, so that results do not depend on the cores
+)
 _BUDGET_ADVICE = (
     "Set stop.seconds (seconds= in Python) to get the best answer and a bound in that time, or use "
     "solver=auto."
 )
 
 
-def run_exact(task: Task) -> Statistics:
-    monitor, n = task.monitor, task.model.n
-    if n > MOST_FREE and task.open_ended:
+def require_reach(setting: Setting) -> None:
+    memory.for_replicas(setting)
+    if (n := setting.instance.free) > MOST_FREE and setting.stop.is_open_ended:
         raise QapError(f"A proof for {n} free locations is out of reach. {_BUDGET_ADVICE}")
-    if n > MOST_FREE and not _allows_the_bound(n, monitor.stop):
-        return run_untuned_hybrid(task)
-    statistics, stages = _open(task), Stages()
-    if monitor.reason():
-        return statistics
-    workers = thread_count() if monitor.stop.iterations is None else _REPEATABLE_WORKERS
-    found: deque[np.ndarray] = deque()
-    proof = Proof(start_proof(task, workers, stages, found.append), found, monitor, stages)
-    effort = min(_ESTIMATE_SECONDS, proof.root_seconds / 2, monitor.seconds_left / 20)
-    estimate = proof.depth_first_seconds(effort)
-    seconds = estimate / workers / _BEST_FIRST_GAIN
-    if task.open_ended and seconds > _MOST_SECONDS and not monitor.reason():
-        raise QapError(f"A proof would take {_roughly(seconds)} here. {_BUDGET_ADVICE}")
-    proof.run(estimate)
-    if proof.done:
-        monitor.end("optimal")
-    return statistics + Statistics(dict(stages), {"nodes": proof.nodes})
 
 
-def _allows_the_bound(n: int, stop: Stop) -> bool:
-    """Beyond the reach of a proof, an iteration is the search's, so it takes a budget of time."""
-    needed = 2 * FEWEST_ITERATIONS * splitting_seconds(n)
-    return n <= MOST_BOUNDED and stop.iterations is None and (stop.seconds or 0) > needed
+class Exact(Searcher):
+    """The hybrid finds an answer, and the proof then shows that it is optimal or finds a better."""
+
+    def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
+        super().__init__(setting, rng)
+        n, stop = self.instance.free, setting.stop
+        # Beyond the reach of a proof, an iteration is the hybrid's, so a bound takes a time budget.
+        needed = 2 * FEWEST_ITERATIONS * splitting_seconds(n)
+        has_time = stop.is_time_alone and (stop.seconds or 0) > needed
+        self._proves = n <= MOST_FREE or (n <= MOST_BOUNDED and has_time)
+        is_hard = n > _SURELY_FOUND and stop.seconds is not None
+        self._generations = default_generations(n) * (_LONGER if is_hard else 1)
+        opening = Stop(self._generations, stop.seconds) if self._proves else stop
+        self._hybrid = Hybrid(replace(setting, stop=opening), rng)
+
+    def advance(self, allowance: Allowance, starts: Starts) -> Steps:
+        def noted(step: Step) -> Step:
+            found.extend([] if step.places is None else [step.places])
+            return step._replace(iterations=0)  # generations are not the proof's iterations
+
+        if not self._proves:
+            yield from self._hybrid.advance(allowance, starts)
+            return
+        found = [starts.pool[0].places]
+        yield from allowance.lend(
+            _OPENING_SHARE,
+            self._generations,
+            lambda part: self._hybrid.advance(part, starts),
+            noted,
+        )
+        best = min(found[0], found[-1], key=self.instance.cost)
+        try:
+            yield from self._prove(
+                best, allowance, thread_count() if self.setting.stop.iterations is None else 1
+            )
+        except Raced:  # which of several optima they find is a matter of chance
+            yield from self._prove(best, allowance, threads=1)
+
+    def _prove(self, best: np.ndarray, allowance: Allowance, threads: int) -> Steps:
+        stop = self.setting.stop
+        workers = threads if stop.is_time_alone else _REPEATABLE_WORKERS
+        proof = Proof(start_proof(self, best, workers), self, allowance, threads)
+        with suppress(Expired):
+            yield proof.step()
+            effort = min(_ESTIMATE_SECONDS, proof.root_seconds / 2, allowance.work_left / 20)
+            estimate = proof.depth_first_seconds(effort)
+            seconds = estimate / thread_count() / _BEST_FIRST_GAIN
+            if stop.is_open_ended and seconds > _MOST_SECONDS:
+                raise QapError(f"A proof would take {_roughly(seconds)} here. {_BUDGET_ADVICE}")
+            yield from proof.run(estimate)
+        yield proof.step()
+
+    def statistics(self) -> Statistics:
+        return self._hybrid.statistics() + super().statistics()
 
 
-def _open(task: Task) -> Statistics:
-    """auto's answer. Its generations are not among the proof's iterations."""
-    monitor, stop = task.monitor, task.monitor.stop
-    seconds = None if stop.seconds is None else _OPENING_SHARE * stop.seconds
-    is_hard = task.model.n > _SURELY_FOUND and seconds is not None
-    generations = default_generations(task.model.n) * (_LONGER if is_hard else 1)
-    monitor.stop = Stop(generations, seconds, stop.target)
-    try:
-        return run_untuned_hybrid(replace(task, open_ended=False))
-    finally:
-        monitor.stop, monitor.iteration = stop, 0
-        monitor.curve[:] = [(0, at, cost) for _, at, cost in monitor.curve]
-
-
-def start_proof(
-    task: Task, workers: int, stages: Stages, found: Callable[[np.ndarray], None] | None = None
-) -> "Prover":
+def start_proof(searcher: Searcher, best: np.ndarray, workers: int) -> "Prover":
+    """Return a prover whose root is bounded, and which is to beat the answer `best`."""
     with compiling("the proof"):  # Numba is slow to import
         from qapexp.solvers.exact.prover import Prover
-    monitor, problem = task.monitor, task.asked or task.objective.problem
-    with stages.timed("root"):
-        goal = problem.cost(task.model.expand(monitor.permutation))
-        prover = Prover(problem, goal, workers, found or monitor.take_places)
-        prover.start(monitor.expired)
-    return prover
-
-
-def conclude_proof(task: Task, prover: "Prover", stages: Stages) -> Statistics:
-    task.monitor.note_bound(prover.bound())
-    if prover.done:
-        task.monitor.end("optimal")
-    return Statistics(dict(stages), {"nodes": prover.nodes})
+    with searcher.stages.timed("root"):
+        return Prover(searcher.instance, best, workers)
 
 
 def _roughly(seconds: float) -> str:

@@ -1,7 +1,7 @@
 """A start on a chart: many layouts of the coarsest graph, the best refined level by level."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -57,11 +57,15 @@ class LayoutStart:
         rng: np.random.Generator,
         hurry: Callable[[], bool],
         candidates: int = _CANDIDATES,
-    ) -> Array:
-        """Once `hurry()` holds, the layout so far goes straight to the finest level."""
+    ) -> Generator[float, None, Array]:
+        """Return each node's location, and yield the work on the way.
+
+        Once `hurry()` holds, the layout so far goes straight to the finest level.
+        """
         placement, cuts = self._placement, self._room(style.norm)
         coarsest = _COARSEST * min(self._chart.shape[1], 3)
         levels = coarsen(self._graph, coarsest, rng, self._volumes)[::-1]
+        yield 1e-7 * (self._graph.nnz + placement.n)
         starts = [self._chart[rng.choice(cuts.order, levels[0].n)] for _ in range(candidates)]
         for level in levels:
             starts = starts[: max(1, _CANDIDATE_NODES // level.n)]
@@ -71,20 +75,24 @@ class LayoutStart:
                 continue
             # A random start needs longer than one from a coarser level.
             own = style._replace(rounds=30) if level is levels[0] else style
-            # Layouts side by side are small and quick, and only this thread may ask the clock.
-            settle = functools.partial(
-                self._settle, level, cuts, own, hurry if len(starts) == 1 else lambda: False
-            )
-            layouts = sorted(
-                side_by_side(settle, starts, self._threads), key=lambda each: each.cost
-            )
+            work = 2e-5 + 2e-9 * style.steps * len(level.net.others) + 3e-7 * level.n
+            settlings = [self._settle(level, cuts, own, at) for at in starts]
+            if len(starts) > 1:  # then they are small and quick
+                ends = side_by_side(lambda rounds: [*rounds][-1], settlings, self._threads)
+                layouts = sorted(ends, key=lambda each: each.cost)
+                yield work * own.rounds * len(starts)
+            for layout in () if len(starts) > 1 else settlings[0]:
+                layouts = [layout]
+                if hurry():
+                    break
+                yield work
             starts = [layout.at for layout in layouts]
         places = cuts.order[layouts[0].slots].astype(np.int64)
         places[placement.pinned] = placement.pins
         return places
 
     def _room(self, norm: float) -> Cuts:
-        """As many free locations as there are free nodes: the nearest to the pins or the middle."""
+        """Cut up as many free locations as there are free nodes, near the pins or the middle."""
         placement, chart = self._placement, self._chart
         if self._filled == placement.m and not len(placement.pins):
             return self.whole
@@ -99,9 +107,8 @@ class LayoutStart:
             self._cuts[norm] = cut_up(chart, free[np.argsort(apart, kind="stable")[:wanted]])
         return self._cuts[norm]
 
-    def _settle(
-        self, level: Level, cuts: Cuts, style: Style, hurry: Callable[[], bool], at: Array
-    ) -> ChartLayout:
+    def _settle(self, level: Level, cuts: Cuts, style: Style, at: Array) -> Iterator[ChartLayout]:
+        """Yield the best layout so far after each round of smoothing and spreading."""
         net, holders = level.net, level.owners[self._placement.pinned]
         pinned = np.bincount(holders, minlength=level.n)
         volumes = (level.volumes - pinned).astype(np.float32)
@@ -118,9 +125,7 @@ class LayoutStart:
             cost = tension(net, at, style.softness * cost / weight + 1e-20, pulls)
             if cost < best.cost:
                 best = ChartLayout(cost, at.copy(), slots.copy())
-            if hurry():
-                break
-        return best
+            yield best
 
 
 @functools.cache

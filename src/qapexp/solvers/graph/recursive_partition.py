@@ -1,11 +1,13 @@
 """A start on a tree: METIS, itself multilevel, splits the graph at each level from the top."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
 
 from qapexp.host.guest import advise
+from qapexp.problem.instance import with_pins
 from qapexp.solvers.graph import metis
 from qapexp.solvers.graph.bisection import bisected
 from qapexp.solvers.graph.placement import Placement
@@ -15,7 +17,10 @@ _WEIGHT_UNITS = 100  # METIS takes whole weights, and ours have a mean of 1
 _WORTH_SPLITTING = 8  # annealing sorts out fewer nodes by itself
 
 
-def partition(placement: Placement, rng: np.random.Generator, hurry: Callable[[], bool]) -> Array:
+def partition(
+    placement: Placement, rng: np.random.Generator, hurry: Callable[[], bool]
+) -> Generator[float, None, Array]:
+    """Return each node's leaf, and yield the work of each cut. In a `hurry`, no more are made."""
     levels, graph = placement.space.levels, placement.graph.maximum(0)
     assert levels is not None
     graph.eliminate_zeros()
@@ -32,7 +37,7 @@ def partition(placement: Placement, rng: np.random.Generator, hurry: Callable[[]
         if sizes.max() == 1 or len(sizes) == 1:
             tasks.append((nodes, room, depth + 1))
             continue
-        parts = _split(graph[nodes][:, nodes], sizes, int(rng.integers(2**31)))
+        parts = _split(within := graph[nodes][:, nodes], sizes, int(rng.integers(2**31)))
         parts = toward_pins(
             parts, sizes, subtrees, np.where(pins[nodes] < 0, -1, levels[depth, pins[nodes]])
         )
@@ -40,11 +45,17 @@ def partition(placement: Placement, rng: np.random.Generator, hurry: Callable[[]
         shares = np.split(nodes[np.argsort(parts, kind="stable")], ends)
         rooms = np.split(room[np.argsort(levels[depth, room], kind="stable")], ends)
         tasks += [(share, own, depth + 1) for share, own in zip(shares, rooms, strict=True)]
-    return placement.with_pins(places)
+        yield cut_work(within.nnz, len(sizes))
+    return with_pins(places, dict(zip(placement.pinned, placement.pins, strict=True)))
+
+
+def cut_work(edges: int, parts: int) -> float:
+    """Return the seconds that METIS takes on an ordinary core."""
+    return 5e-4 + 1e-7 * edges * math.log2(1 + parts)
 
 
 def _room(placement: Placement, levels: Array) -> Array:
-    """As many locations as there are nodes, filling whole subtrees, those with pins first."""
+    """Return as many locations as there are nodes, in whole subtrees, those with pins first."""
     unpinned = np.ones(placement.m, bool)
     unpinned[placement.pins] = False
     keys = [
@@ -54,14 +65,14 @@ def _room(placement: Placement, levels: Array) -> Array:
 
 
 def _split(graph: Any, sizes: Array, seed: int) -> Array:
-    """Each node's part. The parts have exactly these sizes."""
+    """Return each node's part. The parts have exactly these sizes."""
     return _balanced(graph, metis_parts(graph, sizes, seed), sizes)
 
 
 def metis_parts(
     graph: Any, sizes: Array, seed: int, weights: Array | None = None, imbalance: int = 1
 ) -> Array:
-    """Parts in proportion to `sizes`. Each cut may be off by `imbalance` in a thousand."""
+    """Return parts in proportion to `sizes`. Each cut may be off by `imbalance` in a thousand."""
     if not metis.is_installed():
         advise(
             "METIS is not installed, so graphs are cut by a plainer method. For better answers "

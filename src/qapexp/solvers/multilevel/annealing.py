@@ -162,7 +162,6 @@ class Annealer:
             for _ in range(count)
         ]
         self._lists = np.empty((count, n), np.uint32)
-        self.moves = 0
         with compiling("the multilevel search"):
             _cost(self._tables.net, self._tables.metric, self.places[:0], self._views[0].at)
             view, nobody = self._views[0], self._lists[0, :0]
@@ -200,8 +199,8 @@ class Annealer:
             np.abs(np.repeat(self.places, np.diff(net.starts)) - self.places[net.others]).mean()
         )
 
-    def sweep(self, heats: Array, reach: int, rng: np.random.Generator, threads: int) -> None:
-        """One round: a sweep at each of `heats`. Hops along the curve go up to 2 ** `reach`."""
+    def sweep(self, heats: Array, reach: int, rng: np.random.Generator, threads: int) -> int:
+        """Sweep at each of `heats`, and return the moves. Hops go up to 2 ** `reach` places."""
         count, m, tables, places = len(self._views), len(self._curve), self._tables, self.places
         # Stretches with equally many nodes, from a new place each round.
         sample = np.sort(places[:: max(1, len(places) // 512)])
@@ -216,8 +215,7 @@ class Annealer:
             nodes = nodes[: _enter(tables.metric, places, tables.free, *stretch, view, nodes)]
             return nodes, _sweeps(tables, view, nodes, *stretch, heats, reach, seeds[k])
 
-        for view, (nodes, moves) in zip(
-            self._views, side_by_side(work, range(count), threads), strict=True
-        ):
+        done = side_by_side(work, range(count), threads)
+        for view, (nodes, _) in zip(self._views, done, strict=True):
             places[nodes] = view.places[nodes]
-            self.moves += moves
+        return sum(moves for _, moves in done)

@@ -1,25 +1,32 @@
-"""The multilevel search's plan: how many starts, and how the annealing cools."""
+"""`solver=multilevel`: the best of several multilevel starts, then one annealing to the end.
 
-import itertools
+An iteration is a stretch of that annealing: 100 sweeps, or a million proposals if that is more,
+but no more than 20,000 sweeps.
+"""
+
 import math
+from collections.abc import Generator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from qapexp.host.cores import thread_count
+from qapexp.problem.problem import Goal
+from qapexp.solvers.core.searcher import Allowance, Searcher, Setting, Starts, Step, Steps
 from qapexp.solvers.graph.layout_start import STYLES, LayoutStart
 from qapexp.solvers.graph.placement import Placement, build_placement
 from qapexp.solvers.graph.recursive_partition import partition
-from qapexp.solvers.monitor import Offer, Stages, search_clock
 from qapexp.solvers.multilevel.annealing import Annealer
-from qapexp.solvers.task import Task
+from qapexp.solvers.stop import Expired
 
-_STARTS_SHARE = 0.25  # of the time that is left, after which no new start is begun
+_STARTS_SHARE = 0.25  # of the time, after which no new start is begun
 _MOST_STARTS = 30
 _START_NODES = 30_000  # without a time budget, there are as many starts as hold this many nodes
 _ROUND_EDGES = 300_000  # that the threads look at before they meet, which takes a few ms
-_REPEATABLE_STRETCHES = 4  # with a budget of iterations, so that results do not depend on the cores
-_OFFER_SHARE = 0.02  # of the time, which exact goals along the way may take
+_EDGE_WORK = 6e-9  # of looking at one of them
+_REPEATABLE_STRETCHES = 4  # unless time is the only budget, so that the cores change no result
+_GOALS_SHARE = 0.02  # of the work, which exact goals along the way may take
 _HEAT = 1.0  # the first temperature, in mean edge lengths: local order melts, and the shape stays
 _COLD = 0.2  # the last, in shortest steps, below which hardly a move is taken
 _WITHOUT_GEOMETRY = (0.5, 0.05)  # the same two, where starts and steps along the curve are long
@@ -30,13 +37,13 @@ _SETTLING_SWEEPS = 20  # with fewer, the annealing ends far from a local optimum
 _FEW = 50  # nodes, below which more sweeps would be nearly all overhead
 
 
-class _Cooling(NamedTuple):
+class _Temperatures(NamedTuple):
     hot: float
     cold: float
     reach: int
 
     @classmethod
-    def of(cls, annealer: Annealer, placement: Placement) -> "_Cooling":
+    def of(cls, annealer: Annealer, placement: Placement) -> "_Temperatures":
         length, step = annealer.lengths()
         hop = max(2, min(_REACH * annealer.reach(), placement.m))
         heat, cold = (_HEAT, _COLD) if placement.space.geometric else _WITHOUT_GEOMETRY
@@ -48,90 +55,110 @@ class _Cooling(NamedTuple):
         return float(self.hot * (self.cold / self.hot) ** (progress / _QUENCH))
 
 
-class Search:
-    def __init__(
-        self, task: Task, rng: np.random.Generator, stages: Stages, offer_seconds: float
-    ) -> None:
-        self._task, self._monitor, self._rng, self._stages = task, task.monitor, rng, stages
-        self._offer_seconds, self._threads = offer_seconds, thread_count()
-        self._placement = placement = build_placement(task.objective.problem)
-        chart = placement.space.chart
-        self._layout_start = None if chart is None else LayoutStart(placement, chart, self._threads)
-        self._starts = self._moves = self._proposals = 0
+class Multilevel(Searcher):
+    """Each stint anneals the best start so far, and never an annealed answer of the run.
 
-    def counters(self) -> dict[str, float]:
-        return {"starts": self._starts, "moves": self._moves, "proposals": self._proposals}
+    That would beat every new start, even one with a better shape.
+    """
 
-    def best_start(self, best: Offer) -> np.ndarray:
-        """The best of several, and of the one given.
+    def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
+        super().__init__(setting, rng)
+        with self.stages.timed("prepare"):
+            self._placement = placement = build_placement(self.instance)
+            chart, levels = placement.space.chart, placement.space.levels
+            self._on_chart = (
+                None if chart is None else LayoutStart(placement, chart, thread_count())
+            )
+            self._near = placement.space.neighbours()
+        if self._on_chart:
+            self._curve = self._on_chart.whole.order
+        else:
+            assert levels is not None
+            self._curve = np.lexsort(levels[::-1])
+        self._goal_work = 1e-5 + 2e-8 * (placement.graph.nnz + placement.n)
+        self._start: tuple[Goal, np.ndarray] | None = None
+        self.details |= {"starts": 0, "moves": 0, "proposals": 0}
 
-        The monitor's best is no candidate. If it is annealed already, it would beat every new
-        start, even one with a better shape.
-        """
-        monitor, timed = self._monitor, self._monitor.stop.seconds is not None
-        most = _MOST_STARTS if timed else min(_MOST_STARTS, 1 + _START_NODES // self._placement.n)
-        took, latest = 0.0, monitor.seconds + _STARTS_SHARE * monitor.seconds_left
-        for style in itertools.islice(itertools.cycle(STYLES), most):
-            began = search_clock()
-            if self._starts and (monitor.seconds + took > latest or monitor.reason()):
+    def default_iterations(self) -> int:
+        return max(1, min(self.instance.n // 8, 60, 10**6 // self.instance.n))
+
+    def advance(self, allowance: Allowance, starts: Starts) -> Steps:
+        self._weigh(self.instance.random_places(self.rng) if starts.given is None else starts.given)
+        most = min(_MOST_STARTS, 1 + _START_NODES // self._placement.n)
+        for _ in range(most if self.setting.stop.seconds is None else _MOST_STARTS):
+            began = allowance.time_used
+            with self.stages.timed("place"):
+                places = yield from self._new_start(allowance)
+            yield self._weigh(self._placement.to_instance(places))
+            if 2 * allowance.time_used - began > _STARTS_SHARE:
                 break
-            with self._stages.timed("place"):
-                if self._layout_start:
-                    places = self._layout_start.lay_out(style, self._rng, self._hurry)
-                else:
-                    places = partition(self._placement, self._rng, self._hurry)
-            self._starts += 1
-            best = min(best, self._offer(places), key=lambda offer: offer.cost)
-            took = search_clock() - began
-        return self._placement.from_problem(monitor.objective.expand(best.permutation))
+        assert self._start
+        yield from self._anneal(allowance, self._placement.from_instance(self._start[1]))
 
-    def anneal(self, start: np.ndarray) -> None:
-        """Cools once, over all of the budget that is left."""
-        monitor, placement = self._monitor, self._placement
-        if monitor.reason():
-            return
-        repeatable = monitor.stop.iterations is not None
-        with self._stages.timed("prepare"):
-            stretches = _REPEATABLE_STRETCHES if repeatable else self._threads
-            near = placement.space.neighbours()
-            annealer = Annealer(placement, self._curve(), near, start, stretches)
-            cooling = _Cooling.of(annealer, placement)
+    def _new_start(self, allowance: Allowance) -> Generator[Step, None, np.ndarray]:
+        """Return one, in a hurry if the time runs out."""
+
+        def hurry() -> bool:
+            return is_late or allowance.work_left < 1.5e-6 * self._placement.n + self._goal_work
+
+        style, is_late = STYLES[int(self.details["starts"]) % len(STYLES)], False
+        self.details["starts"] += 1
+        making = (
+            self._on_chart.lay_out(style, self.rng, hurry)
+            if self._on_chart
+            else partition(self._placement, self.rng, hurry)
+        )
+        while True:
+            try:
+                work = next(making)
+            except StopIteration as made:
+                return made.value
+            try:
+                yield from () if is_late else [Step(work)]
+            except Expired:
+                is_late = True
+
+    def _weigh(self, places: np.ndarray) -> Step:
+        """Keep a start if it is the best so far, and return the step that hands it over."""
+        if (lawful := self.instance.repaired(places)) is None:
+            lawful = places
+        cost = self.instance.cost(lawful)
+        if not self._start or cost < self._start[0]:
+            self._start = cost, lawful
+        return Step(self._goal_work, places=lawful, cost=cost)
+
+    def _anneal(self, allowance: Allowance, start: np.ndarray) -> Steps:
+        """Cool once, over all that is left of the stint."""
+        placement, by_time = self._placement, self.setting.stop.is_time_alone
+        with self.stages.timed("prepare"):
+            stretches = self.setting.threads if by_time else _REPEATABLE_STRETCHES
+            annealer = Annealer(placement, self._curve, self._near, start, stretches)
+            temperatures = _Temperatures.of(annealer, placement)
+        yield Step()
         per_iteration = max(_ITERATION_SWEEPS, _ITERATION_PROPOSALS // max(placement.n, _FEW))
-        per_round = int(np.clip(_ROUND_EDGES / (placement.graph.nnz + placement.n), 1, 20))
-        began = offered = monitor.seconds
-        seconds = max(monitor.seconds_left - self._offer_seconds, 1e-9)
-        done, total, earlier = 0, per_iteration * monitor.iterations_left, monitor.iteration
-        while not monitor.reason():
-            sweeps = min(per_round, total - done)
-            done += sweeps
-            progress = max(done / total, (monitor.seconds - began) / seconds)
-            with self._stages.timed("anneal"):
-                heats = np.full(sweeps, cooling.heat(progress))
-                annealer.sweep(heats, cooling.reach, self._rng, self._threads)
-            self._moves, self._proposals = annealer.moves, done * placement.n
-            is_new_iteration = earlier + done // per_iteration > monitor.iteration
-            monitor.iteration = earlier + done // per_iteration
-            affordable = _OFFER_SHARE * (monitor.seconds - offered) > self._offer_seconds
-            last = progress >= 1 or monitor.expired()
-            if last or (is_new_iteration and (repeatable or affordable)):
-                self._offer(annealer.answer())
-                offered = monitor.seconds
-            monitor.settled |= last and done >= _SETTLING_SWEEPS
-            if progress >= 1 and done < total:
-                monitor.end("seconds")
-
-    def _curve(self) -> np.ndarray:
-        if self._layout_start:
-            return self._layout_start.whole.order
-        assert self._placement.space.levels is not None
-        return np.lexsort(self._placement.space.levels[::-1])
-
-    def _hurry(self) -> bool:
-        finishing = 1.5e-6 * self._placement.n + self._offer_seconds  # a spreading and a goal
-        return self._monitor.expired() or self._monitor.seconds_left < finishing
-
-    def _offer(self, places: np.ndarray) -> Offer:
-        began = search_clock()
-        offer = self._monitor.offer_places(self._placement.to_problem(places))
-        self._offer_seconds = search_clock() - began
-        return offer
+        edges, total = placement.graph.nnz + placement.n, per_iteration * allowance.iterations_left
+        began, done, offered, progress = allowance.time_used, 0, allowance.work, 0.0
+        span = max(1e-9, (1 - began) * (1 - self._goal_work / max(allowance.work_left, 1e-9)))
+        with suppress(Expired):
+            while progress < 1:
+                sweeps = min(int(np.clip(_ROUND_EDGES / edges, 1, 20)), total - done)
+                done, earlier = done + sweeps, done // per_iteration
+                progress = max(done / total, (allowance.time_used - began) / span)
+                with self.stages.timed("anneal"):
+                    heats = np.full(sweeps, temperatures.heat(progress))
+                    self.details["moves"] += annealer.sweep(
+                        heats, temperatures.reach, self.rng, thread_count()
+                    )
+                self.details["proposals"] += sweeps * placement.n
+                self.settled |= (
+                    done >= _SETTLING_SWEEPS and progress >= _QUENCH - 1 / _SETTLING_SWEEPS
+                )
+                step = Step(_EDGE_WORK * sweeps * edges, done // per_iteration - earlier)
+                is_affordable = _GOALS_SHARE * (allowance.work - offered) > self._goal_work
+                if step.iterations and (is_affordable or not by_time):
+                    step, offered = (
+                        step._replace(places=placement.to_instance(annealer.answer())),
+                        allowance.work,
+                    )
+                yield step
+        yield Step(places=placement.to_instance(annealer.answer()))

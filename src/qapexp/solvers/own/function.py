@@ -3,6 +3,7 @@
 import copy
 import functools
 import inspect
+import math
 import traceback
 from collections.abc import Callable
 from typing import Any
@@ -10,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError
+from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Goal, Problem
-from qapexp.solvers.request import Request
+from qapexp.solvers.core.runner import Runner
+from qapexp.solvers.core.searcher import Setting, Statistics
 from qapexp.solvers.stop import Expired
-from qapexp.solvers.task import Solver, Statistics, Task
 
-Method = Callable[..., Any]
-DEFAULT_ITERATIONS = 1000
+Function = Callable[..., Any]
+_DEFAULT_ITERATIONS = 1000
 _LATE_SHARE, _LATE_SECONDS = 0.1, 2  # past its budget, after which a method's offers end it
 
 
@@ -31,10 +33,10 @@ class Run:
         counters: Put numbers here by name, and they are recorded as the result's `details`.
     """
 
-    def __init__(self, request: Request, task: Task) -> None:
-        self._request, self._monitor = request, task.monitor
-        self.seed, self.rng = request.seed, np.random.default_rng(request.seed)
-        self.initial = None if task.initial is None else task.objective.expand(task.initial)
+    def __init__(self, runner: Runner) -> None:
+        self._runner, self.seed = runner, runner.setting.seed
+        self.rng = np.random.default_rng(self.seed)
+        self.initial = None if runner.given is None else runner.given.copy()
         self.counters: dict[str, float] = {}
 
     def offer(self, permutation: Any) -> Goal:
@@ -49,64 +51,94 @@ class Run:
         Raises:
             QapError: If it is no permutation, or breaks a pin, a rule or a capacity.
         """
-        monitor, problem = self._monitor, self._request.problem
-        allowed = monitor.stop.seconds
-        if (
-            allowed is not None
-            and monitor.curve
-            and monitor.seconds > allowed * (1 + _LATE_SHARE) + _LATE_SECONDS
-        ):
+        runner, problem = self._runner, self._runner.instance.posed
+        allowed = math.inf if runner.stop.seconds is None else runner.stop.seconds
+        if runner.curve and runner.seconds > allowed * (1 + _LATE_SHARE) + _LATE_SECONDS:
             raise Expired
         try:
             places = problem.checked(permutation)
         except QapError as error:
             raise QapError(f"it offered an invalid permutation. {error}") from None
-        if broken := problem.violation(places):
+        if breach := problem.breach(places):
             raise QapError(
-                "it offered a permutation that breaks a pin or rule: it puts "
-                f"{broken.described(*problem.names())}. Heed problem.fixed and "
-                "problem.rules.barred."
-            )
-        if overload := problem.overload(places):
-            raise QapError(
-                f"it offered a permutation that puts {overload}. Heed problem.sizes and "
-                "problem.capacity."
+                f"it offered a permutation that breaks a pin, rule or capacity: it puts {breach}. "
+                "Heed problem.fixed, .rules.barred, .sizes and .capacity."
             )
         goal = problem.cost(places)
-        monitor.offer(monitor.objective.cost_of_goal(goal), monitor.objective.restrict(places))
+        runner.offer(places, runner.instance.cost_of_goal(goal))
         return goal
 
     def done(self) -> bool:
         """Whether a stop rule is met. If none is, this counts an iteration."""
-        if self._monitor.reason():
+        if self._runner.reason():
             return True
-        self._monitor.iteration += 1
+        self._runner.iteration += 1
         return False
 
     @property
     def best(self) -> np.ndarray | None:
         """The best permutation so far, or None before the first offer."""
-        monitor = self._monitor
-        return monitor.objective.expand(monitor.permutation) if monitor.curve else None
+        members = self._runner.pool.members
+        return members[0].places.copy() if members else None
 
     @property
     def progress(self) -> float:
         """The share of the budget that is used, from 0 to 1, as for a cooling schedule."""
-        return self._monitor.progress
+        return self._runner.progress
 
     @property
     def seconds_left(self) -> float:
         """Infinite without a time budget."""
-        return self._monitor.seconds_left
+        return self._runner.seconds_left
 
 
-def name_of(function: Method) -> str:
+class OwnSolver:
+    """The user's function or program. It keeps the time by itself, so it cannot be replayed."""
+
+    heeds = ()
+
+    def __init__(self, function: Function) -> None:
+        self._function = function
+
+    def unkept(self, instance: Instance) -> list[str]:
+        return []  # each offer is checked
+
+    def check(self, setting: Setting) -> None:
+        """Its memory is its own affair."""
+
+    def drive(self, runner: Runner) -> None:
+        name, default = (
+            runner.setting.solver,
+            getattr(self._function, "default_iterations", _DEFAULT_ITERATIONS),
+        )
+        run = Run(runner)
+        try:
+            with runner.lent(default):
+                if run.initial is not None:
+                    runner.offer_start()
+                answer = self._function(_blinded(runner.instance.posed), run)
+                if answer is not None and np.ndim(answer) == 1:
+                    run.offer(answer)
+        except QapError as error:
+            raise QapError(f"{name} failed: {error}") from error
+        except (Exception, SystemExit) as error:
+            raise QapError(f"{name} failed with {explained(error)}") from error
+        if not runner.curve and not runner.reason():
+            raise QapError(f"{name} offered no permutation. Call run.offer(permutation).")
+        if not runner.curve:
+            raise QapError(f"{name} offered no permutation within its budget. Offer one early.")
+        if not runner.reason():
+            runner.end("returned")
+        runner.statistics += Statistics({}, {str(k): float(v) for k, v in run.counters.items()})
+
+
+def name_of(function: Function) -> str:
     inner = function.func if isinstance(function, functools.partial) else function
     return str(getattr(function, "__name__", None) or getattr(inner, "__name__", "method"))
 
 
-def require_signature(function: Method, *leading: str) -> None:
-    """That it can be called with these arguments and the keys that it was given."""
+def require_signature(function: Function, *leading: str) -> None:
+    """Refuse a function that cannot be called with these arguments and the keys it was given."""
     inner, keys = (
         (function.func, function.keywords)
         if isinstance(function, functools.partial)
@@ -122,44 +154,8 @@ def require_signature(function: Method, *leading: str) -> None:
         pass
 
 
-def as_solver(function: Method, request: Request, iterations: int | None) -> Solver:
-    return Solver(
-        functools.partial(_call, function, request),
-        lambda n: iterations,
-        (),
-        needs_tables=lambda problem: False,
-        check_memory=lambda problem, device: None,
-    )
-
-
-def _call(function: Method, request: Request, task: Task) -> Statistics:
-    run, monitor = Run(request, task), task.monitor
-    if run.initial is not None:
-        run.offer(run.initial)
-    try:
-        if (answer := function(_blinded(request.problem), run)) is not None and np.ndim(
-            answer
-        ) == 1:
-            run.offer(answer)
-    except Expired:
-        pass
-    except QapError as error:
-        raise QapError(f"{request.solver} failed: {error}") from error
-    except (Exception, SystemExit) as error:
-        raise QapError(f"{request.solver} failed with {explained(error)}") from error
-    if not monitor.curve and not monitor.reason():
-        raise QapError(f"{request.solver} offered no permutation. Call run.offer(permutation).")
-    if not monitor.curve:
-        raise QapError(
-            f"{request.solver} offered no permutation within its budget. Offer one early."
-        )
-    if not monitor.reason():
-        monitor.end("returned")
-    return Statistics({}, {str(key): float(value) for key, value in run.counters.items()})
-
-
 def explained(error: BaseException) -> str:
-    """Its type and text, and the innermost line that is the user's."""
+    """Return an error's type and text, and the innermost line that is the user's."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
     place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
@@ -167,7 +163,7 @@ def explained(error: BaseException) -> str:
 
 
 def _blinded(problem: Problem) -> Problem:
-    """Without whatever could give the answer away."""
+    """Return a copy without whatever could give the answer away."""
     blind = copy.copy(problem)
     blind.best_known, blind.fixed = None, dict(problem.fixed)
     blind.name = blind.title = "problem"

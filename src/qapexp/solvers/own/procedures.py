@@ -11,7 +11,7 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.host.jit import jit
 from qapexp.solvers.draws import stream
-from qapexp.solvers.own.function import Method, explained, name_of
+from qapexp.solvers.own.function import Function, explained, name_of
 
 Array = np.ndarray
 
@@ -35,11 +35,11 @@ def numba_random_kept() -> Iterator[None]:
 
 
 @functools.cache
-def _compiled(function: Method) -> Any:
+def _compiled(function: Function) -> Any:
     return function if hasattr(function, "py_func") else numba.njit(function)
 
 
-def _caller(procedure: Method, what: str) -> Callable[..., Any]:
+def _caller(procedure: Function, what: str) -> Callable[..., Any]:
     partial = (
         procedure if isinstance(procedure, functools.partial) else functools.partial(procedure)
     )
@@ -60,7 +60,7 @@ def _caller(procedure: Method, what: str) -> Callable[..., Any]:
 class OwnSx:
     """`procedure(scores, x)` gets X + V and the present permutation, and returns the next."""
 
-    def __init__(self, procedure: Method, n: int) -> None:
+    def __init__(self, procedure: Function, n: int) -> None:
         self._call, self._name = _caller(procedure, "sx"), name_of(procedure)
         self(np.ones((1, n, n), np.float32), np.arange(n, dtype=np.uint16)[None])
 
@@ -81,7 +81,7 @@ class OwnSx:
 class OwnSv:
     """`procedure(v)` gets equation 3's sum, and changes it or returns another."""
 
-    def __init__(self, procedure: Method, n: int) -> None:
+    def __init__(self, procedure: Function, n: int) -> None:
         self._call, self._name = _caller(procedure, "sv"), name_of(procedure)
         self(np.ones((1, n, n), np.float32))
 

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError
+from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Problem
-from qapexp.solvers.monitor import Monitor
+from qapexp.solvers.core.runner import Runner
 from qapexp.solvers.own.child import Child
 from qapexp.solvers.own.function import Run
 from qapexp.solvers.stop import Stop
@@ -34,6 +35,7 @@ class Program:
     keys: Mapping[str, Any] = field(default_factory=dict)
     log: Path | None = None
     name: str | None = None
+    default_iterations = None  # without a budget, it runs until it ends
 
     def __post_init__(self) -> None:
         if not isinstance(self.command, list | tuple) or not self.command:
@@ -48,10 +50,10 @@ class Program:
     def __name__(self) -> str:
         return self.name or Path(str(self.command[0])).name
 
-    def check(self, problem: Problem, stop: Stop) -> None:
-        if problem.fixed or problem.rules:
+    def check(self, instance: Instance, stop: Stop) -> None:
+        if instance.posed.constraints and not instance.capacities:
             raise QapError("An external program gets only the matrices. Drop the pins and rules.")
-        if problem.capacities:
+        if instance.capacities:
             raise QapError(
                 "An external program gets only the matrices, and no capacities. Use solver=auto, "
                 "annealing or multilevel, or a function of your own."
@@ -61,25 +63,25 @@ class Program:
                 raise QapError(f"The solver's command has {{{key}}}, so it needs stop.{key}.")
 
     def __call__(self, problem: Problem, run: Run) -> None:
-        monitor = run._monitor
+        runner = run._runner
         with ExitStack() as stack:
             instance = Path(stack.enter_context(tempfile.TemporaryDirectory()), "instance.dat")
             _write_instance(problem, instance)
             values = {"instance": instance, "seed": run.seed, "n": problem.n_locations}
-            values |= {"seconds": monitor.stop.seconds, "iterations": monitor.stop.iterations}
+            values |= {"seconds": runner.stop.seconds, "iterations": runner.stop.iterations}
             log = stack.enter_context((self.log or Path(os.devnull)).open("wb"))
             child = Child(self._arguments({**self.keys, **values}), log)
             stack.callback(child.close)
-            for line in child.lines(lambda: self._is_over(monitor)):
+            for line in child.lines(lambda: self._is_over(runner)):
                 if (places := _permutation_in(line, problem.n_locations)) is not None:
-                    monitor.iteration += bool(monitor.iterations_left)
+                    runner.iteration += bool(runner.iterations_left)
                     run.offer(
                         (np.argsort(places) if self.keys.get("inverse") else places)[: problem.n]
                     )
         said = f" Its last line was: {child.last_line[:200]}" if child.last_line else ""
         if child.failure:
             raise QapError(f"its program {child.failure}.{said}")
-        if not monitor.curve:
+        if not runner.curve:
             raise QapError(
                 f"its program printed no permutation of {problem.n_locations} numbers on one "
                 f"line.{said}"
@@ -95,13 +97,13 @@ class Program:
 
         return [re.sub(r"\{(\w+)\}", filled, str(word)) for word in self.command]
 
-    def _is_over(self, monitor: Monitor) -> bool:
-        reason, allowed = monitor.reason(), monitor.stop.seconds or 0
-        if reason == "seconds" and self._uses("seconds") and not monitor.iteration:
-            return monitor.seconds > allowed + _PATIENCE_SECONDS
+    def _is_over(self, runner: Runner) -> bool:
+        reason, allowed = runner.reason(), runner.stop.seconds or 0
+        if reason == "seconds" and self._uses("seconds") and not runner.iteration:
+            return runner.seconds > allowed + _PATIENCE_SECONDS
         # A program that was told the iterations counts them in its own way.
         return bool(reason) and not (
-            reason == "iterations" and self._uses("iterations") and not monitor.expired()
+            reason == "iterations" and self._uses("iterations") and not runner.expired()
         )
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from qapexp.errors import QapError, suggest
-from qapexp.solvers.own.function import Method, explained
+from qapexp.solvers.own.function import Function, explained
 
 _loaded: dict[str, str] = {}  # the digest of each module's sources when it was imported
 
@@ -33,7 +33,7 @@ def _root(source: Path, module: str) -> Path:
     return source.parents[module.count(".") + (source.name == "__init__.py")]
 
 
-def load_function(target: Any, source: str | None) -> tuple[Method, str]:
+def load_function(target: Any, source: str | None) -> tuple[Function, str]:
     """The function, and a digest of its module and of the modules beside it that it imports."""
     module, _, name = str(target).rpartition(".")
     if not module or module.startswith("."):

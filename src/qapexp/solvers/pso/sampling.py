@@ -1,7 +1,7 @@
 """The stages' times in a fused run, from some iterations that run stage by stage."""
 
+from qapexp.solvers.core.searcher import Statistics
 from qapexp.solvers.pso.settings import STAGES
-from qapexp.solvers.task import Statistics
 
 # At least so many iterations and cells of V lie between samples, which then cost about 1%.
 _ITERATIONS, _CELLS = 32, 3 * 10**7

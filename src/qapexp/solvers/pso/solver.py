@@ -1,26 +1,38 @@
 """The paper's loop: velocity, Sx, goal, best."""
 
+from collections.abc import Generator
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from qapexp.host.compiling import compiling
+from qapexp.host.stopping import stopping_by
 from qapexp.opencl.devices import Device
-from qapexp.problem.model import Model
-from qapexp.solvers.monitor import Monitor, Pace
+from qapexp.problem.instance import Instance
+from qapexp.problem.model import Model, fits_exactly
+from qapexp.solvers.core.searcher import (
+    Allowance,
+    Searcher,
+    Setting,
+    Starts,
+    Statistics,
+    Step,
+    Steps,
+)
 from qapexp.solvers.pso.device import DeviceSwarm
 from qapexp.solvers.pso.sampling import Sampling
 from qapexp.solvers.pso.settings import Swarm
-from qapexp.solvers.pso.state import swarm_bytes
-from qapexp.solvers.task import Statistics, Task
 
 if TYPE_CHECKING:
     from qapexp.solvers.pso.sequential import SequentialSwarm
 
     AnySwarm = DeviceSwarm | SequentialSwarm
 
-
-def check_memory(n: int, swarm: Swarm, device: Device) -> None:
-    what = f"A swarm of {swarm.particles:,} particles at n = {n}"
-    device.require_memory(swarm_bytes(n, swarm), what, "Lower swarm.size.")
+_CELL_WORK = 4e-10  # for one cell of V in one iteration
+_SLOW_SET_UP = 512  # locations, up to which the starting particles are evaluated whatever the time
+_DROWNED = 2.0**24  # the factor by which huge numbers must outweigh the rest to be shrunk
 
 
 def open_swarm(
@@ -33,63 +45,89 @@ def open_swarm(
     return DeviceSwarm(model, swarm, seed, threshold, device, tuned)
 
 
-def run_pso(task: Task) -> Statistics:
-    monitor, migration = task.monitor, task.swarm.migration if task.swarm.count > 1 else 0
-    swarm = open_swarm(task.model, task.swarm, task.seed, task.device, monitor.threshold)
-    swarm.start(task.initial)
-    for part in swarm.parts:
-        swarm.evaluate(part)
-    swarm.update_bests(0)
-    goals = swarm.history(1)[0]
-    monitor.offer(int(goals.min()), swarm.leader(int(goals.argmin())))
+class ParticleSwarm(Searcher):
+    def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
+        super().__init__(setting, rng)
+        with nullcontext() if self.instance.m > _SLOW_SET_UP else stopping_by(None):
+            self._model = model = replace(setting, instance=_as_ranked(self.instance)).model
+            target = setting.stop.target
+            self._threshold = -(2**63) if target is None else model.threshold(target)
+            self._swarm = open_swarm(
+                model, setting.swarm, setting.key, setting.device, self._threshold
+            )
+        self._cells = setting.swarm.particles * model.n**2
+        self._sampling, self._least = Sampling(self._cells, self._swarm.can_fuse), 2**63
 
-    pace, cells = Pace(monitor), task.swarm.particles * task.model.n**2
-    sampling = Sampling(cells, swarm.can_fuse)
-    while not monitor.reason():
-        began, most = monitor.seconds, min(swarm.batch, monitor.iterations_left)
-        if migration:
-            if monitor.iteration and monitor.iteration % migration == 0:
-                swarm.migrate()
-            most = min(most, migration - monitor.iteration % migration)
-        if done := _iterate(swarm, monitor, pace.next(most), sampling):
-            _record(swarm, monitor, done, began)
-            pace.done(done)
-    statistics = sampling.statistics(swarm.take_seconds(), fuses_best=len(swarm.parts) == 1)
-    return statistics + Statistics({}, {"device_bytes": swarm.bytes})
+    def default_iterations(self) -> int:
+        return 100
 
+    def advance(self, allowance: Allowance, starts: Starts) -> Steps:
+        swarm, settings = self._swarm, self.setting.swarm
+        swarm.start(None if starts.given is None else self._model.restrict(starts.given))
+        for part in swarm.parts:
+            swarm.evaluate(part)
+        swarm.update_bests(0)
+        yield self._report(1)._replace(work=0.0, iterations=0, history=())
+        migration = settings.migration if settings.count > 1 else 0
+        while True:
+            done, affordable = allowance.iteration, allowance.step_work / _CELL_WORK / self._cells
+            count = max(1, min(swarm.batch, allowance.iterations_left, int(affordable)))
+            if migration:
+                if done and done % migration == 0:
+                    swarm.migrate()
+                count = min(count, migration - done % migration)
+            yield self._report((yield from self._iterate(done, count)))
 
-def _iterate(swarm: "AnySwarm", monitor: Monitor, count: int, sampling: Sampling) -> int:
-    """Returns how many iterations were made. A large swarm gives up halfway when time runs out."""
-    for slot in range(count):
-        iteration = monitor.iteration + slot + 1
-        fused = None if sampling.takes(iteration) or not isinstance(swarm, DeviceSwarm) else swarm
-        if fused and len(swarm.parts) == 1:
-            fused.run_fused(swarm.parts[0], iteration, count - slot, slot)
-            break
-        for index, part in enumerate(swarm.parts):
-            if index:
-                swarm.wait()
-                if monitor.expired():
-                    return slot
-            if fused:
-                fused.run_fused(part, iteration, 1, slot)
-            else:
-                swarm.move(part, iteration)
-                swarm.evaluate(part)
-        swarm.update_bests(slot)
-    return count
+    def statistics(self) -> Statistics:
+        swarm = self._swarm
+        stages = self._sampling.statistics(swarm.take_seconds(), fuses_best=len(swarm.parts) == 1)
+        return stages + Statistics({}, {"device_bytes": swarm.bytes})
 
-
-def _record(swarm: "AnySwarm", monitor: Monitor, count: int, began: float) -> None:
-    """Pass a batch's improvements to the monitor, with their times spread evenly over it."""
-    history = swarm.history(count)
-    each, leader = (monitor.seconds - began) / count, None
-    for slot, cost in enumerate(history.min(axis=1).tolist()):
-        monitor.iteration += 1
-        if cost < monitor.cost:
-            monitor.note(cost, monitor.iteration, began + each * (slot + 1))
-            leader = int(history[slot].argmin())
-            if cost <= monitor.threshold:
+    def _iterate(self, done: int, count: int) -> Generator[Step, None, int]:
+        """Make `count` iterations. A swarm of several parts makes one, and yields between them."""
+        swarm = self._swarm
+        count = count if len(swarm.parts) == 1 else 1
+        for slot, iteration in enumerate(range(done + 1, done + count + 1)):
+            is_staged = self._sampling.takes(iteration) or not isinstance(swarm, DeviceSwarm)
+            for index, part in enumerate(swarm.parts):
+                if index:
+                    swarm.wait()
+                    yield Step()
+                if is_staged:
+                    swarm.move(part, iteration)
+                    swarm.evaluate(part)
+                else:
+                    assert isinstance(swarm, DeviceSwarm)
+                    swarm.run_fused(part, iteration, count - slot, slot)
+            if not is_staged and len(swarm.parts) == 1:  # that launch has done all the rest
                 break
-    if leader is not None:
-        monitor.permutation = swarm.leader(leader)
+            swarm.update_bests(slot)
+        return count
+
+    def _report(self, count: int) -> Step:
+        """Return the step for a batch of iterations, which ends early at the target."""
+        model, goals, history = self._model, self._swarm.history(count), []
+        for done, cost in enumerate(goals.min(axis=1).tolist(), 1):
+            if cost < self._least:
+                self._least, leader = cost, int(goals[done - 1].argmin())
+                history.append((done, model.unscaled(cost)))
+            if cost <= self._threshold:
+                break
+        step = Step(count * self._cells * _CELL_WORK, done)
+        if not history:
+            return step
+        return step._replace(
+            places=model.expand(self._swarm.leader(leader)),
+            cost=history[-1][1] if model.is_exact else None,
+            history=history,
+            ending="target" if self._least <= self._threshold else None,
+        )
+
+
+def _as_ranked(instance: Instance) -> Instance:
+    """Return the user's own numbers, unless huge ones drown the rest.
+
+    The swarm only compares goals, and shrinking could change their order, and so its trajectory.
+    """
+    own = instance.unshrunk
+    return own if fits_exactly(own) or own.limit <= _DROWNED * instance.limit else instance

@@ -7,13 +7,14 @@ those messages. That sum is estimated by one inner round of the same method, and
 stands for the rule that a node has one partner. Weights and directions play no part.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qapexp.host.compiling import compiling
 from qapexp.host.jit import jit
+from qapexp.host.stopping import may_stop
 from qapexp.host.threads import side_by_side
 from qapexp.solvers.relax.pair import GraphPair
 
@@ -98,8 +99,8 @@ def suits(pair: GraphPair) -> bool:
     return attracting and tree_like and edges[0] * edges[1] <= _MOST_MESSAGES
 
 
-def propagate(pair: GraphPair, threads: int, expired: Callable[[], bool]) -> np.ndarray:
-    """Each pair's belief, as a doubly stochastic matrix."""
+def propagate(pair: GraphPair, threads: int) -> Iterator[tuple[float, Array]]:
+    """After each round, yield its work, and each pair's belief as a doubly stochastic matrix."""
     n, a, b = pair.n, _edges(pair.a), _edges(pair.b)
     lone = (1 - _CORRELATION) ** 2  # how much rarer than by chance an edge without a twin is
     boost = _CORRELATION * n * n / max(len(a.others), len(b.others), 1) / lone
@@ -111,12 +112,10 @@ def propagate(pair: GraphPair, threads: int, expired: Callable[[], bool]) -> np.
         _weigh(nothing, b, 0, messages, evidence[0])
         _send(nothing, b, 0, messages, beliefs, boost, shares)
 
-    def for_all_nodes(action: Callable[[int], None]) -> bool:
+    def for_all_nodes(action: Callable[[int], None]) -> None:
         for first in range(0, n, _NODES_AT_ONCE):
-            if expired():
-                return False
+            may_stop()
             side_by_side(action, range(first, min(first + _NODES_AT_ONCE, n)), threads)
-        return True
 
     def weigh(i: int) -> None:
         _weigh(a, b, i, messages, evidence[i])
@@ -125,16 +124,14 @@ def propagate(pair: GraphPair, threads: int, expired: Callable[[], bool]) -> np.
         _send(a, b, i, shares, evidence, boost, messages)
 
     for _ in range(_ROUNDS):
-        if not for_all_nodes(weigh):
-            break
+        for_all_nodes(weigh)
         messages, shares = shares, messages
         beliefs = _balanced(np.where(rows[:, None] == columns, evidence, -np.inf))
+        yield 6e-9 * messages.size + 2e-8 * n * n, beliefs
         if beliefs.max(axis=1).mean() > _DECIDED:
-            break
+            return
         evidence[:] = beliefs / (1 + 1e-6 - beliefs) / lone  # the odds, in the same memory
-        if not for_all_nodes(send):
-            break
-    return beliefs
+        for_all_nodes(send)
 
 
 def _balanced(logs: np.ndarray) -> np.ndarray:

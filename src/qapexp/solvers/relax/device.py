@@ -1,11 +1,11 @@
 """The relaxation on an OpenCL device: its buffers and launches."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from qapexp.host.compiling import compiling
+from qapexp.host.stopping import may_stop
 from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import LANES, Queue, pad, padded
 from qapexp.solvers.relax import schedule
@@ -18,11 +18,11 @@ _warm: set[Device] = set()
 
 
 class DeviceRelaxation:
-    """`pause` is called between the launches of a large problem, and may raise to end a step."""
+    """A step of a large problem takes several launches, between which the run may end."""
 
-    def __init__(self, pair: GraphPair, device: Device, pause: Callable[[], None]) -> None:
+    def __init__(self, pair: GraphPair, device: Device) -> None:
         self._queue = queue = Queue(device)
-        self._n, self._width, self._pause = pair.n, padded(pair.n), pause
+        self._n, self._width = pair.n, padded(pair.n)
         self._strips = self._width // LANES
         self._groups = min(self._strips, device.units * (1 if device.kind == "cpu" else 8))
         names = ("CLIP", "FLOOR", "LEAST_SQUARE")
@@ -118,7 +118,7 @@ class DeviceRelaxation:
         for first in range(0, max(self._strips, 1), step):
             if first:
                 self._queue.finish()
-                self._pause()
+                may_stop()
             last = min(first + step, self._strips)
             self._launch(kernel, stage, self._groups, self._n, first, last, *arguments)
 

@@ -6,21 +6,22 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qapexp.host.stopping import may_stop
 from qapexp.host.threads import side_by_side
 from qapexp.solvers.relax import schedule
 from qapexp.solvers.relax.dense import DENSITY, DenseGradient
 from qapexp.solvers.relax.pair import GraphPair
 
 _BAND_CELLS = 2**16  # so that a band's temporaries stay in the cache
-_BANDS_BETWEEN_PAUSES = 64
+_BANDS_AT_ONCE = 64
 
 
 class HostRelaxation:
     """The same interface as `DeviceRelaxation`. kernels/relax has the equations."""
 
-    def __init__(self, pair: GraphPair, threads: int, pause: Callable[[], None]) -> None:
+    def __init__(self, pair: GraphPair, threads: int) -> None:
         n = pair.n
-        self._pair, self._threads, self._pause = pair, threads, pause
+        self._pair, self._threads = pair, threads
         self._p, self._y, self._g, self._m = (np.zeros((n, n), np.float32) for _ in range(4))
         self._tags, self._stiffness = pair.tags(), pair.stiffness()
         height = max(8, _BAND_CELLS // n)
@@ -110,10 +111,10 @@ class HostRelaxation:
     def _total(self, stage: str, action: Callable[[slice], np.ndarray | None]) -> np.ndarray:
         """Run `action` on every band, and add up what it returns in the bands' order."""
         began, total = time.perf_counter(), np.zeros((), np.float32)
-        for first in range(0, len(self._bands), _BANDS_BETWEEN_PAUSES):
+        for first in range(0, len(self._bands), _BANDS_AT_ONCE):
             if first:
-                self._pause()
-            bands = self._bands[first : first + _BANDS_BETWEEN_PAUSES]
+                may_stop()
+            bands = self._bands[first : first + _BANDS_AT_ONCE]
             for part in side_by_side(action, bands, self._threads):
                 total = total if part is None else total + part
         self._seconds[stage] += time.perf_counter() - began

@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 
 from qapexp.host.stopping import may_stop
+from qapexp.problem.instance import Instance, completed
 from qapexp.problem.matrix import in_single_precision
-from qapexp.problem.model import completed
-from qapexp.problem.problem import Problem
 from qapexp.problem.statistics import statistics_of
 from qapexp.problem.storage import Sparse, SquareMatrix
 
@@ -108,12 +107,11 @@ class GraphPair:
         return rows, columns
 
 
-def build_pair(problem: Problem) -> GraphPair:
-    n, first = problem.n_locations, statistics_of(problem.flows)
+def build_pair(instance: Instance) -> GraphPair:
+    n, real, first = instance.m, instance.n, statistics_of(instance.flows)
     # Next to dummies, whose flows are 0, no other background adds the same to every goal.
-    background = first.background if problem.n == n else 0.0
-    a = _without_background(problem.flows, background, problem.n == n)
-    b = _without_background(problem.distances, statistics_of(problem.distances).background, True)
+    a = _without_background(instance.flows, first.background if real == n else 0.0, real == n)
+    b = _without_background(instance.distances, statistics_of(instance.distances).background, True)
     a.resize((n, n))
     directed = bool((a != a.T).nnz), bool((b != b.T).nnz)
     if not all(directed):  # against a symmetric matrix, only the other's symmetric part counts
@@ -122,19 +120,19 @@ def build_pair(problem: Problem) -> GraphPair:
         )
     may_stop()
     upright = 1 if first.above >= first.below else -1
-    to_a, to_b = upright / _rms(a), upright * (1 if problem.maximize else -1) / _rms(b)
+    to_a, to_b = upright / _rms(a), -upright / _rms(b)
     rows, columns = (np.argsort(-np.diff(m.indptr), kind="stable") for m in (a, b))
     a = (a * to_a).astype(np.float32)[rows][:, rows]
     may_stop()
     b = (b * to_b).astype(np.float32)[columns][:, columns]
     linear = None
-    if problem.linear is not None:
+    if (singles := instance.penalised.linear) is not None:
         linear = np.zeros((n, n), np.float32)
-        ordered = problem.linear[np.ix_(rows[: problem.n], columns)]
-        linear[: problem.n] = in_single_precision(ordered, to_a * to_b)
+        ordered = singles[np.ix_(rows[:real], columns)]
+        linear[:real] = in_single_precision(ordered, to_a * to_b)
     row_of, column_of = np.argsort(rows), np.argsort(columns)
-    pins = {int(row_of[i]): int(column_of[place]) for i, place in problem.fixed.items()}
-    return GraphPair(a, b, linear, pins, all(directed), problem.n, (rows, columns))
+    pins = {int(row_of[i]): int(column_of[place]) for i, place in instance.pins.items()}
+    return GraphPair(a, b, linear, pins, all(directed), real, (rows, columns))
 
 
 def _between_nodes(matrix: Any) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The relaxation's constants, for the kernels and the host alike, and its courses."""
+"""The relaxation's constants, for the kernels and the host alike, and its schedules."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ FLOOR = 1e-9  # of P, so that a cell can come back within a few dozen steps
 LEAST_SQUARE = 1e-20  # added to the mean square of a gradient that may be zero
 MOMENTUM = 0.8
 RATE = 0.1
-FASTEST_RATE = 0.25  # for a course that must be cut short; more overshoots
+FASTEST_RATE = 0.25  # for a schedule that must be cut short; more overshoots
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qapexp.solvers.core.searcher import Setting, Stages, Statistics
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.pso.solver import open_swarm
 from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks
 from qapexp.solvers.search.elite import Elite
 from qapexp.solvers.search.recipes import Recipe
 from qapexp.solvers.search.structure import Likeness
-from qapexp.solvers.task import Statistics, Task
 
 
 class _Brood(NamedTuple):
@@ -25,21 +25,28 @@ class _Brood(NamedTuple):
 class Recombiner:
     def __init__(
         self,
-        task: Task,
-        settings: Swarm,
-        plan: Recipe,
+        setting: Setting,
+        swarm: Swarm,
+        recipe: Recipe,
         likeness: tuple[Likeness, Likeness],
-        count: int,
         rng: np.random.Generator,
     ) -> None:
-        self._settings = replace(settings, size=1, count=count)  # each particle has its own PG
-        self._swarm = open_swarm(task.model, self._settings, task.seed, task.device, tuned=False)
-        self._plan, self._likeness, self._count, self._rng = plan, likeness, count, rng
-        self._flights = 0
+        self._setting, self._settings, self._recipe = setting, swarm, recipe
+        self._likeness, self._rng, self._stages = likeness, rng, Stages()
+        self._count = self._flights = 0
         self._brood: _Brood | None = None
 
+    def open(self, count: int) -> None:
+        """Get ready to make so many offspring at a time."""
+        if count != self._count:
+            self.statistics()
+            setting, each = self._setting, replace(self._settings, size=1, count=count)
+            # Each particle is a swarm of its own, and so has its own PG.
+            self._swarm = open_swarm(setting.model, each, setting.key, setting.device, tuned=False)
+            self._count, self._flights = count, 0
+
     def breed_ahead(self, elite: Elite) -> None:
-        """Makes the next `offspring` of this elite now. It does not wait for the device."""
+        """Begin the next `offspring` of this elite now, without waiting for the device."""
         self._brood = self._breed(elite)
 
     def offspring(self, elite: Elite) -> np.ndarray:
@@ -49,17 +56,19 @@ class Recombiner:
         return np.where(brood.flies[:, None], self._swarm.positions(), brood.starts)
 
     def statistics(self) -> Statistics:
-        seconds = self._swarm.take_seconds()
-        return Statistics({stage: seconds[stage] for stage in ("velocity", "sx")})
+        if self._count:
+            seconds = self._swarm.take_seconds()
+            self._stages.add({stage: seconds[stage] for stage in ("velocity", "sx")})
+        return Statistics(dict(self._stages))
 
     def _breed(self, elite: Elite) -> _Brood:
         rng, (facilities, locations) = self._rng, self._likeness
         own, guide = elite.pairs(self._count, rng)
         self._fly(own, guide)
         starts, lot = own.copy(), rng.random(self._count)
-        if (crossed := lot < self._plan.cohesive).any():
+        if (crossed := lot < self._recipe.cohesive).any():
             starts[crossed] = cohesive_cross(own[crossed], guide[crossed], facilities, rng)
-        if (exchanged := 1 - lot < self._plan.blocks).any():
+        if (exchanged := 1 - lot < self._recipe.blocks).any():
             starts[exchanged] = exchange_blocks(own[exchanged], locations, rng)
         return _Brood(elite, starts, ~(crossed | exchanged))
 

@@ -16,9 +16,10 @@ _DIRECT_UP_TO = 1024  # facilities; Q is filled in one launch, which must stay s
 _warm: set[object] = set()
 
 
-def search_bytes(n: int, replicas: int, bits: int = 32) -> int:
-    size = 8 if bits == 64 else 4
-    return padded(n) ** 2 * (7 * size + replicas * (2 * size + 4))
+def require_memory(device: Device, n: int, replicas: int, bits: int = 32) -> None:
+    size, what = 8 if bits == 64 else 4, f"Searching with {replicas:,} replicas at n = {n}"
+    needed = padded(n) ** 2 * (7 * size + replicas * (2 * size + 4))
+    device.require_memory(needed, what, "Lower search.replicas.")
 
 
 def entries_in_a_lane(terms: Terms) -> int:
@@ -47,7 +48,7 @@ class _Bank(NamedTuple):
 
 
 class DeviceReplicas:
-    """Each method is one short launch. `Engine` strings them together."""
+    """Each method is one short launch. `Replicas` strings them together."""
 
     def __init__(self, terms: Terms, count: int, device: Device, anneals: bool) -> None:
         self._queue = queue = Queue(device)

@@ -7,183 +7,173 @@ A long budget is spent in epochs, which each begin with an empty elite.
 Where time allows many generations, the host admits the last and breeds the next while one searches.
 """
 
+import functools
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from qapexp.solvers.core.searcher import Allowance, Setting, Starts, Statistics, Step, Steps
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.breeding import Recombiner
 from qapexp.solvers.search.clusters import find_clusters
 from qapexp.solvers.search.elite import Elite
-from qapexp.solvers.search.engine import Engine
 from qapexp.solvers.search.recipes import CLUSTERED, choose_recipe
-from qapexp.solvers.search.session import random_permutations, replica_count, searching, statistics
+from qapexp.solvers.search.replicas import Meanwhile
 from qapexp.solvers.search.structure import compare_rows
-from qapexp.solvers.search.terms import build_terms
-from qapexp.solvers.task import Statistics, Task
+from qapexp.solvers.search.table_searcher import ReplicaSearcher, random_permutations, replica_count
 
-Interlude = Callable[[Task], Statistics]
 _DEFAULT_WORK = 3.3e10  # swap costs that auto updates without a budget: some seconds on two cores
-_DESCENT_SECONDS = 1.7e-10  # times n³, for one search in 32 bits while two cores are at work
-_FIRST_SEARCHES = 0.2  # of a time budget, at most
-_GENERATION_SECONDS, _GENERATIONS = 0.012, 150  # at least, as far as the time allows both
-_INTERLUDE_AFTER = 3  # generations, by which a small problem mostly has its best answer
+_DESCENT_WORK = 1.7e-10  # times n³, for one search in 32 bits
+_FIRST_SEARCHES = 0.2  # of a stint, at most
+_GENERATION_WORK, _GENERATIONS = 0.012, 150  # at least, as far as the time allows both
 _CLUSTERS_FROM = 100  # facilities; below, recombination finds the clusters by itself
 _LARGEST_ELITE = 128  # admission compares each new solution with every member
-_OVERLAP_FROM = 50  # generations in the budget; with fewer, each needs the results of the last
+_OVERLAP_FROM = 50  # generations in the stint; with fewer, each needs the results of the last
 _SHORTEST_EPOCH = 5000  # searches
 _FILLED = 0.75  # of the elite's size; until then new starts are random
 
 
-def run_hybrid(task: Task) -> Statistics:
-    """The swarm as the user set it, and no other way to make new starts."""
-    return _Evolution(task, task.swarm, untuned=False).run()
-
-
-def run_untuned_hybrid(
-    task: Task, interlude: Interlude | None = None, gives_way: Callable[[int], bool] | None = None
-) -> Statistics:
-    """No settings: a swarm without inertia, and cluster moves where the matrices have clusters.
-
-    `interlude` is called once: early in a budget, and else after the last generation.
-    `gives_way` is told the hybrid's own best cost after each generation, and may end it.
-    """
-    return _Evolution(task, Swarm(c1=0), untuned=True).run(interlude, gives_way)
+class _Generation(NamedTuple):
+    permutations: np.ndarray
+    costs: np.ndarray
 
 
 def default_generations(n: int) -> int:
     return max(2, min(n * n // 16, 40, 10**8 // n**3))
 
 
-class _Evolution:
-    def __init__(self, task: Task, settings: Swarm, untuned: bool) -> None:
-        self._task, self._monitor, self._rng = task, task.monitor, np.random.default_rng(task.seed)
-        self._earlier = task.monitor.iteration  # of another method, before this one took over
-        self._terms = terms = build_terms(task.model)
+class Hybrid(ReplicaSearcher):
+    """`solver=hybrid` flies the user's swarm, and has no other way to make new starts.
+
+    Within another solver it is *untuned*: its swarm has no inertia, it moves whole clusters where
+    the matrices have them, and it suits the number of its particles to the time.
+    """
+
+    def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
+        super().__init__(setting, rng)
+        terms, self._is_untuned = self.terms, setting.solver != "hybrid"
         likeness = compare_rows(terms.a[0]), compare_rows(terms.b[0])
-        plan = choose_recipe(terms, *likeness)
-        self._plan = plan if untuned else replace(plan, cohesive=0, blocks=0)
-        count = replica_count(task, self._affordable_particles() if untuned else plan.particles)
-        self._engine = Engine(task, terms, count, self._rng, anneals=plan.sweeps > 0)
-        if untuned and task.open_ended:
-            self._keep_to_default_work()
-        self._breeder = Recombiner(
-            task, settings, self._plan, likeness, self._engine.count, self._rng
+        recipe = choose_recipe(terms, *likeness)
+        has_clusters = self._is_untuned and recipe is CLUSTERED and terms.n >= _CLUSTERS_FROM
+        self._clusters = find_clusters(terms, rng) if has_clusters else None
+        self._recipe = recipe if self._is_untuned else replace(recipe, cohesive=0, blocks=0)
+        swarm = Swarm(c1=0) if self._is_untuned else setting.swarm
+        self._recombiner = Recombiner(setting, swarm, self._recipe, likeness, rng)
+        self._epoch = (
+            max(_SHORTEST_EPOCH, recipe.epoch * terms.n**2) if self._is_untuned else math.inf
         )
-        worth_it = untuned and plan is CLUSTERED and terms.n >= _CLUSTERS_FROM
-        self._clusters = find_clusters(terms, self._rng) if worth_it else None
-        self._elite, self._elite_size = Elite(terms.twin), self._engine.count
-        self._epoch = max(_SHORTEST_EPOCH, plan.epoch * terms.n**2) if untuned else math.inf
-        self._searches, self._epoch_began = 0, 0.0
-        self._applicants: tuple[np.ndarray, np.ndarray]  # a generation's permutations and costs
 
-    def run(
-        self, interlude: Interlude | None = None, gives_way: Callable[[int], bool] | None = None
-    ) -> Statistics:
-        monitor, aside, best = self._monitor, Statistics({}), 2**63
-        with searching(self._task, self._engine, self._rng) as first_starts:
-            while not monitor.reason():
-                starts = (
-                    self._new_starts()
-                    if monitor.iteration > self._earlier
-                    else self._with_clusters(first_starts)
-                )
-                monitor.iteration += 1
-                self._improve(starts)
-                self._applicants = self._engine.permutations(), self._engine.states["best"]
-                if self._can_overlap():
-                    self._engine.meanwhile = self._admit_and_breed
-                else:
-                    self._admit()
-                best = min(best, int(self._engine.states["best"].min()) * self._terms.unit)
-                if gives_way and gives_way(best):
-                    break
-                is_due = monitor.iteration >= _INTERLUDE_AFTER and not self._task.open_ended
-                if interlude and (is_due or monitor.reason()):
-                    aside, interlude = interlude(self._task), None
-        return statistics(self._engine, elite=self._elite_size) + self._breeder.statistics() + aside
-
-    def _affordable_particles(self) -> int:
-        """Under a tight time budget, a few that get some generations beat many that do not.
-
-        Where searches are brief, more of them share what a generation costs on the host.
-        """
-        terms, monitor, plan = self._terms, self._monitor, self._plan
-        if monitor.stop.iterations is not None:
-            return plan.particles
-        descent = _DESCENT_SECONDS * len(terms.a) * terms.n**3 * (2.3 if terms.bits == 64 else 1)
-        search = descent * max(1, (plan.tabu + plan.sweeps) / 2)
-        generation = min(_GENERATION_SECONDS, monitor.seconds_left / _GENERATIONS)
-        wanted = np.clip(generation / search, plan.particles, 3 * plan.particles)
-        return int(min(wanted, _FIRST_SEARCHES * monitor.seconds_left / search))
-
-    def _keep_to_default_work(self) -> None:
-        """Fewer generations, and then shorter searches, but never too short to reach an optimum."""
-        n, plan = self._terms.n, self._plan
-        searches = self._engine.count * len(self._terms.a)
+    def default_iterations(self) -> int:
+        """Untuned, it takes fewer generations of a large problem, and then shorter searches."""
+        n, recipe = self.terms.n, self._recipe
+        if not self._is_untuned:
+            return default_generations(n)
+        searches = replica_count(self.setting, self._particles(math.inf)) * len(self.terms.a)
         moves = _DEFAULT_WORK / (searches * n**3)  # in all generations, as a multiple of n
-        generations = int(np.clip(moves / plan.tabu, 2, default_generations(n)))
-        self._plan = replace(plan, tabu=min(plan.tabu, max(1, moves / generations)))
-        self._monitor.stop = replace(self._monitor.stop, iterations=self._earlier + generations)
+        generations = int(np.clip(moves / recipe.tabu, 2, default_generations(n)))
+        self._recipe = replace(recipe, tabu=min(recipe.tabu, max(1, moves / generations)))
+        return generations
+
+    def search(self, allowance: Allowance, starts: Starts) -> Steps:
+        replicas = self.open_replicas(
+            allowance, self._particles(allowance.work_left), self._recipe.sweeps > 0
+        )
+        self._recombiner.open(replicas.count)
+        self._begin_epoch(0.0)
+        self._elite_size = replicas.count
+        permutations = self._with_clusters(self.first_permutations(starts))
+        for k, member in enumerate(starts.pool[: replicas.count // 2] if _SEEDED else ()):
+            permutations[-1 - k] = self.permutation_of(member.places)
+        yield Step()
+        meanwhile: Meanwhile = None
+        while True:
+            yield from self._improve(permutations, meanwhile)
+            generation = _Generation(replicas.permutations(), replicas.states["best"])
+            yield self.report(iterations=1)
+            if self._can_overlap(allowance):
+                meanwhile = functools.partial(self._admit_and_breed, generation, allowance)
+            else:
+                meanwhile = None
+                self._admit(generation, allowance)
+            permutations = self._new_starts()
+
+    def statistics(self) -> Statistics:
+        return super().statistics() + self._recombiner.statistics()
+
+    def _particles(self, work: float) -> int:
+        """Return how many particles suit so much work.
+
+        Under a tight budget, a few that get some generations beat many that do not. Where searches
+        are brief, more of them share what a generation costs on the host.
+        """
+        terms, recipe = self.terms, self._recipe
+        if not self._is_untuned or self.setting.stop.iterations is not None:
+            return recipe.particles
+        descent = _DESCENT_WORK * len(terms.a) * terms.n**3 * (2.3 if terms.bits == 64 else 1)
+        search = descent * max(1, (recipe.tabu + recipe.sweeps) / 2)
+        generation = min(_GENERATION_WORK, work / _GENERATIONS)
+        wanted = np.clip(generation / search, recipe.particles, 3 * recipe.particles)
+        return -(-int(min(wanted, _FIRST_SEARCHES * work / search)) // 2) * 2
 
     def _new_starts(self) -> np.ndarray:
-        restart = self._task.search.recombination == "restart"
+        restart = self.setting.search.recombination == "restart"
         if restart or not self._is_filled():
-            starts = random_permutations(self._rng, self._engine.count, self._terms.n)
+            starts = random_permutations(self.rng, self.replicas.count, self.terms.n)
             return starts if restart else self._with_clusters(starts)
-        return self._breeder.offspring(self._elite)
+        return self._recombiner.offspring(self._elite)
 
     def _is_filled(self) -> bool:
         return len(self._elite) >= max(2, _FILLED * self._elite_size)
 
     def _with_clusters(self, starts: np.ndarray) -> np.ndarray:
-        """The first stay as they are, since the clusters may mislead."""
+        """Let most starts keep the clusters whole. The first do not, in case those mislead."""
         if self._clusters:
             kept = max(1, len(starts) // 4)
-            starts[kept:] = self._clusters.starts(len(starts) - kept, self._rng)
+            starts[kept:] = self._clusters.starts(len(starts) - kept, self.rng)
         return starts
 
-    def _improve(self, starts: np.ndarray) -> None:
-        engine, plan, n = self._engine, self._plan, self._terms.n
-        if plan.sweeps:
-            self._anneal(starts)
-        else:
-            engine.load(starts)
-        lengths = n * plan.ladder ** np.linspace(0, 1, engine.count)
-        engine.start_tabu(plan.tenure[0] * lengths, np.maximum(plan.tenure[1] * lengths, 5))
-        engine.tabu(max(int(plan.tabu * n), min(3000 // n, 200)))  # less would be mostly overhead
-        engine.report()
+    def _improve(self, starts: np.ndarray, meanwhile: Meanwhile) -> Steps:
+        replicas, recipe, n = self.replicas, self._recipe, self.terms.n
+        if recipe.sweeps:
+            first, last = recipe.heat
+            heat = first * max(0.0, self.terms.mean_cost - self.least) / n
+            cooling = (last / first) ** (1 / recipe.sweeps)
+            yield from replicas.anneal(starts, recipe.sweeps, heat, cooling, meanwhile)
+            yield self.report()
+            starts, meanwhile = replicas.permutations(), None
+        yield from replicas.load(starts)
+        lengths = n * recipe.ladder ** np.linspace(0, 1, replicas.count)
+        tenures = recipe.tenure[0] * lengths, np.maximum(recipe.tenure[1] * lengths, 5)
+        yield from replicas.start_tabu(*tenures)
+        fewest = min(3000 // n, 200)  # moves; fewer would be mostly overhead
+        yield from replicas.tabu(max(int(recipe.tabu * n), fewest), meanwhile)
 
-    def _anneal(self, starts: np.ndarray) -> None:
-        plan, terms = self._plan, self._terms
-        first, last = plan.heat
-        fall = max(0.0, terms.mean_cost - self._monitor.cost // terms.unit) / terms.n
-        self._engine.anneal(starts, plan.sweeps, first * fall, (last / first) ** (1 / plan.sweeps))
-
-    def _can_overlap(self) -> bool:
+    def _can_overlap(self, allowance: Allowance) -> bool:
         """Parents are then a generation older, which only the time that it saves can repay."""
-        task, monitor = self._task, self._monitor
-        if monitor.stop.iterations is not None or task.device.sequential:
-            return False
-        breeds = task.search.recombination != "restart" and self._is_filled()
-        are_many = monitor.iteration - self._earlier >= _OVERLAP_FROM * monitor.progress
-        return breeds and are_many and self._searches + self._engine.count < self._epoch
+        breeds = self.setting.search.recombination != "restart" and self._is_filled()
+        are_many = allowance.iteration >= _OVERLAP_FROM * allowance.progress
+        goes_on = self._searches + self.replicas.count < self._epoch
+        return self.setting.stop.is_time_alone and breeds and are_many and goes_on
 
-    def _admit_and_breed(self) -> None:
-        self._admit()
-        self._breeder.breed_ahead(self._elite)
+    def _admit_and_breed(self, generation: _Generation, allowance: Allowance) -> None:
+        self._admit(generation, allowance)
+        self._recombiner.breed_ahead(self._elite)
 
-    def _admit(self) -> None:
-        engine, plan, n = self._engine, self._plan, self._terms.n
-        self._searches += engine.count
-        by_budget = (self._monitor.progress - self._epoch_began) / max(1 - self._epoch_began, 1e-9)
+    def _admit(self, generation: _Generation, allowance: Allowance) -> None:
+        self._searches += len(generation.costs)
+        by_budget = (allowance.progress - self._epoch_began) / max(1 - self._epoch_began, 1e-9)
         progress = min(1.0, max(by_budget, self._searches / self._epoch))
         affordable = self._searches / max(progress, 1e-6)  # in all of this epoch
-        self._elite_size = int(np.clip(plan.elite * affordable**0.5, 2, _LARGEST_ELITE))
-        apart = plan.apart * n * (1 - progress)
-        self._elite.admit(*self._applicants, self._elite_size, apart)
+        size = int(np.clip(self._recipe.elite * affordable**0.5, 2, _LARGEST_ELITE))
+        self._elite_size = self.details["elite"] = size
+        self._elite.admit(*generation, size, self._recipe.apart * self.terms.n * (1 - progress))
         if self._searches >= self._epoch:
-            self._elite, self._searches = Elite(self._terms.twin), 0
-            self._epoch_began = self._monitor.progress
+            self._begin_epoch(allowance.progress)
+
+    def _begin_epoch(self, progress: float) -> None:
+        self._elite, self._searches, self._epoch_began = Elite(self.terms.twin), 0, progress
+
+
+_SEEDED = True

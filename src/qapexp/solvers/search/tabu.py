@@ -2,33 +2,33 @@
 
 import numpy as np
 
-from qapexp.solvers.search.engine import Engine
-from qapexp.solvers.search.session import replica_count, searching, statistics
-from qapexp.solvers.search.terms import build_terms
-from qapexp.solvers.task import Statistics, Task
+from qapexp.solvers.core.searcher import Allowance, Starts, Step, Steps
+from qapexp.solvers.search.table_searcher import ReplicaSearcher
 
 
-def run_tabu(task: Task) -> Statistics:
-    monitor, n, rng = task.monitor, task.model.n, np.random.default_rng(task.seed)
-    engine = Engine(task, build_terms(task.model), replica_count(task, 8), rng, anneals=False)
-    with searching(task, engine, rng) as starts:
-        if not monitor.reason():
-            engine.load(starts)
-            engine.start_tabu(*_tenures(n, engine.count), horizon=5 * n * n)
-        longest_round = max(1, 2**28 // (n * n + 2000) // engine.count)
-        while not monitor.reason():
+class Tabu(ReplicaSearcher):
+    def default_iterations(self) -> int:
+        n = self.terms.n
+        return max(2 * n, min(200 * n, 10**9 // n**2))
+
+    def search(self, allowance: Allowance, starts: Starts) -> Steps:
+        n, replicas = self.terms.n, self.open_replicas(allowance, 8, anneals=False)
+        yield from replicas.load(self.first_permutations(starts))
+        yield from replicas.start_tabu(*_tenures(n, replicas.count), horizon=5 * n * n)
+        longest_round = max(1, 2**28 // (n * n + 2000) // replicas.count)
+        while True:
             # Short rounds at first resolve the curve, and stop soon after an easy target.
-            steps = min(monitor.iterations_left, longest_round, n // 4 + 1 + monitor.iteration // 4)
-            try:
-                engine.tabu(steps)
-            finally:
-                monitor.iteration = int(engine.states["step"][0])
-                engine.report()
-    return statistics(engine)
+            moves = min(longest_round, n // 4 + 1 + allowance.iteration // 4)
+            yield from replicas.tabu(min(moves, allowance.iterations_left))
+            yield self.report()
+
+    def report(self, iterations: int = 0) -> Step:
+        replicas = self.replicas
+        return super().report(int(replicas.states["step"][0]) - replicas.allowance.iteration)
 
 
 def _tenures(n: int, searches: int) -> tuple[np.ndarray, np.ndarray]:
-    """The shortest and the longest of each search."""
+    """Return the shortest tenure of each search, and the longest."""
     if searches == 1:  # as in Taillard's paper
         return np.array([0.9 * n]), np.array([1.1 * n])
     # That suits structured problems, and shorter ones uniform problems, so many spread out.

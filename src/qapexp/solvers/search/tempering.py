@@ -5,27 +5,14 @@ An iteration is a few Metropolis sweeps of every replica, then an exchange of te
 
 import numpy as np
 
-from qapexp.solvers.search.engine import Engine
-from qapexp.solvers.search.session import replica_count, searching, statistics
-from qapexp.solvers.search.terms import build_terms
-from qapexp.solvers.task import Statistics, Task
+from qapexp.solvers.core.searcher import Allowance, Starts, Steps
+from qapexp.solvers.search.table_searcher import ReplicaSearcher
 
 MELT = 0.25  # the hottest rung sits this far from the best cost toward a random one
 STIR = 0.07  # the coldest accepts this many swaps a sweep, for each facility
 # A few very heavy flows can stay frozen even on the hottest rung, so that replica starts afresh
 # after this many iterations.
 RENEWAL = 16
-
-
-def quench(engine: Engine, starts: np.ndarray) -> float:
-    """Descend from `starts`, and return the fall in cost for each facility.
-
-    Across problem families, freezing begins at about a quarter of that temperature.
-    """
-    engine.load(starts)
-    engine.metropolis(3, 0.0)
-    engine.report()
-    return max(1.0, (engine.terms.mean_cost - engine.states["cost"].mean()) / engine.n)
 
 
 class Ladder:
@@ -53,32 +40,40 @@ class Ladder:
         self._gaps = np.clip(self._gaps / self._gaps.mean(), 0.3, 3)
 
 
-def run_tempering(task: Task) -> Statistics:
-    monitor, n, rng = task.monitor, task.model.n, np.random.default_rng(task.seed)
-    engine = Engine(task, build_terms(task.model), replica_count(task, 16), rng)
-    sweeps = max(1, 40_000 // (n * n + 400))
-    on_rung = np.arange(engine.count)  # which replica is at each temperature
-    ladder = Ladder(1.0, engine.count)
-    with searching(task, engine, rng) as starts:
-        if not monitor.reason():
-            ladder = Ladder(quench(engine, starts), engine.count)
-        while not monitor.reason():
-            monitor.iteration += 1
-            if monitor.iteration % RENEWAL == 0:
-                current = engine.permutations(best=False)
-                current[on_rung[-1]] = rng.permutation(n)
-                engine.load(current)
-            heat, coldest = ladder.temperatures, on_rung[0]
-            before = int(engine.states["moves"][coldest])
-            engine.metropolis(sweeps, heat[np.argsort(on_rung)])
-            engine.report()
+class Tempering(ReplicaSearcher):
+    def default_iterations(self) -> int:
+        return max(5, min(5 * self.terms.n, 10**7 // self.terms.n**2))
 
-            costs, best = engine.states["cost"][on_rung], monitor.cost // engine.terms.unit
+    def search(self, allowance: Allowance, starts: Starts) -> Steps:
+        terms, n, rng = self.terms, self.terms.n, self.rng
+        replicas, sweeps = (
+            self.open_replicas(allowance, 16, anneals=True),
+            max(1, 40_000 // (n * n + 400)),
+        )
+        yield from replicas.load(self.first_permutations(starts))
+        yield from replicas.metropolis(3, 0.0)
+        yield self.report()
+        # In all families, freezing begins at a quarter of a descent's fall for each facility.
+        ladder = Ladder(
+            max(1.0, (terms.mean_cost - replicas.states["cost"].mean()) / n), replicas.count
+        )
+        on_rung = np.arange(replicas.count)  # which replica is at each temperature
+        while True:
+            iteration, heat, coldest = allowance.iteration + 1, ladder.temperatures, on_rung[0]
+            ends = heat[[0, -1]] * float(self.model.scale) * terms.unit
+            self.details |= {"coldest": float(ends[0]), "hottest": float(ends[1])}
+            if iteration % RENEWAL == 0:
+                current = replicas.permutations(best=False)
+                current[on_rung[-1]] = rng.permutation(n)
+                yield from replicas.load(current)
+            before = int(replicas.states["moves"][coldest])
+            yield from replicas.metropolis(sweeps, heat[np.argsort(on_rung)])
+            yield self.report(iterations=1)
+
+            costs = replicas.states["cost"][on_rung]
             odds = np.exp(np.minimum(0, np.diff(1 / heat) * np.diff(costs)))
-            melt = (costs[-1] - best) / max(1.0, engine.terms.mean_cost - best)
-            ladder.adjust(melt, (engine.states["moves"][coldest] - before) / (sweeps * n), odds)
-            lower = np.arange(monitor.iteration % 2, engine.count - 1, 2)
+            melt = (costs[-1] - self.least) / max(1.0, terms.mean_cost - self.least)
+            ladder.adjust(melt, (replicas.states["moves"][coldest] - before) / (sweeps * n), odds)
+            lower = np.arange(iteration % 2, replicas.count - 1, 2)
             lower = lower[rng.random(len(lower)) < odds[lower]]
             on_rung[lower], on_rung[lower + 1] = on_rung[lower + 1], on_rung[lower]
-    cold, hot = ladder.temperatures[[0, -1]] * abs(float(task.model.scale)) * engine.terms.unit
-    return statistics(engine, coldest=float(cold), hottest=float(hot))

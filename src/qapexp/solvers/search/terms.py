@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -43,8 +44,18 @@ class Terms:
         return len(self.c)
 
     def convert(self, permutation: np.ndarray) -> np.ndarray:
-        """A permutation of the model as one of these terms, or the other way round."""
+        """Turn a permutation of the model into one of these terms, or the other way round."""
         return np.argsort(permutation) if self.exchanged else permutation
+
+
+_known: WeakKeyDictionary[Model, Terms] = WeakKeyDictionary()
+
+
+def terms_of(model: Model) -> Terms:
+    """Return a model's terms, which all searchers of a run share."""
+    if model not in _known:
+        _known[model] = build_terms(model)
+    return _known[model]
 
 
 def build_terms(model: Model) -> Terms:

@@ -54,7 +54,7 @@ def certify(
 def prepare() -> None:
     two = Lifted(np.zeros((2,) * 4, np.int64), 0)
     certify(two, np.zeros((2, 2), bool), two.matrix, np.zeros((4, 1)), 1.0)
-    negative_factor(np.eye(2, dtype=np.float32), lambda: None)  # which loads LAPACK
+    negative_factor(np.eye(2, dtype=np.float32))  # which loads LAPACK
 
 
 def _fits(costs: Array) -> bool:

@@ -1,7 +1,6 @@
 """A subproblem of the best-first search: its bound as that rises, and its children."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -40,11 +39,11 @@ class Relaxation:
         self._bounds: list[int] = []  # its own, which begin below its parent's
         self._least = np.full(node.barred.shape, node.bound)  # with each facility at each location
 
-    def advance(self, cut: int, check: Callable[[], None]) -> None:
-        """If `check` raises, the node's bound still holds."""
+    def advance(self, cut: int) -> None:
+        """Make one stretch of iterations. If the run ends in it, the node's bound still holds."""
         with suppress(np.linalg.LinAlgError):  # the bound then stalls, and the node branches
             for _ in range(STRETCH):
-                self._splitting.iterate(check)
+                self._splitting.iterate()
         self.certify(cut)
 
     def certify(self, cut: int) -> None:

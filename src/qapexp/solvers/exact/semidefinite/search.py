@@ -4,15 +4,17 @@ So the bound of the whole keeps rising, however far away the end is. Small nodes
 depth-first search, which is quicker on those.
 """
 
+import functools
 import heapq
 import itertools
 import threading
-from collections.abc import Callable
+from collections.abc import Generator
 from contextlib import suppress
 
 import numpy as np
 
-from qapexp.host.threads import one_blas_thread, side_by_side
+from qapexp.host.stopping import stopping_by
+from qapexp.host.threads import in_background, one_blas_thread
 from qapexp.solvers.exact.limits import WORK_A_SECOND, splitting_seconds
 from qapexp.solvers.exact.prover import Prover
 from qapexp.solvers.exact.semidefinite.certificate import prepare
@@ -20,6 +22,7 @@ from qapexp.solvers.exact.semidefinite.lifted import Lifted
 from qapexp.solvers.exact.semidefinite.node import STRETCH, Node, Relaxation
 from qapexp.solvers.stop import Expired
 
+Pauses = Generator[None, None, None]  # after some work, which `seconds_of_work` then has
 _SMALL = 12  # free locations, up to which a node is searched depth first
 _PATIENCE = 6  # stretches at the present pace, within which a node must close, or it branches
 _STATE_BYTES = 2**29  # for the states that waiting nodes start from. Further ones start afresh
@@ -42,7 +45,7 @@ class BestFirst:
         prepare()
 
     def least(self) -> int:
-        """No assignment costs less, unless it is no better than the best."""
+        """Return a bound on all answers that are better than the prover's best."""
         with self._changed:
             bounds = [node.bound for node in self._busy] + [each[0] for each in self._waiting[:1]]
         return min([*bounds, self._prover.cut])
@@ -54,64 +57,67 @@ class BestFirst:
     def progress(self) -> float:
         return self._closed_share
 
-    def raise_root(self, patience: float, over: Callable[[], bool]) -> None:
-        """Until it stalls. If it is cut short, its last iteration still gets a certificate."""
-
-        def check() -> None:
-            if over():
-                raise Expired
-
+    def raise_root(self, patience: float) -> Pauses:
+        """Raise the root's bound until it stalls."""
         with one_blas_thread():  # with more, NumPy's and SciPy's copies of the library fight
             try:
-                self._raise(self._root, patience, check)
-            except Expired:
+                yield from self._raise(self._root, patience)
+            except Expired:  # in the middle of a stretch, whose last iteration may still count
                 self._root.certify(self._prover.cut)
+                raise
 
-    def branch(self, over: Callable[[], bool], threads: int) -> None:
-        """Until it is done. Only the calling thread asks `over`."""
-        caller = threading.current_thread()
+    def branch(self, threads: int) -> Pauses:
+        """Visit nodes until the proof is done. The other threads go on while this one pauses."""
 
         def check() -> None:
-            if self._is_over or (threading.current_thread() is caller and over()):
+            if self._is_over:
                 raise Expired
 
-        def work(worker: int) -> None:
+        def help_as(worker: int) -> None:
             try:
-                with suppress(Expired):
-                    while node := self._next(check):
-                        self._visit(node, worker, check)
+                with suppress(Expired), stopping_by(check):
+                    for _ in self._visits(worker):
+                        check()
             finally:
                 self._is_over = True
 
         self._replace(self._root.node, self._children(self._root))
-        with one_blas_thread():
-            side_by_side(work, range(threads), threads)
+        helpers = [functools.partial(help_as, worker) for worker in range(1, threads)]
+        with one_blas_thread(), in_background(helpers, threads):
+            try:
+                yield from self._visits(0)
+            finally:
+                self._is_over = True
 
-    def _next(self, check: Callable[[], None]) -> Node | None:
-        while not self.done:
-            check()
-            with self._changed:
-                if self._waiting and self._waiting[0][0] < self._prover.cut:
-                    self._busy.add(node := heapq.heappop(self._waiting)[2])
-                    self.nodes += 1
-                    return node
-                self._changed.wait(_IDLE_SECONDS)
+    def _visits(self, worker: int) -> Pauses:
+        while not (self.done or self._is_over):
+            if not (node := self._next()):
+                yield
+            elif len(node.barred) <= _SMALL:
+                work = self._prover.search_below(node.pins, worker)
+                self.seconds_of_work += work / WORK_A_SECOND
+                self._replace(node, [])
+                yield
+            else:
+                yield from self._raise(relaxation := Relaxation(node, self._lifted), _PATIENCE)
+                self._replace(node, self._children(relaxation))
+
+    def _next(self) -> Node | None:
+        """Take the waiting node with the least bound, or wait a moment for one."""
+        with self._changed:
+            if self._waiting and self._waiting[0][0] < self._prover.cut:
+                self._busy.add(node := heapq.heappop(self._waiting)[2])
+                self.nodes += 1
+                return node
+            self._changed.wait(_IDLE_SECONDS)
         return None
 
-    def _visit(self, node: Node, worker: int, check: Callable[[], None]) -> None:
-        if len(node.barred) <= _SMALL:
-            work = self._prover.search_below(node.pins, worker, check)
-            self.seconds_of_work += work / WORK_A_SECOND
-            return self._replace(node, [])
-        relaxation = Relaxation(node, self._lifted)
-        self._raise(relaxation, _PATIENCE, check)
-        self._replace(node, self._children(relaxation))
-
-    def _raise(self, relaxation: Relaxation, patience: float, check: Callable[[], None]) -> None:
+    def _raise(self, relaxation: Relaxation, patience: float) -> Pauses:
         node, prover = relaxation.node, self._prover
         while node.bound < prover.cut and not relaxation.has_stalled(prover.cut, patience):
-            relaxation.advance(prover.cut, check)
+            relaxation.advance(prover.cut)
             self.seconds_of_work += STRETCH * splitting_seconds(len(node.barred))
+            yield
 
     def _children(self, relaxation: Relaxation) -> list[Node]:
         node, prover = relaxation.node, self._prover

@@ -6,7 +6,6 @@ two together. All of this is in single precision: certificate.py turns the price
 holds however poor they are.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -76,12 +75,12 @@ class Splitting:
         is_open = compatible(len(barred)) & ~barred & ~barred[:, :, None, None]
         self._open = is_open.astype(np.float32)
 
-    def iterate(self, check: Callable[[], None]) -> None:
-        """If `check` raises, all is as it was."""
+    def iterate(self) -> None:
+        """Make one iteration. If the run ends in it, all is as it was."""
         pulled = self._pairs + self._prices
         by_facility, by_location = off_face(pulled)
         definite = add_both_ways(pulled, -by_facility, -by_location)
-        factor = negative_factor(flat(definite), check)
+        factor = negative_factor(flat(definite))
         flat(definite)[:] += factor @ factor.T
         prices = self._prices + _STEP * (self._pairs - definite)
         self._pairs = self._non_negative(definite - self._costs - prices)

@@ -1,27 +1,30 @@
-"""What `auto` knows of a problem. It comes from samples of the cells, never from a name."""
+"""What `auto` knows of an instance. It comes from samples of the cells, never from a name."""
 
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Problem
-from qapexp.problem.statistics import MatrixStatistics, is_metric, statistics_of
+from qapexp.problem.statistics import MatrixStatistics, is_exchanged, is_metric, statistics_of
 from qapexp.problem.storage import Dense, Sparse, SquareMatrix
 
 PLACEMENT_FROM = 150  # facilities; below, the hybrid does as well on sparse flows
 FEW_FLOWS = 0.1  # the share of pairs with a flow, at most
 _SPARSE = 0.45  # the share of cells in which a graph has edges, at most
 _ALIKE = 0.9  # the correlation of two matrices' sorted entries, if one may be a copy of the other
+_LOPSIDED = 0.3  # the difference between a way and the way back, over their sum, on average
 
 
 @dataclass(frozen=True, kw_only=True)
 class Measures:
-    """As tables, flows and distances may come in either order. The sparser counts as the flows."""
+    """Flows and distances may come in either order. A far sparser table counts as the flows."""
 
     facilities: int
     locations: int
     pins: int
+    shared: bool  # facilities may share a location
     density: float  # the share of pairs with a flow
     few_flows: bool  # in a space whose distances are mostly not zero
     pull: float  # 1 if all flows draw their ends together, and 0 if all push them apart
@@ -31,6 +34,7 @@ class Measures:
     seeks_overlap: bool  # it is posed as a matching is: maximised, or with one matrix negated
     linear_weight: float  # how much a facility's linear cost varies, over how much the rest does
     one_way: bool  # neither matrix is symmetric
+    lopsided: bool  # both are so far from it that the flows' directions decide the answer
     wide: bool  # the searches need 64 bits
 
     @property
@@ -38,54 +42,56 @@ class Measures:
         """Locations without a pin."""
         return self.locations - self.pins
 
-
-_known: WeakKeyDictionary[Problem, Measures] = WeakKeyDictionary()
-
-
-def measures_of(problem: Problem) -> Measures:
-    if problem not in _known:
-        _known[problem] = _measured(problem)
-    return _known[problem]
+    @property
+    def size(self) -> int:
+        return max(self.facilities, self.locations)
 
 
-def _measured(problem: Problem) -> Measures:
-    first, second = statistics_of(problem.flows), statistics_of(problem.distances)
-    wanted = second if problem.maximize else second.negated()
-    flows, distances, space = first, second, problem.distances
-    is_square = problem.n == problem.n_locations and isinstance(problem.flows, Dense)
-    if is_square and second.filled < first.filled:
-        flows, distances, space = second, first, problem.flows
+_known: WeakKeyDictionary[Problem, Measures] = WeakKeyDictionary()  # by snapshot
+
+
+def measures_of(instance: Instance) -> Measures:
+    if instance.posed not in _known:
+        _known[instance.posed] = _measured(instance)
+    return _known[instance.posed]
+
+
+def _measured(instance: Instance) -> Measures:
+    first, second = statistics_of(instance.flows), statistics_of(instance.distances)
+    wanted = second.negated()  # what the flows would like to meet
+    flows, distances, space = first, second, instance.distances
+    if is_exchanged(instance.posed):
+        flows, distances, space = second, first, instance.flows
     attraction = first.above * wanted.above + first.below * wanted.below
     sparse = max(first.density, second.density) <= _SPARSE
-    largest_field = problem.goal_limit * (4 if problem.rules else 2 / problem.n)  # with any penalty
+    largest_field = instance.limit * (4 if instance.rules else 2 / instance.n)  # with any penalty
+    asymmetry = min(_asymmetry(instance.flows), _asymmetry(instance.distances))
     return Measures(
-        facilities=problem.n,
-        locations=problem.n_locations,
-        pins=len(problem.fixed),
+        facilities=instance.n,
+        locations=instance.m,
+        pins=len(instance.pins),
+        shared=bool(instance.capacities),
         density=flows.filled,
         few_flows=flows.filled <= FEW_FLOWS and distances.filled > 0.5,
-        pull=_pull(flows.negated() if problem.maximize else flows),
+        pull=flows.above if not flows.background else float((flows.sample > 0).mean()),
         geometric=is_metric(space),
-        two_graphs=sparse and attraction >= 0.5 and not _has_shape(problem),
+        two_graphs=sparse and attraction >= 0.5 and not _has_shape(instance),
         alike=_likeness(first, wanted) >= _ALIKE,
         seeks_overlap=bool(np.sign(first.sample.mean()) * np.sign(wanted.sample.mean()) >= 0),
-        linear_weight=_linear_weight(problem, first, second),
-        one_way=not (_is_symmetric(problem.flows) or _is_symmetric(problem.distances)),
-        wide=not problem.is_integer or largest_field > 2**29,
+        linear_weight=_linear_weight(instance, first, second),
+        one_way=asymmetry > 0,
+        lopsided=asymmetry > _LOPSIDED,
+        wide=not instance.is_integer or largest_field > 2**29,
     )
 
 
-def _pull(flows: MatrixStatistics) -> float:
-    return flows.above if not flows.background else float((flows.sample > 0).mean())
-
-
-def _has_shape(problem: Problem) -> bool:
+def _has_shape(instance: Instance) -> bool:
     """Most of a tree's distances are equal, so that it could pass for a complemented graph."""
-    if not isinstance(problem.distances, Dense | Sparse):
+    if not isinstance(instance.distances, Dense | Sparse):
         return True
-    return problem.n_locations > PLACEMENT_FROM and any(
+    return instance.m > PLACEMENT_FROM and any(
         isinstance(each, Dense) and statistics_of(each).filled > 0.5 and _is_tree(each.table)
-        for each in (problem.distances, problem.flows)
+        for each in (instance.distances, instance.flows)
     )
 
 
@@ -99,12 +105,20 @@ def _is_tree(table: np.ndarray) -> bool:
     return True
 
 
-def _is_symmetric(square: SquareMatrix) -> bool:
-    if isinstance(square, Sparse):
-        rows, columns = (each[:2000] for each in square.entries[:2])
+def _asymmetry(square: SquareMatrix) -> float:
+    """Return 0 for a symmetric matrix, and 1 if no entry has one in the other direction."""
+    if isinstance(square, Sparse) or (
+        isinstance(square, Dense) and statistics_of(square).filled < 0.5
+    ):
+        rows, columns = (each[:: 1 + len(each) // 2000] for each in square.entries[:2])
     else:
         rows, columns = np.random.default_rng(0).integers(square.n, size=(2, 2000))
-    return bool((square.at(rows, columns) == square.at(columns, rows)).all())
+    there, back = (square.at(*ends) / 4 for ends in [(rows, columns), (columns, rows)])
+    return (
+        float(np.abs(there - back).mean() / ((np.abs(there) + np.abs(back)).mean() or 1))
+        if len(rows)
+        else 0.0
+    )
 
 
 def _likeness(first: MatrixStatistics, second: MatrixStatistics) -> float:
@@ -113,11 +127,13 @@ def _likeness(first: MatrixStatistics, second: MatrixStatistics) -> float:
     return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) or 1))
 
 
-def _linear_weight(problem: Problem, flows: MatrixStatistics, distances: MatrixStatistics) -> float:
-    if problem.linear is None:
+def _linear_weight(
+    instance: Instance, flows: MatrixStatistics, distances: MatrixStatistics
+) -> float:
+    if instance.linear is None:
         return 0.0
-    rows = problem.linear[:: 1 + problem.n // 32].astype(np.float64)
-    quadratic = 2 * problem.n**0.5 * _spread(flows.sample) * _spread(distances.sample)
+    rows = instance.linear[:: 1 + instance.n // 32].astype(np.float64)
+    quadratic = 2 * instance.n**0.5 * _spread(flows.sample) * _spread(distances.sample)
     return _spread(rows - rows[:, :1]) / quadratic if quadratic else np.inf
 
 

@@ -1,0 +1,206 @@
+"""The one form of a problem that every search gets: frozen, and always to be minimised."""
+
+import functools
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qapexp.problem.capacities import Capacities
+from qapexp.problem.huge_numbers import shrunk
+from qapexp.problem.problem import Goal, Problem
+from qapexp.problem.rules import Rules
+from qapexp.problem.snapshot import snapshot_of
+from qapexp.problem.statistics import is_exchanged
+from qapexp.problem.storage import SquareMatrix
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """A problem as the searches see it. `places[i]` is facility i's location, as for the user.
+
+    A *cost* is a goal with the sign that makes less better. The matrices are there to guide a
+    search: they have that sign, and huge numbers in them are shrunk. `cost` is always exact.
+    """
+
+    posed: Problem  # a snapshot of the user's
+    _form: Problem = field(repr=False)  # with the matrices below, minimising
+    is_shrunk: bool = False
+    _is_relaxation: bool = True  # no answer costs more by these matrices than it really does
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Instance":
+        unshrunk = cls.unshrunk_of(problem)
+        if not (found := shrunk(unshrunk._form)):
+            return unshrunk
+        return cls(unshrunk.posed, found.problem, True, found.is_relaxation)
+
+    @classmethod
+    def unshrunk_of(cls, problem: Problem) -> "Instance":
+        posed = form = snapshot_of(problem)
+        if posed.maximize:
+            # The sign goes to the graph, so that the space keeps its geometry.
+            squares, graph = [posed.flows, posed.distances], int(is_exchanged(posed))
+            squares[graph] = squares[graph].negated()
+            linear = None if posed.linear is None else -posed.linear
+            form = posed.with_costs(squares[0], squares[1], linear, posed.name)
+            form.maximize = False
+        return cls(posed, form)
+
+    @property
+    def n(self) -> int:
+        return self.posed.n
+
+    @property
+    def m(self) -> int:
+        """The number of locations."""
+        return self.posed.n_locations
+
+    @property
+    def flows(self) -> SquareMatrix:
+        return self._form.flows
+
+    @property
+    def distances(self) -> SquareMatrix:
+        return self._form.distances
+
+    @property
+    def linear(self) -> np.ndarray | None:
+        return self._form.linear
+
+    @property
+    def is_integer(self) -> bool:
+        return self._form.is_integer
+
+    @property
+    def limit(self) -> float:
+        """A bound on the absolute sum of a cost's terms, by these matrices."""
+        return self._form.goal_limit
+
+    @property
+    def pins(self) -> dict[int, int]:
+        return self.posed.fixed
+
+    @property
+    def rules(self) -> Rules | None:
+        return self.posed.rules
+
+    @property
+    def capacities(self) -> Capacities | None:
+        return self.posed.capacities
+
+    @property
+    def free(self) -> int:
+        """The number of locations among which the facilities without a pin can choose."""
+        return self.m - (0 if self.capacities else len(self.pins))
+
+    def cost(self, places: np.ndarray) -> Goal:
+        return self.cost_of_goal(self.posed.cost(places))
+
+    def cost_of_goal(self, goal: Goal) -> Goal:
+        return -goal if self.posed.maximize else goal
+
+    def goal(self, cost: Any) -> Goal:
+        """Return a cost or a bound in the user's terms, as one of Python's own numbers."""
+        return self.cost_of_goal(int(cost) if self.posed.is_integer else float(cost)) + 0
+
+    def guiding_cost(self, places: np.ndarray) -> Goal:
+        """Return the cost by this instance's matrices, with any penalty and shrunk number."""
+        return self._form.cost(places)
+
+    @functools.cached_property
+    def penalised(self) -> "Instance":
+        """The same with a linear cost on barred places, for a search that passes through them."""
+        return replace(self, _form=self._form.penalised())
+
+    @property
+    def unshrunk(self) -> "Instance":
+        return Instance.unshrunk_of(self.posed) if self.is_shrunk else self
+
+    def for_bounds(self, best: np.ndarray | None = None) -> list["Instance"]:
+        """Return the forms whose lower bounds hold. With `best`, only one that can prove it."""
+        if not (self.is_shrunk and self._is_relaxation):
+            return [self.unshrunk]
+        if best is None:
+            return [self, self.unshrunk]
+        return [self if np.isclose(self.guiding_cost(best), self.cost(best)) else self.unshrunk]
+
+    def random_places(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw an answer that keeps the pins, and gives each facility a location of its own."""
+        pinned, pins = (np.array(list(part), np.int64) for part in (self.pins, self.pins.values()))
+        facilities, spots = completed(pinned, self.n), completed(pins, self.m)
+        rng.shuffle(spots[len(pins) :])
+        return np.asarray(spots[: self.n][np.argsort(facilities)])
+
+    def repaired(self, places: np.ndarray) -> np.ndarray | None:
+        """Return `places` if it keeps every constraint, else a near answer that does, or None."""
+        if not self.posed.breach(places):
+            return places
+        if self.capacities:
+            places = places.copy()
+            places[list(self.pins)] = list(self.pins.values())
+        else:
+            places = self.rules.repaired(places) if self.rules else with_pins(places, self.pins)
+        return None if self.posed.breach(places) else places
+
+    def among(self, locations: np.ndarray) -> "Instance":
+        """Return the instance on some of the locations, which begin with those of an answer."""
+        linear = self.penalised.linear
+        return Instance.unshrunk_of(
+            Problem(
+                self.flows.table,
+                self.distances.between(locations, locations),
+                None if linear is None else linear[:, locations],
+                fixed={facility: facility for facility in self.pins},
+            )
+        )
+
+    def as_graph(self) -> "FlowGraph":
+        """Return the form for a search on sparse flows. Any rules are in it as penalties."""
+        from scipy.sparse import csr_array  # slow to import
+
+        exchanged, linear = is_exchanged(self.posed), self.penalised.linear
+        flows, space = (self.flows, self.distances)[:: -1 if exchanged else 1]
+        rows, columns, amounts = flows.entries
+        apart = rows != columns
+        edges = csr_array((amounts[apart] * 1.0, (rows[apart], columns[apart])), flows.shape)
+        singles = linear.T if exchanged and linear is not None else linear
+        own = [each.at(*[np.arange(each.n)] * 2).astype(np.float64) for each in (flows, space)]
+        if own[0].any() and np.ptp(own[1]):
+            singles = np.outer(*own) + (0 if singles is None else singles)
+        pins = {place: i for i, place in self.pins.items()} if exchanged else self.pins
+        return FlowGraph(edges, space, singles, pins, exchanged)
+
+
+class FlowGraph(NamedTuple):
+    """An instance as a graph to place in a space, whichever matrix the user gave first."""
+
+    edges: Any  # the flows without their diagonal, in CSR
+    space: SquareMatrix
+    singles: np.ndarray | None  # of each node at each location: the linear cost and the diagonals
+    pins: dict[int, int]
+    exchanged: bool  # the nodes are the instance's locations
+
+    def convert(self, places: np.ndarray) -> np.ndarray:
+        """Turn an answer to the instance into one to this graph, or the other way round."""
+        return np.argsort(places) if self.exchanged else places
+
+
+def completed(used: np.ndarray, n: int) -> np.ndarray:
+    """Return `used`, followed by the numbers below n that are not in it."""
+    free = np.ones(n, bool)
+    free[used] = False
+    return np.concatenate([used, np.flatnonzero(free)])
+
+
+def with_pins(places: np.ndarray, pins: dict[int, int]) -> np.ndarray:
+    """Return `places` after each pinned facility has changed places with its pin's holder."""
+    places = places.copy()
+    holders = np.full(max([places.max(), *pins.values()]) + 1, -1)
+    holders[places] = np.arange(len(places))
+    for facility, pin in pins.items():
+        other, left = holders[pin], places[facility]
+        if other >= 0:
+            places[other] = left
+        places[facility], holders[left], holders[pin] = pin, other, facility
+    return places

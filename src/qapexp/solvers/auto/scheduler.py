@@ -1,0 +1,139 @@
+"""Follows a plan in rounds, so that a run has a good answer whenever it is stopped.
+
+A method paces itself to its stint, and is at its best only when that ends. So each round is a whole
+search, four times as long as the one before, and the last takes three quarters of the budget.
+The rounds before the last are also the race: the leader gets most of each, and the others a trial.
+"""
+
+import math
+
+import numpy as np
+
+from qapexp.problem.problem import Goal
+from qapexp.records.trace import Role
+from qapexp.solvers.auto.plan import Entry, Plan
+from qapexp.solvers.core.measures import measures_of
+from qapexp.solvers.core.runner import Outcome, Runner
+from qapexp.solvers.core.searcher import Statistics
+from qapexp.solvers.methods import METHODS
+
+RACING = 0.25  # of the budget, by which all rounds but the last are over
+_FIRST_SECONDS, _FIRST_ITERATIONS = 0.03, 64  # of the first round, unless the budget is smaller
+_UNHURRIED = 8  # times its estimate, which a round must last for an opener to come before it
+_CLOSING = 0.05  # of a round, which a closer may be estimated to take
+
+
+class Scheduler:
+    def __init__(self, plan: Plan, runner: Runner) -> None:
+        self._runner, self._measures = runner, measures_of(runner.instance)
+        self._openers, self._closers = plan.entries("opener"), plan.entries("closer")
+        self._contenders = plan.entries("contender")
+        self._seconds = runner.stop.seconds or math.inf
+        self._standings: dict[str, Goal] = {}  # each contender's least cost by its own work
+        self._probing = 0.0  # seconds for openers that look for a pairing, and for trials
+
+    def run(self) -> None:
+        try:
+            for end in self._round_ends():
+                if self._runner.reason():
+                    break
+                if end == 1 or self._runner.progress < end / 2:  # or an opener has taken its time
+                    self._round(end)
+        finally:
+            if self._probing and self._runner.stop.seconds:
+                self._runner.statistics += Statistics({}, {"probe_seconds": self._probing})
+
+    def _round_ends(self) -> list[float]:
+        """Return the shares of the budget at which the rounds end."""
+        stop, shortest = self._runner.stop, 0.0
+        if stop.is_open_ended or stop.seconds == 0 or stop.iterations == 0:
+            return [1.0]
+        if stop.seconds:
+            quickest = min(map(self._estimate, self._contenders))
+            shortest = max(quickest / stop.seconds, min(_FIRST_SECONDS / stop.seconds, RACING))
+        if stop.iterations:
+            first = _FIRST_ITERATIONS / stop.iterations
+            shortest = max(shortest, min(first, RACING) if self._contenders[1:] else first)
+        ends = [1.0]
+        while RACING * ends[0] >= shortest:
+            ends.insert(0, RACING * ends[0])
+        return ends
+
+    def _round(self, end: float) -> None:
+        runner, is_last = self._runner, end == 1
+        seconds = (end - runner.progress) * self._seconds
+        for entry in list(self._openers):
+            if is_last or _UNHURRIED * self._estimate(entry) <= seconds:
+                self._open(entry)
+        if runner.reason():
+            return
+        closers = [e for e in self._closers if is_last or self._estimate(e) <= _CLOSING * seconds]
+        if not is_last:
+            self._race(end)
+        elif runner.stop.is_open_ended:
+            for entry in self._contenders:
+                self._give(entry, "main", 1)
+        else:
+            kept = sum(entry.share for entry in closers) if runner.stop.is_time_alone else 0
+            self._give(self._leader(self._able(seconds) or self._contenders), "main", 1 - kept)
+        for entry in closers:
+            until = 1 if is_last else runner.progress + entry.share
+            if runner.give(METHODS[entry.method], "main", min(1, until), counted=False).finished:
+                self._closers.remove(entry)
+
+    def _open(self, entry: Entry) -> None:
+        runner, began = self._runner, self._runner.seconds
+        self._openers.remove(entry)
+        outcome = self._give(entry, "opener", runner.progress + entry.share)
+        self._probing += (runner.seconds - began) * (entry.share < RACING)
+        if outcome.convinced:
+            del self._contenders[1:]
+            if not outcome.finished:
+                self._give(entry, "opener", 1)
+
+    def _race(self, end: float) -> None:
+        runner, length = self._runner, end - self._runner.progress
+        if length < end / 2 or not (able := self._able(length * self._seconds)):
+            return
+        leader = self._leader(able)
+        others = [
+            entry
+            for entry in able
+            if entry is not leader
+            and entry.trial
+            and self._estimate(entry) <= entry.trial * length * self._seconds
+        ]
+        until = end - length * sum(entry.trial for entry in others)
+        self._give(leader, "rival" if self._contenders[1:] else "main", until)
+        for entry in others:
+            began, until = runner.seconds, until + length * entry.trial
+            self._give(entry, "rival", until)
+            self._probing += (runner.seconds - began) * (entry is not able[0])
+
+    def _give(self, entry: Entry, role: Role, until: float) -> Outcome:
+        outcome = self._runner.give(METHODS[entry.method], role, min(1, until))
+        if outcome.best is not None:
+            self._standings[entry.method] = min(outcome.best, self._standing(entry))
+        return outcome
+
+    def _leader(self, able: list[Entry]) -> Entry:
+        """Return the favourite, unless a challenger is ahead of it by its margin."""
+        favourite, *challengers = able
+        if math.isinf(cost := self._standing(favourite)) or not challengers:
+            return favourite
+        instance = self._runner.instance
+        scale = abs(cost)
+        if any(entry.margin for entry in challengers):
+            random_cost = instance.cost(instance.random_places(np.random.default_rng(0)))
+            scale = min(scale, abs(random_cost - cost))
+        ahead = [e for e in challengers if self._standing(e) < cost - e.margin * scale]
+        return min(ahead, key=self._standing, default=favourite)
+
+    def _able(self, seconds: float) -> list[Entry]:
+        return [entry for entry in self._contenders if self._estimate(entry) <= seconds]
+
+    def _standing(self, entry: Entry) -> Goal:
+        return self._standings.get(entry.method, math.inf)
+
+    def _estimate(self, entry: Entry) -> float:
+        return METHODS[entry.method].estimate(self._measures)

@@ -1,0 +1,1 @@
+"""What every method stands on. docs/architecture.md shows how the parts fit."""

@@ -1,0 +1,36 @@
+"""The answer that a run has before any search, and that its result is never worse than."""
+
+import numpy as np
+
+from qapexp.errors import QapError
+from qapexp.host.compiling import compiling
+from qapexp.problem.instance import Instance
+from qapexp.solvers.core.searcher import Setting
+
+
+def first_answer(setting: Setting, initial: np.ndarray | None, seconds: float) -> np.ndarray | None:
+    """Return `initial` with any repairs, or else a random answer. None if none keeps everything."""
+    instance, rng = setting.instance, np.random.default_rng(setting.key)
+    if initial is not None and (places := instance.repaired(initial)) is not None:
+        return places
+    if not instance.capacities:
+        return instance.repaired(instance.random_places(rng))
+    with compiling("the search for capacities"):  # Numba is slow to import
+        from qapexp.solvers.capacitated.packing import first_packing
+    packing = first_packing(instance, rng, seconds)
+    return None if packing is None else instance.repaired(packing)
+
+
+def no_answer(instance: Instance, is_proved: bool = False) -> QapError:
+    """Return the error for a run without any answer that keeps every constraint."""
+    if not instance.capacities:
+        return QapError(
+            "The search found no answer that keeps every constraint. Give it more time."
+        )
+    total, held = instance.capacities.sizes.sum(), instance.capacities.capacity.sum()
+    doubt = "it proved that there is none" if is_proved else "there may be none"
+    return QapError(
+        f"The search found no packing that keeps every capacity{' and rule' * bool(instance.rules)}"
+        f", and {doubt}. The sizes add up to {total:,.12g}, and the capacities to {held:,.12g}. "
+        f"Raise a capacity{'' if is_proved else ', or give the search more time'}."
+    )

@@ -1,0 +1,77 @@
+"""What the catalogue knows of a method before it runs."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from qapexp.host.compiling import compiling
+from qapexp.problem.instance import Instance
+from qapexp.solvers.core.measures import Measures
+from qapexp.solvers.core.searcher import Searcher, Setting, Statistics
+
+if TYPE_CHECKING:
+    from qapexp.solvers.core.runner import Runner
+
+Start = Callable[[Setting, np.random.Generator], Searcher]
+ON_PERMUTATIONS = frozenset({"pins", "rules"})
+
+
+class Driver(Protocol):
+    """Whatever `solve` can be asked for: one method, `auto`, or the user's own code."""
+
+    @property
+    def heeds(self) -> tuple[str, ...] | None:
+        """The sections of the config that it reads, or None if that is unknown."""
+
+    def unkept(self, instance: Instance) -> list[str]:
+        """Return the kinds of the instance's constraints that it cannot keep."""
+
+    def check(self, setting: Setting) -> None:
+        """Refuse a run that cannot work or cannot fit, before anything is allocated."""
+
+    def drive(self, runner: "Runner") -> None:
+        """Spend the runner's budget."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to search. It can be a solver by itself, or a part of `auto`'s plan."""
+
+    name: str
+    purpose: str  # as a plan prints it
+    start: Start
+    keeps: frozenset[str] = ON_PERMUTATIONS  # kinds of constraint
+    estimate: Callable[[Measures], float] = lambda measures: 0.0  # the least seconds of any use
+    check: Callable[[Setting], None] = lambda setting: None
+    heeds: tuple[str, ...] = ()
+    needs_seconds: bool = False  # it has no iterations to pace itself by
+    draws_own_start: bool = False  # so the run's start must not enter its curve or its result
+    replays: Callable[[Instance], bool] = lambda instance: True  # unless its threads race
+
+    def unkept(self, instance: Instance) -> list[str]:
+        return [each.kind for each in instance.posed.constraints if each.kind not in self.keeps]
+
+    def drive(self, runner: "Runner") -> None:
+        runner.give(self)
+
+    def run(self, task: Any) -> Statistics:
+        """Run within a solver that was written for the released `Task`."""
+        return task.monitor.hand_to(self)
+
+
+def imported(path: str, what: str | None = None) -> Start:
+    """Return the searcher class at `package.module.Class`, to be imported when a run needs it.
+
+    Numba and SciPy are slow to import. That counts as compiling, which `what` explains.
+    """
+
+    def start(setting: Setting, rng: np.random.Generator) -> Searcher:
+        module, _, name = f"qapexp.solvers.{path}".rpartition(".")
+        with compiling(what):
+            searcher = getattr(importlib.import_module(module), name)
+        return searcher(setting, rng)
+
+    return start

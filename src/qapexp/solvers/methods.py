@@ -1,0 +1,155 @@
+"""Every built-in method. An entry here is all that one needs to be run, recorded and tested."""
+
+import numpy as np
+
+from qapexp.solvers import estimates, memory
+from qapexp.solvers.core.method import ON_PERMUTATIONS, Method, imported
+from qapexp.solvers.core.searcher import Searcher, Setting
+from qapexp.solvers.exact.solver import Exact, require_reach
+from qapexp.solvers.pso.solver import ParticleSwarm
+from qapexp.solvers.search.hybrid import Hybrid
+from qapexp.solvers.search.tabu import Tabu
+from qapexp.solvers.search.tempering import Tempering
+
+_FLIGHT = ("coefficients", "sv", "sx")
+_SHARING = ON_PERMUTATIONS | {"capacities"}
+_RELAXATION, _MULTILEVEL = "the relaxation", "the multilevel search"
+
+
+def _multilevel(setting: Setting, rng: np.random.Generator) -> Searcher:
+    shared = setting.instance.capacities
+    path = "capacitated.cycles.Cycles" if shared else "multilevel.search.Multilevel"
+    return imported(path, _MULTILEVEL)(setting, rng)
+
+
+_SOLVERS = [
+    Method(
+        "pso",
+        "the paper's particle swarm",
+        ParticleSwarm,
+        check=memory.for_swarm,
+        heeds=("swarm", "baseline", *_FLIGHT),
+        draws_own_start=True,
+    ),
+    Method(
+        "tabu", "robust tabu searches", Tabu, check=memory.for_replicas, heeds=("search.replicas",)
+    ),
+    Method(
+        "tempering",
+        "Metropolis sweeps on a ladder of temperatures",
+        Tempering,
+        check=memory.for_replicas,
+        heeds=("search.replicas",),
+    ),
+    Method(
+        "hybrid",
+        "tabu searches, which the swarm recombines",
+        Hybrid,
+        estimate=estimates.hybrid,
+        check=memory.for_replicas,
+        heeds=("search", *_FLIGHT),
+    ),
+    Method(
+        "relax",
+        "lays one graph over the other",
+        imported("relax.solver.Relax", _RELAXATION),
+        check=memory.for_relaxation,
+    ),
+    Method(
+        "multilevel",
+        "lays the flows out coarsely, and anneals by short moves",
+        _multilevel,
+        keeps=_SHARING,
+        estimate=estimates.multilevel,
+        check=memory.for_multilevel,
+        replays=lambda instance: not instance.capacities,
+    ),
+    Method(
+        "annealing",
+        "reheats the members of a population, and cools them by shifts and swaps",
+        imported("capacitated.dense.Annealing", "the search for capacities"),
+        keeps=_SHARING,
+        estimate=estimates.annealing,
+        check=memory.for_annealing,
+        replays=lambda instance: False,
+    ),
+    Method(
+        "exact",
+        "branch and bound",
+        Exact,
+        check=require_reach,
+        heeds=("search",),
+        replays=lambda instance: False,
+    ),
+]
+_PARTS_OF_AUTO = [
+    Method(
+        "linear start",
+        "the best assignment by the linear cost alone",
+        imported("auto.linear_start.LinearStart"),
+    ),
+    Method(
+        "greedy start",
+        "puts one facility after another beside those that it has flows with",
+        imported("auto.greedy.GreedyStart"),
+        estimate=estimates.greedy,
+    ),
+    Method(
+        "probe",
+        "a quick relaxation, to see whether one matrix is a shuffled copy of the other",
+        imported("relax.solver.Probe", _RELAXATION),
+        estimate=estimates.probe,
+    ),
+    Method(
+        "nearest pairs",
+        "a try at putting every flow on one of the shortest ways",
+        imported("relax.solver.NearestPairs", _RELAXATION),
+        estimate=estimates.probe,
+    ),
+    Method(
+        "relaxation",
+        "lays one graph over the other, in several ways until one convinces",
+        imported("relax.solver.FirstAttempts", _RELAXATION),
+        check=memory.for_relaxation,
+    ),
+    Method(
+        "more attempts",
+        "of the relaxation, from new starts and with longer annealing",
+        imported("relax.solver.MoreAttempts", _RELAXATION),
+        estimate=estimates.attempt,
+    ),
+    Method(
+        "shortlist",
+        "the hybrid, on a shortlist of the locations",
+        imported("auto.shortlist.Shortlist"),
+        estimate=estimates.shortlist,
+    ),
+    Method(
+        "cooling",
+        "one long annealing on each core",
+        imported("search.cooling.Cooling"),
+        estimate=estimates.cooling,
+        check=memory.for_replicas,
+        needs_seconds=True,
+    ),
+    Method(
+        "rebuilding",
+        "lifts clusters of facilities, and puts them back elsewhere",
+        imported("rebuilding.search.Rebuilding", "the search for sparse flows"),
+        estimate=estimates.rebuilding,
+        needs_seconds=True,
+    ),
+    Method(
+        "descent",
+        "all swaps and moves that gain",
+        imported("auto.descent.Descent"),
+        estimate=estimates.descent,
+    ),
+    Method(
+        "proof",
+        "branch and bound, if it looks within reach",
+        imported("auto.proof.ProofAttempt"),
+    ),
+]
+METHODS = {method.name: method for method in (*_SOLVERS, *_PARTS_OF_AUTO)}
+SOLVER_NAMES = [method.name for method in _SOLVERS]
