@@ -9,7 +9,7 @@ from helpers import ROOT
 SOURCE = ROOT / "src/qapexp"
 # Each may import only those before it.
 LAYERS = ["errors", "version", "moved", "host", "problem", "reading", "opencl", "records"]
-LAYERS += ["drawing", "handout", "solvers", "tracking", "report", "experiment", "cli"]
+LAYERS += ["drawing", "handout", "solvers", "released", "tracking", "report", "experiment", "cli"]
 
 
 def files(layer):

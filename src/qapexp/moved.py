@@ -21,7 +21,7 @@ _ADAPTED = """
 """
 # Each released module, and the modules that hold its content now.
 MOVED = {
-    **dict.fromkeys(_ADAPTED.split(), "solvers.released solvers.core.searcher"),
+    **dict.fromkeys(_ADAPTED.split(), "released solvers.core"),
     **_all_into("", "host.", "caches compiling cores files signals terminal"),
     **_all_into("solvers.", "host.", "jit threads"),
     **_all_into("problem.", "reading.", "assembly best_known load qaplib solution"),
@@ -61,7 +61,7 @@ MOVED = {
     "report.style": "drawing.style",
     "solvers.attempt": "solvers.core.runner",
     "solvers.auto.estimates": "solvers.estimates",
-    "solvers.auto.measures": "solvers.core.measures",
+    "solvers.auto.measures": "problem.measures",
     "solvers.auto.planner": "solvers.auto.policy",
     "solvers.auto.shifts": "solvers.auto.greedy",
     "solvers.auto.steps": "solvers.auto.scheduler",
@@ -70,10 +70,12 @@ MOVED = {
     "solvers.capacitated.solver": "solvers.capacitated.evolution",
     "solvers.execution": "solvers.core.runner",
     "solvers.multilevel.solver": "solvers.multilevel.search",
+    "solvers.own.child": "host.child",
+    "solvers.own.sources": "experiment.own_sources",
     "solvers.request": "solvers.core.searcher",
     "solvers.search.annealing": "solvers.search.cooling",
     "solvers.exact.assignment": "solvers.exact.assignment",
-    "solvers.exact.solver": "solvers.released solvers.exact.limits",
+    "solvers.exact.solver": "released solvers.exact.limits",
     "solvers.multilevel.sectioning": "solvers.graph.recursive_partition",
     "solvers.multilevel.spreading": "solvers.graph.layout_steps",
     "solvers.multilevel.surveying": "solvers.graph.embedding",

@@ -15,8 +15,8 @@ from qapexp.solvers.auto import linear_start
 from qapexp.solvers.auto.descent import descend
 from qapexp.solvers.auto.plan import Entry, Plan
 from qapexp.solvers.auto.policy import make_plan
+from qapexp.solvers.core import Searcher, Step
 from qapexp.solvers.core.method import Method
-from qapexp.solvers.core.searcher import Searcher, Step
 from qapexp.solvers.methods import METHODS
 from qapexp.solvers.stop import Stop
 

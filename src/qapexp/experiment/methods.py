@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qapexp.errors import QapError
+from qapexp.experiment.own_sources import files_digest, find_source, load_function
 from qapexp.records.config import SOURCE, Config, SolverConfig, SvConfig, SxConfig
 from qapexp.solvers.own.function import Function
 from qapexp.solvers.own.program import Program
-from qapexp.solvers.own.sources import files_digest, find_source, load_function
 
 
 class Chosen(NamedTuple):

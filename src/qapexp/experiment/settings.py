@@ -21,7 +21,7 @@ from qapexp.solvers.catalogue import (
     stop_for,
     with_layout,
 )
-from qapexp.solvers.core.searcher import Setting
+from qapexp.solvers.core import Setting
 from qapexp.solvers.own.function import Function
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.settings import Search

@@ -11,9 +11,9 @@ from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.auto.policy import make_plan
 from qapexp.solvers.auto.scheduler import Scheduler
+from qapexp.solvers.core import Setting, Statistics
 from qapexp.solvers.core.method import Driver
 from qapexp.solvers.core.runner import Runner
-from qapexp.solvers.core.searcher import Setting, Statistics
 from qapexp.solvers.methods import METHODS, SOLVER_NAMES
 from qapexp.solvers.own.function import Function, OwnSolver, require_signature
 from qapexp.solvers.own.program import Program

@@ -3,7 +3,7 @@
 They come from the measures and never from a clock, so a problem and a budget have one plan.
 """
 
-from qapexp.solvers.core.measures import Measures
+from qapexp.problem.measures import Measures
 
 PROPOSAL = 4e-9  # to judge one swap by Metropolis's rule
 _CELL = 1.1e-10  # to update one cell of a search's tables, in 32 bits

@@ -9,7 +9,7 @@ from qapexp.opencl.runtime import padded
 from qapexp.problem.instance import Instance
 from qapexp.problem.matrix import MAX_SIZE
 from qapexp.problem.storage import Dense
-from qapexp.solvers.core.searcher import Setting
+from qapexp.solvers.core import Setting
 from qapexp.solvers.pso.state import swarm_bytes
 from qapexp.solvers.search.device import require_memory
 

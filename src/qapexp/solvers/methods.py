@@ -3,8 +3,8 @@
 import numpy as np
 
 from qapexp.solvers import estimates, memory
+from qapexp.solvers.core import Searcher, Setting
 from qapexp.solvers.core.method import ON_PERMUTATIONS, Method, imported
-from qapexp.solvers.core.searcher import Searcher, Setting
 from qapexp.solvers.exact.solver import Exact, require_reach
 from qapexp.solvers.pso.solver import ParticleSwarm
 from qapexp.solvers.search.hybrid import Hybrid

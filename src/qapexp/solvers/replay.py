@@ -6,9 +6,9 @@ from typing import Protocol
 from qapexp.errors import QapError
 from qapexp.problem.instance import Instance
 from qapexp.records.trace import Trace
+from qapexp.solvers.core import Setting
 from qapexp.solvers.core.method import Driver
 from qapexp.solvers.core.runner import Runner
-from qapexp.solvers.core.searcher import Setting
 from qapexp.solvers.methods import METHODS
 
 

@@ -28,9 +28,9 @@ from qapexp.solvers.catalogue import (
     stop_for,
     with_layout,
 )
+from qapexp.solvers.core import Setting
 from qapexp.solvers.core.first_answer import no_answer
 from qapexp.solvers.core.runner import Runner
-from qapexp.solvers.core.searcher import Setting
 from qapexp.solvers.own.function import Function, name_of
 from qapexp.solvers.own.program import Program
 from qapexp.solvers.progress import ends_only_the_run, showing

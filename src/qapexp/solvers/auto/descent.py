@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qapexp.problem.instance import FlowGraph, Instance
-from qapexp.solvers.core.searcher import Allowance, Searcher, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Searcher, Starts, Step, Steps
 
 _SURE = 1e-12  # of a facility's largest cost, below which a gain may be a rounding error
 

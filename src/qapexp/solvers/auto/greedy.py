@@ -4,7 +4,7 @@ import numpy as np
 
 from qapexp.host.stopping import may_stop
 from qapexp.problem.instance import FlowGraph, Instance
-from qapexp.solvers.core.searcher import Allowance, Searcher, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Searcher, Starts, Step, Steps
 
 _MOST_SWEEPS = 20
 _SURVEYED_CELLS = 4 * 10**6  # of the distances, in the search for close-knit locations

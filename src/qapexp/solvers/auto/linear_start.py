@@ -6,7 +6,7 @@ from qapexp.host.compiling import compiling
 from qapexp.host.stopping import may_stop
 from qapexp.problem.instance import Instance, completed
 from qapexp.problem.model import unfolded
-from qapexp.solvers.core.searcher import Allowance, Searcher, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Searcher, Starts, Step, Steps
 
 _SURELY_QUICK = 10**8  # n² m, for a linear assignment at its worst
 _SCATTERED = 0.5  # of the facilities have favourites that differ, if the assignment is quick too

@@ -12,6 +12,7 @@ if not TYPE_CHECKING:  # for pickles of released plans
 # An opener runs once, to find a start for the others. Contenders race each other in rounds.
 # A closer works on the best answer after a round.
 Part = Literal["opener", "contender", "closer"]
+RACING = 0.25  # of the budget, by which all rounds but the last are over
 
 
 @dataclass(frozen=True)
@@ -19,8 +20,8 @@ class Entry:
     """One method's part in a plan."""
 
     method: str
-    share: float = 1.0  # of a time budget, at most
     part: Part = "contender"
+    share: float = 1.0  # of a time budget, at most
     trial: float = 0.0  # the share of a round that a contender gets while another leads
     margin: float = 0.0  # of the favourite's gain, by which it must be ahead to take the lead
 

@@ -3,7 +3,7 @@
 import math
 
 from qapexp.host.compiling import NotCompiled, cached_only
-from qapexp.solvers.core.searcher import Allowance, Searcher, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Searcher, Starts, Step, Steps
 from qapexp.solvers.exact.limits import MOST_FREE, WORK_A_SECOND, least_work
 from qapexp.solvers.exact.solver import start_proof
 from qapexp.solvers.stop import Expired, Stop

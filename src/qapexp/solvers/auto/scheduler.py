@@ -9,15 +9,14 @@ import math
 
 import numpy as np
 
+from qapexp.problem.measures import measures_of
 from qapexp.problem.problem import Goal
 from qapexp.records.trace import Role
-from qapexp.solvers.auto.plan import Entry, Plan
-from qapexp.solvers.core.measures import measures_of
+from qapexp.solvers.auto.plan import RACING, Entry, Plan
+from qapexp.solvers.core import Statistics
 from qapexp.solvers.core.runner import Outcome, Runner
-from qapexp.solvers.core.searcher import Statistics
 from qapexp.solvers.methods import METHODS
 
-RACING = 0.25  # of the budget, by which all rounds but the last are over
 _FIRST_SECONDS, _FIRST_ITERATIONS = 0.03, 64  # of the first round, unless the budget is smaller
 _UNHURRIED = 8  # times its estimate, which a round must last for an opener to come before it
 _CLOSING = 0.05  # of a round, which a closer may be estimated to take

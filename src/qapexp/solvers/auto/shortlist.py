@@ -13,7 +13,7 @@ import numpy as np
 
 from qapexp.problem.problem import Goal
 from qapexp.solvers.auto.greedy import GreedyLayout, close_knit
-from qapexp.solvers.core.searcher import Allowance, Searcher, Setting, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, Step, Steps
 from qapexp.solvers.search.hybrid import Hybrid, default_generations
 from qapexp.solvers.stop import Expired, Stop
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qapexp.solvers.core.searcher import Allowance, Stages
+from qapexp.solvers.core import Allowance, Stages
 
 ON_THE_CALLER = -1.0  # to yield, if the next step must run on the thread that called `solve`
 

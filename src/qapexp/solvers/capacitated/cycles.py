@@ -17,7 +17,7 @@ from qapexp.solvers.capacitated.machine import Machine
 from qapexp.solvers.capacitated.packing import pack
 from qapexp.solvers.capacitated.refinement import Refinement, entered
 from qapexp.solvers.capacitated.starts import FounderStarts
-from qapexp.solvers.core.searcher import Allowance, Setting, Stages, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Setting, Stages, Starts, Step, Steps
 from qapexp.solvers.graph.placement import Net
 from qapexp.solvers.graph.space import NO_TABLE, space_of
 

@@ -21,7 +21,7 @@ from qapexp.solvers.capacitated.dense_moves import (
 )
 from qapexp.solvers.capacitated.evolution import Evolution
 from qapexp.solvers.capacitated.room import new_seed
-from qapexp.solvers.core.searcher import Setting
+from qapexp.solvers.core import Setting
 from qapexp.solvers.graph.space import nearest_in
 
 Array = np.ndarray

@@ -13,7 +13,7 @@ from qapexp.solvers.capacitated.breeding import ON_THE_CALLER, Birth, ChildReque
 from qapexp.solvers.capacitated.costs import Costs
 from qapexp.solvers.capacitated.population import Population
 from qapexp.solvers.capacitated.room import Room
-from qapexp.solvers.core.searcher import (
+from qapexp.solvers.core import (
     Allowance,
     Searcher,
     Setting,

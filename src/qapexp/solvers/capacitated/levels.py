@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from qapexp.host.jit import lean_jit
 from qapexp.solvers.capacitated.room import Room, new_seed, pick
-from qapexp.solvers.core.searcher import Stages
+from qapexp.solvers.core import Stages
 from qapexp.solvers.graph.placement import Net
 from qapexp.solvers.xorshift import shuffled
 

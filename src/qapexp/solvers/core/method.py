@@ -9,7 +9,7 @@ import numpy as np
 
 from qapexp.host.compiling import compiling
 from qapexp.problem.instance import Instance
-from qapexp.solvers.core.measures import Measures
+from qapexp.problem.measures import Measures
 from qapexp.solvers.core.searcher import Searcher, Setting, Statistics
 
 if TYPE_CHECKING:

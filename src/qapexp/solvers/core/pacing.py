@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 
 from qapexp.records.trace import Slice
-from qapexp.solvers.core.searcher import Allowance
+from qapexp.solvers.core.steps import Allowance
 
 # Searchers return to the host this often, so Ctrl-C answers and display GPUs are not reset.
 STEP_SECONDS = 0.02

@@ -17,16 +17,8 @@ from qapexp.solvers.core.first_answer import first_answer
 from qapexp.solvers.core.method import Driver, Method
 from qapexp.solvers.core.pacing import STEP_SECONDS, Pacer, replayed
 from qapexp.solvers.core.pool import Candidate, Pool
-from qapexp.solvers.core.searcher import (
-    Allowance,
-    Searcher,
-    Setting,
-    Starts,
-    Statistics,
-    Step,
-    Steps,
-    last_step,
-)
+from qapexp.solvers.core.searcher import Searcher, Setting, Starts, Statistics
+from qapexp.solvers.core.steps import Allowance, Step, Steps, last_step
 from qapexp.solvers.stop import Callback, Expired
 
 _CLOSE = 1.03  # the ratio of two times that a plot cannot tell apart

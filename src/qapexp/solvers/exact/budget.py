@@ -9,7 +9,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING
 
 from qapexp.host.compiling import compiling
-from qapexp.solvers.core.searcher import Allowance, Searcher, Step, Steps
+from qapexp.solvers.core import Allowance, Searcher, Step, Steps
 from qapexp.solvers.exact.limits import (
     MOST_FREE,
     ROUND_SECONDS,

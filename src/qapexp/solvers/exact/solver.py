@@ -11,7 +11,7 @@ from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
 from qapexp.moved import forwarding
 from qapexp.solvers import memory
-from qapexp.solvers.core.searcher import (
+from qapexp.solvers.core import (
     Allowance,
     Searcher,
     Setting,

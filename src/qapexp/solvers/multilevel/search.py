@@ -13,7 +13,7 @@ import numpy as np
 
 from qapexp.host.cores import thread_count
 from qapexp.problem.problem import Goal
-from qapexp.solvers.core.searcher import Allowance, Searcher, Setting, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, Step, Steps
 from qapexp.solvers.graph.layout_start import STYLES, LayoutStart
 from qapexp.solvers.graph.placement import Placement, build_placement
 from qapexp.solvers.graph.recursive_partition import partition

@@ -13,8 +13,8 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Goal, Problem
+from qapexp.solvers.core import Setting, Statistics
 from qapexp.solvers.core.runner import Runner
-from qapexp.solvers.core.searcher import Setting, Statistics
 from qapexp.solvers.stop import Expired
 
 Function = Callable[..., Any]

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from qapexp.errors import QapError
+from qapexp.host.child import Child
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Problem
 from qapexp.solvers.core.runner import Runner
-from qapexp.solvers.own.child import Child
 from qapexp.solvers.own.function import Run
 from qapexp.solvers.stop import Stop
 

@@ -1,6 +1,6 @@
 """The stages' times in a fused run, from some iterations that run stage by stage."""
 
-from qapexp.solvers.core.searcher import Statistics
+from qapexp.solvers.core import Statistics
 from qapexp.solvers.pso.settings import STAGES
 
 # At least so many iterations and cells of V lie between samples, which then cost about 1%.

@@ -12,7 +12,7 @@ from qapexp.host.stopping import stopping_by
 from qapexp.opencl.devices import Device
 from qapexp.problem.instance import Instance
 from qapexp.problem.model import Model, fits_exactly
-from qapexp.solvers.core.searcher import (
+from qapexp.solvers.core import (
     Allowance,
     Searcher,
     Setting,

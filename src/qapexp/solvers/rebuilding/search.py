@@ -10,7 +10,7 @@ import numpy as np
 from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
 from qapexp.host.threads import side_by_side
-from qapexp.solvers.core.searcher import Allowance, Setting, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Setting, Starts, Step, Steps
 from qapexp.solvers.estimates import rebuilding_move
 from qapexp.solvers.rebuilding import moves
 from qapexp.solvers.rebuilding.tables import (

@@ -9,7 +9,7 @@ import scipy.optimize  # noqa: F401  # the rounding needs it, and it is slow to 
 
 from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
-from qapexp.solvers.core.searcher import Allowance, Searcher, Setting, Statistics, Step, Steps
+from qapexp.solvers.core import Allowance, Searcher, Setting, Statistics, Step, Steps
 from qapexp.solvers.relax import schedule
 from qapexp.solvers.relax.device import DeviceRelaxation
 from qapexp.solvers.relax.host import HostRelaxation

@@ -7,7 +7,7 @@ import numpy as np
 from qapexp.opencl.devices import sequential_device
 from qapexp.problem.instance import Instance
 from qapexp.solvers.auto.nearest_pairs import patterns
-from qapexp.solvers.core.searcher import Allowance, Searcher, Setting, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, Step, Steps
 from qapexp.solvers.relax.matcher import Matcher
 from qapexp.solvers.relax.schedule import BALANCED
 from qapexp.solvers.search.recipes import are_clustered

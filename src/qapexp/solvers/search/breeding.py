@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.solvers.core.searcher import Setting, Stages, Statistics
+from qapexp.solvers.core import Setting, Stages, Statistics
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.pso.solver import open_swarm
 from qapexp.solvers.search.crossing import cohesive_cross, exchange_blocks

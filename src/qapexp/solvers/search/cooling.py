@@ -9,7 +9,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from qapexp.solvers.core.searcher import Allowance, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Starts, Step, Steps
 from qapexp.solvers.search.table_searcher import ReplicaSearcher
 
 _PROPOSALS = 50_000  # at each temperature, at least, so that a launch is not mostly overhead

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.solvers.core.searcher import Allowance, Setting, Starts, Statistics, Step, Steps
+from qapexp.solvers.core import Allowance, Setting, Starts, Statistics, Step, Steps
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.breeding import Recombiner
 from qapexp.solvers.search.clusters import find_clusters

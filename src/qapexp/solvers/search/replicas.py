@@ -9,7 +9,7 @@ from qapexp.host.compiling import compiling
 from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import LANES, padded
 from qapexp.solvers import estimates
-from qapexp.solvers.core.searcher import Allowance, Statistics, Step, Steps
+from qapexp.solvers.core import Allowance, Statistics, Step, Steps
 from qapexp.solvers.search.device import DeviceReplicas, require_memory
 from qapexp.solvers.search.terms import REPLICA, Terms
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qapexp.solvers.core.searcher import (
+from qapexp.solvers.core import (
     Allowance,
     Searcher,
     Setting,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qapexp.solvers.core.searcher import Allowance, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Starts, Step, Steps
 from qapexp.solvers.search.table_searcher import ReplicaSearcher
 
 

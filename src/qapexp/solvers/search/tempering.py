@@ -5,7 +5,7 @@ An iteration is a few Metropolis sweeps of every replica, then an exchange of te
 
 import numpy as np
 
-from qapexp.solvers.core.searcher import Allowance, Starts, Steps
+from qapexp.solvers.core import Allowance, Starts, Steps
 from qapexp.solvers.search.table_searcher import ReplicaSearcher
 
 MELT = 0.25  # the hottest rung sits this far from the best cost toward a random one

@@ -20,9 +20,9 @@ from qapexp.solvers import memory
 from qapexp.solvers.auto.plan import Entry
 from qapexp.solvers.auto.policy import make_plan
 from qapexp.solvers.catalogue import Auto
+from qapexp.solvers.core import Setting, Statistics, Steps
 from qapexp.solvers.core.method import ON_PERMUTATIONS, Driver
 from qapexp.solvers.core.runner import Runner
-from qapexp.solvers.core.searcher import Setting, Statistics, Steps
 from qapexp.solvers.methods import METHODS
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search import table_searcher

@@ -1,0 +1,138 @@
+"""The questions that `auto`'s policy asks of an instance and its budget."""
+
+import math
+
+from qapexp.problem.instance import Instance
+from qapexp.problem.matrix import MAX_SIZE
+from qapexp.problem.measures import FEW_FLOWS, PLACEMENT_FROM, measures_of
+from qapexp.problem.storage import Sparse
+from qapexp.solvers import estimates
+from qapexp.solvers.auto.nearest_pairs import patterns
+from qapexp.solvers.auto.plan import RACING
+from qapexp.solvers.methods import METHODS
+from qapexp.solvers.search.recipes import are_clustered
+from qapexp.solvers.stop import Stop
+
+_TINY = 40  # free locations, up to which the hybrid finds any planted matching by itself
+QUICK = 64  # and up to which no other method on full tables is ever ahead of it
+SMALL = 200  # and up to which it improves on the relaxation's answers
+_TABLES_SLOW = 1000  # locations, above which a run without a time budget avoids tables if it can
+_SPARES_FROM = 100  # locations; below, the hybrid does as well on all of them
+_MOST_SHORTLISTED, _SHORTLIST_CELLS = 500, 10**7  # n, and n m, of which it holds some tables
+_REBUILT, _MOST_REBUILT = 0.15, 600  # the share of pairs with a flow, and the free locations
+_PROBE = 0.055  # of the time. With the cooling's trials, that stays below a tenth
+_LEADING = 0.45  # of the time, which a quick cooling may take if that is the favourite
+COOLING_TRIAL = 0.16  # of a round
+
+
+class Case:
+    def __init__(self, instance: Instance, stop: Stop) -> None:
+        self.instance, self.stop, self.measures = instance, stop, measures_of(instance)
+        self.seconds = math.inf if stop.seconds is None else stop.seconds
+        self.size, self.free = self.measures.size, self.measures.free
+
+    def fits(self, method: str, share: float) -> bool:
+        """Whether the method is of use with that share of the budget."""
+        is_paced = self.stop.is_time_alone or not METHODS[method].needs_seconds
+        return is_paced and METHODS[method].estimate(self.measures) <= share * self.seconds
+
+    def suits_dense_annealing(self) -> bool:
+        """Under capacities, a move costs the dense search O(m), and the sparse one O(degree)."""
+        measures, n = self.measures, self.measures.facilities
+        is_sparse = measures.density <= FEW_FLOWS and n > _TINY
+        is_empty = measures.locations > max(_SPARES_FROM, 2 * n)
+        is_small_and_one_way = self.size <= _TABLES_SLOW and measures.one_way
+        return self.size <= MAX_SIZE and (is_small_and_one_way or not (is_sparse or is_empty))
+
+    def may_suit_dense_annealing(self) -> bool:
+        """The dense search is better with a linear cost, if there is time for its tables."""
+        has_cause = self.instance.linear is not None and self.fits("annealing", 1)
+        return self.size <= _TABLES_SLOW or (has_cause and self.size <= MAX_SIZE)
+
+    def is_tiny(self) -> bool:
+        is_quick = estimates.tables(self.measures) <= max(0.1, 0.3 * self.seconds)
+        return self.free <= _TINY and self.size <= MAX_SIZE and is_quick
+
+    def is_two_graphs(self) -> bool:
+        is_huge_graph = self.size > MAX_SIZE and isinstance(self.instance.distances, Sparse)
+        return self.measures.two_graphs or is_huge_graph
+
+    def is_placement(self, least_pull: float) -> bool:
+        """The multilevel search ignores the flows' directions, so they must matter little."""
+        measures = self.measures
+        size = measures.facilities if self.has_many_spares() else measures.locations
+        has_geometry = measures.geometric and not measures.lopsided
+        return size > PLACEMENT_FROM and has_geometry and measures.pull > least_pull
+
+    def has_many_spares(self) -> bool:
+        n, m = self.measures.facilities, self.measures.locations
+        return m > max(_SPARES_FROM, 2 * n) and n <= _MOST_SHORTLISTED and n * m <= _SHORTLIST_CELLS
+
+    def tables_fit(self) -> bool:
+        """The worse the multilevel search does on a kind of problem, the longer they may take."""
+        measures, m = self.measures, self.measures.locations
+        if m > MAX_SIZE:
+            return False
+        if self.stop.seconds is None:
+            is_sparse = measures.few_flows and not measures.lopsided
+            return m <= _TABLES_SLOW or not (is_sparse or m > 2 * measures.facilities)
+        if m <= PLACEMENT_FROM or self.fits("cooling", _LEADING):
+            return True
+        if measures.geometric and not measures.lopsided:
+            return estimates.tabu_descent(measures) <= 0.8 * self.seconds
+        if measures.few_flows and not measures.lopsided:
+            return not measures.wide and estimates.tables(measures) <= _LEADING * self.seconds
+        return estimates.tables(measures) <= 0.7 * self.seconds
+
+    def is_too_short_to_evolve(self) -> bool:
+        """Only the hybrid moves whole clusters, so a clustered problem gets it however short."""
+        is_short = estimates.evolution(self.measures) > self.seconds and self.free > QUICK
+        no_race = self.fits("cooling", _LEADING) and not self.fits(
+            "cooling", RACING * COOLING_TRIAL
+        )
+        tables = self.instance.flows, self.instance.distances
+        return is_short and no_race and not are_clustered(*(each.table for each in tables))
+
+    def probe_share(self) -> float:
+        measures = self.measures
+        if not measures.alike or self.size > MAX_SIZE:
+            return 0
+        if self.fits("probe", _PROBE):
+            return _PROBE
+        # Posed as a matching, a copy is likely. If there is none, the answer is still a good start.
+        is_worth_more = measures.seeks_overlap and self.free > SMALL and self.fits("probe", 0.7)
+        return is_worth_more and round(1.3 * estimates.probe(measures) / self.seconds, 2)
+
+    def nearest_pairs_share(self) -> float:
+        is_cheap = self.fits("nearest pairs", _PROBE) and self.size <= _TABLES_SLOW
+        return _PROBE * bool(is_cheap and not self.probe_share() and patterns(self.instance))
+
+    def descent_share(self) -> float:
+        seconds = estimates.descent(self.measures)
+        is_cheap = seconds <= min(0.05 * self.seconds, 0.3)
+        return is_cheap and (
+            max(1e-4, round(seconds / self.seconds, 4)) if self.stop.seconds else 1
+        )
+
+    def may_rebuild(self) -> bool:
+        measures = self.measures
+        return measures.density <= _REBUILT and measures.pull > 0.9 and self.free <= _MOST_REBUILT
+
+    def may_cool(self) -> bool:
+        return self.free > QUICK and self.size <= MAX_SIZE
+
+    def has_spares_anywhere(self) -> bool:
+        """Without geometry, the best locations need not be near those of a greedy layout."""
+        can_cool = self.may_cool() and self.fits("cooling", _LEADING)
+        return self.has_many_spares() and not self.measures.geometric and can_cool
+
+    def has_slow_tables(self) -> bool:
+        """Whether the first rounds of a long run are over before any table could be made."""
+        return self.stop.is_time_alone and 2 < estimates.tables(self.measures) < self.seconds / 50
+
+    def relaxation_share(self) -> float:
+        return 0.5 if self.size <= SMALL or self.fits("cooling", RACING * COOLING_TRIAL) else 1
+
+    def greedy_share(self) -> float:
+        is_needed = self.measures.lopsided and self.measures.few_flows and self.size <= MAX_SIZE
+        return 0.5 * (is_needed and self.fits("greedy start", 0.3))
