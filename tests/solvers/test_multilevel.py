@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import scipy.sparse
 from helpers import literal_cost, mesh, optimum, random_problem
+from qapexp.solvers.auto.route import Route, choose_route
 
 import qapexp
-from qapexp.solvers.auto.route import Route, choose_route
 from qapexp.solvers.graph.bisection import bisected
 
 

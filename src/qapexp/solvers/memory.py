@@ -55,10 +55,8 @@ def for_multilevel(setting: Setting) -> None:
 def for_relaxation(setting: Setting) -> None:
     instance, device = setting.instance, setting.device
     what = f"solver=relax at n = {instance.m:,}"
-    table, fix = (
-        4 * padded(instance.m) ** 2,
-        "Match smaller parts of the graphs, such as their cores.",
-    )
+    table = 4 * padded(instance.m) ** 2
+    fix = "Match smaller parts of the graphs, such as their cores."
     tables = 4 if instance.linear is None else 6
     if device.kind == "gpu":
         device.require_memory(tables * table, what, fix)

@@ -146,9 +146,7 @@ _PARTS_OF_AUTO = [
         estimate=estimates.descent,
     ),
     Method(
-        "proof",
-        "branch and bound, if it looks within reach",
-        imported("auto.proof.ProofAttempt"),
+        "proof", "branch and bound, if it looks within reach", imported("auto.proof.ProofAttempt")
     ),
 ]
 METHODS = {method.name: method for method in (*_SOLVERS, *_PARTS_OF_AUTO)}

@@ -108,10 +108,8 @@ def _start(
         pins = pins | {
             i: place for i, place in guess.items() if i not in pins and place not in taken
         }
-    rows, columns = (
-        np.setdiff1d(np.arange(real), list(pins)),
-        np.setdiff1d(np.arange(n), list(pins.values())),
-    )
+    rows = np.setdiff1d(np.arange(real), list(pins))
+    columns = np.setdiff1d(np.arange(n), list(pins.values()))
     if p0 is None:
         start = np.empty(real, np.int64)
         start[list(pins)], start[rows] = list(pins.values()), rng.permutation(columns)[: len(rows)]

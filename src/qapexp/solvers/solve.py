@@ -1,5 +1,6 @@
 """`solve`: one entry to every solver."""
 
+import functools
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -36,7 +37,7 @@ from qapexp.solvers.own.program import Program
 from qapexp.solvers.progress import ends_only_the_run, showing
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.relax.rounding import nearest_permutation
-from qapexp.solvers.replay import Recorded, Replay
+from qapexp.solvers.replay import Recorded, play, trace_for
 from qapexp.solvers.result import Result
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.stop import Callback, Point, Stop
@@ -127,13 +128,15 @@ def solve(
             instance, name, stop, chosen, swarm, search, int(seed), thread_count(), lanes, odds
         )
         driver = driver_for(solver)
+        drive = driver.drive
         if replay is not None:
-            driver = Replay(driver, replay, setting)
-            setting = driver.setting
+            trace = trace_for(replay, setting)
+            setting = replace(setting, threads=trace.threads, lanes=trace.lanes, is_replay=True)
+            drive = functools.partial(play, trace)
         driver.check(setting)
         runner = Runner(replace(setting, device=with_layout(setting)), bar or callback, began)
         with gentle_ctrl_c(runner.cancel), plain_errors():
-            runner.run(driver, start)
+            runner.run(drive, start)
         result = _result(runner, problem, start, compiled)
     except KeyboardInterrupt as interruption:
         vars(interruption)["result"] = None

@@ -29,16 +29,12 @@ class Shortlist(Searcher):
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
         super().__init__(setting, rng)
         n, m = self.instance.n, self.instance.m
-        self._layout, self._layout_work = (
-            GreedyLayout(self.instance.as_graph()),
-            n * m * (1e-7 + 2e-9 * n),
-        )
+        self._layout = GreedyLayout(self.instance.as_graph())
+        self._layout_work = n * m * (1e-7 + 2e-9 * n)
         count = int(np.clip(_STARTS_CELLS / (n * n * m), 2, _STARTS))
         # Greedy layouts begin at close-knit locations and at random ones in turn.
-        close, anywhere = (
-            close_knit(self.instance, rng).tolist(),
-            rng.integers(m, size=count).tolist(),
-        )
+        close = close_knit(self.instance, rng).tolist()
+        anywhere = rng.integers(m, size=count).tolist()
         firsts = [place for pair in zip(close, anywhere, strict=False) for place in pair]
         self._firsts = [firsts[0], None, *firsts[1:]][:count]
         self._greedy: dict[Goal, np.ndarray] = {}  # by cost

@@ -71,10 +71,8 @@ class Evolution(Searcher):
         self._lanes = [
             _Lane(own) for own in rng.spawn(_CHILDREN if self._in_step else self._threads)
         ]
-        self._ranks, self._goal_work = (
-            np.argsort(costs.order),
-            1e-5 + 3e-8 * (costs.flows.nnz + instance.n),
-        )
+        self._ranks = np.argsort(costs.order)
+        self._goal_work = 1e-5 + 3e-8 * (costs.flows.nnz + instance.n)
         self._handed, self._handed_at = (
             (1, math.inf),
             -math.inf,

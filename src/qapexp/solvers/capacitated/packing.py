@@ -110,10 +110,8 @@ def _relieve(room: Room, places: Array, loads: Array, tries: int, wanders: bool,
         bits = shuffled(bits)
         i, j = pick(bits, 0, n), pick(bits, 24, n)
         is_swap = bits >> np.uint64(63) > 0
-        old, new = (
-            np.int64(places[i]),
-            np.int64(places[j]) if is_swap else pick(bits, 24, len(loads)),
-        )
+        old = np.int64(places[i])
+        new = np.int64(places[j]) if is_swap else pick(bits, 24, len(loads))
         if old == new or not is_open(room, i, new) or (is_swap and not is_open(room, j, old)):
             continue
         amount = room.sizes[i] - room.sizes[j] * is_swap

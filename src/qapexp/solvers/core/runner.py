@@ -14,7 +14,7 @@ from qapexp.problem.answer import Point
 from qapexp.problem.problem import Goal
 from qapexp.records.trace import Role, Stint, Trace
 from qapexp.solvers.core.first_answer import first_answer
-from qapexp.solvers.core.method import Driver, Method
+from qapexp.solvers.core.method import Method
 from qapexp.solvers.core.pacing import STEP_SECONDS, Pacer, replayed
 from qapexp.solvers.core.pool import Candidate, Pool
 from qapexp.solvers.core.searcher import Searcher, Setting, Starts, Statistics
@@ -57,8 +57,8 @@ class Runner:
         self._own_progress = 0.0
         self._is_cancelled = self._was_cut_short = False
 
-    def run(self, driver: Driver, initial: np.ndarray | None) -> None:
-        """Find a first answer, and let `driver` improve on it."""
+    def run(self, drive: Callable[["Runner"], None], initial: np.ndarray | None) -> None:
+        """Find a first answer, and let `drive` spend the budget to improve on it."""
         instance = self.instance
         places = first_answer(self.setting, initial, self.seconds_left)
         if places is not None:
@@ -68,7 +68,7 @@ class Runner:
         if len(instance.pins) == instance.n or instance.free < 2 - (self.setting.solver == "pso"):
             return self.end("trivial")
         with suppress(Expired), stopping_by(self.check):
-            driver.drive(self)
+            drive(self)
 
     @property
     def best(self) -> Candidate | None:

@@ -110,10 +110,8 @@ class Proof:
         while prover.work < end:
             with self._searcher.stages.timed("branch"):
                 work = prover.round() / WORK_A_SECOND / self._threads
-            self._searcher.progress, self._least = (
-                prover.progress(),
-                max(self._least, prover.least()),
-            )
+            self._searcher.progress = prover.progress()
+            self._least = max(self._least, prover.least())
             yield self.step()._replace(work=work, iterations=1)
 
     def _timed(self, stage: str, pauses: Generator[None, None, None], threads: int = 1) -> Steps:

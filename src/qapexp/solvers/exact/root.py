@@ -9,10 +9,10 @@ import numpy as np
 from qapexp.problem.instance import Instance
 from qapexp.problem.model import fold_pins, unfolded
 from qapexp.problem.problem import Goal
+from qapexp.problem.symmetry import Symmetry, find_symmetry
 from qapexp.solvers.exact.ascent import ascend, settle
 from qapexp.solvers.exact.assignment import BARRED
 from qapexp.solvers.exact.cubic_bounds import TOLERANCE
-from qapexp.solvers.exact.symmetry import Symmetry, find_symmetry
 from qapexp.solvers.exact.tree import SearchTree, new_tree
 
 _BITS = 49  # for the sum of the largest values that a goal's terms can have

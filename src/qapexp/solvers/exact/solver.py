@@ -11,15 +11,7 @@ from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
 from qapexp.moved import forwarding
 from qapexp.solvers import memory
-from qapexp.solvers.core import (
-    Allowance,
-    Searcher,
-    Setting,
-    Starts,
-    Statistics,
-    Step,
-    Steps,
-)
+from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, Statistics, Step, Steps
 from qapexp.solvers.exact.budget import FEWEST_ITERATIONS, Proof, Raced
 from qapexp.solvers.exact.limits import MOST_BOUNDED, MOST_FREE, splitting_seconds
 from qapexp.solvers.search.hybrid import Hybrid, default_generations

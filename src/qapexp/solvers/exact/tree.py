@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qapexp.host.jit import inner_jit, lean_jit
+from qapexp.problem.symmetry import Symmetry
 from qapexp.solvers.exact.ascent import (
     ascend,
     look_ahead,
@@ -18,7 +19,6 @@ from qapexp.solvers.exact.ascent import (
     singles_after,
 )
 from qapexp.solvers.exact.assignment import BARRED, Workspace, new_workspace
-from qapexp.solvers.exact.symmetry import Symmetry
 
 Array = np.ndarray
 FACILITIES, LOCATIONS = 0, 1

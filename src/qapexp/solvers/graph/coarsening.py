@@ -73,15 +73,11 @@ def coarsen(
         if (fewer := int(parents.max()) + 1) > 0.95 * n:
             break
         levels.append(Level(net, volumes, owners, parents))
-        rows, columns = (
-            parents[np.repeat(np.arange(n), np.diff(graph.indptr))],
-            parents[graph.indices],
-        )
+        rows = parents[np.repeat(np.arange(n), np.diff(graph.indptr))]
+        columns = parents[graph.indices]
         apart = rows != columns
         graph = coo_array((graph.data[apart], (rows[apart], columns[apart])), (fewer,) * 2).tocsr()
-        n, volumes, owners = (
-            fewer,
-            np.bincount(parents, volumes).astype(np.float32),
-            parents[owners],
-        )
+        n = fewer
+        volumes = np.bincount(parents, volumes).astype(np.float32)
+        owners = parents[owners]
     return [*levels, Level(Net.of(graph), volumes, owners, None)]

@@ -112,10 +112,8 @@ def space_of(distances: SquareMatrix, repelling: bool = False) -> Space:
     everyone = np.arange(distances.n)
     if isinstance(distances, Lattice):
         kept = [axis for axis, size in enumerate(distances.sizes) if size > 1] or [0]
-        points, sizes = (
-            np.stack(distances.digits(everyone), 1)[:, kept],
-            np.array(distances.sizes)[kept],
-        )
+        points = np.stack(distances.digits(everyone), 1)[:, kept]
+        sizes = np.array(distances.sizes)[kept]
         if not distances.wraps:
             return Space(metric_of(points), 1, points.astype(np.float32))
         angles, radii = 2 * np.pi * (points + 0.5) / sizes, sizes / (2 * np.pi)

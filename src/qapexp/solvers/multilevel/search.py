@@ -156,9 +156,7 @@ class Multilevel(Searcher):
                 step = Step(_EDGE_WORK * sweeps * edges, done // per_iteration - earlier)
                 is_affordable = _GOALS_SHARE * (allowance.work - offered) > self._goal_work
                 if step.iterations and (is_affordable or not by_time):
-                    step, offered = (
-                        step._replace(places=placement.to_instance(annealer.answer())),
-                        allowance.work,
-                    )
+                    step = step._replace(places=placement.to_instance(annealer.answer()))
+                    offered = allowance.work
                 yield step
         yield Step(places=placement.to_instance(annealer.answer()))

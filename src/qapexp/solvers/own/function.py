@@ -107,10 +107,8 @@ class OwnSolver:
         """Its memory is its own affair."""
 
     def drive(self, runner: Runner) -> None:
-        name, default = (
-            runner.setting.solver,
-            getattr(self._function, "default_iterations", _DEFAULT_ITERATIONS),
-        )
+        name = runner.setting.solver
+        default = getattr(self._function, "default_iterations", _DEFAULT_ITERATIONS)
         run = Run(runner)
         try:
             with runner.lent(default):

@@ -12,15 +12,7 @@ from qapexp.host.stopping import stopping_by
 from qapexp.opencl.devices import Device
 from qapexp.problem.instance import Instance
 from qapexp.problem.model import Model, fits_exactly
-from qapexp.solvers.core import (
-    Allowance,
-    Searcher,
-    Setting,
-    Starts,
-    Statistics,
-    Step,
-    Steps,
-)
+from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, Statistics, Step, Steps
 from qapexp.solvers.pso.device import DeviceSwarm
 from qapexp.solvers.pso.sampling import Sampling
 from qapexp.solvers.pso.settings import Swarm

@@ -7,13 +7,7 @@ early. Here the ends of a heavy flow move together.
 import numpy as np
 
 from qapexp.host.jit import inner_jit, lean_jit
-from qapexp.solvers.rebuilding.tables import (
-    BEST,
-    COST,
-    FieldLayout,
-    FlowLists,
-    Scratch,
-)
+from qapexp.solvers.rebuilding.tables import BEST, COST, FieldLayout, FlowLists, Scratch
 from qapexp.solvers.xorshift import shuffled
 
 # Results change little between half and twice these values.
@@ -34,13 +28,7 @@ def begin(tables: FlowLists, layout: FieldLayout) -> None:
 
 
 @lean_jit()
-def walk(
-    tables: FlowLists,
-    layout: FieldLayout,
-    scratch: Scratch,
-    moves: int,
-    heat: float,
-) -> int:
+def walk(tables: FlowLists, layout: FieldLayout, scratch: Scratch, moves: int, heat: float) -> int:
     """Accepts moves by Metropolis's rule. Returns how many of those went uphill."""
     uphill = 0
     for _ in range(moves):
@@ -153,11 +141,7 @@ def _choose(tables: FlowLists, layout: FieldLayout, scratch: Scratch) -> tuple[i
 
 @inner_jit()
 def _rebuild(
-    tables: FlowLists,
-    layout: FieldLayout,
-    scratch: Scratch,
-    count: int,
-    target: np.uint32,
+    tables: FlowLists, layout: FieldLayout, scratch: Scratch, count: int, target: np.uint32
 ) -> None:
     """The first goes to `target`. Then whoever is tied most strongly takes their best place."""
     lifted, vacant, pulls = scratch.lifted, scratch.vacant, scratch.pulls
@@ -173,11 +157,9 @@ def _rebuild(
     for left in range(count - 1, -1, -1):
         facility = lifted[chosen]
         _put(tables, layout, facility, vacant[spot])
-        scratch.is_lifted[facility], lifted[chosen], vacant[spot] = (
-            False,
-            lifted[left],
-            vacant[left],
-        )
+        scratch.is_lifted[facility] = False
+        lifted[chosen] = lifted[left]
+        vacant[spot] = vacant[left]
         for entry in range(tables.starts[facility], tables.starts[facility + 1]):
             pulls[tables.neighbours[entry]] += abs(tables.both_ways[entry])
         chosen = spot = 0
@@ -234,11 +216,7 @@ def _best_swap(
 
 @inner_jit()
 def _wake(
-    tables: FlowLists,
-    layout: FieldLayout,
-    scratch: Scratch,
-    moved: np.uint32,
-    count: int,
+    tables: FlowLists, layout: FieldLayout, scratch: Scratch, moved: np.uint32, count: int
 ) -> int:
     """A neighbour waits again with the odds of this flow among all its own."""
     scratch.held[layout.places[moved]] = layout.fields[moved, layout.places[moved]]

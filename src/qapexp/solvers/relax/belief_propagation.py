@@ -137,10 +137,8 @@ def propagate(pair: GraphPair, threads: int) -> Iterator[tuple[float, Array]]:
 def _balanced(logs: np.ndarray) -> np.ndarray:
     for axis in (1, 0):
         logs -= logs.max(axis=axis, keepdims=True)
-    odds, scale = (
-        np.exp(np.maximum(logs, -50), where=logs > -np.inf, out=np.zeros_like(logs)),
-        np.ones(len(logs), np.float32),
-    )
+    odds = np.exp(np.maximum(logs, -50), where=logs > -np.inf, out=np.zeros_like(logs))
+    scale = np.ones(len(logs), np.float32)
     for _ in range(10):
         by_row = 1 / np.einsum("il,l->i", odds, scale)
         scale = 1 / np.einsum("il,i->l", odds, by_row)

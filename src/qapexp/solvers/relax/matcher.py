@@ -62,10 +62,8 @@ class Matcher(Searcher):
 
     def converge(self, given: np.ndarray | None) -> Steps:
         """Try each kind of attempt until one convinces, then refine it."""
-        few, odds = (
-            self.setting.stop.is_open_ended and self.pair.n > _PATIENT_UP_TO,
-            self.setting.odds,
-        )
+        few = self.setting.stop.is_open_ended and self.pair.n > _PATIENT_UP_TO
+        odds = self.setting.odds
         if given is not None:
             yield self.answer(start := self.pair.from_problem(given))
             yield from self._attempt(REFINING if odds is None else BALANCED, start, odds)

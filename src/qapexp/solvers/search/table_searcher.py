@@ -4,15 +4,7 @@ import math
 
 import numpy as np
 
-from qapexp.solvers.core import (
-    Allowance,
-    Searcher,
-    Setting,
-    Starts,
-    Statistics,
-    Step,
-    Steps,
-)
+from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, Statistics, Step, Steps
 from qapexp.solvers.search.replicas import Replicas
 from qapexp.solvers.search.terms import terms_of
 from qapexp.solvers.stop import Expired

@@ -46,10 +46,8 @@ class Tempering(ReplicaSearcher):
 
     def search(self, allowance: Allowance, starts: Starts) -> Steps:
         terms, n, rng = self.terms, self.terms.n, self.rng
-        replicas, sweeps = (
-            self.open_replicas(allowance, 16, anneals=True),
-            max(1, 40_000 // (n * n + 400)),
-        )
+        replicas = self.open_replicas(allowance, 16, anneals=True)
+        sweeps = max(1, 40_000 // (n * n + 400))
         yield from replicas.load(self.first_permutations(starts))
         yield from replicas.metropolis(3, 0.0)
         yield self.report()

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qapexp.problem.symmetry import Symmetry, leaders
 from qapexp.solvers.exact.semidefinite.certificate import certify
 from qapexp.solvers.exact.semidefinite.lifted import Lifted, diagonal_of, flat
 from qapexp.solvers.exact.semidefinite.splitting import Iterate, Splitting
-from qapexp.solvers.exact.symmetry import Symmetry, leaders
 
 Array = np.ndarray
 Pin = tuple[int, int]  # a facility and a location, counted among those that were still free
