@@ -1,8 +1,10 @@
-"""What 3a6f4d1 exports, or names in its manual, imports from the same path."""
+"""What a release exports, or names in its manual, imports from the same path and works."""
 
 import importlib
 import pickle
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import qapexp
@@ -29,6 +31,7 @@ RELEASED = {
     ".solvers.exact.assignment": "Desk new_desk",
     ".solvers.exact.solver": "try_proof WORK_A_SECOND",
     ".solvers.jit": "jit",
+    ".solvers.monitor": "Monitor",
     ".solvers.own.function": "Run",
     ".solvers.pso.settings": "SX_CODES Swarm",
     ".solvers.pso.steps": "all_positions",
@@ -39,7 +42,7 @@ RELEASED = {
     ".solvers.search.settings": "Search",
     ".solvers.solve": "SOLVERS Solver solve",
     ".solvers.stop": "Point Stop Watch",
-    ".solvers.task": "Effort Task",
+    ".solvers.task": "Effort Statistics Task",
     ".tracking.assistant": "call",
 }
 
@@ -50,6 +53,13 @@ def test_a_released_name_imports(module):
     for name in RELEASED[module].split():
         assert getattr(found, name) is getattr(qapexp, name, getattr(found, name))
     assert not hasattr(found, "no_such_name")
+
+
+def test_every_module_of_the_latest_release_imports():
+    names = Path(__file__).with_name("f647a96-modules.txt").read_text().split()
+    assert len(names) > 300
+    for name in names:
+        importlib.import_module(f"qapexp.{name}")
 
 
 def test_every_old_path_leads_to_modules_that_exist():
@@ -85,3 +95,27 @@ def test_a_solver_written_for_the_released_manual_runs(monkeypatch):
     problem = qapexp.Problem([[0, 2], [1, 0]], [[0, 3], [5, 0]])
     result = qapexp.solve(problem, "identity", initial=[1, 0])
     assert (result.goal, result.iterations) == (13, 7)
+
+
+def test_a_solver_on_the_released_engine_searches(monkeypatch):
+    from qapexp.solvers.search.engine import Engine
+    from qapexp.solvers.search.session import searching, statistics
+
+    from qapexp.solvers.search.terms import terms_of
+    from qapexp.solvers.solve import SOLVERS, Solver
+
+    def run_tabu(task):
+        rng, monitor = np.random.default_rng(task.seed), task.monitor
+        engine = Engine(task, terms_of(task.model), 2, rng, anneals=False)
+        with searching(task, engine, rng) as starts:
+            engine.load(starts)
+            engine.start_tabu(3, 8)
+            while not monitor.reason():
+                engine.tabu(200)
+                monitor.iteration += 1
+                engine.report()
+        return statistics(engine)
+
+    monkeypatch.setitem(SOLVERS, "old tabu", Solver(run_tabu, default_iterations=lambda n: 10))
+    result = qapexp.solve(qapexp.load("nug12"), "old tabu")
+    assert (result.goal, result.iterations) == (578, 10) and result.kernel_seconds["tabu"] > 0
