@@ -9,7 +9,7 @@ VERSION = "0.1.0"
 
 
 def checkout_commit(root: Path) -> str | None:
-    """With -dirty after it if tracked files have changed."""
+    """Return a checkout's commit, with -dirty after it if tracked files have changed."""
     command = ["git", "-C", str(root), "describe", "--always", "--abbrev=40", "--dirty"]
     with suppress(OSError, subprocess.SubprocessError):
         if (root / ".git").exists():
@@ -22,7 +22,7 @@ def checkout_commit(root: Path) -> str | None:
 
 @functools.cache
 def own_commit() -> str:
-    """From the note that scripts/build_hook.py leaves in a built package, or from the checkout."""
+    """Return qapexp's commit, from the note of scripts/build_hook.py or from the checkout."""
     package = Path(__file__).resolve().parent
     if (note := package / "commit.txt").exists():
         return note.read_text(encoding="utf-8").strip()

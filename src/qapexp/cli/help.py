@@ -9,7 +9,7 @@ from qapexp.host.files import bundled
 
 
 def show_help() -> int:
-    """With no other argument, which needs none of the pipeline."""
+    """Print the help for a bare `--help`, without importing the pipeline."""
     with hydra.initialize_config_dir(str(bundled("conf")), "qapexp", version_base="1.3"):
         print(help_text(hydra.compose("config", return_hydra_config=True)))
     return 0

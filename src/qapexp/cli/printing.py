@@ -145,7 +145,7 @@ def _print_loads(run: StoredRun, result: ResultRecord) -> None:
 
 
 def print_late_bound(run: StoredRun) -> None:
-    """For a run whose answer was shown while its bound had still to be compiled."""
+    """Print the bound of a run whose answer was shown before the bound had been compiled."""
     if result := run.result:
         _print_goal(result)
         _print_bound(result)

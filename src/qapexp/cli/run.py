@@ -69,7 +69,7 @@ def _search_first(folder: str) -> None:
 
 
 def _after_a_move(folder: Path) -> list[str]:
-    """For the config.yaml of a job whose folder has moved: overrides that mend its paths."""
+    """Return overrides that mend the paths in the config.yaml of a job that has moved."""
     for run in Found().read([folder]).runs:
         then, now = run.job.config, current_config(run)
         before, after = (
@@ -81,7 +81,7 @@ def _after_a_move(folder: Path) -> list[str]:
 
 
 def _got_the_swarm_unasked(checked: Checked) -> bool:
-    """On the user's own files. A config or an experiment of their own may name the solver."""
+    """Whether the user's own files went to `pso` only because it is the default solver."""
     config, request = checked.config, checked.grid.request
     keys = {override.lstrip("+").partition("=")[0] for override in request.overrides}
     named = keys & {"solver", "solver.name", "experiment"} or request.config_name != "config"

@@ -118,7 +118,10 @@ def _any_overlap(centres: Array, sizes: Array) -> bool:
 
 
 def _moved_apart(wanted: Array, sizes: Array, panel: Array) -> Array | None:
-    """From the middle outwards, each takes the nearest spot that is still free."""
+    """Return centres at which no boxes overlap, or None if there is no room.
+
+    From the middle outwards, each box takes the nearest spot that is still free.
+    """
     lattice = np.stack(np.meshgrid(*(np.linspace(0, side, _SPOTS) for side in panel)), 2)
     centres = np.empty_like(wanted)
     order = np.argsort(np.hypot(*(wanted - wanted.mean(axis=0)).T), kind="stable")

@@ -42,7 +42,7 @@ def new_figure(width: float, height: float, **options: Any) -> Any:
 
 @functools.cache
 def font_families() -> list[str]:
-    """For users' names: Matplotlib's own font, and then any that has the scripts which it lacks."""
+    """Return Matplotlib's own font, and then installed ones with the scripts that it lacks."""
     from matplotlib.font_manager import fontManager
 
     installed = {font.name for font in fontManager.ttflist}
@@ -50,7 +50,7 @@ def font_families() -> list[str]:
 
 
 def log_axis(axis: Any, scale: str = "log", **options: Any) -> None:
-    """With plain numbers, which read better than powers and need no slow typesetting."""
+    """Make an axis logarithmic, with plain numbers, since powers are slow to typeset."""
     from matplotlib.ticker import NullLocator
 
     from qapexp.drawing.ticks import RoundTicks

@@ -46,7 +46,7 @@ def common_target(groups: list[Group]) -> tuple[Goal, str]:
 
 
 def best_groups(groups: list[Group]) -> list[Group]:
-    """As many of one instance's as a plot can hold."""
+    """Return the best of one instance's groups, as many as a plot can hold."""
     best = sorted(groups, key=lambda group: group.sign * np.median(group.goals))[:MOST_CURVES]
     return [group for group in groups if any(group is each for each in best)]
 

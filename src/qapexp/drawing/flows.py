@@ -36,7 +36,7 @@ def draw_weighed(axes: Any, problem: Problem, points: Array, places: Array, top:
 
 
 def draw_coloured(axes: Any, problem: Problem, points: Array, places: Array) -> str:
-    """For a layout without labels. Returns a sentence that says how to read it."""
+    """Draw a layout's flows without labels, and return a sentence on how to read them."""
     from matplotlib.collections import LineCollection
 
     pairs = heaviest_flows(problem, places, _MOST_COLOURED)[0]

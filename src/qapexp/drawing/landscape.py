@@ -9,7 +9,7 @@ from qapexp.problem.landscape import Landscape
 
 
 def landscape_figure(data: Landscape, column: float | None = None) -> Any:
-    """With a `column`'s width, its panels stand one above the other."""
+    """Return the landscape's three panels, one above the other if a `column` width is given."""
     figure = new_figure(*((column, 7.5) if column else (12, 3.8)), layout="constrained")
     around, walk, lags = figure.subplots(*((3, 1) if column else (1, 3)))
     changes = np.array(data.neighbours)

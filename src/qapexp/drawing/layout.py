@@ -26,7 +26,7 @@ class Panel(NamedTuple):
 
 
 def layout_figure(answer: Answer, positions: Positions | Array) -> Any:
-    """With an initial layout, one panel for before and one for after."""
+    """Return a figure of the layout, with the initial one beside it if there is one."""
     if not isinstance(positions, Positions):
         positions = Positions(flattened(positions), is_measured=True)
     problem, initial, goal = answer.problem, answer.initial, rounded(answer.goal)

@@ -52,7 +52,7 @@ def _draw_bars(axes: Any, answer: Answer, capacities: Capacities) -> None:
 
 
 def _fitted(name: str, width: int) -> str:
-    """On two lines at most, of so many letters each."""
+    """Return a name on at most two lines of `width` letters."""
     return plain("\n".join(textwrap.wrap(name, max(width, 2), max_lines=2, placeholder="…")))
 
 

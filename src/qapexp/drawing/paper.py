@@ -26,7 +26,7 @@ _PANELS = {
 
 
 def figure5(timings: list[Timing]) -> dict[str, Any]:
-    """Its three panels, by file name."""
+    """Return the three panels of the paper's Figure 5, by file name."""
     sizes, figures = sorted({row.particles for row in timings}), {}
     labels = [f"{size:,} particles" for size in sizes]
     for field, (name, title, measure) in _PANELS.items():

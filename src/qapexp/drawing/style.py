@@ -36,7 +36,10 @@ def shortened(name: str) -> str:
 
 
 def column_axes(title: str, x: str, y: str, labels: list[str], height: float = 2.2) -> Any:
-    """With room below for `add_legend`. Fixed margins are far quicker than a layout engine."""
+    """Return axes of a column's width, with room below for `add_legend`.
+
+    Their margins are fixed, which is far quicker than a layout engine.
+    """
     lines = sum(label.count("\n") + 1 for label in labels)
     below = 0.5 + 0.16 * -(-lines // _legend_columns(labels))
     total = height + below - 0.25

@@ -59,7 +59,7 @@ def check_grid(grid: JobGrid) -> Checked:
 
 
 def cells_of(grid: JobGrid, jobs: list[list[str]], outputs: Path) -> list[Cell]:
-    """For jobs that a tuner makes as it goes."""
+    """Return the checked cells of jobs that a tuner makes as it goes."""
     grid, cells = replace(grid, jobs=jobs), []
     for number, overrides in enumerate(jobs):
         with grid.composed(number) as composed:

@@ -66,7 +66,7 @@ class Job:
 
     @property
     def stop_file(self) -> Path:
-        """Its presence asks every job of the sweep to stop, on whichever machine."""
+        """The file whose presence asks every job of the sweep to stop, on whichever machine."""
         return self.folder / ".stop"
 
     def reuse(self, earlier: StoredRun) -> None:
@@ -221,7 +221,7 @@ def replayable(run: StoredRun | None) -> ResultRecord | None:
 
 
 def _name(varied: dict[str, str], config: Config, problem: Problem | None) -> str:
-    """By what its sweep varies, or else by its solver. A user's own instance comes first."""
+    """Name a job by what its sweep varies, or else by its solver, after any own instance."""
     swept = " ".join(f"{key}={value}" for key, value in varied.items())
     if not problem or config.instance.name not in ("file", "graphs"):
         return swept or f"{config.instance.name} {config.solver.name}"

@@ -17,7 +17,7 @@ from qapexp.tracking.uris import resolve_uri
 
 
 def resolved(composed: DictConfig, outputs: Path, code_folders: tuple[Path, ...]) -> Config:
-    """With every key present, and absolute paths."""
+    """Return the typed config, with every key present and every path absolute."""
     config = with_sources(_typed(with_best_known(composed)), code_folders)
     return (
         config.with_store(resolve_uri(config.tracking.uri, outputs))
@@ -67,12 +67,12 @@ def stop_the_clock(moment: datetime) -> None:
 
 
 def quoted(text: str) -> str:
-    """As an override's value that Hydra takes literally."""
+    """Return `text` as an override's value that Hydra takes literally."""
     return QuotedString(text.replace("${", "\\${"), Quote.single).with_quotes()
 
 
 def save_config(config: Config, folder: Path) -> None:
-    """As a config.yaml that Hydra can run. Its text must not be taken for interpolations."""
+    """Write a config.yaml that Hydra can run, with any `${` in its text escaped."""
     text = OmegaConf.to_yaml(config.plain()).replace("${", "\\${")
     write_atomically(folder / "config.yaml", text)
 

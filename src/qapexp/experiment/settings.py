@@ -43,7 +43,7 @@ class Settings:
     replay: ResultRecord | None = None  # a timed run, whose work this one is to repeat
 
     def device(self) -> Device:
-        """Not chosen up front, because a cluster's login node may lack its nodes' devices."""
+        """Choose and check the device. That waits until now, since a login node may lack it."""
         device = device_for(
             self.solver, self.swarm, self.config.device.name, self.config.device.layout
         )

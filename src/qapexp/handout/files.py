@@ -33,7 +33,7 @@ def checked_path(path: Any) -> Path:
 
 
 class Handout:
-    """Its files share their drawings."""
+    """Writes an answer's table, workbook and page, which share their drawings."""
 
     def __init__(self, answer: Answer, bound: Goal | None) -> None:
         self._answer, self._bound = answer, bound

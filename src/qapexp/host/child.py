@@ -56,7 +56,7 @@ class Child:
         self._family = Family(self._process)
 
     def lines(self, is_over: Callable[[], bool]) -> Iterator[str]:
-        """Its standard output, until it ends by itself or has been ended."""
+        """Yield the lines of the program's output, until it ends by itself or has been ended."""
         pending, deadline = dict.fromkeys([self._output, self._errors], b""), float("inf")
         while (pending or self._process.poll() is None) and time.monotonic() < deadline:
             with suppress(queue.Empty):

@@ -43,7 +43,7 @@ def begin_run() -> float:
 
 @contextmanager
 def compiling(what: str | None = None) -> Iterator[None]:
-    """Without `what`, the wait is never explained."""
+    """Count a block's time as compiling. If that is long, say that `what` is being prepared."""
     before, began = _state.seconds, time.perf_counter()
     message = f"Preparing {what}, which takes longest the first time on a machine."
     delay = max(_BRIEF, _PATIENCE - (before - _state.before_run))
@@ -62,7 +62,7 @@ def compiling(what: str | None = None) -> Iterator[None]:
 
 @contextmanager
 def cached_only() -> Iterator[None]:
-    """For optional work. Numba's functions raise NotCompiled unless they are in its cache."""
+    """Make Numba's functions raise NotCompiled in a block, unless they are in its cache."""
     before, _state.may_compile = _state.may_compile, False
     try:
         yield

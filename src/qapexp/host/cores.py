@@ -13,7 +13,7 @@ def usable_cores() -> int:
 
 
 def thread_count() -> int:
-    """For work on the host, which obeys the drivers' caps too."""
+    """Return the threads for work on the host, which obeys the drivers' caps too."""
     caps = [int(cap) for name in _CAPS if (cap := os.environ.get(name, "")).isdecimal()]
     return max(1, min([usable_cores(), *caps]))
 

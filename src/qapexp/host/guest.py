@@ -42,7 +42,7 @@ def c_state_kept(numbers: Iterable[int] = range(1, 32)) -> Iterator[None]:
 
 
 def made_once(function: Function) -> Function:
-    """As `functools.cache` within `c_state_kept`. Threads that ask at once get the same object."""
+    """Cache a function's results, made within `c_state_kept`, and once for all threads."""
     cached = functools.cache(function)
 
     @functools.wraps(function)
@@ -88,7 +88,7 @@ def _rand_kept() -> Iterator[None]:
 
 @contextmanager
 def ignoring(category: type[Warning]) -> Iterator[None]:
-    """For a library's own category. It adds one filter, and takes that one out again."""
+    """Ignore a library's own category of warnings in a block, and touch no other filter."""
     entry: Any = ("ignore", None, category, None, 0)
     filters: Any = warnings.filters
     filters.insert(0, entry)

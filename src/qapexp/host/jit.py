@@ -62,10 +62,10 @@ def jit(**options: Any) -> Callable[[Function], Function]:
 
 
 def lean_jit(**options: Any) -> Callable[[Function], Function]:
-    """For a function that makes no arrays. Counting references can take most of its time."""
+    """Compile a function that makes no arrays, without the slow counting of references."""
     return jit(_nrt=False, error_model="numpy", **options)
 
 
 def inner_jit() -> Callable[[Function], Function]:
-    """For one that only compiled code calls. Python's way in would double the time to compile."""
+    """Compile a function that only compiled code calls. An entry for Python doubles the wait."""
     return lean_jit(no_cpython_wrapper=True)

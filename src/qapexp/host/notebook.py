@@ -15,7 +15,7 @@ def in_notebook() -> bool:
 
 
 def is_first_interrupt() -> bool:
-    """One that soon follows another is meant for the whole cell, which may be a loop."""
+    """Whether no other interrupt came just before. A second one is meant for the whole cell."""
     global _interrupted_at
     before, _interrupted_at = _interrupted_at, time.monotonic()
     return _interrupted_at - before > _INSISTING_SECONDS

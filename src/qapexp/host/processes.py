@@ -40,7 +40,7 @@ def is_alive(tag: str) -> bool:
 
 
 def is_gone(host: str, tag: str) -> bool:
-    """Only a process of this host can be known to have ended."""
+    """Whether a process is known to have ended, which only one on this host can be."""
     return host == this_host() and not is_alive(tag)
 
 
@@ -52,7 +52,7 @@ class Family:
         self._members: list[psutil.Process] = []
 
     def end(self, at_once: bool = False) -> None:
-        """By its group where there are groups, and one by one for those that have left it."""
+        """End the process and its children: by their group, and one by one if they left it."""
         with suppress(psutil.Error):
             if self._process.poll() is None:
                 self._members = psutil.Process(self._process.pid).children(recursive=True)

@@ -12,7 +12,7 @@ _SIGNALS = [signal.SIGINT, signal.SIGTERM, *([TIME_LIMIT] if TIME_LIMIT else [])
 
 
 class Interrupted(BaseException):
-    """Not an Exception, so that Hydra does not take it for one job's failure and go on."""
+    """A signal has ended the command. It is no Exception, or Hydra would go on to the next job."""
 
     def __init__(self, number: int = signal.SIGINT) -> None:
         super().__init__(number)

@@ -25,7 +25,7 @@ def tell_once(message: str) -> None:
 
 class Show(Protocol):
     def __call__(self, share: float, state: str, last: bool = False) -> None:
-        """Only the `last` is sure to be shown, and to stay."""
+        """Show the progress. Only the `last` call is sure to be shown, and to stay."""
 
 
 @contextmanager

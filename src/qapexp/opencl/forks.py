@@ -34,7 +34,10 @@ def refuse_forked() -> None:
 
 @functools.cache
 def _loaded_by_parent(pid: int) -> bool:
-    """Only Linux tells, and only there do workers fork by default."""
+    """Whether this process was forked from one that had loaded a driver.
+
+    Only Linux tells, and only there do workers fork by default.
+    """
     try:
         flags = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6])
         if not flags & _FORKED_WITHOUT_EXEC or not _has_driver("self"):

@@ -64,7 +64,7 @@ def _intel_runtime() -> str | None:
 
 
 def keep_threads_apart(started: set[int], platform_names: list[str]) -> None:
-    """If listing the devices has `started` a thread of PoCL for each core, it keeps that core.
+    """Bind PoCL's threads each to a core, if listing the devices has `started` one for each.
 
     Linux often wakes two of them on one core, and parts them only after milliseconds, which is as
     long as a small run takes. POCL_AFFINITY would do the same, but also in child processes that
@@ -80,7 +80,7 @@ def keep_threads_apart(started: set[int], platform_names: list[str]) -> None:
 
 
 def native_threads() -> set[int]:
-    """Those that Python did not start. Only Linux tells."""
+    """Return the ids of the threads that Python did not start. Only Linux tells."""
     with suppress(OSError):
         ours = {thread.native_id for thread in threading.enumerate()}
         return {thread for thread in map(int, os.listdir("/proc/self/task")) if thread not in ours}

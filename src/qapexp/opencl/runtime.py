@@ -97,7 +97,7 @@ class Queue:
         return self._cl.Buffer(self._context, self._cl.mem_flags.READ_WRITE, size)
 
     def streamed(self, size: int) -> Any:
-        """As `empty`, for memory that is read in order. Touching it first costs more than its use.
+        """Return an empty buffer for memory that is read in order, without touching it first.
 
         So one block is kept for the next run. It has no huge pages: they gain nothing here, and a
         virtual machine that has given its free ones back takes four times as long for them.
@@ -133,7 +133,7 @@ class Queue:
         self._cl.enqueue_copy(self._queue, buffer, np.ascontiguousarray(array))
 
     def send(self, buffer: Any, array: np.ndarray) -> None:
-        """As `write`, but it does not wait for the launches before it."""
+        """Copy an array to a buffer, without waiting for the launches before it."""
         self._sent.append(
             self._cl.enqueue_copy(self._queue, buffer, array.copy(), is_blocking=False)
         )

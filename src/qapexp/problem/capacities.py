@@ -71,14 +71,14 @@ def _are_whole(values: np.ndarray) -> bool:
 
 
 def _rounded_down(values: np.ndarray) -> np.ndarray:
-    """But not what is a hair below a whole number only because it is a float."""
+    """Round down, except where a float is only a hair below a whole number."""
     return np.floor(values * (1 + 4e-16)).astype(np.int64)
 
 
 def build_capacities(
     sizes: Any, capacity: Any, facilities: Names, locations: Names
 ) -> Capacities | None:
-    """Each is one number for all, a list, or a mapping by name or index."""
+    """Return the capacities, from one number for all, a list, or a mapping by name or index."""
     if capacity is None:
         if sizes is not None:
             raise QapError(
@@ -93,14 +93,14 @@ def sizes_of(sizes: Any, facilities: Names) -> np.ndarray:
 
 
 def without_series(given: Any) -> Any:
-    """A Series becomes a mapping, or a list if its index merely counts."""
+    """Return a pandas Series as a mapping, or as a list if its index merely counts."""
     if not (hasattr(given, "iloc") and given.ndim == 1):
         return given
     return given.tolist() if list(given.index) == list(range(len(given))) else given.to_dict()
 
 
 def amounts_of(given: Any, key: str, owners: Names, usual: int | None = None) -> np.ndarray:
-    """One for each owner. Those that a mapping leaves out get `usual`."""
+    """Return an amount for each owner. Those that a mapping leaves out get `usual`."""
     given = without_series(given)
     if isinstance(given, Mapping):
         listed = {owners.index(owner): amount for owner, amount in given.items()}
@@ -181,7 +181,7 @@ def require_fit(
 
 
 def _require_count(sizes: np.ndarray, room: np.ndarray, units: Capacities, beside: str) -> None:
-    """A location holds only so many facilities of a size. `sizes` are in rising order."""
+    """Refuse more large facilities than the locations can hold. `sizes` are in rising order."""
     distinct = np.unique(sizes[sizes > 0])
     for size in distinct[:: 1 + len(distinct) * len(room) // 10**7].tolist():
         count = len(sizes) - int(sizes.searchsorted(size))
@@ -201,7 +201,7 @@ def _require_flow(
     facilities: Names,
     locations: Names,
 ) -> None:
-    """By Hall's theorem: some facilities need more than all the locations open to them hold."""
+    """Refuse facilities that together need more than all their allowed locations hold."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 

@@ -13,7 +13,7 @@ class Constraint(Protocol):
 
     @property
     def kind(self) -> str:
-        """Its name in a method's `keeps` and in refusals, such as "capacities"."""
+        """The constraint's name in a method's `keeps` and in refusals, such as "capacities"."""
 
     def breach(self, places: np.ndarray, facilities: Names, locations: Names) -> str | None:
         """Describe the first breach, as in "Saw at B, where the rules bar it", or return None."""

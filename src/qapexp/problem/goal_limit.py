@@ -13,7 +13,7 @@ def goal_bound(flow: np.ndarray, distance: np.ndarray, linear: np.ndarray | None
 def limit_from_extents(
     flows: tuple[float, float], distances: tuple[float, float], linear: np.ndarray | None
 ) -> float:
-    """From each matrix's largest absolute entry and their sum."""
+    """Return a bound on any goal, from each matrix's largest absolute entry and their sum."""
     with np.errstate(over="ignore", invalid="ignore"):
         bound = min(flows[1] * distances[0], flows[0] * distances[1])
         if linear is not None:

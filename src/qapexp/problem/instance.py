@@ -110,7 +110,7 @@ class Instance:
 
     @functools.cached_property
     def penalised(self) -> "Instance":
-        """The same with a linear cost on barred places, for a search that passes through them."""
+        """The instance with a linear cost on barred places, for a search that passes them."""
         return replace(self, _form=self._form.penalised())
 
     @property

@@ -43,7 +43,7 @@ def extended(labels: Labels, more: Sequence[str], objects: Sequence[Any] | None 
 
 
 def fold(name: str) -> str:
-    """Equal for spellings that differ only in case, letter width or a closing full stop."""
+    """Return one key for spellings that differ only in case, width or a closing full stop."""
     return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 

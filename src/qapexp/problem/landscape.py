@@ -20,7 +20,7 @@ class Landscape:
 
 
 def _deltas(model: Model, p: np.ndarray, r: np.ndarray, s: np.ndarray) -> np.ndarray:
-    """For each k, what swapping r[k] and s[k] adds to the cost of permutation p[k]."""
+    """Return for each k what swapping r[k] and s[k] adds to the cost of permutation p[k]."""
     k = np.arange(len(p))
     q = p.copy()
     q[k, r], q[k, s] = p[k, s], p[k, r]

@@ -20,14 +20,14 @@ def check_size(size: int, origin: str, limit: int = MAX_SIZE) -> None:
 
 
 def size_limit(shape: Sequence[int]) -> int:
-    """A narrow table may be long: a list, or the costs of many facilities at a few locations."""
+    """Return the longest side that a table may have. A narrow one, such as a list, may be long."""
     if len(shape) != 2 or not 0 < shape[1] <= MAX_SIZE:
         return MAX_SIZE
     return min(MAX_SPARSE_SIZE, MAX_SIZE**2 // shape[1])
 
 
 def check_cells(facilities: int, locations: int, origin: str) -> None:
-    """For a table with a cell for each facility at each location."""
+    """Refuse a table that is too large to have a cell for each facility at each location."""
     check_size(locations, origin)
     check_size(facilities, origin, size_limit((facilities, locations)))
 
@@ -109,7 +109,7 @@ class Matrix:
         return replace(self, rows=names, columns=names)
 
     def square(self) -> "Matrix":
-        """The same matrix with its columns in the order of its rows."""
+        """Return this matrix with its columns in the order of its rows."""
         height, width = self.values.shape
         if height != width:
             raise QapError(

@@ -86,7 +86,7 @@ def _measured(instance: Instance) -> Measures:
 
 
 def _has_shape(instance: Instance) -> bool:
-    """Most of a tree's distances are equal, so that it could pass for a complemented graph."""
+    """Whether the distances are a shape or a tree, which could pass for a complemented graph."""
     if not isinstance(instance.distances, Dense | Sparse):
         return True
     return instance.m > PLACEMENT_FROM and any(
@@ -96,7 +96,7 @@ def _has_shape(instance: Instance) -> bool:
 
 
 def _is_tree(table: np.ndarray) -> bool:
-    """A leaf and its nearest sibling are equally far from all others."""
+    """Whether each leaf and its nearest sibling are equally far from all others, as in a tree."""
     for leaf in range(0, len(table), max(1, len(table) // 16)):
         others = np.delete(np.arange(len(table)), leaf)
         sibling = others[table[leaf, others].argmin()]
@@ -138,6 +138,6 @@ def _linear_weight(
 
 
 def _spread(values: np.ndarray) -> float:
-    """Their standard deviation, also where their squares would overflow."""
+    """Return the values' standard deviation, also where their squares would overflow."""
     largest = float(np.abs(values).max()) or 1.0
     return largest * float((values / largest).std())

@@ -49,7 +49,7 @@ class Names:
         return iter(self._labels or map(str, range(self.count)))
 
     def called(self, index: int) -> str:
-        """In a sentence, where a bare number would say little."""
+        """Return a name for use in a sentence, such as "facility 3" for a bare number."""
         return f"{self.what} {self[index]}" if self[index].isdecimal() else self[index]
 
     def __contains__(self, key: str) -> bool:
@@ -63,7 +63,7 @@ class Names:
         return key in self._exact if self._labels else key.isdecimal() and int(key) < self.count
 
     def labelled(self, key: Any) -> int | None:
-        """The one whose label is this object."""
+        """Return the index whose label is this object, or None."""
         try:
             found = None if isinstance(key, bool) else self._by_object.get(key)
         except TypeError:  # it cannot be hashed
@@ -127,7 +127,7 @@ class Names:
 
 
 def pairs_of(given: Any, example: str) -> list[tuple[Any, Any]]:
-    """From a mapping, or from pairs."""
+    """Return a mapping or a list of pairs as pairs, or else refuse it with `example`."""
     try:
         return [(a, b) for a, b in (given.items() if isinstance(given, Mapping) else given)]
     except (TypeError, ValueError):

@@ -34,7 +34,7 @@ def most_percent(goal: float, bound: float | None) -> Decimal | None:
 
 
 def guarantee(goal: float, bound: float | None) -> str | None:
-    """That in words, unless the goal is optimal."""
+    """Say how far the goal can be from the optimum. None if it is optimal or has no bound."""
     if bound is None or not (percent := most_percent(goal, bound)):
         return None
     return f"at most {percent:f}% {'above' if goal > bound else 'below'} the optimum"

@@ -23,7 +23,7 @@ def product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _digits(matrix: np.ndarray, width: int) -> Iterator[tuple[int, np.ndarray]]:
-    """The lowest first, each with its shift. The last one has the sign."""
+    """Yield a matrix's digits from the lowest, each with its shift. The last one has the sign."""
     shift = 0
     while np.abs(matrix).max(initial=0) >> width:
         yield shift, (matrix & (2**width - 1)).astype(np.float64)

@@ -32,7 +32,7 @@ class Rules:
         return list(np.flatnonzero(self.barred[np.arange(len(places)), places]).tolist())
 
     def closed(self) -> np.ndarray:
-        """`barred`, and whatever the pins rule out."""
+        """Return the cells that are barred, or that the pins rule out."""
         closed = self.barred.copy()
         for facility, location in self.pins.items():
             closed[facility] = closed[:, location] = True
@@ -88,7 +88,7 @@ def build_rules(
     locations: Names,
     capacities: Capacities | None = None,
 ) -> Rules | None:
-    """None if nothing is barred."""
+    """Return the rules that `allowed` and `forbidden` make, or None if nothing is barred."""
     if allowed is None and forbidden is None:
         return None
     check_cells(facilities.count, locations.count, "instance.allowed and instance.forbidden")
@@ -136,7 +136,10 @@ def _marks(
 def _require_room(
     open_: np.ndarray, pins: dict[int, int], facilities: Names, locations: Names
 ) -> None:
-    """By Hall's theorem, rules fail only where some facilities have fewer places than they are."""
+    """Refuse rules that leave some facilities fewer places than they are.
+
+    By Hall's theorem, rules can fail in no other way.
+    """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import maximum_bipartite_matching
 

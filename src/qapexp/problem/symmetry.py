@@ -13,7 +13,7 @@ class Symmetry(NamedTuple):
 
 
 def find_symmetry(matrix: np.ndarray, own: np.ndarray) -> Symmetry:
-    """Of `matrix`, among the indices whose rows of `own` are equal."""
+    """Return the symmetries of `matrix` that only exchange indices with equal rows in `own`."""
     n = len(matrix)
     kinds = np.unique(own, axis=0, return_inverse=True)[1].ravel()
     twins = np.array(
@@ -44,7 +44,7 @@ def _are_twins(matrix: np.ndarray, i: int, j: int) -> bool:
 
 
 def leaders(symmetry: Symmetry, free: np.ndarray) -> np.ndarray:
-    """Which of `free` come first in their orbit, under the symmetries that leave the rest alone."""
+    """Mark the first of `free` in each orbit, under the symmetries that move nothing else."""
     n = len(symmetry.twins)
     taken = np.setdiff1d(np.arange(n), free)
     maps = symmetry.maps[(symmetry.maps[:, taken] == taken).all(axis=1)]

@@ -138,7 +138,7 @@ class Points(SquareMatrix):
 
 
 def parse_topology(text: object, facilities: int, level_costs: Sequence[float] | None) -> Shape:
-    """From `line`, `grid:80x59`, `torus:8x8x8`, `tree:32x32x32` or `groups:8`."""
+    """Return the shape for `line`, `grid:80x59`, `torus:8x8x8`, `tree:4x4` or `groups:8`."""
     kind, colon, rest = str(text).strip().lower().partition(":")
     origin = f"instance.topology={text}"
     if kind not in _SHAPES:

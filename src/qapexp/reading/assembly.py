@@ -151,7 +151,7 @@ def _from_topology(geometry: Geometry, facilities: int, reading: Reading) -> tup
 
 
 def _as_given(matrix: Matrix, reading: Reading) -> Matrix:
-    """In a file of two matrices without headings, either may be the flow."""
+    """Return an unheaded second matrix unmirrored, since it may be the flow. Note a triangle."""
     if is_triangle(matrix.values):
         reading.notices.append(
             f"{matrix.origin}: the second matrix is triangular and was taken as given. "

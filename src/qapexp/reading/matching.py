@@ -64,7 +64,10 @@ def load_matching(
 
 
 def _true_pairs(source: Any, first: Matrix, second: Matrix, reading: Reading) -> dict[int, int]:
-    """From a file of two columns, a mapping or pairs. Nodes go by name where they have names."""
+    """Read the known pairs of nodes from a file of two columns, a mapping or a list.
+
+    Nodes go by name where they have names.
+    """
     origin = str(source) if isinstance(source, str | os.PathLike) else "truth"
     pairs = _listed_pairs(source, origin, reading)
     left, right = (_index(matrix.rows, matrix.height) for matrix in (first, second))

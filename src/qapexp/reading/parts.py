@@ -50,7 +50,7 @@ def is_left_out(role: str, value: Any) -> bool:
 
 
 def read_part(part: Part, role: str, reading: Reading, shape: Shape = None) -> Matrix:
-    """For any role but that of a graph or of flows."""
+    """Read the matrix for any role but that of a graph or of flows."""
     found = parsed(part, role, reading, shape)
     if isinstance(found, Matrix):
         return found
@@ -80,7 +80,7 @@ def accepted(table: ParsedTable, reading: Reading) -> Matrix | Graph:
 
 
 def read_graph(source: Any, role: str, reading: Reading) -> Graph:
-    """By the same parsers as flows."""
+    """Read a graph to match, with the same parsers as for flows."""
     with damage_explained(source if isinstance(source, str | os.PathLike) else role):
         return as_graph(parsed(from_own_source(role, source, reading), "graph", reading), reading)
 

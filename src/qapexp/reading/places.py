@@ -53,7 +53,7 @@ def read_places(given: Any, role: str, problem: Problem, reading: Reading) -> An
 
 
 def parse_places(text: str, key: str) -> Places:
-    """From `Paint:North|East,Office:South`."""
+    """Return each facility's places from text such as `Paint:North|East,Office:South`."""
     entries = re.findall(r"(?:\[[^\]]*\]|[^,;])+", text.strip("{} "))
     places: Places = []
     for entry in filter(str.strip, entries):

@@ -43,7 +43,7 @@ class Reading:
     account: list[str] = field(default_factory=list)  # what was plain enough to need no note
 
     def fresh(self) -> "Reading":
-        """With the same answers, and nothing told yet."""
+        """Return a copy with the same settings, and without any notices yet."""
         return replace(self, notices=[], account=[])
 
     def adopt(self, other: "Reading") -> None:

@@ -198,7 +198,7 @@ class Config:
         return {key: value for key, value in changed.items() if not key.endswith(SOURCE)}
 
     def with_files(self, change: Callable[[str], str]) -> "Config":
-        """With `change` applied to whatever may name an input file."""
+        """Return a copy with `change` applied to whatever may name an input file."""
         values = {key: getattr(self.instance, key) for key in FILE_KEYS + RULE_KEYS}
         files: Flat = {key: change(v) for key, v in values.items() if isinstance(v, str)}
         initial = change(self.initial) if isinstance(self.initial, str) else self.initial

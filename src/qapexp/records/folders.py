@@ -42,7 +42,7 @@ Kind = TypeVar("Kind", bound=Stored)
 
 
 def has_handouts(job: JobRecord, result: ResultRecord) -> bool:
-    """They are for one run of a planner's own data. A sweep has its report."""
+    """Whether a job gets hand-outs, which are for a single run of a planner's own data."""
     is_own = job.config.instance.name == "file" or result.initial_goal is not None
     return is_own and not job.sweep and result.n <= _MOST_HANDED_OUT
 
@@ -128,6 +128,6 @@ def job_folders(folder: Path) -> list[Path]:
 
 
 def folders_with(folder: Path, kind: type[Stored]) -> list[Path]:
-    """At or below `folder`, without MLflow's copies."""
+    """Return the folders at or below `folder` that hold such a record, without MLflow's copies."""
     found = (path.parent for path in folder.rglob(FILE_NAMES[kind]))
     return [path for path in found if path.name != "artifacts"]

@@ -61,7 +61,7 @@ class Group:
 
     @property
     def target(self) -> Goal | None:
-        """From stop.target and stop.gap, whichever is reached first."""
+        """The goal of stop.target or stop.gap, whichever is reached first."""
         stop, best = self.config.stop, self.results[0].best_known
         targets = [] if stop.target is None else [stop.target]
         if stop.gap is not None and best is not None:

@@ -68,7 +68,7 @@ def gap_table(field: Field) -> Table:
 
 
 def friedman(field: Field) -> Ranking | None:
-    """On each instance's mean goals, as Demšar (JMLR 7, 2006) describes."""
+    """Rank the methods by each instance's mean goals, as Demšar (JMLR 7, 2006) describes."""
     rows, k = field.complete(), len(field.methods)
     if len(rows) < 2 or k < 2:
         return None

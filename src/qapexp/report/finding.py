@@ -27,7 +27,7 @@ def find_one_run(source: str, uri: str | None) -> StoredRun:
 
 
 def find_runs(source: str, uri: str | None) -> Found:
-    """From a folder, or else from the store."""
+    """Return the runs in a folder, or else those of that name in the store."""
     path = Path(source).parent if Path(source).is_file() else Path(source)
     if not path.is_dir():
         if "/" in source and not uri:

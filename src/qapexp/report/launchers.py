@@ -14,7 +14,7 @@ from qapexp.problem.topology import Shape
 
 
 class Ranks(NamedTuple):
-    """By rank, but for `hosts`."""
+    """Where the ranks of an MPI program go. All fields but `hosts` are indexed by rank."""
 
     places: np.ndarray
     cores: np.ndarray  # how many it takes
@@ -24,7 +24,7 @@ class Ranks(NamedTuple):
 
 
 def ranks_of(problem: Problem, places: np.ndarray, hosts: list[str] | None) -> Ranks:
-    """With fewer hosts than locations, each has an equal run of them, as in a tree."""
+    """Place the ranks. With fewer hosts than locations, each host has an equal run of them."""
     capacities = problem.capacities or Capacities.one_each(problem.n, problem.n_locations)
     order, (cores, room) = _in_order_of_rank(problem), _cores(capacities, places)
     kept = np.arange(problem.n_locations)
@@ -65,7 +65,7 @@ def _in_order_of_rank(problem: Problem) -> np.ndarray:
 
 
 def _cores(capacities: Capacities, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of each facility, and of each location. Sizes count cores, if they can."""
+    """Return the cores of each facility and of each location. Whole sizes count cores."""
     if not capacities.decimals and capacities.demands.min() > 0:
         return capacities.demands, capacities.capacity.clip(max=2**31).astype(np.int64)
     return np.ones(len(places), np.int64), np.bincount(places, minlength=len(capacities.limits))
@@ -88,7 +88,7 @@ def _host_names(ranks: Ranks) -> list[str]:
 
 
 def rankfile(ranks: Ranks) -> list[str]:
-    """Without names, `+n0` is the allocation's first host."""
+    """Return an Open MPI rankfile's lines. Without names, `+n0` is the allocation's first host."""
     hosts = _host_names(ranks) if ranks.hosts else [f"+n{host}" for host in ranks.host_of]
     firsts = ranks.first_cores + _before_each(ranks.cores, ranks.places)
     return [

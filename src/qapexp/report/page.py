@@ -149,7 +149,7 @@ def _comparison(groups: list[Group]) -> Iterator[ReportSection]:
 
 
 def _how_good(groups: list[Group]) -> str:
-    """Of one instance's best answer, by the closest bound of any run."""
+    """Say how near the optimum an instance's best answer is, by the closest bound of any run."""
     sign = groups[0].sign
     goal = sign * min(sign * group.best_goal for group in groups)
     bounds = [sign * group.bound for group in groups if group.bound is not None]

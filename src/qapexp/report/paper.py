@@ -18,7 +18,7 @@ def rows_of(table: int, groups: list[Group]) -> list[Group]:
 
 
 def _microseconds(group: Group, seconds: Measure) -> float | None:
-    """For one particle and iteration."""
+    """Return a group's time for one particle and iteration."""
     particles = group.config.swarm.size * group.config.swarm.count
     times = [(seconds(r), max(r.iterations, 1)) for r in group.results]
     each = [1e6 * total / steps / particles for total, steps in times if total is not None]

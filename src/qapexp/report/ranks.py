@@ -22,7 +22,7 @@ def holm(p: list[float]) -> list[float]:
 
 
 def seeds_needed(comparisons: int) -> int:
-    """With fewer, even two fully separated samples stay above the corrected level."""
+    """Return the fewest seeds with which two fully separated samples differ significantly."""
     return next(k for k in itertools.count(2) if 2 / math.comb(2 * k, k) * comparisons <= LEVEL)
 
 

@@ -20,78 +20,78 @@ def rebuilding_move(n: int, degree: float, is_wide: bool) -> float:
 
 
 def tables(measures: Measures) -> float:
-    """To fold in the pins and fill the tables of one search on each core."""
+    """Return the seconds to fold in the pins and fill the tables of one search on each core."""
     free, pins = measures.free, measures.pins
     folding = 3e-8 * measures.locations**2 + 2e-10 * (measures.facilities - pins) * pins * free
     return folding + 1.2e-7 * free**2 + _cell(measures) * free**3
 
 
 def tabu_descent(measures: Measures) -> float:
-    """To a first local optimum."""
+    """Return the seconds that tabu search takes to a first local optimum."""
     moves = 2 * (measures.facilities - measures.pins)
     return tables(measures) + _cell(measures) * moves * measures.free**2
 
 
 def hybrid(measures: Measures) -> float:
-    """A few searches on each core."""
+    """Return the seconds for a few of the hybrid's searches on each core."""
     return 3 * tabu_descent(measures)
 
 
 def evolution(measures: Measures) -> float:
-    """Some ten generations of the hybrid."""
+    """Return the seconds for some ten generations of the hybrid."""
     return 600 * _cell(measures) * measures.free**3
 
 
 def cooling(measures: Measures) -> float:
-    """One quick cooling. A move updates the rows of those who have flows with its two."""
+    """Return the seconds for one quick cooling, whose moves update only their neighbours' rows."""
     n, free = measures.facilities - measures.pins, measures.free
     move = _cell(measures) * free * min(n, 10 + 2 * measures.density * n)
     return tables(measures) + 50 * n * move + 50 * PROPOSAL * free**2 / 2
 
 
 def rebuilding(measures: Measures) -> float:
-    """Some five moves for each facility."""
+    """Return the seconds for some five rebuilding moves for each facility."""
     n, free = measures.facilities - measures.pins, measures.free
     degree = measures.density * n * (1 + measures.one_way)
     return 2e-7 * free**2 + 5 * free * rebuilding_move(free, degree, measures.wide)
 
 
 def multilevel(measures: Measures) -> float:
-    """One start, and enough sweeps to settle it."""
+    """Return the seconds for one multilevel start, and enough sweeps to settle it."""
     return 0.02 + (5e-6 if measures.shared else 2e-6) * (measures.facilities + _flows(measures))
 
 
 def annealing(measures: Measures) -> float:
-    """The tables, and one hurried child."""
+    """Return the seconds for the tables under capacities, and one hurried child."""
     n, m = measures.facilities, measures.locations
     return 4e-7 * measures.size**2 + 2e-7 * n * (30 + m)
 
 
 def shortlist(measures: Measures) -> float:
-    """Two greedy layouts, and a few descents on the locations of the better."""
+    """Return the seconds for two greedy layouts, and a few descents on the better's locations."""
     n = measures.facilities
     return 0.05 + 3e-9 * n**2 * measures.locations + 40 * _cell(measures) * n**3
 
 
 def attempt(measures: Measures) -> float:
-    """One whole attempt of the relaxation."""
+    """Return the seconds for one whole attempt of the relaxation."""
     return 60 * measures.locations * (2e-9 * measures.locations + 2.4e-10 * _flows(measures))
 
 
 def probe(measures: Measures) -> float:
-    """Eight steps of the relaxation on full matrices, which show a clear copy."""
+    """Return the seconds for eight steps of the relaxation on full matrices, which show a copy."""
     n = measures.locations
     return 0.01 + 4e-7 * n**2 + 8 * 8e-11 * n**3
 
 
 def descent(measures: Measures) -> float:
-    """A few passes over all swaps, from an answer that is nearly a local optimum."""
+    """Return the seconds for a few passes over all swaps, from near a local optimum."""
     n, m = measures.facilities, measures.locations
     return n * m * (1e-7 + 1e-8 * measures.density * n)
 
 
 def greedy(measures: Measures) -> float:
-    """One greedy layout of sparse flows."""
+    """Return the seconds for one greedy layout of sparse flows."""
     return measures.facilities * (5e-5 + 4e-8 * measures.locations)
 
 

@@ -97,7 +97,7 @@ _PARTS_OF_AUTO = [
     Method(
         "probe",
         "a quick relaxation, to see whether one matrix is a shuffled copy of the other",
-        imported("relax.solver.Probe", _RELAXATION),
+        imported("relax.solver.CopyProbe", _RELAXATION),
         estimate=estimates.probe,
     ),
     Method(

@@ -38,7 +38,7 @@ def showing(title: str, callback: Callback | None) -> Iterator[Progress]:
 
 
 def ends_only_the_run(interruption: KeyboardInterrupt, has_bar: bool) -> bool:
-    """Whoever watches a bar in a notebook, and presses stop, wants the answer so far."""
+    """Whether an interrupt should return the answer so far, as under a bar in a notebook."""
     if not in_notebook():
         return False
     interruption.add_note("The best so far is kept: `import sys; result = sys.last_value.result`")

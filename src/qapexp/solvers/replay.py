@@ -1,6 +1,6 @@
 """Repeats a timed run from its trace, without a clock."""
 
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from qapexp.errors import QapError
 from qapexp.records.trace import Trace
@@ -9,6 +9,7 @@ from qapexp.solvers.core.runner import Runner
 from qapexp.solvers.methods import METHODS
 
 
+@runtime_checkable
 class Recorded(Protocol):
     """A `Result`, or a job's stored record of one."""
 
@@ -24,7 +25,7 @@ class Recorded(Protocol):
 
 def trace_for(earlier: Recorded, setting: Setting) -> Trace:
     """Return the earlier run's trace, or refuse if it has none that suits this run."""
-    if not hasattr(earlier, "trace"):
+    if not isinstance(earlier, Recorded):
         raise QapError(f"replay must be a Result, not {type(earlier).__name__}.")
     if not (trace := earlier.trace):
         raise QapError(

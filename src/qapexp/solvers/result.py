@@ -105,7 +105,7 @@ class Result:
 
     @property
     def proved(self) -> bool:
-        """As `optimal`, but by the solver's own work alone, so that it takes no time."""
+        """Whether the solver itself proved the goal optimal. Unlike `optimal`, it takes no time."""
         return self.proved_bound is not None and reaches(self._solved, self.proved_bound, self.goal)
 
     def closest_bound(self, other: Goal | None) -> Goal | None:
@@ -228,7 +228,7 @@ class Result:
         return file
 
     def _repr_html_(self) -> str:
-        """With only the bound that is known already, so that it takes no time."""
+        """Return a notebook's table, with only the bound that is known already."""
         run = f"{self.solver}, {self.seconds:.2f} s, ended by: {self.stop_reason}"
         if self.gap_percent is not None:
             run += f", {self.gap_percent:.3f}% from the best known"

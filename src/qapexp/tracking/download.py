@@ -90,7 +90,7 @@ class _Reader:
                 self.found.unreadable.append(f"Job {job}, reused by {folder}, is not in the store.")
 
     def _count_missing(self, parent: Any) -> None:
-        """Without any list of a sweep's jobs, only their number is known."""
+        """Note how many of a sweep's jobs are missing, where no list can say which."""
         recorded = int(parent.data.metrics.get("jobs.finished", 0))
         missing = recorded - sum(run.status == "FINISHED" for run in self.found.runs)
         line = f"Sweep {parent.info.run_id} reused jobs that only {_folder(parent)} lists."

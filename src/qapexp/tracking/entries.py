@@ -25,7 +25,7 @@ def params(config: Config) -> list[Any]:
 
 
 def essential_params(config: Config) -> set[str]:
-    """Not all, because a run from an earlier release lacks the keys that were added since."""
+    """Return the params that every run has, also one of a release with fewer keys."""
     return {"seed", *map(_key, config.chosen())}
 
 
@@ -82,7 +82,7 @@ def metrics(run: StoredRun) -> list[Any]:
 
 
 def _headline(result: ResultRecord) -> str:
-    """For the Compare page, where MLflow 3.18 misaligns metrics and names when scrolled."""
+    """Return the main figures as one line, since MLflow 3.18's Compare page misaligns them."""
     gap = [] if result.gap_percent is None else [f"gap {result.gap_percent:.3f}%"]
     times = [f"{stage} {seconds:.4f} s" for stage, seconds in result.kernel_seconds.items()]
     return ", ".join([f"goal {readable(result.goal)}", *gap, *times])

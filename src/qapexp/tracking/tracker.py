@@ -117,7 +117,7 @@ class Tracker:
             return run_id
 
     def close_job(self, run_id: str, run: StoredRun) -> None:
-        """For a run whose params have arrived."""
+        """Log the metrics, tags and files of a run whose params have arrived, and end it."""
         job, result = run.job, run.result
         with self._store() as client:
             client.log_batch(run_id, entries.metrics(run), tags=entries.as_tags(entries.tags(run)))
@@ -251,7 +251,7 @@ def _is_whole(client: Any, copy: Any, run: StoredRun) -> bool:
 
 
 def _attach(client: Any, run_id: str, files: list[Path]) -> None:
-    """In one call, because each call reads the whole run back."""
+    """Upload files in one call, because each call reads the whole run back."""
     with tempfile.TemporaryDirectory() as folder:
         for file in files:
             shutil.copy(file, folder)

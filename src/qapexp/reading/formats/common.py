@@ -63,7 +63,10 @@ class Document:
         raise self.unexpected(line, word, "a number" + ", with a decimal point" * ("," in word))
 
     def node_weights(self, words: Sequence[str | None]) -> np.ndarray | None:
-        """Only if they are wanted, so that a bad one stops nobody else. A missing one is 1."""
+        """Return the nodes' weights, with 1 for a missing one.
+
+        They are read only if they are wanted, so that a bad one stops nobody else.
+        """
         if not self.reading.takes_node_weights or not any(words):
             return None
         return np.array([self.number(None, (word or "").strip() or "1") for word in words])
@@ -82,7 +85,7 @@ class Document:
         return n
 
     def index(self, line: int | None, word: str, n: int) -> int:
-        """From 0, for a node's number from 1 to n."""
+        """Return the index from 0 of a node that is numbered from 1 to n."""
         if not (word.isdecimal() and len(word) < 19 and 1 <= int(word) <= n):
             raise self.unexpected(line, word, f"a node from 1 to {n:,}")
         return int(word) - 1
@@ -109,7 +112,7 @@ class Document:
         return [np.array(column) for column in zip(*rows, strict=True)] or empty
 
     def indices(self, column: np.ndarray, n: int) -> np.ndarray:
-        """As `index`, for one of `columns`."""
+        """Return the indices from 0 of a column of nodes that are numbered from 1 to n."""
         for k in np.flatnonzero((column < 1) | (column > n) | (column != np.rint(column)))[:1]:
             raise self.fault(None, f"entry {k + 1:,} has {column[k]:g}, not a node from 1 to {n:,}")
         return column.astype(np.int64) - 1

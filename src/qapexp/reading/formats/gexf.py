@@ -45,7 +45,7 @@ def _weight_key(graph: Element, owner: str) -> Element | None:
 
 
 def _weight(document: Document, owner: Element, key: Element | None) -> str:
-    """Its own attribute, unless the file declares one that is called weight."""
+    """Return an element's weight: a declared attribute of that name, or else its own."""
     wanted = "weight" if key is None else key.get("id")
     values = {
         each.get("value", "")

@@ -15,7 +15,10 @@ from qapexp.reading.source import Reading
 
 
 def lengths_of(values: np.ndarray, ends: np.ndarray) -> list[int] | None:
-    """Those of its five parts, if the header could be one. `ends` counts up to each line's end."""
+    """Return the lengths of a file's five parts, or None if it has no GQAP header.
+
+    `ends` counts the values up to each line's end.
+    """
     if ends[0] != 3 or not all(1 <= size == int(size) < 10**7 for size in values[:2]):
         return None
     n, m = int(values[0]), int(values[1])

@@ -61,7 +61,7 @@ def _with_nested(document: Document, top: Element) -> list[Element]:
 
 
 def _keys(root: Element, owner: str) -> dict[Element, str]:
-    """With their names."""
+    """Return the keys that the file declares for nodes or for edges, with their names."""
     return {
         key: key.get("attr.name") or key.get("id", "")
         for key in root.iterfind("key")

@@ -52,7 +52,7 @@ def read(document: Document) -> Graph:
 
 
 def _nodes(document: Document, column: np.ndarray, size: list[str]) -> tuple[Labels, np.ndarray]:
-    """As many as are declared, or else those that the edges name."""
+    """Return the nodes that are declared, or else those that the edges name, and their indices."""
     if size:
         n = document.size(2, size[0])
         return counted_from_one(n), document.indices(column, n)

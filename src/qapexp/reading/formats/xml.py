@@ -8,7 +8,7 @@ from qapexp.reading.formats.common import Document
 
 
 def root_of(document: Document, tag: str) -> Element:
-    """With the namespaces taken off all tags."""
+    """Return the document's root element, with the namespaces taken off all tags."""
     try:
         root = ElementTree.fromstring(document.text.lstrip())
     except (ElementTree.ParseError, ValueError) as error:

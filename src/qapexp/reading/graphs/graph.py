@@ -15,7 +15,7 @@ _TELLING = 20  # edges, among which a directed network nearly always has a pair 
 
 
 class Hint(NamedTuple):
-    """Which way a list is likely meant, unless the user says otherwise."""
+    """The way in which an edge list is likely meant, unless the user says otherwise."""
 
     directed: bool
     because: str
@@ -49,7 +49,7 @@ class Graph:
         weights: np.ndarray,
         directed: np.ndarray,
     ) -> "Graph":
-        """From edges that each say whether they are directed. Parallel ones will add up."""
+        """Build a graph from edges that each say whether they are directed."""
         if not directed.any():  # they may come either way round
             low, high = np.minimum(tails, heads), np.maximum(tails, heads)
             return cls(origin, len(names), names, low, high, weights, directed=False)

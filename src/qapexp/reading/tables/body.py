@@ -22,7 +22,7 @@ class Coded(NamedTuple):
     codes: np.ndarray
 
     def where(self, chosen: Sequence[bool]) -> np.ndarray:
-        """For each row, whether its cell is among the chosen ones."""
+        """Return for each row whether its cell is among the chosen ones."""
         return np.asarray(np.array(chosen, bool)[self.codes])
 
 

@@ -56,7 +56,7 @@ def _name_other_nodes(rows: Sequence[str], columns: Sequence[str]) -> bool:
 
 
 def _square(matrix: Matrix, table: ParsedTable) -> Matrix:
-    """With the same names in the same order on both axes."""
+    """Return the matrix with the same names in the same order on both axes."""
     rows, columns = matrix.rows, matrix.columns
     if not rows or not columns or set(map(fold, rows)) == set(map(fold, columns)):
         return matrix.square()

@@ -121,7 +121,7 @@ def _all_rows(grid: Grid, table: ParsedTable) -> Grid:
 
 
 def _parse_chosen(grid: Grid, table: ParsedTable, wanted: list[str]) -> None:
-    """From, to and the amount's factors; or a route and the volume's."""
+    """Parse the columns that the user named: from, to and amounts, or a route and volumes."""
     headed, chosen = headings.chosen_columns(grid, wanted, table.columns_key)
     columns = headings.columns_of(grid, headed)
     is_route = len(chosen) == 1 or (

@@ -29,7 +29,7 @@ def commas_inside_numbers(lines: list[str]) -> bool:
 
 
 def _mixes_tabs_and_spaces(lines: list[str]) -> bool:
-    """As in `1 2<tab>5`, where any gap separates."""
+    """Whether numbers are separated by any gap, as in `1 2<tab>5`."""
     cells = (cell.strip() for line in lines for cell in line.split("\t"))
     return all(re.fullmatch(r"[-+.\d\s]+", line) for line in lines) and any(
         " " in cell and not is_number(cell) for cell in cells

@@ -91,7 +91,7 @@ def names_its_rows(grid: Grid) -> bool:
 
 
 def _looks_square(rows: list[list[Any]]) -> bool:
-    """As an adjacency matrix does, unlike three edges: symmetric, or with an empty diagonal."""
+    """Whether rows look like an adjacency matrix: symmetric, or with an empty diagonal."""
     if any(len(row) != len(rows) for row in rows):
         return False
     is_symmetric = rows == [list(column) for column in zip(*rows, strict=True)]

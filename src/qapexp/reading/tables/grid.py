@@ -95,7 +95,7 @@ class Grid:
         return values.reshape(len(self.rows), len(picked))
 
     def without_blanks(self) -> "Grid":
-        """Without empty rows, and without empty columns at either side."""
+        """Return the grid without empty rows, and without empty columns at either side."""
         grid = self.keep([k for k, row in enumerate(self.rows) if used(row)])
         left = next(k for k in range(self.width) if used(grid.column(k)))
         right = next(k for k in range(self.width, 0, -1) if used(grid.column(k - 1)))

@@ -29,7 +29,7 @@ def from_memory(data: Any, origin: str) -> Matrix | Grid:
 
 
 def list_from_memory(data: Any, origin: str, as_graph: bool) -> Matrix | Grid:
-    """As `from_memory`, for a role in which rows of two or three cells may be edges."""
+    """Read data in memory for a role in which rows of two or three cells may be edges."""
     if hasattr(data, "iloc") and getattr(data, "ndim", 0) == 2:
         return _long_frame(data.reset_index() if data.index.nlevels > 1 else data, origin)
     if isinstance(data, np.ndarray) and data.ndim == 2 and data.shape[1] in (2, 3):
@@ -51,7 +51,7 @@ def list_from_memory(data: Any, origin: str, as_graph: bool) -> Matrix | Grid:
 
 
 def _long_frame(frame: Any, origin: str) -> Matrix | Grid:
-    """With its middle in bulk, if it is long and narrow."""
+    """Read a frame, and leave its middle in bulk if it is long and narrow."""
     if len(frame) <= LONG or len(frame.columns) > WIDEST:
         return _from_frame(frame, origin)
     middle = frame.iloc[HEAD:-TAIL]

@@ -101,7 +101,7 @@ def parse_pairs(grid: Grid, table: ParsedTable, ends: Ends, amounts: list[int] |
 
 
 def _gives_directions(column: Column) -> bool:
-    """As Gephi's column Type does."""
+    """Whether a column says which edges are directed, as Gephi's column Type does."""
     said = [label(cell).lower() in _DIRECTIONS for cell in column.cells]
     return any(said) and (all(said) or column.says("type"))
 
@@ -170,7 +170,7 @@ def _without_lone_names(
 def _without_totals(
     pairs: Pairs, values: np.ndarray, named: bool, body: Body, table: ParsedTable
 ) -> Pairs:
-    """Without `named` amounts, nothing but a missing name can mark a total."""
+    """Drop the rows of totals. Unless the amounts are `named`, only a missing name marks one."""
     if not named and not (pairs.missing[pairs.tails] | pairs.missing[pairs.heads]).any():
         return pairs
     names = list(pairs.names)
@@ -194,7 +194,10 @@ def graph_of(
     table: ParsedTable,
     strict: bool,
 ) -> Graph:
-    """With its nodes by number, or else as they first appear. `strict` refuses two spellings."""
+    """Return the pairs' graph, with its nodes by number or else as they first appear.
+
+    `strict` refuses two spellings of one name.
+    """
     never = 2 * len(pairs.rows)
     first = np.full(len(pairs.names), never)  # each name's first mention, with two in a row
     for side, codes in enumerate((pairs.tails, pairs.heads)):

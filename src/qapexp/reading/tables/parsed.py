@@ -44,7 +44,7 @@ class ParsedTable:
     has_detours: bool = False  # as distances, those would break the triangle inequality
 
     def fresh(self) -> "ParsedTable":
-        """For another try at the same cells."""
+        """Return an empty record, for another try at the same cells."""
         return ParsedTable(self.origin, self.role, self.reading.fresh(), self.as_graph)
 
     def note(self, place: str, text: str) -> None:
@@ -61,7 +61,7 @@ class ParsedTable:
 
 
 def listed(names: Iterable[object], most: int = 6) -> str:
-    """As 'A', 'B' and 'C'."""
+    """Return names as words for a message, such as 'A', 'B' and 'C'."""
     words = [f"'{name}'" for name in names]
     if len(words) > most:
         words[most - 1 :] = [f"{len(words) - most + 1:,} more"]

@@ -29,7 +29,7 @@ _REGULAR = 0.7  # of the lines, which must have one shape before the others coun
 
 
 def find_plain_list(grid: Grid, table: ParsedTable) -> tuple[Grid, Ends] | None:
-    """Its rows, all of one length, and its columns of names. None for any other table."""
+    """Return a bare edge list's rows and its columns of names, or None for any other table."""
     if grid.headed or not (grid := _compact(grid)).rows:
         return None
     lengths = Counter(len(row) for row in grid.rows if len(row) > 1)
@@ -56,7 +56,7 @@ def find_plain_list(grid: Grid, table: ParsedTable) -> tuple[Grid, Ends] | None:
 
 
 def _compact(grid: Grid) -> Grid:
-    """Without empty rows, blank cells at the ends of rows, a margin, or a frame's index."""
+    """Drop empty rows, blank cells at the ends of rows, a margin, and a frame's index."""
 
     def stripped(row: Row) -> Row:
         end = len(row)

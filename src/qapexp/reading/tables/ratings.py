@@ -25,7 +25,7 @@ def are_ratings(cells: Iterable[Any]) -> bool:
 
 
 def checked_scale(scale: Any) -> dict[str, float]:
-    """From a mapping of some letters, or from six numbers."""
+    """Return the flow for each rating, from a mapping of some letters or from six numbers."""
     if isinstance(scale, list | tuple) and len(scale) == len(DEFAULT_SCALE):
         scale = dict(zip(DEFAULT_SCALE, scale, strict=True))
     if not isinstance(scale, Mapping) or not {str(k).upper() for k in scale} <= set(DEFAULT_SCALE):
@@ -38,7 +38,7 @@ def checked_scale(scale: Any) -> dict[str, float]:
 
 
 def rated(rows: list[list[Any]], table: ParsedTable) -> list[list[Any]]:
-    """With each rating's number, and 0 for a blank."""
+    """Return the rows with each rating's number in its place, and 0 for a blank."""
     scale = table.reading.rel_scale or DEFAULT_SCALE
     shown = ", ".join(f"{letter}={value}" for letter, value in scale.items())
     fix = "" if table.reading.rel_scale else " Set another with instance.rel_scale."

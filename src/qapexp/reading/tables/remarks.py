@@ -84,7 +84,7 @@ class _Judge:
 
 
 def _without_trailing(grid: Grid) -> list[Row]:
-    """Without the comments at the ends of lines."""
+    """Return the rows without the comments at the ends of lines."""
     clean = [row for row in grid.rows if not any("#" in cell for cell in row)]
     width, names = usual_width(clean) or 3, {cell for row in clean for cell in row}
 

@@ -33,7 +33,7 @@ _SEPARATORS = [_ARROW, r"\s*[;,|]\s*", r"\s+[-–—/]\s+", r"[-–—]", r"/", 
 
 
 class Routing(NamedTuple):
-    """Which columns hold the routes."""
+    """The columns of a table that hold its routes."""
 
     steps: list[int]
     part: int | None = None  # these two only with a row for each step
@@ -61,7 +61,7 @@ def find_routing(grid: Grid) -> Routing | None:
 
 
 def _reads_as_routes(column: Column) -> bool:
-    """With arrows, or with three steps and more that come again in other places."""
+    """Whether cells are routes: with arrows, or with three or more steps that recur elsewhere."""
     cells = list(map(label, column.cells))
     if 2 * sum(bool(re.search(_ARROW, cell)) for cell in cells) > len(cells):
         return True

@@ -139,7 +139,7 @@ def _names(table: ParsedTable) -> tuple[Sequence[str], Sequence[str]]:
 
 
 def _is_lone_total(axis: _Axis, k: int) -> bool:
-    """For a line whose label is on one axis only."""
+    """Whether a line whose label is on one axis only holds totals."""
     name = axis.names[k]
     if says_total(name) or (mentions_total(name) and (k in axis.sums or axis.nearly_sums(k))):
         return True
@@ -157,7 +157,7 @@ def _is_crossing_total(
     table: ParsedTable,
     is_empty: Callable[[int, int], bool],
 ) -> bool:
-    """For a label on both axes, as every facility's is."""
+    """Whether a label that is on both axes, as every facility's is, stands for totals."""
     name, corner = rows.names[row], rows.values[row, column]
     adds_up = row in rows.sums and column in columns.sums
     plain = [

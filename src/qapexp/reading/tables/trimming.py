@@ -189,7 +189,10 @@ def _rectangular(grid: Grid) -> Grid:
 
 
 def _irregular(grid: Grid, k: int, width: int) -> QapError:
-    """Only a file that is nearly a table is likely to be a damaged one."""
+    """Return the error for a row of another length.
+
+    It suggests damage only if the file is nearly a table.
+    """
     rows = [row for row in grid.rows if used(row)]
     found = f"{grid.place(k)}: {len(grid.rows[k])} cells where other rows have {width}."
     if len(rows[0]) <= 2 and len(rows) == 2 * width + 1 and label(rows[0][0]) == str(width):

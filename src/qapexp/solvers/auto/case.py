@@ -37,7 +37,7 @@ class Case:
         return is_paced and METHODS[method].estimate(self.measures) <= share * self.seconds
 
     def suits_dense_annealing(self) -> bool:
-        """Under capacities, a move costs the dense search O(m), and the sparse one O(degree)."""
+        """Whether the flows are so dense that a move at O(m) beats one at O(degree)."""
         measures, n = self.measures, self.measures.facilities
         is_sparse = measures.density <= FEW_FLOWS and n > _TINY
         is_empty = measures.locations > max(_SPARES_FROM, 2 * n)
@@ -45,7 +45,7 @@ class Case:
         return self.size <= MAX_SIZE and (is_small_and_one_way or not (is_sparse or is_empty))
 
     def may_suit_dense_annealing(self) -> bool:
-        """The dense search is better with a linear cost, if there is time for its tables."""
+        """Whether the dense search may win: on a small problem, or one with a linear cost."""
         has_cause = self.instance.linear is not None and self.fits("annealing", 1)
         return self.size <= _TABLES_SLOW or (has_cause and self.size <= MAX_SIZE)
 
@@ -58,7 +58,7 @@ class Case:
         return self.measures.two_graphs or is_huge_graph
 
     def is_placement(self, least_pull: float) -> bool:
-        """The multilevel search ignores the flows' directions, so they must matter little."""
+        """Whether flows pull together in a space with geometry, and directions matter little."""
         measures = self.measures
         size = measures.facilities if self.has_many_spares() else measures.locations
         has_geometry = measures.geometric and not measures.lopsided
@@ -69,7 +69,7 @@ class Case:
         return m > max(_SPARES_FROM, 2 * n) and n <= _MOST_SHORTLISTED and n * m <= _SHORTLIST_CELLS
 
     def tables_fit(self) -> bool:
-        """The worse the multilevel search does on a kind of problem, the longer they may take."""
+        """Whether to take full tables. They may cost more where the multilevel search is weak."""
         measures, m = self.measures, self.measures.locations
         if m > MAX_SIZE:
             return False
@@ -85,7 +85,7 @@ class Case:
         return estimates.tables(measures) <= 0.7 * self.seconds
 
     def is_too_short_to_evolve(self) -> bool:
-        """Only the hybrid moves whole clusters, so a clustered problem gets it however short."""
+        """Whether cooling should replace the hybrid. Clusters need the hybrid however short."""
         is_short = estimates.evolution(self.measures) > self.seconds and self.free > QUICK
         no_race = self.fits("cooling", _LEADING) and not self.fits(
             "cooling", RACING * COOLING_TRIAL
@@ -122,7 +122,7 @@ class Case:
         return self.free > QUICK and self.size <= MAX_SIZE
 
     def has_spares_anywhere(self) -> bool:
-        """Without geometry, the best locations need not be near those of a greedy layout."""
+        """Whether the best locations may be far from a greedy layout's, for lack of geometry."""
         can_cool = self.may_cool() and self.fits("cooling", _LEADING)
         return self.has_many_spares() and not self.measures.geometric and can_cool
 

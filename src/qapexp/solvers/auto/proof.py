@@ -22,7 +22,7 @@ def share(free: int, stop: Stop) -> float:
 
 
 class ProofAttempt(Searcher):
-    """If the proof has still to be compiled and can wait, it is left to `Result.bound`."""
+    """Tries a proof, or leaves it to `Result.bound` if it is not compiled yet and can wait."""
 
     finished = True
 
@@ -52,7 +52,7 @@ class ProofAttempt(Searcher):
         )
 
     def _can_wait(self, starts: Starts) -> bool:
-        """Not if it may end a long run sooner, nor if it may change an answer that must repeat."""
+        """Whether the proof can neither shorten a long run nor change a seeded answer."""
         stop = self.setting.stop
         if stop.seconds is not None:
             return stop.seconds < _LONG_SECONDS and not self.setting.is_replay
@@ -62,7 +62,7 @@ class ProofAttempt(Searcher):
 
 
 def _share(stop: Stop) -> float:
-    """A short budget gives a greater share, since a small proof takes up to 0.2 s."""
+    """Return the proof's share of the time. A short budget gives more, as a proof takes 0.2 s."""
     return max(_SHARE, min(0.5, 0.2 / stop.seconds)) if stop.seconds else 1.0
 
 

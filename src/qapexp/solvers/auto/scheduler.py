@@ -14,7 +14,7 @@ from qapexp.problem.problem import Goal
 from qapexp.records.trace import Role
 from qapexp.solvers.auto.plan import RACING, Entry, Plan
 from qapexp.solvers.core import Statistics
-from qapexp.solvers.core.runner import Outcome, Runner
+from qapexp.solvers.core.runner import Finding, Runner
 from qapexp.solvers.methods import METHODS
 
 _FIRST_SECONDS, _FIRST_ITERATIONS = 0.03, 64  # of the first round, unless the budget is smaller
@@ -83,11 +83,11 @@ class Scheduler:
     def _open(self, entry: Entry) -> None:
         runner, began = self._runner, self._runner.seconds
         self._openers.remove(entry)
-        outcome = self._give(entry, "opener", runner.progress + entry.share)
+        finding = self._give(entry, "opener", runner.progress + entry.share)
         self._probing += (runner.seconds - began) * (entry.share < RACING)
-        if outcome.convinced:
+        if finding.convinced:
             del self._contenders[1:]
-            if not outcome.finished:
+            if not finding.finished:
                 self._give(entry, "opener", 1)
 
     def _race(self, end: float) -> None:
@@ -109,11 +109,11 @@ class Scheduler:
             self._give(entry, "rival", until)
             self._probing += (runner.seconds - began) * (entry is not able[0])
 
-    def _give(self, entry: Entry, role: Role, until: float) -> Outcome:
-        outcome = self._runner.give(METHODS[entry.method], role, min(1, until))
-        if outcome.best is not None:
-            self._standings[entry.method] = min(outcome.best, self._standing(entry))
-        return outcome
+    def _give(self, entry: Entry, role: Role, until: float) -> Finding:
+        finding = self._runner.give(METHODS[entry.method], role, min(1, until))
+        if finding.best is not None:
+            self._standings[entry.method] = min(finding.best, self._standing(entry))
+        return finding
 
     def _leader(self, able: list[Entry]) -> Entry:
         """Return the favourite, unless a challenger is ahead of it by its margin."""

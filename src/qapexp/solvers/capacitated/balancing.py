@@ -15,7 +15,7 @@ _FAR = 1e300
 def pass_on(
     net: Net, machine: Machine, linear: Array, room: Room, state: BoundaryState, toll: float
 ) -> None:
-    """Each overloaded location sends one node on its way. A chain pays `toll` for each link."""
+    """Send a node from each overloaded location along a chain, which pays `toll` for each link."""
     most = int(state.outside.sum()) + len(state.places) * (1 + machine.near.shape[1])
     links, prices, m = np.empty((most, 2), np.int32), np.empty(most), len(state.loads)
     count = _links(net, machine, linear, room, state, links, prices)
@@ -34,7 +34,7 @@ def _links(
     links: Array,
     prices: Array,
 ) -> int:
-    """Lists moves, as node and location.
+    """List possible moves, each as a node and a location, and return how many there are.
 
     They go to a neighbour, to an empty location nearby, or out of an overload to the most room.
     """

@@ -33,7 +33,7 @@ class BoundaryState(NamedTuple):
 def change(
     net: Net, metric: Metric, linear: Array, places: Array, i: Index, new: Index
 ) -> np.float32:
-    """What moving node i adds."""
+    """Return what it adds to the cost if node i moves to `new`."""
     old = places[i]
     total = linear[i, new] - linear[i, old] if linear.size else np.float32(0)
     for e in range(net.starts[i], net.starts[i + 1]):
@@ -78,7 +78,7 @@ def enter(net: Net, metric: Metric, linear: Array, room: Room, state: BoundarySt
 
 @lean_jit(inline="always")
 def _target(net: Net, near: Array, places: Array, i: Index, bits: np.uint64) -> np.int64:
-    """Mostly the location of a neighbour. Sometimes one near that, or any."""
+    """Draw a location for node i: mostly a neighbour's, sometimes one near that, or any."""
     old, first, last = np.int64(places[i]), np.int64(net.starts[i]), np.int64(net.starts[i + 1])
     e, new = first + pick(bits, 4, last - first), old
     for _ in range(last - first):
@@ -96,7 +96,7 @@ def _target(net: Net, near: Array, places: Array, i: Index, bits: np.uint64) -> 
 def _partner(
     net: Net, room: Room, state: BoundaryState, i: Index, new: Index, bits: np.uint64
 ) -> Index:
-    """A node at `new` to swap with, or -1. A hub is none, as judging it would take too long."""
+    """Draw a node at `new` to swap with, or -1. Hubs would take too long to judge."""
     j = np.int64(state.recent[new, pick(bits, 24, RECENT)])
     is_hub = net.starts[j + 1] - net.starts[j] > 4 * (net.starts[i + 1] - net.starts[i]) + 16
     return j if state.places[j] == new and not is_hub and is_open(room, j, state.places[i]) else -1
@@ -104,7 +104,7 @@ def _partner(
 
 @lean_jit(inline="always", fastmath=True)
 def _strain(room: Room, state: BoundaryState, place: Index, amount: int, stiffness: float) -> float:
-    """What `amount` more adds to the location's penalty."""
+    """Return what a further load of `amount` adds to a location's penalty."""
     before = state.pressures[place] + stiffness * (state.loads[place] - room.limits[place])
     after = max(before + stiffness * amount, 0.0)
     return (after * after - max(before, 0.0) ** 2) / (2 * stiffness)
@@ -122,7 +122,7 @@ def sweep(
     swaps: bool,
     seed: int,
 ) -> None:
-    """One for each heat. With a stiffness of 0, no move adds to an overload."""
+    """Sweep the boundary once for each heat. With a stiffness of 0, no move adds overload."""
     places, loads, outside, pressures, recent = state
     metric, bits = machine.metric, np.uint64(seed)
     for k in range(len(heats)):

@@ -47,7 +47,7 @@ class DenseState(NamedTuple):
 
 @lean_jit(inline="always", fastmath=True)
 def change(tables: DenseTables, ties: Array, i: Index, old: Index, new: Index) -> float:
-    """What moving facility i alone adds."""
+    """Return what it adds to the cost if facility i alone moves."""
     total = tables.linear[i, new] - tables.linear[i, old]
     for k in range(ties.shape[1]):
         total += ties[i, k] * (tables.distances[new, k] - tables.distances[old, k])

@@ -108,7 +108,7 @@ class Evolution(Searcher):
         yield self._with_best(Step(), at_once=True)
 
     def statistics(self) -> Statistics:
-        """Each stage's time is a mean over the threads."""
+        """Return the figures, with each stage's time as a mean over the threads."""
         for lane in self._lanes:
             self.stages.add(
                 {

@@ -154,7 +154,7 @@ def _cluster(
 
 @lean_jit()
 def _contract(net: Net, parents: Array, coarse: Net, scratch: Array, slots: Array) -> None:
-    """`slots` has, for each coarse node, where its edge from the present one is."""
+    """Merge the edges of a graph's clusters. `slots` finds the present node's coarse edges."""
     firsts, following = scratch[0], scratch[1]
     for node in range(len(slots)):
         firsts[node] = -1

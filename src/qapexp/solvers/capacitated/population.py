@@ -12,7 +12,7 @@ _FOUNDING = 0.25  # of the budget, at most, for filling the population
 
 class Population:
     def __init__(self, size: int, patience: int, members: list[Member]) -> None:
-        """It shrinks from `size` to 1. A member leaves after `patience` failed children."""
+        """The population shrinks from `size` to 1. `patience` failed children oust a member."""
         self._size, self._patience, self.lock = size, patience, threading.Lock()
         self.members = sorted(members, key=lambda member: member.rank)
         self.progress, self.births = 0.0, 0

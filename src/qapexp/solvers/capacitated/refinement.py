@@ -45,7 +45,7 @@ class Refinement:
     def run(
         self, levels: list[SizedLevel], places: Array, heats: list[float]
     ) -> Generator[float, None, Array]:
-        """`places` are those of the last level, and each level begins at its own heat."""
+        """Anneal from the coarsest level, whose `places` are given. Each has its own first heat."""
         top, pressures = levels[0], np.zeros(len(levels[0].room.limits))
         for level, heat in zip(levels[::-1], heats[::-1], strict=True):
             state = entered(self._machine, level, places)[0]._replace(pressures=pressures)

@@ -63,14 +63,14 @@ class Room(NamedTuple):
 
 @lean_jit(inline="always")
 def is_open(room: Room, facility: Index, location: Index) -> bool:
-    """To a move there. A pinned facility makes none."""
+    """Whether a facility may move to a location. A pinned one may move nowhere."""
     kind = room.kinds[facility]
     return kind == 0 or (kind > 0 and not room.barred[kind, location])
 
 
 @lean_jit(inline="always")
 def added_overload(room: Room, loads: Array, old: Index, new: Index, amount: int) -> int:
-    """If `amount`, which may be negative, goes from one location to another."""
+    """Return the overload that is added if `amount`, which may be negative, changes location."""
     left, joined = loads[old] - room.limits[old], loads[new] - room.limits[new]
     return max(left - amount, 0) - max(left, 0) + max(joined + amount, 0) - max(joined, 0)
 

@@ -90,7 +90,7 @@ def _in_use(level: SizedLevel, levels: Array) -> Array:
 
 
 def _parts(graph: object, sizes: Array, shares: Array, rng: np.random.Generator) -> Array:
-    """METIS fails, and prints, if a part could stay empty.
+    """Return each node's part, and give METIS none that could stay empty, on which it fails.
 
     So parts of under two nodes are left for the annealing to fill. If those are most of the room,
     the nodes go in their order.
@@ -113,7 +113,7 @@ def _split(items: Array, parts: Array, count: int) -> list[Array]:
 def _laid_out(
     level: SizedLevel, chart: Array, request: ChildRequest
 ) -> Generator[float, None, Array]:
-    """Each location becomes a number of slots at one point, and a node fills some of those."""
+    """Lay a graph out on a chart, where a location is some slots, and a node fills some."""
     rng, room, total = request.rng, level.room, float(level.room.limits.sum(dtype=np.float64))
     unit = max(room.sizes.sum() / (2 * level.n), total / (16 * level.n + 4 * len(chart))) or 1.0
     slots = np.diff(np.ceil(np.cumsum(room.limits + 1e-9) / unit), prepend=0).astype(np.int64)

@@ -25,8 +25,8 @@ _CLOSE = 1.03  # the ratio of two times that a plot cannot tell apart
 _TARGET_SLACK = 1e-8  # of a target, by which a sum of floats may miss it
 
 
-class Outcome(NamedTuple):
-    """How a stint went."""
+class Finding(NamedTuple):
+    """What a stint has found."""
 
     best: Goal | None = None  # the least cost that it found
     convinced: bool = False  # as in `Searcher`
@@ -154,7 +154,7 @@ class Runner:
 
     def give(
         self, method: Method, role: Role = "main", until: float = 1.0, counted: bool = True
-    ) -> Outcome:
+    ) -> Finding:
         """Let a method search until that share of the budget is used.
 
         An opener may use any iterations that are left. A stint that is not `counted` needs none.
@@ -202,12 +202,12 @@ class Runner:
 
     def _run(
         self, method: Method, stint: Stint, pace: Callable[[Allowance, Pacer], Iterator[None]]
-    ) -> Outcome:
+    ) -> Finding:
         if not method.draws_own_start:
             self.offer_start()
             is_spent = stint.iterations is not None and stint.iterations <= 0
             if is_spent or self.reason() not in (None, "iterations"):
-                return Outcome()
+                return Finding()
         searcher, pacer = self._searcher(method)
         allowance = Allowance(stint.iterations)
         if self.stop.is_open_ended:
@@ -230,7 +230,7 @@ class Runner:
             self.given = best.places
         if searcher.finished:
             self._retire(method.name)
-        return Outcome(best.cost if best else None, searcher.convinced, searcher.finished)
+        return Finding(best.cost if best else None, searcher.convinced, searcher.finished)
 
     def _steps(
         self, steps: Steps, allowance: Allowance, permits: Iterator[None], stint: Stint

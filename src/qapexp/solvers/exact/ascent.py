@@ -19,7 +19,7 @@ CAP = 2**52  # on one cost, and above any room below the best answer
 
 @lean_jit(inline="always")
 def cell(m: int, i: int, k: int, j: int, place: int) -> np.uint64:
-    """Where the pair of i at k and j at `place` is, for i < j."""
+    """Return the index of the pair of i at k and j at `place`, for i < j."""
     return np.uint64(((j * (j - 1) // 2 + i) * m + k) * m + place)
 
 
@@ -37,7 +37,7 @@ def _run(m: int, i: int, k: int, j: int) -> tuple[np.uint64, np.uint64]:
 def ascend(
     pairs: Array, singles: Array, shares: Array, m: int, room: int, workspace: Workspace
 ) -> tuple[int, int]:
-    """One round. Returns the bound's rise, and how many singles are still open.
+    """Make one round of the ascent. Return the bound's rise, and how many singles stay open.
 
     A single that cannot stay within `room` of the bound is BARRED.
     """
@@ -92,7 +92,7 @@ def settle(singles: Array, m: int, room: int, workspace: Workspace) -> int:
 
 @lean_jit(inline="always")
 def singles_after(pairs: Array, singles: Array, m: int, i: int, k: int, after: Array) -> None:
-    """The others' singles, once i is at k."""
+    """Write the other facilities' single costs, once i is at k, into `after`."""
     for row in range(m - 1):
         j = row + (row >= i)
         first, stride = _run(m, i, k, j)
@@ -106,7 +106,7 @@ def singles_after(pairs: Array, singles: Array, m: int, i: int, k: int, after: A
 
 @inner_jit()
 def pairs_after(pairs: Array, m: int, i: int, k: int, after: Array) -> None:
-    """The others' pairs, once i is at k."""
+    """Write the other facilities' pair costs, once i is at k, into `after`."""
     to = np.uint64(0)
     for second in range(1, m - 1):
         for first in range(second):
@@ -121,7 +121,7 @@ def pairs_after(pairs: Array, m: int, i: int, k: int, after: Array) -> None:
 def look_ahead(
     pairs: Array, singles: Array, m: int, room: int, workspace: Workspace, rises: Array
 ) -> None:
-    """How far the bound rises at least with each single, from one assignment each."""
+    """Write into `rises` how far the bound rises at least with each facility at each place."""
     for i in range(m):
         for k in range(m):
             if singles[i, k] < room:

@@ -44,7 +44,7 @@ class Root:
 
     @functools.cached_property
     def _step(self) -> int:
-        """With whole numbers, any two goals differ by a multiple of it."""
+        """Return the whole number of which the difference of any two goals is a multiple."""
         return math.gcd(*(int(np.gcd.reduce(each, axis=None)) for each in self._unscaled)) or 1
 
     def fill(self, tree: SearchTree) -> None:

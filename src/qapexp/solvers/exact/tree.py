@@ -154,7 +154,7 @@ def _raise_bound(tree: SearchTree, depth: int, cut: int) -> bool:
 def branch(
     tree: SearchTree, symmetries: tuple[Symmetry, Symmetry], depth: int, cut: int, least: int
 ) -> int:
-    """On the facility or location whose children promise the least work."""
+    """Branch on the facility or location whose children promise the least work."""
     m, room, rises = len(tree.places) - depth, cut - tree.bounds[depth], tree.scratch[1]
     look_ahead(
         tree.pairs[tree.starts[depth] :], tree.singles[depth], m, room, tree.workspace, rises
@@ -196,7 +196,7 @@ def _least_effort(rises: Array, orbits: Array, m: int, room: int) -> tuple[bool,
 
 @lean_jit(inline="always")
 def _insert(children: Array, count: int, i: int, k: int, bound: int) -> None:
-    """Least bound first, where better answers are likeliest."""
+    """Insert a child in the order of the bounds, since the least has the likeliest answers."""
     while count and children[count - 1, 2] > bound:
         for column in range(3):
             children[count, column] = children[count - 1, column]
@@ -206,7 +206,7 @@ def _insert(children: Array, count: int, i: int, k: int, bound: int) -> None:
 
 @inner_jit()
 def _find_orbits(symmetry: Symmetry, free: Array, m: int, orbits: Array, index: Array) -> None:
-    """The first of each one's orbit, under the symmetries that leave all that is assigned alone."""
+    """Write each index's orbit, under the symmetries that leave all that is assigned alone."""
     twins, maps = symmetry
     for point in range(len(twins)):
         index[point] = -1

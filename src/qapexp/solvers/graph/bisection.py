@@ -40,7 +40,7 @@ def _only(edges: Any, kept: Array) -> Any:
 
 
 def _axes(edges: Any, rng: np.random.Generator) -> Array:
-    """For each axis, every node's place along it. Connected components do not overlap."""
+    """Return every node's place along each axis. Connected components do not overlap."""
     from scipy.sparse.csgraph import connected_components, dijkstra
 
     graph = edges.tocsr()

@@ -27,7 +27,7 @@ class Level:
 
 @lean_jit()
 def _match(net: Net, volumes: Array, most: float, order: Array, mates: Array) -> None:
-    """Heavy edges between small nodes first. Then leftovers with a shared neighbour, or none."""
+    """Pair small nodes along heavy edges, and then leftovers with a shared neighbour, or none."""
     for i in order:
         best, chosen = 0.0, -1
         for e in range(net.starts[i], net.starts[i + 1] if mates[i] < 0 else 0):
@@ -59,7 +59,7 @@ def _pair_up(waiting: int, node: int, mates: Array) -> int:
 def coarsen(
     graph: Any, smallest: int, rng: np.random.Generator, volumes: Array | None = None
 ) -> list[Level]:
-    """From the graph itself to one of about `smallest` nodes."""
+    """Return ever coarser graphs, from the graph itself to one of about `smallest` nodes."""
     n = graph.shape[0]
     levels, owners = [], np.arange(n, dtype=np.int32)
     volumes = np.ones(n, np.float32) if volumes is None else volumes

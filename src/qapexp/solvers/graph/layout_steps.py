@@ -132,7 +132,7 @@ def _push(stack: Array, depth: int, node: int, low: int, high: int, first: int, 
 
 
 def new_stack() -> Array:
-    """No cut leaves more than four fifths on one side, so this is deep enough for any size."""
+    """Return a stack for cuts. It is deep enough, as no cut leaves over four fifths on one side."""
     return np.empty((128, 5), np.int64)
 
 
@@ -140,7 +140,7 @@ def new_stack() -> Array:
 def smooth(
     net: Net, pulls: Array, nodes: Array, at: Array, after: Array, steps: int, axes: tuple[int, ...]
 ) -> None:
-    """`steps` is even. The length of `axes` is compiled in."""
+    """Move nodes toward their neighbours, an even number of `steps`. `axes` is compiled in."""
     for _ in range(steps):
         for i in nodes:
             for axis in range(len(axes)):

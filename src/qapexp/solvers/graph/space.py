@@ -19,7 +19,7 @@ NO_TABLE = np.zeros((0, 0), np.float32)
 
 
 class Metric(NamedTuple):
-    """With d the difference of two `points` on an axis, that axis adds
+    """Distances for compiled code. With d the difference of two `points` on an axis, that adds
 
         weight × min(|d|, period - |d|, cap)
 
@@ -108,7 +108,7 @@ def metric_of(
 
 
 def space_of(distances: SquareMatrix, repelling: bool = False) -> Space:
-    """For flows that are `repelling`, a table without geometry is reversed, so that they pull."""
+    """Return the distances' geometry. A table without any is reversed for `repelling` flows."""
     everyone = np.arange(distances.n)
     if isinstance(distances, Lattice):
         kept = [axis for axis, size in enumerate(distances.sizes) if size > 1] or [0]

@@ -42,7 +42,7 @@ class View(NamedTuple):
 def _change(
     net: Net, metric: Metric, at: Array, node: Index, old: Index, new: Index, partner: int
 ) -> np.float32:
-    """What moving `node` adds. The edge to its partner in the swap keeps its length."""
+    """Return what moving `node` adds. The edge to its partner in the swap keeps its length."""
     total, points = np.float32(0), metric.points
     for e in range(net.starts[node], net.starts[node + 1]):
         other = net.others[e]

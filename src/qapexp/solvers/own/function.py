@@ -104,7 +104,7 @@ class OwnSolver:
         return []  # each offer is checked
 
     def check(self, setting: Setting) -> None:
-        """Its memory is its own affair."""
+        """Refuse nothing, since the memory of the user's code is its own affair."""
 
     def drive(self, runner: Runner) -> None:
         name = runner.setting.solver

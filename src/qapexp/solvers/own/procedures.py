@@ -18,13 +18,13 @@ Array = np.ndarray
 
 @jit()
 def seed_numba(seed: int, first: int, iteration: int) -> None:
-    """So that `np.random` in a procedure repeats with the run's seed."""
+    """Seed Numba's `np.random`, so that an own procedure repeats with the run's seed."""
     np.random.seed(stream(seed, first, iteration))
 
 
 @contextmanager
 def numba_random_kept() -> Iterator[None]:
-    """The calling program's compiled functions draw from the generator that `seed_numba` seeds."""
+    """Restore Numba's generator after a block, since the calling program draws from it too."""
     native = vars(numba)["_helperlib"]
     generator = native.rnd_get_np_state_ptr()
     state = native.rnd_get_state(generator)

@@ -108,7 +108,7 @@ class Program:
 
 
 def _write_instance(problem: Problem, path: Path) -> None:
-    """Square and minimising, with a linear cost as a third matrix."""
+    """Write a square QAPLIB file to be minimised, with a linear cost as a third matrix."""
     spare, sign = problem.n_locations - problem.n, -1 if problem.maximize else 1
     matrices = [sign * np.pad(problem.flow, (0, spare)), problem.distance]
     if problem.linear is not None:

@@ -117,7 +117,7 @@ class DeviceSwarm:
         self._queue.finish()
 
     def take_seconds(self) -> dict[str, float]:
-        """By stage, and as `fused` if it has run so."""
+        """Return each stage's seconds since the last call, and those of any `fused` launches."""
         seconds = self._queue.take_seconds()
         seconds.pop("start", None)
         return dict.fromkeys(STAGES, 0.0) | seconds

@@ -53,7 +53,7 @@ class ItemLayout:
         self._step(stage, _STAGES[stage], part, iteration)
 
     def run_fused(self, part: Part, iteration: int, rounds: int, slot: int) -> None:
-        """Several `rounds` need all particles in one part. Only then is PG updated too."""
+        """Launch whole iterations. Several `rounds`, and updating PG, need a single part."""
         stages = sum(_STAGES.values()) - (len(self._state.parts) > 1) * _STAGES["swarm best"]
         self._step("fused", stages, part, iteration, rounds, slot)
 
@@ -114,7 +114,7 @@ def _forces(swarm: Swarm) -> tuple[int | float, ...]:
 
 
 def _entries(flow: np.ndarray, distance: np.ndarray, tuned: bool) -> list[np.ndarray]:
-    """Padded, and in 32 bits if 32 of their products fit that."""
+    """Return both matrices padded, and in 32 bits if 32 of their products fit that."""
     largest = [max(1, int(np.abs(matrix).max())) for matrix in (flow, distance)]
     narrow = tuned and 32 * largest[0] * largest[1] < 2**31
     return [pad(matrix, np.int32 if narrow else np.int64, axes=2) for matrix in (flow, distance)]

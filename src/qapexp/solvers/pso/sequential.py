@@ -17,7 +17,7 @@ _PART_CELLS = 2_000_000  # about one time slice of work
 
 
 class SequentialSwarm:
-    """The same interface as `DeviceSwarm`, which documents it."""
+    """The swarm on one thread of the host. `DeviceSwarm` documents the interface."""
 
     batch = 1
     can_fuse = False
@@ -41,7 +41,7 @@ class SequentialSwarm:
 
     @compiling("the sequential swarm")
     def _compile(self) -> None:
-        """Calls over no particles compile the steps."""
+        """Compile the steps, by calling them over no particles."""
         swarm, n = self._swarm, self._model.n
         with numba_random_kept():
             self._own_sv = OwnSv(swarm.sv, n) if callable(swarm.sv) else None

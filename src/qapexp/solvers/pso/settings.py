@@ -67,10 +67,10 @@ class Swarm:
 
     @property
     def has_own_procedure(self) -> bool:
-        """Then it runs on the sequential back end."""
+        """Whether Sv or Sx is the user's function, which needs the sequential back end."""
         return callable(self.sv) or callable(self.sx)
 
     def barred_picks(self, n: int) -> int:
-        """SecondTarget's k. The last pick has no choice, so it is never barred."""
+        """Return SecondTarget's k. The last pick has no choice, so it is never barred."""
         # 0.29 × 100 is 28.999… in floats.
         return min(math.floor(self.depth * n + 1e-9), n - 1) if self.sx == "starget" else 0

@@ -44,7 +44,7 @@ def start_velocities(v: Array, first: int, last: int, seed: int, vmax: np.float3
 
 @jit(inline="always")
 def absolute_sum(row: Array, lanes: Array) -> np.float32:
-    """Added as 16 interleaved sums, then pairwise: the order in which the kernels round."""
+    """Return a row's absolute sum in the kernels' order: 16 interleaved sums, then pairwise."""
     lanes[:] = ZERO
     for place in range(len(row)):
         lanes[place & 15] += abs(row[place])
@@ -82,7 +82,7 @@ def velocity(
 
 @jit()
 def tie_tags(key: int, n: int) -> Array:
-    """Among equal cells, the one with the highest `tags[0, f] ^ tags[1, l]` wins."""
+    """Draw the tags for ties, which the cell with the highest `tags[0, f] ^ tags[1, l]` wins."""
     bits = 0
     while 1 << bits < n:
         bits += 1
@@ -158,7 +158,7 @@ def all_positions(
     v: Array, x: Array, first: int, last: int, seed: int, iteration: int, by_column: bool,
     barred: Array,
 ) -> None:  # fmt: skip
-    """Equation 4."""
+    """Move some particles to their new positions, by the paper's equation 4."""
     for p in range(first, last):
         key = stream(seed, p, iteration)
         x[p] = pick_column(v[p], x[p], key) if by_column else global_max(v[p], x[p], key, barred[p])
@@ -168,7 +168,7 @@ def all_positions(
 def all_goals(
     flow: Array, distance: Array, linear: Array, x: Array, first: int, last: int, goals: Array
 ) -> None:
-    """Equation 1."""
+    """Compute some particles' goals, by the paper's equation 1."""
     n = len(flow)
     for p in range(first, last):
         places, total = x[p], 0

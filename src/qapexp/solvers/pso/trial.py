@@ -28,7 +28,7 @@ _LARGEST_N, _MOST_CELLS, _ITERATIONS = 512, 2**23, 3  # of a trial, which keep i
 
 @compiling("the swarm's layout for this device")
 def with_best_layout(device: Device, n: int, swarm: Swarm) -> Device:
-    """Sizes and particle counts up to the same power of two share one trial, which is kept."""
+    """Return the device with its quickest layout, by a trial that is kept for similar sizes."""
     n = min(_LARGEST_N, max(LANES, 1 << (n - 1).bit_length()))
     size = min(1 << (swarm.particles - 1).bit_length(), _MOST_CELLS // n**2)
     choices = _choices(replace(device, layout_is_open=False), n)
@@ -49,14 +49,14 @@ def with_best_layout(device: Device, n: int, swarm: Swarm) -> Device:
 
 
 def _choices(device: Device, n: int) -> dict[str, Device]:
-    """Members beyond four for each facility would idle. A wide `item` overflows a GPU's stack."""
+    """Return the layouts to try, without those that would idle or overflow a GPU's stack."""
     sizes = [size for size in _GROUP_SIZES if size <= min(device.max_group, 4 * padded(n))]
     choices = {f"group of {s}": replace(device, layout="group", group_size=s) for s in sizes}
     return choices | ({"item": replace(device, layout="item")} if n <= COMPILED_WIDTH else {})
 
 
 def _seconds(model: Model, settings: Swarm, device: Device) -> float:
-    """Of the quickest iteration. Infinite if the device cannot build or run the kernels so."""
+    """Return the quickest iteration's time, or infinity if the device cannot run it so."""
     times = []
     with suppress(QapError), quirks.plain_errors():
         swarm = DeviceSwarm(model, settings, 0, -(2**63), device, tuned=True)

@@ -101,7 +101,7 @@ def _undo(layout: FieldLayout) -> None:
 
 @inner_jit()
 def _partner(tables: FlowLists, layout: FieldLayout, facility: np.uint32) -> np.uint32:
-    """One of its neighbours, with odds by their flows."""
+    """Draw one of a facility's neighbours, with odds by their flows."""
     entry, end = tables.starts[facility], tables.starts[facility + 1]
     if entry == end:
         return _below(layout, len(layout.places))
@@ -113,7 +113,7 @@ def _partner(tables: FlowLists, layout: FieldLayout, facility: np.uint32) -> np.
 
 @inner_jit()
 def _choose(tables: FlowLists, layout: FieldLayout, scratch: Scratch) -> tuple[int, np.uint32]:
-    """Fills `lifted`. Returns how many they are, and where the first of them is to go."""
+    """List facilities in `lifted`. Return how many, and where the first of them is to go."""
     n, lifted, count = len(layout.places), scratch.lifted, 0
     size = int(_LARGEST ** _chance(layout))
     seed = target = _below(layout, n)
@@ -143,7 +143,7 @@ def _choose(tables: FlowLists, layout: FieldLayout, scratch: Scratch) -> tuple[i
 def _rebuild(
     tables: FlowLists, layout: FieldLayout, scratch: Scratch, count: int, target: np.uint32
 ) -> None:
-    """The first goes to `target`. Then whoever is tied most strongly takes their best place."""
+    """Put the first that was lifted at `target`, then the most strongly tied at its best place."""
     lifted, vacant, pulls = scratch.lifted, scratch.vacant, scratch.pulls
     chosen = spot = 0
     for k in range(count):
@@ -174,7 +174,7 @@ def _rebuild(
 
 @inner_jit()
 def _descend(tables: FlowLists, layout: FieldLayout, scratch: Scratch, count: int) -> None:
-    """Each that waits makes its best swap, if that gains."""
+    """Let each facility in the queue make its best swap, if that gains."""
     for place in range(len(layout.places)):
         scratch.held[place] = layout.fields[layout.holders[place], place]
     while count:
@@ -218,7 +218,7 @@ def _best_swap(
 def _wake(
     tables: FlowLists, layout: FieldLayout, scratch: Scratch, moved: np.uint32, count: int
 ) -> int:
-    """A neighbour waits again with the odds of this flow among all its own."""
+    """Queue a moved facility's neighbours, each with the odds of that flow among all its own."""
     scratch.held[layout.places[moved]] = layout.fields[moved, layout.places[moved]]
     for entry in range(tables.starts[moved], tables.starts[moved + 1]):
         other = tables.neighbours[entry]

@@ -77,7 +77,7 @@ def build_tables(terms: Terms) -> FlowLists:
 
 
 def new_layout(tables: FlowLists, places: Array, rng: np.random.Generator) -> FieldLayout:
-    """Nothing is placed yet: `moves.begin` does that."""
+    """Return an empty layout, whose facilities `moves.begin` then places."""
     places, fields = places.astype(np.uint32), tables.linear
     return FieldLayout(
         places=places,

@@ -58,7 +58,7 @@ class DeviceRelaxation:
         self.take_seconds()
 
     def start(self, guess: np.ndarray | None, boost: float, noise: float, seed: int) -> None:
-        """From even odds, plus `boost` for each node's guess, with a relative `noise`."""
+        """Set even odds, plus `boost` for each node's guess, with a relative `noise`."""
         self._queue.write(
             self._guess, pad(np.arange(self._n) if guess is None else guess, np.int32)
         )
@@ -128,7 +128,7 @@ class DeviceRelaxation:
         )
 
     def _graph(self, matrix: Any) -> list[Any]:
-        """As kernels/relax/gradient.cl wants it."""
+        """Return a graph's buffers, in the form that kernels/relax/gradient.cl reads."""
         degrees = np.diff(matrix.indptr)
         starts = np.concatenate([[0], np.cumsum(pad(degrees + degrees % 2, np.int64))])
         edges = np.zeros(starts[-1] + 1, _EDGE)

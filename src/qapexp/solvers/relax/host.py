@@ -17,7 +17,7 @@ _BANDS_AT_ONCE = 64
 
 
 class HostRelaxation:
-    """The same interface as `DeviceRelaxation`. kernels/relax has the equations."""
+    """The relaxation without OpenCL, with the interface of `DeviceRelaxation`."""
 
     def __init__(self, pair: GraphPair, threads: int) -> None:
         n = pair.n

@@ -93,7 +93,7 @@ class GraphPair:
         return [*forward, (self.a.T.tocsr(), self.b.T.tocsr())] if self.directed else forward
 
     def stiffness(self) -> tuple[np.ndarray, np.ndarray]:
-        """The objective's curvature in cell (i, l) is about the first's i plus the second's l."""
+        """Return two arrays whose entries i and l add up to about the curvature in cell (i, l)."""
         rows, columns = (
             sum(pair[side].power(2).sum(axis=1) for pair in self.directions()) + np.float32(0.5)
             for side in (0, 1)

@@ -8,7 +8,7 @@ _BAND_CELLS = 2**22
 
 
 def nearest_permutation(odds: np.ndarray, pins: dict[int, int], hurry: bool = False) -> np.ndarray:
-    """Clear favourites first, and a linear assignment for the rest. `hurry` does without that."""
+    """Round odds: clear favourites first, and the rest by an assignment unless in a `hurry`."""
     from scipy.optimize import linear_sum_assignment  # slow to import
 
     n = len(odds)

@@ -53,7 +53,7 @@ class MoreAttempts(Matcher):
         yield from self.persist()
 
 
-class Probe(Matcher):
+class CopyProbe(Matcher):
     """One relaxation on the host, which needs no compiling. A second stint finishes a find."""
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:

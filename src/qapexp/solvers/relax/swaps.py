@@ -63,7 +63,7 @@ class SwapScratch(NamedTuple):
 
 @lean_jit(inline="always")
 def _add(tally: Tally, count: int, node: int, value: float) -> int:
-    """Returns the length of the list. It grows without a branch."""
+    """Add a value to a node's tally, without a branch, and return how many nodes have one."""
     tally.sums[node] += value
     tally.listed[count] = node
     grown = count + 1 - int(tally.seen[node])
@@ -110,7 +110,7 @@ def _appraise(a: Links, b: Links, state: Pairing, spread: Array) -> None:
 
 @lean_jit()
 def _tally_partners(a: Links, b: Links, state: Pairing, i: int, scratch: SwapScratch) -> int:
-    """For each node j, what the edges of i and j would be worth after a swap."""
+    """Add up for each node j what the edges of i and j would be worth after their swap."""
     by_place, by_node, spread = scratch
     here = state.places[i]
     count = _walk(b, a, state.holders, here, by_node)

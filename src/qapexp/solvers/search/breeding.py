@@ -73,7 +73,7 @@ class Recombiner:
         return _Brood(elite, starts, ~(crossed | exchanged))
 
     def _fly(self, own: np.ndarray, guide: np.ndarray) -> None:
-        """SecondTarget bars one to three times its depth of the places where the two differ."""
+        """Move parents toward their guides, with one to three times SecondTarget's usual depth."""
         bars = self._settings.sx == "starget"
         depth = (own != guide).sum(axis=1) * self._settings.depth * bars
         barred = np.clip(depth * self._rng.uniform(1, 3, self._count), bars, own.shape[1] - 1)

@@ -25,7 +25,7 @@ class Clusters:
     placings: np.ndarray  # good ways to place the clusters, one in each row
 
     def starts(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Inside its cluster, each facility goes anywhere."""
+        """Draw starts that keep each cluster together, with its facilities anywhere inside it."""
         n = len(self.facilities)
         wanted = self.placings[rng.integers(len(self.placings), size=count)][:, self.facilities]
         facilities = np.argsort(wanted + rng.random((count, n)), axis=1)
@@ -35,7 +35,7 @@ class Clusters:
 
 
 def find_clusters(terms: Terms, rng: np.random.Generator) -> Clusters | None:
-    """If both matrices fall clearly into the same number of them."""
+    """Return both matrices' clusters, if they fall clearly into the same number of them."""
     with compiling("the search for clusters"):  # SciPy is slow to import
         from scipy.cluster.hierarchy import fcluster, linkage
     trees = []
@@ -57,7 +57,7 @@ def find_clusters(terms: Terms, rng: np.random.Generator) -> Clusters | None:
 
 
 def _apart(rows: np.ndarray) -> np.ndarray:
-    """Condensed distances. Of small whole numbers, so that no BLAS library rounds them its way."""
+    """Return the rows' condensed distances, from whole numbers that no BLAS library rounds."""
     rows = np.rint(1000 * (rows - rows.min()) / (np.ptp(rows) or 1))
     products = rows @ rows.T
     squares = products.diagonal()[:, None] + products.diagonal() - 2 * products
@@ -99,7 +99,7 @@ def _block_sums(matrix: np.ndarray, labels: np.ndarray, k: int) -> np.ndarray:
 
 
 def _descend(flow: np.ndarray, distance: np.ndarray, own: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """By the best swap, from all rows of `p` at once. The matrices are symmetric and hollow."""
+    """Descend from all rows of `p` at once. The matrices are symmetric, with empty diagonals."""
     k, active = len(flow), np.arange(len(p))
     while len(active):
         may_stop()

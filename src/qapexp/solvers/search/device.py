@@ -38,7 +38,7 @@ def _packed(a: np.ndarray, pack: int) -> np.ndarray:
 
 
 class _Bank(NamedTuple):
-    """As many replicas as fit under the device's limit for one buffer."""
+    """The buffers of as many replicas as fit under the device's limit for one buffer."""
 
     first: int
     size: int
@@ -149,7 +149,7 @@ class DeviceReplicas:
             self._ticket = (self._ticket + 2 * bank.size) % 2**32
 
     def anneal(self, work: int) -> None:
-        """As `metropolis`, but it needs no fields and leaves none."""
+        """Make Metropolis sweeps straight from the matrices, and leave no valid fields."""
         for bank in self._banks:
             arguments = (bank.fields, bank.deltas, self._narrow, self._noise, np.int64(work))
             self._run("anneal", "metropolis", bank, *arguments)

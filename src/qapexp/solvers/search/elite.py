@@ -28,7 +28,7 @@ class Elite:
         self._distances = distances.take(kept, 0).take(kept, 1)
 
     def _distances_within(self, pool: np.ndarray) -> np.ndarray:
-        """The pool begins with the members, whose distances to each other are known."""
+        """Return the pool's distances. Those among the members, who come first, are known."""
         members = len(self)
         # Exchanging twins changes nothing, so compare what kind of facility each location holds.
         held = np.empty(pool.shape[::-1], np.int16)  # by location, so that the sums run along rows
@@ -52,7 +52,7 @@ class Elite:
 
 
 def _spread_out(distances: np.ndarray, size: int, apart: int) -> np.ndarray:
-    """From the best on, each that is `apart` from those before it. Then the most different."""
+    """Choose each that is `apart` from all better ones, and fill up with the most different."""
     too_near = np.packbits(distances < apart, axis=1, bitorder="little")
     width, sets = too_near.shape[1], too_near.tobytes()
     chosen: list[int] = []

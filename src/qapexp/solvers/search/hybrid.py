@@ -66,7 +66,7 @@ class Hybrid(ReplicaSearcher):
         )
 
     def default_iterations(self) -> int:
-        """Untuned, it takes fewer generations of a large problem, and then shorter searches."""
+        """Return the generations. Untuned, a large problem gets fewer, with shorter searches."""
         n, recipe = self.terms.n, self._recipe
         if not self._is_untuned:
             return default_generations(n)
@@ -151,7 +151,7 @@ class Hybrid(ReplicaSearcher):
         yield from replicas.tabu(max(int(recipe.tabu * n), fewest), meanwhile)
 
     def _can_overlap(self, allowance: Allowance) -> bool:
-        """Parents are then a generation older, which only the time that it saves can repay."""
+        """Whether to breed during a search. Parents are then older, which saved time must repay."""
         breeds = self.setting.search.recombination != "restart" and self._is_filled()
         are_many = allowance.iteration >= _OVERLAP_FROM * allowance.progress
         goes_on = self._searches + self.replicas.count < self._epoch

@@ -62,7 +62,7 @@ def are_clustered(*matrices: np.ndarray) -> bool:
 
 
 def _is_shapeless(rows: Likeness) -> bool:
-    """As the distances between points in five or more dimensions are."""
+    """Whether rows are like the distances between points in five or more dimensions."""
     return rows.spread <= 1 and rows.order < rows.compared / 6
 
 

@@ -94,7 +94,7 @@ class Replicas:
         cooling: float,
         meanwhile: Meanwhile = None,
     ) -> Steps:
-        """As `load` and `metropolis`, but quicker when hot. Another `load` must follow."""
+        """Anneal from `starts`, by a way that is quick when hot. A `load` must follow it."""
         back_end, launch = self._back_end, self._back_end.metropolis
         if isinstance(back_end, DeviceReplicas) and back_end.anneals_directly:
             self._place(starts)

@@ -57,7 +57,7 @@ def _tabu(
     a: Array, b: Array, twin: Array, m: Array, p: Array, best: Array, me: Any, free: Array,
     steps: int,
 ) -> None:  # fmt: skip
-    """`free[i, l]` is the step at which facility i may return to location l."""
+    """Make tabu moves. `free[i, l]` is the step at which facility i may return to location l."""
     n = len(p)
     for step in range(me.step, min(me.last, me.step + steps)):
         probe, place = step % n, (step + step // n) % n
@@ -105,7 +105,7 @@ def _metropolis(
 
 
 class SequentialReplicas:
-    """The same interface as `DeviceReplicas`."""
+    """The searches without OpenCL, with the interface of `DeviceReplicas`."""
 
     def __init__(self, terms: Terms, count: int, threads: int, anneals: bool) -> None:
         n, self._threads = terms.n, threads
@@ -118,7 +118,7 @@ class SequentialReplicas:
 
     @compiling("the searches")
     def _compile(self, anneals: bool) -> None:
-        """Calls with nothing to do compile the steps."""
+        """Compile the steps, by calling them with nothing to do."""
         self.fields(0, 0)
         self.tabu(0)
         if anneals:
@@ -171,7 +171,7 @@ class SequentialReplicas:
         return self._twin, self._m[k], self._p[k], self._best[k], self._states[k]
 
     def _run(self, stage: str, step: Callable[..., None], own: Callable[[int], Any]) -> None:
-        """`own(k)` gives replica k's arguments."""
+        """Run a step for every replica, with `own(k)` as the arguments of replica k."""
         began = time.perf_counter()
         side_by_side(lambda k: step(self._a, self._b, *own(k)), range(len(self._p)), self._threads)
         self._seconds[stage] += time.perf_counter() - began

@@ -32,7 +32,7 @@ class TableSearcher(Searcher):
 
 
 class ReplicaSearcher(TableSearcher):
-    """One that runs `Replicas`. If its time is up between two launches, their best still counts."""
+    """A searcher that runs `Replicas`. Their best counts even if time ends between launches."""
 
     replicas: Replicas
 

@@ -29,7 +29,7 @@ class Certificate(NamedTuple):
 def certify(
     lifted: Lifted, barred: Array, pulled: Array, factor: Array, unit: float
 ) -> Certificate | None:
-    """None if the prices are so large that the arithmetic would not be exact."""
+    """Return a proved bound, or None if the prices are too large for exact arithmetic."""
     whole, form = np.rint(factor.astype(np.float64) * unit**0.5), pulled.astype(np.float64) * unit
     sizes = np.square(whole).sum(axis=1).max(), np.abs(form).max()
     if not all(size < _LARGEST for size in sizes):
@@ -58,7 +58,7 @@ def prepare() -> None:
 
 
 def _fits(costs: Array) -> bool:
-    """`assign` takes negative costs, unless their sum could hide a barred one."""
+    """Whether `assign` can take these costs: negative ones must not hide a barred one."""
     return bool(costs.min(axis=-1).clip(max=0).sum(axis=-1).min() > -_IMPOSSIBLE)
 
 

@@ -18,7 +18,7 @@ class Lifted:
 
     @classmethod
     def of(cls, pairs: Array, singles: Array) -> "Lifted":
-        """From `Root.costs`.
+        """Build the lifted matrix from the costs that `Root.costs` gives.
 
         Whatever every assignment pays goes into the constant, so that floats can resolve the rest.
         """
@@ -47,7 +47,7 @@ def compatible(m: int) -> Array:
 
 
 def diagonal_of(matrix: Array) -> Array:
-    """A view, by facility and location."""
+    """Return a view of a lifted matrix's diagonal, by facility and location."""
     return np.asarray(np.einsum("ikik->ik", matrix))
 
 
@@ -58,7 +58,7 @@ def without(matrix: Array, facility: int, location: int) -> Array:
 
 
 def pinned(matrix: Array, facility: int, location: int) -> Array:
-    """The others' form, less the pin's own cost. Its pairs are spread over each one's partners."""
+    """Return the others' form once a facility is pinned, without the pin's own cost."""
     with_pin = np.delete(np.delete(matrix[facility, location], facility, 0), location, 1)
     share = with_pin // len(with_pin) if matrix.dtype.kind == "i" else with_pin / len(with_pin)
     return np.asarray(without(matrix, facility, location) + share + share[:, :, None, None])

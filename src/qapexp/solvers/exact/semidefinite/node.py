@@ -77,7 +77,7 @@ class Relaxation:
     def children(
         self, symmetries: tuple[Symmetry, Symmetry], free: Array, keeps_state: bool
     ) -> list[Node]:
-        """Of the facility or location whose children promise the least work."""
+        """Return the children of the facility or location that promises the least work."""
         node, m = self.node, len(self.node.barred)
         facilities, locations = (leaders(*side) for side in zip(symmetries, free, strict=True))
         efforts = self._efforts() * ~node.barred

@@ -43,7 +43,7 @@ class Iterate(NamedTuple):
         return cls(_uniform(m), np.zeros((m,) * 4, np.float32), unit, _LEAST * unit)
 
     def with_pin(self, facility: int, location: int) -> "Iterate":
-        """A parent's prices hold for its child too, which so starts from the parent's bound."""
+        """Return a child's iterate, which keeps its parent's prices and so its parent's bound."""
         pairs = without(self.pairs, facility, location)
         own = self.prices[facility, location, facility, location] / len(pairs) ** 2
         pairs *= len(pairs) ** 2 / max(float(pairs.sum()), 1e-3)
@@ -88,7 +88,7 @@ class Splitting:
         self.pulled, self.factor = pulled, factor
 
     def _non_negative(self, wanted: Array) -> Array:
-        """The nearest whose diagonal adds up to m, and whose other cells add up to m (m - 1)."""
+        """Return the nearest non-negative matrix with m on its diagonal, and m (m - 1) off it."""
         m = len(wanted)
         singles = _simplex(diagonal_of(wanted), diagonal_of(self._open) > 0, m)
         diagonal_of(wanted)[:] = -1e30
