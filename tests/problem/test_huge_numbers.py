@@ -84,3 +84,20 @@ def test_each_solver_does_about_as_well_as_without_the_huge_number(solver, where
         else result.goal == pytest.approx(plain.goal)
     )
     assert result.optimal or solver not in ("auto", "exact")
+
+
+def test_a_few_barred_ways_hide_neither_a_grid_nor_a_tree():
+    from qapexp.solvers.graph.space import space_of
+
+    for topology in ("grid:9x11", "tree:3x3x11"):
+        distance = qapexp.load(flow=[[0]], topology=topology).distance * 1.0
+        barred = distance.copy()
+        barred[[3, 50], [70, 8]] = 1e18
+        problem = qapexp.Problem(mesh(9, 11).toarray(), barred)
+        space = space_of(Instance.of(problem).distances)
+        assert space.metric.table[3, 70] > 1000 * space.metric.table[3, 4]
+        if topology.startswith("tree"):
+            assert [len(set(level)) for level in space.levels] == [3, 9, 99]
+        else:
+            apart = np.abs(space.chart[:, None] - space.chart).sum(axis=2)
+            assert apart == pytest.approx(distance / distance.max(), abs=1e-3)

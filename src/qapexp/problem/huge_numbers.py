@@ -19,6 +19,8 @@ _HUGE = 1e6  # below which a number is taken for what it says
 _GAP = 2.0**10  # the least factor between the ordinary entries of a matrix and its huge ones
 _WORTH_IT = 4  # the least factor by which they are shrunk
 _MOST_UNEQUAL = 64  # the greatest factor that is left between two of them
+_OUTLIER = 32  # times an ordinary distance, above which a way counts as barred
+_MOST_DETOURS = 10**8  # that are compared, to bridge such ways
 _FLOWS, _DISTANCES, _LINEAR = range(3)
 
 
@@ -65,6 +67,25 @@ def shrunk(problem: Problem) -> Shrunk | None:
             values[side] = tier.resized(size if tier.is_one_number else max(size, 1))
     only_adds = all(_only_adds(problem, side, tiers[side]) for side in values)
     return Shrunk(_with_values(problem, values), only_adds) if values else None
+
+
+def bridged(table: np.ndarray, join: np.ufunc) -> np.ndarray:
+    """Return symmetric distances with a detour for each barred way, scaled to a longest of 1.
+
+    A few such ways would hide the geometry of all others. `join` gives a detour's length from its
+    two legs: their sum, or in a tree the longer. With nothing to bridge, this returns `table`.
+    """
+    ordinary = _OUTLIER * np.median(table[:: max(1, len(table) // 64)])
+    if not 0 < ordinary < table.max():
+        return table
+    rows, columns = np.nonzero(np.triu(table > ordinary))
+    if len(rows) * len(table) > _MOST_DETOURS:
+        return table
+    shape = table.copy()
+    for part in np.array_split(np.arange(len(rows)), 1 + len(rows) * len(table) // 10**6):
+        i, j = rows[part], columns[part]
+        shape[i, j] = shape[j, i] = join(table[i], table[j]).min(axis=1)
+    return shape / shape.max() if shape.max() <= ordinary else table
 
 
 def _stored(problem: Problem, side: int) -> np.ndarray:

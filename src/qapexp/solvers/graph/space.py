@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from qapexp.host.jit import lean_jit
 from qapexp.host.stopping import may_stop
+from qapexp.problem.huge_numbers import bridged
 from qapexp.problem.statistics import is_metric
 from qapexp.problem.storage import BLOCK_CELLS, SquareMatrix
 from qapexp.problem.topology import Lattice, Points, Tree
@@ -142,14 +143,13 @@ def _space_of_table(distances: SquareMatrix, repelling: bool) -> Space:
     np.fill_diagonal(table, 0)
     may_stop()
     metric = metric_of(np.arange(distances.n)[:, None], table=table)
-    if (levels := embedding.tree_levels(table)) is not None:
+    if (levels := embedding.tree_levels(bridged(table, np.maximum))) is not None:
         return Space(metric, scale, levels=levels)
-    if (points := embedding.grid_points(table)) is not None:
-        return Space(
-            metric_of(points), scale, points
-        )  # faster than the table, which misses the cache
+    if (points := embedding.grid_points(shape := bridged(table, np.add))) is not None:
+        # Points are faster than the table, which misses the cache.
+        return Space(metric_of(points) if shape is table else metric, scale, points)
     if is_metric(distances):
-        return Space(metric, scale, embedding.scaled_points(table))
+        return Space(metric, scale, embedding.scaled_points(shape))
     table[:] = table.max() - table if repelling else table - table.min()
     np.fill_diagonal(table, 0)
     chart = embedding.scaled_points(table)
