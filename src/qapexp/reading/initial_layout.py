@@ -87,11 +87,11 @@ def _is_solution_file(path: Path) -> bool:
     lines = [
         line for line in read_bytes(path, sized=False).splitlines() if line.strip()[:1] not in b"#%"
     ]
-    in_pairs = len(lines) > 2 and all(
-        len(line.replace(b",", b" ").replace(b";", b" ").split()) == 2 for line in lines
-    )
-    numeric = not b"".join(lines).translate(None, b"0123456789 \t,;.+-eE[]()")
-    return b'"permutation"' in b"".join(lines) or (numeric and not in_pairs)
+    text = b"".join(lines)
+    if text.translate(None, b"0123456789 \t,;.+-eE[]()"):
+        return b'"permutation"' in text
+    cells = (line.replace(b",", b" ").replace(b";", b" ").split() for line in lines)
+    return len(lines) <= 2 or any(len(row) != 2 for row in cells)
 
 
 def with_move_cost(problem: Problem, initial: np.ndarray | None, cost: MoveCost | None) -> Problem:
