@@ -84,7 +84,8 @@ class Hybrid(ReplicaSearcher):
         self._begin_epoch(0.0)
         self._elite_size = replicas.count
         permutations = self._with_clusters(self.first_permutations(starts))
-        for k, member in enumerate(starts.pool[: replicas.count // 2] if _SEEDED else ()):
+        # The run's best answers so far make up for the time that earlier rounds have taken.
+        for k, member in enumerate(starts.pool[: replicas.count // 2 * self._is_untuned]):
             permutations[-1 - k] = self.permutation_of(member.places)
         yield Step()
         meanwhile: Meanwhile = None
@@ -174,6 +175,3 @@ class Hybrid(ReplicaSearcher):
 
     def _begin_epoch(self, progress: float) -> None:
         self._elite, self._searches, self._epoch_began = Elite(self.terms.twin), 0, progress
-
-
-_SEEDED = True
