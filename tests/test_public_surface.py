@@ -7,6 +7,7 @@ import re
 import numpy as np
 import pytest
 from helpers import ROOT
+from manual_blocks import examples_of, first_missing_line
 
 import qapexp
 
@@ -47,14 +48,23 @@ def test_wrong_types_raise_only_our_error(name):
     assert not crashes
 
 
-def test_the_example_of_a_built_in_solver_runs(capsys):
-    from qapexp.solvers.solve import SOLVERS
+def test_the_examples_of_a_new_method_and_a_new_constraint_run(capsys):
+    from qapexp.solvers.catalogue import SOLVERS
+    from qapexp.solvers.methods import METHODS
 
-    code = re.search(
-        r"```python\n(.*?SOLVERS\[.*?)```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL
-    )
+    names = {}
     try:
-        exec(code[1], {})
+        for example in examples_of(ROOT / "docs/architecture.md"):
+            exec(example.code, names)
+            assert first_missing_line(example, capsys.readouterr().out) is None
     finally:
+        METHODS.pop("sampling", None)
         SOLVERS.pop("sampling", None)
-    assert "from sampling after 1,000 iterations" in capsys.readouterr().out
+    assert {"Sampling", "InOrder"} <= names.keys()
+
+
+def test_no_two_classes_share_a_name():
+    """Apart from the private ones, and from the adapters that keep released names."""
+    sources = [p for p in (ROOT / "src/qapexp").rglob("*.py") if p.name != "released.py"]
+    names = [n for p in sources for n in re.findall(r"^class ([A-Z]\w*)", p.read_text(), re.M)]
+    assert not {name for name in names if names.count(name) > 1}

@@ -1,4 +1,4 @@
-"""What f647a96 stored: timed runs of auto with their plans, and a proof, with their MLflow store."""
+"""What f647a96 stored: timed runs of auto with plans, and a proof, with their MLflow store."""
 
 import json
 import shutil

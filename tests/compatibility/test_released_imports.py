@@ -101,12 +101,12 @@ def test_a_solver_on_the_released_engine_searches(monkeypatch):
     from qapexp.solvers.search.engine import Engine
     from qapexp.solvers.search.session import searching, statistics
 
-    from qapexp.solvers.search.terms import terms_of
+    from qapexp.solvers.search.terms import build_terms
     from qapexp.solvers.solve import SOLVERS, Solver
 
     def run_tabu(task):
         rng, monitor = np.random.default_rng(task.seed), task.monitor
-        engine = Engine(task, terms_of(task.model), 2, rng, anneals=False)
+        engine = Engine(task, build_terms(task.model), 2, rng, anneals=False)
         with searching(task, engine, rng) as starts:
             engine.load(starts)
             engine.start_tabu(3, 8)
