@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import re
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -52,15 +53,12 @@ def test_the_examples_of_a_new_method_and_a_new_constraint_run(capsys):
     from qapexp.solvers.catalogue import SOLVERS
     from qapexp.solvers.methods import METHODS
 
-    names = {}
-    try:
-        for example in examples_of(ROOT / "docs/architecture.md"):
-            exec(example.code, names)
-            assert first_missing_line(example, capsys.readouterr().out) is None
-    finally:
-        METHODS.pop("sampling", None)
-        SOLVERS.pop("sampling", None)
-    assert {"Sampling", "InOrder"} <= names.keys()
+    examples = examples_of(ROOT / "docs/architecture.md")
+    assert len(examples) == 2
+    for example in examples:
+        with mock.patch.dict(SOLVERS), mock.patch.dict(METHODS):
+            exec(example.code, {})
+        assert first_missing_line(example, capsys.readouterr().out) is None
 
 
 def test_no_two_classes_share_a_name():
