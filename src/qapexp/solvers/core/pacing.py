@@ -42,7 +42,10 @@ class Pacer:
                 if allowance.work > before:  # set-up counts no work, and says nothing of the speed
                     work, seconds = work + allowance.work - before, seconds + now - earlier
             if work:
-                self._work, self._seconds = self._work / 2 + work, self._seconds / 2 + seconds
+                # The brief steps that end a stint are mostly overhead, and must not outweigh it.
+                kept = 0.5 ** min(1.0, 2 * seconds / STEP_SECONDS)
+                self._work = kept * self._work + work
+                self._seconds = kept * self._seconds + seconds
                 self._longest_step = max(self._longest_step, _GROWTH * step_work)
 
 

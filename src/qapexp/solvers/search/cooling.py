@@ -17,7 +17,7 @@ _TEMPERATURES = 200  # of a cooling, at least, as far as the time allows
 _MELTED, _FROZEN = 0.25, 0.004  # heights of the cost, from 0 at its lowest to 1 at random
 _HEATS = 0.01 * 1.4 ** np.arange(14)  # to try, in falls from a random cost per facility
 _QUICK_COOLING = 0.8 ** np.arange(1, 20)
-_FEWEST = 40  # iterations that the time must allow at the hottest temperature
+_FEWEST = 20  # iterations that the time must allow at the hottest temperature
 _COOLED = 0.96  # of the stint. The rest is for a descent and a tabu search
 
 
@@ -35,6 +35,7 @@ class Cooling(ReplicaSearcher):
         while moves < (moves := replicas.moves):
             yield from self._hold(0.0)
         self.settled = True
+        yield self.report()
         permutations = replicas.permutations()
         for best in starts.pool[:1]:  # which may be `initial`, or another method's
             permutations[replicas.states["best"].argmax()] = self.permutation_of(best.places)
@@ -71,5 +72,5 @@ class Cooling(ReplicaSearcher):
         yield from self.replicas.metropolis(
             length * max(1, 2 * _PROPOSALS // self.terms.n**2), heat
         )
-        yield self.report(iterations=1)
+        yield self.report(iterations=1, may_wait=True)
         return float(self.replicas.states["cost"][-1])

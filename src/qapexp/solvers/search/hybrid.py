@@ -27,7 +27,7 @@ from qapexp.solvers.search.table_searcher import ReplicaSearcher, random_permuta
 _DEFAULT_WORK = 3.3e10  # swap costs that auto updates without a budget: some seconds on two cores
 _DESCENT_WORK = 1.7e-10  # times n³, for one search in 32 bits
 _FIRST_SEARCHES = 0.2  # of a stint, at most
-_GENERATION_WORK, _GENERATIONS = 0.012, 150  # at least, as far as the time allows both
+_GENERATION_WORK, _GENERATIONS = 0.012, 50  # at least, as far as the time allows both
 _CLUSTERS_FROM = 100  # facilities; below, recombination finds the clusters by itself
 _LARGEST_ELITE = 128  # admission compares each new solution with every member
 _OVERLAP_FROM = 50  # generations in the stint; with fewer, each needs the results of the last

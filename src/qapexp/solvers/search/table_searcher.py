@@ -9,6 +9,8 @@ from qapexp.solvers.search.replicas import Replicas
 from qapexp.solvers.search.terms import terms_of
 from qapexp.solvers.stop import Expired
 
+_GOAL_GAP = 2e-7  # the least work between two exact goals of floats, for each pair of locations
+
 
 class TableSearcher(Searcher):
     """A searcher on the model's terms. Its permutations and costs are those of `terms`."""
@@ -35,6 +37,7 @@ class ReplicaSearcher(TableSearcher):
     """A searcher that runs `Replicas`. Their best counts even if time ends between launches."""
 
     replicas: Replicas
+    _reported = -math.inf  # the stint's work when it last looked for a new best
 
     def search(self, allowance: Allowance, starts: Starts) -> Steps:
         raise NotImplementedError
@@ -63,9 +66,18 @@ class ReplicaSearcher(TableSearcher):
         self.least = min(self.least, first + 1)
         return permutations
 
-    def report(self, iterations: int = 0) -> Step:
-        """Return a step with the best that any replica has seen, if that is a new one."""
+    def report(self, iterations: int = 0, may_wait: bool = False) -> Step:
+        """Return a step with the best that any replica has seen, if that is a new one.
+
+        An exact goal of floats can cost more than a step. So under a budget of time alone, an
+        answer that `may_wait` is left with its replica for a while. Report it before a `load`.
+        """
         step = self.replicas.step()._replace(iterations=iterations)
+        work = self.replicas.allowance.work
+        is_dear = self.setting.stop.is_time_alone and not self.model.is_exact
+        if may_wait and is_dear and 0 <= work - self._reported < _GOAL_GAP * self.instance.m**2:
+            return step
+        self._reported = work
         best = self.replicas.best(self.least)
         return self.with_answer(step, *best) if best else step
 

@@ -20,11 +20,11 @@ class Tabu(ReplicaSearcher):
             # Short rounds at first resolve the curve, and stop soon after an easy target.
             moves = min(longest_round, n // 4 + 1 + allowance.iteration // 4)
             yield from replicas.tabu(min(moves, allowance.iterations_left))
-            yield self.report()
+            yield self.report(may_wait=True)
 
-    def report(self, iterations: int = 0) -> Step:
-        replicas = self.replicas
-        return super().report(int(replicas.states["step"][0]) - replicas.allowance.iteration)
+    def report(self, iterations: int = 0, may_wait: bool = False) -> Step:
+        moves = int(self.replicas.states["step"][0]) - self.replicas.allowance.iteration
+        return super().report(moves, may_wait)
 
 
 def _tenures(n: int, searches: int) -> tuple[np.ndarray, np.ndarray]:

@@ -66,7 +66,7 @@ class Tempering(ReplicaSearcher):
                 yield from replicas.load(current)
             before = int(replicas.states["moves"][coldest])
             yield from replicas.metropolis(sweeps, heat[np.argsort(on_rung)])
-            yield self.report(iterations=1)
+            yield self.report(iterations=1, may_wait=(iteration + 1) % RENEWAL != 0)
 
             costs = replicas.states["cost"][on_rung]
             odds = np.exp(np.minimum(0, np.diff(1 / heat) * np.diff(costs)))
