@@ -26,7 +26,7 @@ def test_every_field_of_every_result_is_read(study):
         assert read | {"format_version": 1} == stored
 
 
-def test_the_store_opens_without_the_folders(study):
+def test_the_store_opens_without_the_folders(cli, study):
     before = sorted(qapexp.results("outputs").goal)
     for name in ("timed", "replanned", "seated", "proved"):
         shutil.rmtree(study.folder / "outputs" / name)
