@@ -66,6 +66,7 @@ device:
 
 stop:
   iterations: null
+  evaluations: null
   seconds: null
   target: null
   gap: null

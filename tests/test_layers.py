@@ -8,8 +8,18 @@ from helpers import ROOT
 
 SOURCE = ROOT / "src/qapexp"
 # Each may import only those before it.
-LAYERS = ["errors", "version", "moved", "host", "problem", "reading", "opencl", "records"]
-LAYERS += ["drawing", "handout", "solvers", "released", "tracking", "report", "experiment", "cli"]
+LAYERS = ["errors", "version", "moved", "host", "draws", "problem", "reading", "opencl", "own"]
+LAYERS += [
+    "records",
+    "drawing",
+    "handout",
+    "solvers",
+    "released",
+    "tracking",
+    "report",
+    "experiment",
+    "cli",
+]
 
 
 def files(layer):

@@ -123,6 +123,9 @@ class Solver(NamedTuple):
         keeps = ON_PERMUTATIONS | ({"capacities"} if self.takes_capacities else set())
         return [each.kind for each in instance.posed.constraints if each.kind not in keeps]
 
+    def counts(self, instance: Instance) -> bool:
+        return False
+
     def check(self, setting: Setting) -> None:
         if self.check_memory and not self.needs_tables(setting.instance.posed):
             return self.check_memory(setting.instance.posed, setting.device)
@@ -134,6 +137,7 @@ class Solver(NamedTuple):
         objective = setting.model if has_tables else Objective(runner.instance)
         initial = None if runner.given is None else objective.restrict(runner.given)
         monitor, rest = Monitor(objective, runner), (setting.swarm, setting.search, is_open_ended)
+        runner.counting.add(False)
         with runner.lent(self.default_iterations(objective.n)):
             found = self.run(Task(objective, setting.device, monitor, setting.key, initial, *rest))
             runner.statistics += found

@@ -36,12 +36,19 @@ def instance_from(names: list[str], settings: list[str]) -> InstanceConfig:
 def stop_from(words: list[str]) -> Stop:
     """The budget among them. Of a sweep's values, the first counts."""
     given = dict(word.partition("=")[::2] for word in words)
-    texts = [given.get(key, "null").split(",")[0] for key in ("stop.iterations", "stop.seconds")]
+    keys = ("stop.iterations", "stop.seconds", "stop.evaluations")
+    texts = [given.get(key, "null").split(",")[0] for key in keys]
     try:
-        iterations, seconds = (None if text == "null" else float(text) for text in texts)
-        return Stop(None if iterations is None else int(iterations), seconds)
+        iterations, seconds, evaluations = (
+            None if text == "null" else float(text) for text in texts
+        )
+        return Stop(
+            None if iterations is None else int(iterations),
+            seconds,
+            evaluations=None if evaluations is None else int(evaluations),
+        )
     except (ValueError, OverflowError):
-        raise QapError("stop.iterations and stop.seconds must each be one number here.") from None
+        raise QapError(f"{', '.join(keys)} must each be one number here.") from None
 
 
 def _typed(key: str, value: str) -> object:

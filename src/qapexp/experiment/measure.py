@@ -59,6 +59,7 @@ def run_solver(
                 settings.solver,
                 seconds=stop.seconds,
                 iterations=stop.iterations,
+                evaluations=stop.evaluations,
                 target=stop.target,
                 seed=seed,
                 initial=settings.initial,
@@ -157,6 +158,10 @@ def _describe(result: Result) -> ResultRecord:
         moves=result.moves,
         plan=_plan_record(result.plan) if result.plan else None,
         trace=result.trace,
+        evaluations=result.evaluations,
+        curve_evaluations=list(result.curve_evaluations),
+        cpu_seconds=result.cpu_seconds,
+        overran=result.overran,
         shared_device=False,
         status="RUNNING",
     )

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from qapexp.errors import QapError
 from qapexp.experiment.own_sources import files_digest, find_source, load_function
+from qapexp.own.functions import Function
 from qapexp.records.config import SOURCE, Config, SolverConfig, SvConfig, SxConfig
-from qapexp.solvers.own.function import Function
 from qapexp.solvers.own.program import Program
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from qapexp.errors import QapError, suggest
-from qapexp.solvers.own.function import Function, explained
+from qapexp.own.functions import Function, explained
 
 _loaded: dict[str, str] = {}  # the digest of each module's sources when it was imported
 

@@ -8,6 +8,7 @@ from qapexp.errors import QapError, require_choice, require_range
 from qapexp.experiment.instances import fingerprint, load_problem
 from qapexp.experiment.methods import choose
 from qapexp.opencl.devices import Device, choose_device
+from qapexp.own.functions import Function
 from qapexp.problem import landscape
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Problem
@@ -22,7 +23,6 @@ from qapexp.solvers.catalogue import (
     with_layout,
 )
 from qapexp.solvers.core import Setting
-from qapexp.solvers.own.function import Function
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.stop import Stop

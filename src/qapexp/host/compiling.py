@@ -1,5 +1,6 @@
 """Time spent compiling, which is kept out of every budget and timing, and explained if long."""
 
+import os
 import threading
 import time
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ class NotCompiled(Exception):
 
 class _State(threading.local):
     seconds = 0.0
+    cpu_seconds = 0.0
     before_run = 0.0
     may_compile = True
 
@@ -35,6 +37,12 @@ def search_clock() -> float:
     return time.perf_counter() - _state.seconds
 
 
+def cpu_clock() -> float:
+    """Read the CPU time of this process and its ended children, less this thread's compiling."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system - _state.cpu_seconds
+
+
 def begin_run() -> float:
     """The user's patience starts afresh. Returns `compile_seconds()`."""
     _state.before_run = _state.seconds
@@ -44,7 +52,7 @@ def begin_run() -> float:
 @contextmanager
 def compiling(what: str | None = None) -> Iterator[None]:
     """Count a block's time as compiling. If that is long, say that `what` is being prepared."""
-    before, began = _state.seconds, time.perf_counter()
+    before, began, cpu_began = _state.seconds, time.perf_counter(), cpu_clock()
     message = f"Preparing {what}, which takes longest the first time on a machine."
     delay = max(_BRIEF, _PATIENCE - (before - _state.before_run))
     timer = threading.Timer(delay, tell_once, [message])
@@ -58,6 +66,7 @@ def compiling(what: str | None = None) -> Iterator[None]:
         if what:
             timer.join()
         _state.seconds = before + time.perf_counter() - began
+        _state.cpu_seconds += cpu_clock() - cpu_began
 
 
 @contextmanager

@@ -1,7 +1,8 @@
 """Numba's compiler, with a cache that works in a read-only install too."""
 
+import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
 
 import numba
@@ -10,7 +11,7 @@ from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 
 from qapexp.host.caches import temporary_cache
-from qapexp.host.compiling import require_leave_to_compile
+from qapexp.host.compiling import compiling, require_leave_to_compile
 from qapexp.host.guest import hold_across_fork
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,6 +25,23 @@ class _CacheMisses(event.Listener):
 
     def on_end(self, event: event.Event) -> None:
         """Nothing is left to decide."""
+
+
+class _OffTheClock(event.Listener):
+    """Stops a thread's search clock while Numba compiles or loads any function, a user's too."""
+
+    def __init__(self) -> None:
+        self._per_thread = threading.local()
+
+    def on_start(self, event: event.Event) -> None:
+        blocks = vars(self._per_thread).setdefault("blocks", [])
+        blocks.append(block := ExitStack())
+        if len(blocks) == 1:  # Numba takes its lock again for each of its passes
+            block.enter_context(compiling())
+
+    def on_end(self, event: event.Event) -> None:
+        if blocks := vars(self._per_thread).get("blocks"):
+            blocks.pop().close()
 
 
 class _ForgivingCache(FunctionCache):
@@ -42,6 +60,7 @@ class _ForgivingCache(FunctionCache):
 
 
 event.register("numba:compile", _CacheMisses())
+event.register("numba:compiler_lock", _OffTheClock())
 hold_across_fork(global_compiler_lock._lock)
 
 

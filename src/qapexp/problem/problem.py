@@ -3,9 +3,10 @@
 import copy
 import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,6 +24,10 @@ from qapexp.problem.storage import Dense, Sparse, SquareMatrix
 Goal = int | float
 Pins = Mapping[Any, Any] | Iterable[Sequence[Any]]
 Amounts = float | Sequence[float] | np.ndarray | Mapping[Any, float]
+
+# By these a run counts the calls of `cost` that the user's method makes. An attribute would pass
+# on to the problem's copies and pickles.
+COST_WATCHERS: "WeakKeyDictionary[Problem, Callable[[np.ndarray], None]]" = WeakKeyDictionary()
 
 
 class Problem:
@@ -151,6 +156,8 @@ class Problem:
                 unless there are capacities.
         """
         places = self.checked(permutation)
+        if COST_WATCHERS and (watcher := COST_WATCHERS.get(self)):
+            watcher(places)
         kind = np.int64 if self.is_integer else np.float64
         if self._sums_whole_rows:
             terms = np.empty(self.n, kind)

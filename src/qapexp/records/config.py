@@ -125,6 +125,7 @@ class StopConfig:
     seconds: float | None = None
     target: Goal | None = None
     gap: float | None = None
+    evaluations: int | None = None
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ import msgspec
 from qapexp.errors import QapError
 from qapexp.host.files import write_atomically
 from qapexp.host.processes import is_gone
+from qapexp.records.budgets import has_overrun
 from qapexp.records.config import Config
 from qapexp.records.schema import (
     FORMAT_VERSION,
@@ -98,7 +99,10 @@ class StoredRun:
 
 def read_run(folder: Path) -> StoredRun:
     result = read(folder, ResultRecord) if has(folder, ResultRecord) else None
-    return StoredRun(folder, read(folder, JobRecord), result)
+    job = read(folder, JobRecord)
+    if result and result.cpu_seconds is None:  # its release did not say whether it overran
+        result.overran = has_overrun(result.seconds, job.config.stop.seconds, None, None)
+    return StoredRun(folder, job, result)
 
 
 @dataclass

@@ -150,6 +150,10 @@ class ResultRecord(Stored, kw_only=True):
     landscape: Landscape | None = None
     plan: PlanRecord | None = None
     trace: Trace | None = None
+    evaluations: int | None = None
+    curve_evaluations: list[int] = []
+    cpu_seconds: float | None = None  # absent from the results of f647a96 and before
+    overran: bool = False
     status: Status
 
     @property

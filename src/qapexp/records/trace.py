@@ -23,6 +23,7 @@ class Stint(NamedTuple):
     role: Role
     iterations: int | None  # that it was allowed
     slices: list[Slice]
+    evaluations: int | None = None  # that it was allowed
 
 
 class Trace(NamedTuple):

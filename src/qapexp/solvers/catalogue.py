@@ -7,6 +7,7 @@ import numpy as np
 
 from qapexp.errors import QapError, require_choice
 from qapexp.opencl.devices import Device, choose_device, sequential_device
+from qapexp.own.functions import Function, name_of, require_signature
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.auto.policy import make_plan
@@ -15,7 +16,7 @@ from qapexp.solvers.core import Setting, Statistics
 from qapexp.solvers.core.method import Driver
 from qapexp.solvers.core.runner import Runner
 from qapexp.solvers.methods import METHODS, SOLVER_NAMES
-from qapexp.solvers.own.function import Function, OwnSolver, require_signature
+from qapexp.solvers.own.function import OwnSolver
 from qapexp.solvers.own.program import Program
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.pso.trial import with_best_layout
@@ -32,6 +33,9 @@ class Auto:
         if make_plan(instance, Stop()).entries("contender"):
             return []
         return METHODS["multilevel" if instance.capacities else "hybrid"].unkept(instance)
+
+    def counts(self, instance: Instance) -> bool:
+        return bool(make_plan(instance, Stop(evaluations=1)).entries("contender"))
 
     def check(self, setting: Setting) -> None:
         for entry in make_plan(setting.instance, setting.stop).steps:
@@ -61,9 +65,13 @@ def stop_for(
     seconds: float | None,
     target: Goal | None,
     gap: float | None,
+    evaluations: int | None = None,
 ) -> Stop:
     """Return the stop rules. Of `target` and `gap`, the one that is reached first counts."""
-    stop = Stop(iterations, seconds, target.item() if isinstance(target, np.generic) else target)
+    if isinstance(evaluations, float) and evaluations.is_integer():  # as in 1e6
+        evaluations = int(evaluations)
+    target = target.item() if isinstance(target, np.generic) else target
+    stop = Stop(iterations, seconds, target, evaluations)
     if gap is None:
         return stop
     targets = [each for each in (stop.target, problem.target_within(gap)) if each is not None]
@@ -98,19 +106,32 @@ def check_solver(
     """Refuse a solver that cannot take this problem or these settings, on whatever device."""
     if solver == "tempering" and search.replicas == 1:
         raise QapError("Tempering exchanges temperatures, so search.replicas must be at least 2.")
+    if solver == "pso" and stop.evaluations is not None and stop.evaluations < swarm.particles:
+        raise QapError(
+            f"The swarm's start alone takes {swarm.particles:,} evaluations. Raise "
+            "stop.evaluations, or lower swarm.size."
+        )
     if isinstance(solver, Program):
         solver.check(instance, stop)
     elif callable(solver):
         require_signature(solver, "problem", "run")
-    for kind in driver_for(solver).unkept(instance):
-        *able, last = ["", *(n for n in reversed(SOLVERS) if not SOLVERS[n].unkept(instance))]
-        fix = (
-            f"Use solver={', '.join(able[1:])}{' or ' * bool(able[1:])}{last}"
-            if last
-            else "No solver can"
+    driver = driver_for(solver)
+    for kind in driver.unkept(instance):
+        able = [name for name, each in SOLVERS.items() if not each.unkept(instance)]
+        raise QapError(f"solver={solver} cannot keep {kind}. {_use_one_of(able)}.")
+    if stop.evaluations is not None and not driver.counts(instance):
+        able = [n for n, s in SOLVERS.items() if s.counts(instance) and not s.unkept(instance)]
+        raise QapError(
+            f"solver={name_of(solver) if callable(solver) else solver} cannot count its work on "
+            f"this problem in evaluations. {_use_one_of(able)}, or set stop.seconds instead of "
+            "stop.evaluations."
         )
-        raise QapError(f"solver={solver} cannot keep {kind}. {fix}.")
     if callable(swarm.sx):
         require_signature(swarm.sx, "scores", "x")
     if callable(swarm.sv):
         require_signature(swarm.sv, "v")
+
+
+def _use_one_of(solvers: list[str]) -> str:
+    *first, last = solvers[::-1] or [""]
+    return f"Use solver={', '.join(first)}{' or ' * bool(first)}{last}" if last else "No solver can"

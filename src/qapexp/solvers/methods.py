@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qapexp.problem.instance import Instance
 from qapexp.solvers import estimates, memory
 from qapexp.solvers.core import Searcher, Setting
 from qapexp.solvers.core.method import ON_PERMUTATIONS, Method, imported
@@ -14,6 +15,14 @@ from qapexp.solvers.search.tempering import Tempering
 _FLIGHT = ("coefficients", "sv", "sx")
 _SHARING = ON_PERMUTATIONS | {"capacities"}
 _RELAXATION, _MULTILEVEL = "the relaxation", "the multilevel search"
+
+
+def _always(instance: Instance) -> bool:
+    return True
+
+
+def _without_capacities(instance: Instance) -> bool:
+    return not instance.capacities
 
 
 def _multilevel(setting: Setting, rng: np.random.Generator) -> Searcher:
@@ -30,9 +39,15 @@ _SOLVERS = [
         check=memory.for_swarm,
         heeds=("swarm", "baseline", *_FLIGHT),
         draws_own_start=True,
+        counts=_always,
     ),
     Method(
-        "tabu", "robust tabu searches", Tabu, check=memory.for_replicas, heeds=("search.replicas",)
+        "tabu",
+        "robust tabu searches",
+        Tabu,
+        check=memory.for_replicas,
+        heeds=("search.replicas",),
+        counts=_always,
     ),
     Method(
         "tempering",
@@ -40,6 +55,7 @@ _SOLVERS = [
         Tempering,
         check=memory.for_replicas,
         heeds=("search.replicas",),
+        counts=_always,
     ),
     Method(
         "hybrid",
@@ -48,6 +64,7 @@ _SOLVERS = [
         estimate=estimates.hybrid,
         check=memory.for_replicas,
         heeds=("search", *_FLIGHT),
+        counts=_always,
     ),
     Method(
         "relax",
@@ -62,7 +79,8 @@ _SOLVERS = [
         keeps=_SHARING,
         estimate=estimates.multilevel,
         check=memory.for_multilevel,
-        replays=lambda instance: not instance.capacities,
+        replays=_without_capacities,
+        counts=_without_capacities,
     ),
     Method(
         "annealing",
@@ -72,6 +90,7 @@ _SOLVERS = [
         estimate=estimates.annealing,
         check=memory.for_annealing,
         replays=lambda instance: False,
+        counts=_always,
     ),
     Method(
         "exact",
@@ -131,6 +150,7 @@ _PARTS_OF_AUTO = [
         estimate=estimates.cooling,
         check=memory.for_replicas,
         needs_seconds=True,
+        counts=_always,
     ),
     Method(
         "rebuilding",

@@ -44,8 +44,8 @@ class Result:
         best_iteration: The one that found `goal`.
         seconds: Everything but compiling.
         compile_seconds: The rest.
-        stop_reason: iterations, seconds, target, optimal, converged, returned, interrupted
-            or trivial.
+        stop_reason: iterations, evaluations, seconds, target, optimal, converged, returned,
+            interrupted or trivial.
         kernel_seconds: The time in each stage.
         curve: An (iteration, seconds, goal) for each improvement.
         details: The solver's own counters.
@@ -57,6 +57,13 @@ class Result:
         bound_curve: As `curve`, for the bounds that the solver itself proved.
         trace: The slices of work of a run with `seconds`, by which `replay` repeats it. None if
             it cannot be replayed.
+        evaluations: The candidates whose goal, or change of goal, was computed. None if the solver
+            cannot count them.
+        curve_evaluations: For each point of `curve`, the evaluations that had been made. Empty
+            unless all of the run's work was counted.
+        cpu_seconds: As `seconds`, but summed over all threads of this process and of any program
+            that it ran. A GPU's time is not in it.
+        overran: Whether the run went well beyond its budget, or had no answer within it.
     """
 
     problem: Problem
@@ -80,6 +87,10 @@ class Result:
     plan: Plan | None = field(default=None, repr=False)
     bound_curve: tuple[Point, ...] = field(default=(), repr=False)
     trace: Trace | None = field(default=None, repr=False)
+    evaluations: int | None = None
+    curve_evaluations: tuple[int, ...] = field(default=(), repr=False)
+    cpu_seconds: float = 0.0
+    overran: bool = False
 
     def __post_init__(self) -> None:
         vars(self)["_snapshot"] = snapshot_of(self.problem)
@@ -242,4 +253,6 @@ class Result:
         return (
             f"{self.problem.name}: goal {readable(self.goal)}{gap} from {self.solver} "
             f"after {self.iterations:,} iterations in {self.seconds:.2f} s"
+            + ", which overran its budget"
+            * self.overran
         )

@@ -10,16 +10,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qapexp.errors import QapError, require_range, require_type
-from qapexp.host.compiling import begin_run, compile_seconds, search_clock
+from qapexp.host.compiling import begin_run, compile_seconds, cpu_clock, search_clock
 from qapexp.host.cores import thread_count
 from qapexp.host.guest import filters_kept
 from qapexp.host.signals import gentle_ctrl_c
 from qapexp.moved import forwarding
 from qapexp.opencl.devices import Device
 from qapexp.opencl.quirks import plain_errors
+from qapexp.own.functions import Function, name_of
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Goal, Problem
 from qapexp.reading.initial_layout import Layout, MoveCost, read_layout, with_move_cost
+from qapexp.records.budgets import has_overrun
 from qapexp.solvers.auto.policy import make_plan
 from qapexp.solvers.catalogue import (
     SOLVERS,
@@ -32,7 +34,6 @@ from qapexp.solvers.catalogue import (
 from qapexp.solvers.core import Setting
 from qapexp.solvers.core.first_answer import no_answer
 from qapexp.solvers.core.runner import Runner
-from qapexp.solvers.own.function import Function, name_of
 from qapexp.solvers.own.program import Program
 from qapexp.solvers.progress import ends_only_the_run, showing
 from qapexp.solvers.pso.settings import Swarm
@@ -53,6 +54,7 @@ def solve(
     *,
     seconds: float | None = None,
     iterations: int | None = None,
+    evaluations: int | None = None,
     target: Goal | None = None,
     gap: float | None = None,
     seed: int = 0,
@@ -66,10 +68,10 @@ def solve(
     progress: bool = False,
     replay: Recorded | None = None,
 ) -> Result:
-    """Search until the first of `seconds`, `iterations` and `target` is reached.
+    """Search until the first of `seconds`, `iterations`, `evaluations` and `target` is reached.
 
-    With neither `seconds` nor `iterations`, a solver runs its default number of iterations, or
-    until it has converged. Without `seconds`, a seed gives the same result every time.
+    Without any of the three budgets, a solver runs its default number of iterations, or until it
+    has converged. Without `seconds`, a seed gives the same result every time.
 
     Args:
         problem: From `Problem` or `load`.
@@ -77,6 +79,8 @@ def solve(
             "exact". Or your own `function(problem, run)`, or a program's argument list.
         seconds: A time budget, which covers everything but reading `initial` and compiling.
         iterations: A budget in the solver's own iterations.
+        evaluations: A budget in candidates whose goal, or change of goal, is computed. A solver
+            that cannot count them refuses it.
         target: A goal that is good enough.
         gap: A target within so many percent of the problem's best-known value.
         seed: A whole number from 0.
@@ -110,7 +114,7 @@ def solve(
     require_type("search", search, Search | None, "a qapexp.Search")
     require_type("callback", callback, Callable | None, "a function")
     require_type("progress", progress, bool | np.bool_, "true or false")
-    stop = stop_for(problem, iterations, seconds, target, gap)
+    stop = stop_for(problem, iterations, seconds, target, gap, evaluations)
     solver = Program(list(solver)) if isinstance(solver, list | tuple) else solver
     swarm, search, compiled = swarm or Swarm(), search or Search(), begin_run()
     runner, stack = None, ExitStack()
@@ -118,7 +122,7 @@ def solve(
     try:
         chosen = device_for(solver, swarm, device, layout)
         start, odds = _start(problem, initial)
-        began = search_clock()
+        began, cpu_began = search_clock(), cpu_clock()
         problem = with_move_cost(problem, start, move_cost)
         instance = Instance.of(problem)
         check_solver(instance, solver, swarm, search, stop)
@@ -137,13 +141,13 @@ def solve(
         runner = Runner(replace(setting, device=with_layout(setting)), bar or callback, began)
         with gentle_ctrl_c(runner.cancel), plain_errors():
             runner.run(drive, start)
-        result = _result(runner, problem, start, compiled)
+        result = _result(runner, problem, start, compiled, cpu_began)
     except KeyboardInterrupt as interruption:
         vars(interruption)["result"] = None
         if not (runner and runner.curve):
             raise
         runner.end("interrupted")
-        vars(interruption)["result"] = result = _result(runner, problem, start, compiled)
+        vars(interruption)["result"] = result = _result(runner, problem, start, compiled, cpu_began)
         if not ends_only_the_run(interruption, has_bar=progress):
             raise
     finally:
@@ -155,7 +159,7 @@ def solve(
 
 
 def _result(
-    runner: Runner, problem: Problem, initial: np.ndarray | None, compiled: float
+    runner: Runner, problem: Problem, initial: np.ndarray | None, compiled: float, cpu_began: float
 ) -> Result:
     """Put a run into the user's terms. `compiled` is the time spent compiling before it."""
     setting, instance, reason = runner.setting, runner.instance, runner.conclude()
@@ -168,6 +172,10 @@ def _result(
     plan = make_plan(instance, setting.stop) if setting.solver == "auto" else None
     is_unsettled = plan and reason == "seconds" and not runner.settled
     proved = curve if reason in ("optimal", "trivial") else bounds
+    seconds, stop = runner.seconds, setting.stop
+    is_counted = any(runner.counting) or not runner.counting
+    evaluations = runner.evaluations if is_counted else None
+    allowed_seconds = None if setting.is_replay else stop.seconds
     return Result(
         problem=problem,
         solver=setting.solver,
@@ -178,7 +186,7 @@ def _result(
         first_goal=curve[0].goal,
         iterations=runner.iteration,
         best_iteration=curve[-1].iteration,
-        seconds=runner.seconds,
+        seconds=seconds,
         compile_seconds=compile_seconds() - compiled,
         stop_reason=reason,
         kernel_seconds=runner.statistics.kernel_seconds,
@@ -190,11 +198,23 @@ def _result(
         plan=plan,
         bound_curve=bounds,
         trace=runner.trace(),
+        evaluations=evaluations,
+        curve_evaluations=tuple(runner.curve_evaluations) * (is_counted and all(runner.counting)),
+        cpu_seconds=cpu_clock() - cpu_began,
+        overran=runner.was_late
+        or has_overrun(seconds, allowed_seconds, evaluations, stop.evaluations),
     )
 
 
 def _warn_if_unsearched(result: Result, stop: Stop) -> None:
     is_random = result.initial is None and len(result.curve) == 1 and not result.iterations
+    is_spent = result.stop_reason == "evaluations" and stop.evaluations
+    if is_random and is_spent and result.solver in SOLVERS.keys() - {"pso"}:
+        warnings.warn(
+            f"{stop.evaluations:,} evaluations did not allow a first search, so the answer is a "
+            "random assignment. Give it more.",
+            stacklevel=4,
+        )
     if result.stop_reason != "seconds" or not stop.seconds or result.solver not in SOLVERS:
         return
     if is_random or not result.details.get("local_optimum", 1):

@@ -33,8 +33,11 @@ class Case:
 
     def fits(self, method: str, share: float) -> bool:
         """Whether the method is of use with that share of the budget."""
-        is_paced = self.stop.is_time_alone or not METHODS[method].needs_seconds
-        return is_paced and METHODS[method].estimate(self.measures) <= share * self.seconds
+        known, stop = METHODS[method], self.stop
+        if stop.evaluations is not None and not known.counts(self.instance):
+            return False
+        is_paced = stop.is_time_alone or not known.needs_seconds
+        return is_paced and known.estimate(self.measures) <= share * self.seconds
 
     def suits_dense_annealing(self) -> bool:
         """Whether the flows are so dense that a move at O(m) beats one at O(degree)."""

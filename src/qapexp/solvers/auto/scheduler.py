@@ -17,7 +17,8 @@ from qapexp.solvers.core import Statistics
 from qapexp.solvers.core.runner import Finding, Runner
 from qapexp.solvers.methods import METHODS
 
-_FIRST_SECONDS, _FIRST_ITERATIONS = 0.03, 64  # of the first round, unless the budget is smaller
+# The first round's length, unless the budget is smaller.
+_FIRST_SECONDS, _FIRST_ITERATIONS, _FIRST_EVALUATIONS = 0.03, 64, 10**9
 _UNHURRIED = 8  # times its estimate, which a round must last for an opener to come before it
 _CLOSING = 0.05  # of a round, which a closer may be estimated to take
 
@@ -45,13 +46,13 @@ class Scheduler:
     def _round_ends(self) -> list[float]:
         """Return the shares of the budget at which the rounds end."""
         stop, shortest = self._runner.stop, 0.0
-        if stop.is_open_ended or stop.seconds == 0 or stop.iterations == 0:
+        if stop.is_open_ended or 0 in (stop.seconds, stop.iterations, stop.evaluations):
             return [1.0]
         if stop.seconds:
             quickest = min(map(self._estimate, self._contenders))
             shortest = max(quickest / stop.seconds, min(_FIRST_SECONDS / stop.seconds, RACING))
-        if stop.iterations:
-            first = _FIRST_ITERATIONS / stop.iterations
+        counts = (_FIRST_ITERATIONS, stop.iterations), (_FIRST_EVALUATIONS, stop.evaluations)
+        for first in (length / budget for length, budget in counts if budget):
             shortest = max(shortest, min(first, RACING) if self._contenders[1:] else first)
         ends = [1.0]
         while RACING * ends[0] >= shortest:

@@ -38,7 +38,9 @@ class ChildRequest:
     stages: Stages
     allowance: Allowance  # of the whole stint
     end: float = math.inf  # the share of its time by which the child must be done
-    work: float = 0.0  # that the child has taken so far
+    evaluations: int = 2**62  # that the child may take
+    work: float = 0.0  # that it has taken so far
+    evaluated: int = 0  # likewise, where they are counted
 
     def time_left(self) -> float:
         """Return it as a share of the stint's, or infinity if nothing may depend on the time."""

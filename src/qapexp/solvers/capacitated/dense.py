@@ -37,6 +37,7 @@ _TOLERATED = (0.0, 0.0, 1.0)
 _PRODUCT_WORK, _WORK_AT_ONCE = 1e-9, 3e-3
 _NO_GOAL = 1e300
 _QUENCH = Regime(heat=0.0, cooling=1.0, tolerated=0.0, rise=3.0, fall=1.0)
+_QUENCHES, _QUENCH_SWEEPS = 5, 3  # after a cooling, until nothing is overloaded
 
 
 class Annealing(Evolution):
@@ -54,6 +55,7 @@ class Annealing(Evolution):
             self._at_once = max(1, int(_WORK_AT_ONCE / self._sweep_work))
             self._sweeps, self._usual_size = _SWEEPS * (n + m), float(self.room.sizes.mean()) or 1.0
             self._hot, self._cold = self._heats(rng)
+        self.least_evaluations = (1 + _QUENCHES * _QUENCH_SWEEPS) * n
 
     def default_iterations(self) -> int:
         """Return about a second's work, or less for a small problem."""
@@ -69,16 +71,19 @@ class Annealing(Evolution):
         price = _FIRST_PRICE * self._hot / self._usual_size
         state.figures[PRICE] = price * math.exp(rng.uniform(-1, 1))
         tolerated = _TOLERATED[rng.integers(len(_TOLERATED))]
-        sweeps = int((1 - begin) * self._sweeps)
+        n, quench = self.instance.n, _QUENCHES * _QUENCH_SWEEPS
+        sweeps = min(int((1 - begin) * self._sweeps), request.evaluations // n - quench)
         for start, end, count in request.stretches(sweeps, min(self._at_once, sweeps // 6), 1):
             first, last = (begin + (1 - begin) * at for at in (start, end))
             regime = self._regime(first, last, count, tolerated)
             with request.stages.timed("anneal"):
                 sweep(self._tables, self.room, state, count, regime, new_seed(rng))
+            request.evaluated += count * n
             yield count * self._sweep_work
         with request.stages.timed("anneal"):
-            for _ in range(5):
-                sweep(self._tables, self.room, state, 3, _QUENCH, new_seed(rng))
+            for _ in range(_QUENCHES):
+                sweep(self._tables, self.room, state, _QUENCH_SWEEPS, _QUENCH, new_seed(rng))
+                request.evaluated += _QUENCH_SWEEPS * n
                 if not state.figures[OVERLOAD]:
                     break
         return self.member(state.best) if state.figures[BEST] < _NO_GOAL else _member(state)

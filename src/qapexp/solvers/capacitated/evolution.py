@@ -37,19 +37,21 @@ class _Lane:
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng, self.stages = rng, Stages()
         self.child: Member | None = None
-        self.needs_the_caller = False
+        self.needs_the_caller, self.evaluated = False, 0
 
     def begin(self, request: ChildRequest, birth: Birth) -> None:
         self.request, self._birth, self.child = request, birth, None
 
     def step(self) -> float:
         """Go on with the child, and return the work."""
+        before = self.request.evaluated
         try:
             work = next(self._birth)
         except StopIteration as done:
             self.child, work = done.value, 5e-5
         self.needs_the_caller = work == ON_THE_CALLER
         self.request.work += max(work, 0)
+        self.evaluated += self.request.evaluated - before
         return max(work, 0)
 
 
@@ -61,6 +63,7 @@ class Evolution(Searcher):
 
     size: int  # these two are the population's
     patience: int
+    least_evaluations = 0  # that a child needs
 
     def __init__(self, setting: Setting, rng: np.random.Generator, costs: Costs) -> None:
         super().__init__(setting, rng)
@@ -98,8 +101,8 @@ class Evolution(Searcher):
         self._population = population = Population(self.size, self.patience, members)
         self._allowance, self._handed_at = allowance, -math.inf
         self._end = _USED - 2 * self._goal_work / max(allowance.work_left, 1e-9)
-        for lane in self._lanes:
-            self._begin(lane)
+        if not self._begin_all():
+            return
         try:
             while not all(lane.child for lane in self._lanes):  # or none had time for another
                 yield self._step(population)
@@ -128,16 +131,22 @@ class Evolution(Searcher):
         if not self._in_step:
             population.progress = allowance.progress
         elif all(lane.child for lane in lanes):
-            population.progress = replace(allowance, iteration=allowance.iteration + 1).progress
+            population.progress = replace(
+                allowance,
+                iteration=allowance.iteration + 1,
+                evaluated=allowance.evaluated + sum(lane.evaluated for lane in lanes),
+            ).progress
             for lane in lanes:
                 self._admit(lane)
-            for lane in lanes:
-                self._begin(lane)
+            self._begin_all()
         self.details["children"] += population.births - births
         self.settled |= population.births > 0
         step = Step(
             self._spent / self._threads, population.births // _CHILDREN - births // _CHILDREN
         )
+        step = step._replace(evaluations=sum(lane.evaluated for lane in lanes))
+        for lane in lanes:
+            lane.evaluated = 0
         return self._with_best(step, at_once=self._in_step)
 
     def _work(self, lane: _Lane) -> None:
@@ -159,6 +168,17 @@ class Evolution(Searcher):
                         self._begin(lane)
             if self._spent >= self._affordable:
                 return
+
+    def _begin_all(self) -> bool:
+        """Give each lane a new child, if the evaluations that are left allow that."""
+        allowance, lanes = self._allowance, self._lanes
+        unreported = sum(lane.evaluated for lane in lanes)
+        if not allowance.affordable(1, len(lanes) * self.least_evaluations, unreported):
+            return False
+        for lane in lanes:
+            self._begin(lane)
+            lane.request.evaluations = (allowance.evaluations_left - unreported) // len(lanes)
+        return True
 
     def _begin(self, lane: _Lane) -> None:
         end = math.inf if self.setting.stop.seconds is None else self._end

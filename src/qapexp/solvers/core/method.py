@@ -29,6 +29,9 @@ class Driver(Protocol):
     def unkept(self, instance: Instance) -> list[str]:
         """Return the kinds of the instance's constraints that it cannot keep."""
 
+    def counts(self, instance: Instance) -> bool:
+        """Whether it can keep a budget of evaluations."""
+
     def check(self, setting: Setting) -> None:
         """Refuse a run that cannot work or cannot fit, before anything is allocated."""
 
@@ -50,6 +53,7 @@ class Method:
     needs_seconds: bool = False  # it has no iterations to pace itself by
     draws_own_start: bool = False  # so the run's start must not enter its curve or its result
     replays: Callable[[Instance], bool] = lambda instance: True  # unless its threads race
+    counts: Callable[[Instance], bool] = lambda instance: False  # all its work, in evaluations
 
     def unkept(self, instance: Instance) -> list[str]:
         return [each.kind for each in instance.posed.constraints if each.kind not in self.keeps]

@@ -42,8 +42,11 @@ class Runner:
     def __init__(self, setting: Setting, callback: Callback | None, began: float) -> None:
         """`began` is the reading of `search_clock` from which the budget counts."""
         self.setting, self.instance, self.stop = setting, setting.instance, setting.stop
-        self.pool, self.iteration = Pool(), 0
+        self.pool, self.iteration, self.evaluations = Pool(), 0, 0
         self.curve: list[Point] = []
+        self.curve_evaluations: list[int] = []  # by which each point of the curve was found
+        self.counting: set[bool] = set()  # whether the methods that have run count evaluations
+        self.was_late = False  # own code offered its first answer only after the budget
         self.bound_curve: list[Point] = []
         self.given: np.ndarray | None = None  # as in `Starts`
         self.statistics = Statistics({})  # of the searchers that have finished, and of own code
@@ -53,7 +56,8 @@ class Runner:
         self._start: Candidate | None = None
         self._searchers: dict[str, tuple[Searcher, Pacer]] = {}
         self._ending: str | None = None
-        self._last_ending = "converged"  # of a run without a budget
+        # Why the last stint ended, for a run that meets none of the stop rules to the letter.
+        self._last_ending = "converged" if self.stop.seconds is None else "seconds"
         self._own_progress = 0.0
         self._is_cancelled = self._was_cut_short = False
 
@@ -89,11 +93,17 @@ class Runner:
         return (2**62 if self.stop.iterations is None else self.stop.iterations) - self.iteration
 
     @property
+    def evaluations_left(self) -> float:
+        allowed = self.stop.evaluations
+        return math.inf if allowed is None else allowed - self.evaluations
+
+    @property
     def progress(self) -> float:
         """The share of the budget that is used. Without a time budget, it ignores the clock."""
         by_time = self.seconds / self.stop.seconds if self.stop.seconds else 0.0
         by_count = self.iteration / self.stop.iterations if self.stop.iterations else 0.0
-        return min(1.0, max(by_time, by_count))
+        by_evaluations = self.evaluations / self.stop.evaluations if self.stop.evaluations else 0.0
+        return min(1.0, max(by_time, by_count, by_evaluations))
 
     def end(self, reason: str) -> None:
         self._ending = reason
@@ -126,6 +136,8 @@ class Runner:
             return self._ending
         if self.iterations_left <= 0:
             return "iterations"
+        if self.evaluations_left <= 0:
+            return "evaluations"
         if self.expired():
             return "interrupted" if self._is_cancelled else "seconds"
         return None
@@ -139,6 +151,7 @@ class Runner:
         candidate = Candidate(cost, np.array(lawful, np.int64), self.iteration)
         if self.pool.admit(candidate):
             self.curve.append(Point(self.iteration, self.seconds, cost))
+            self.curve_evaluations.append(self.evaluations)
         return candidate
 
     def offer_start(self) -> None:
@@ -159,12 +172,14 @@ class Runner:
 
         An opener may use any iterations that are left. A stint that is not `counted` needs none.
         """
-        stop, iterations = self.stop, None
+        stop, iterations, evaluations = self.stop, None, None
+        share = 1 if role == "opener" else until
         if counted and stop.iterations is not None:
-            share = 1 if role == "opener" else until
             iterations = math.ceil(share * stop.iterations) - self.iteration
+        if stop.evaluations is not None:
+            evaluations = math.ceil(share * stop.evaluations) - self.evaluations
         end = math.inf if stop.seconds is None else until * stop.seconds
-        stint = Stint(method.name, role, iterations, [])
+        stint = Stint(method.name, role, iterations, [], evaluations)
         return self._run(
             method, stint, lambda allowance, pacer: pacer.steps(allowance, end, stint.slices)
         )
@@ -190,7 +205,7 @@ class Runner:
         for name in list(self._searchers):
             self._retire(name)
         self._callback = None
-        return self.reason() or (self._last_ending if self.stop.seconds is None else "seconds")
+        return self.reason() or self._last_ending
 
     def trace(self) -> Trace | None:
         """Return the record of a timed run, if replaying it would give the same answer."""
@@ -203,13 +218,14 @@ class Runner:
     def _run(
         self, method: Method, stint: Stint, pace: Callable[[Allowance, Pacer], Iterator[None]]
     ) -> Finding:
+        self.counting.add(method.counts(self.instance))
         if not method.draws_own_start:
             self.offer_start()
             is_spent = stint.iterations is not None and stint.iterations <= 0
             if is_spent or self.reason() not in (None, "iterations"):
                 return Finding()
         searcher, pacer = self._searcher(method)
-        allowance = Allowance(stint.iterations)
+        allowance = Allowance(stint.iterations, evaluations=stint.evaluations)
         if self.stop.is_open_ended:
             allowance.iterations = searcher.default_iterations()
         if self.stints is not None:
@@ -224,7 +240,11 @@ class Runner:
                 self._own_progress = max(
                     searcher.progress, allowance.progress * self.stop.is_open_ended
                 )
-        if allowance.iterations_left <= 0:
+        if allowance.is_exhausted:
+            self._last_ending = "evaluations"
+        elif self.stop.seconds is not None:
+            self._last_ending = "seconds"
+        elif allowance.iterations_left <= 0:
             self._last_ending = "iterations"
         if stint.role == "opener" and best and not self._is_given_better(best):
             self.given = best.places
@@ -252,7 +272,7 @@ class Runner:
             is_over = self._ending or self._has_reached_the_target()
             if not step or is_over or allowance.iterations_left <= 0:
                 return
-            if self._was_cut_short or self.expired():
+            if self._was_cut_short or self.expired() or allowance.evaluations_left < 0:
                 break
         with stopping_by(None):
             yield self._take(last_step(steps), allowance, self.seconds)
@@ -261,6 +281,7 @@ class Runner:
         allowance.spend(step)
         earlier, length = self.iteration, len(self.curve)
         self.iteration += step.iterations
+        self.evaluations += step.evaluations
         found = None if step.places is None else self.offer(step.places, step.cost)
         if step.history and len(self.curve) > length:
             self._insert_history(step, earlier, began)
@@ -275,8 +296,14 @@ class Runner:
         worst = self.curve[-1].goal if self.curve else math.inf
         each = (last.seconds - began) / step.iterations
         *passed, final = (Point(earlier + k, began + k * each, cost) for k, cost in step.history)
-        self.curve += [point for point in passed if last.goal < point.goal < worst]
-        self.curve.append(final._replace(goal=last.goal))
+        points = [point for point in passed if last.goal < point.goal < worst]
+        points.append(final._replace(goal=last.goal))
+        self.curve += points
+        self.curve_evaluations[-1:] = [
+            self.evaluations
+            - (self.iteration - point.iteration) * step.evaluations // step.iterations
+            for point in points
+        ]
 
     def _searcher(self, method: Method) -> tuple[Searcher, Pacer]:
         """Prepare a method at its first stint. Within `auto`, each has its own random stream."""

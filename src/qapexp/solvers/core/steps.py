@@ -27,6 +27,7 @@ class Step(NamedTuple):
     history: Sequence[tuple[int, Goal]] = ()  # the costs that led to it, after so many iterations
     bound: Goal | None = None  # no answer costs less
     ending: str | None = None  # a reason to end the whole run, such as "optimal"
+    evaluations: int = 0  # candidates whose cost, or change of cost, it has computed
 
 
 Steps = Generator[Step, None, None]
@@ -42,19 +43,37 @@ class Allowance:
     work: float = 0.0  # that it has done
     work_left: float = math.inf  # that its time is expected to allow
     time_used: float = 0.0  # as a share
+    evaluations: int | None = None
+    evaluated: int = 0  # how many it has made
+    is_exhausted: bool = False  # what is left of the evaluations is too little to use
 
     @property
     def iterations_left(self) -> int:
         return (2**62 if self.iterations is None else self.iterations) - self.iteration
 
     @property
+    def evaluations_left(self) -> int:
+        return (2**62 if self.evaluations is None else self.evaluations) - self.evaluated
+
+    def affordable(self, count: int, each: int, unreported: int = 0) -> int:
+        """Return how many of `count` operations the evaluations allow, if one takes `each`.
+
+        A searcher that gets fewer than it asks for makes those, and then ends its stint.
+        """
+        allowed = max(0, min(count, (self.evaluations_left - unreported) // max(1, each)))
+        self.is_exhausted |= allowed < count
+        return allowed
+
+    @property
     def progress(self) -> float:
         """The share that is used, from 0 to 1, as for a cooling schedule."""
         by_count = self.iteration / self.iterations if self.iterations else 0.0
-        return min(1.0, max(self.time_used, by_count))
+        by_evaluations = self.evaluated / self.evaluations if self.evaluations else 0.0
+        return min(1.0, max(self.time_used, by_count, by_evaluations))
 
     def spend(self, step: Step) -> None:
         self.iteration += step.iterations
+        self.evaluated += step.evaluations
         self.work += step.work
         share = step.work / self.work_left if step.work < self.work_left else 1.0
         self.time_used += (1 - self.time_used) * share

@@ -86,6 +86,8 @@ class Multilevel(Searcher):
         self._weigh(self.instance.random_places(self.rng) if starts.given is None else starts.given)
         most = min(_MOST_STARTS, 1 + _START_NODES // self._placement.n)
         for _ in range(most if self.setting.stop.seconds is None else _MOST_STARTS):
+            if not allowance.affordable(1, 1):
+                return
             began = allowance.time_used
             with self.stages.timed("place"):
                 places = yield from self._new_start(allowance)
@@ -125,7 +127,7 @@ class Multilevel(Searcher):
         cost = self.instance.cost(lawful)
         if not self._start or cost < self._start[0]:
             self._start = cost, lawful
-        return Step(self._goal_work, places=lawful, cost=cost)
+        return Step(self._goal_work, places=lawful, cost=cost, evaluations=1)
 
     def _anneal(self, allowance: Allowance, start: np.ndarray) -> Steps:
         """Cool once, over all that is left of the stint."""
@@ -137,10 +139,12 @@ class Multilevel(Searcher):
         yield Step()
         per_iteration = max(_ITERATION_SWEEPS, _ITERATION_PROPOSALS // max(placement.n, _FEW))
         edges, total = placement.graph.nnz + placement.n, per_iteration * allowance.iterations_left
+        if allowance.evaluations is not None:
+            total = allowance.affordable(total, placement.n)
         began, done, offered, progress = allowance.time_used, 0, allowance.work, 0.0
         span = max(1e-9, (1 - began) * (1 - self._goal_work / max(allowance.work_left, 1e-9)))
         with suppress(Expired):
-            while progress < 1:
+            while progress < 1 and total:
                 sweeps = min(int(np.clip(_ROUND_EDGES / edges, 1, 20)), total - done)
                 done, earlier = done + sweeps, done // per_iteration
                 progress = max(done / total, (allowance.time_used - began) / span)
@@ -153,7 +157,11 @@ class Multilevel(Searcher):
                 self.settled |= (
                     done >= _SETTLING_SWEEPS and progress >= _QUENCH - 1 / _SETTLING_SWEEPS
                 )
-                step = Step(_EDGE_WORK * sweeps * edges, done // per_iteration - earlier)
+                step = Step(
+                    _EDGE_WORK * sweeps * edges,
+                    done // per_iteration - earlier,
+                    evaluations=sweeps * placement.n,
+                )
                 is_affordable = _GOALS_SHARE * (allowance.work - offered) > self._goal_work
                 if step.iterations and (is_affordable or not by_time):
                     step = step._replace(places=placement.to_instance(annealer.answer()))

@@ -10,8 +10,8 @@ import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.host.jit import jit
+from qapexp.own.functions import Function, explained, name_of
 from qapexp.solvers.draws import stream
-from qapexp.solvers.own.function import Function, explained, name_of
 
 Array = np.ndarray
 

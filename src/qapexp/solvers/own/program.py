@@ -1,5 +1,6 @@
 """Runs an external program as a solver: it gets a QAPLIB file, and prints permutations."""
 
+import math
 import os
 import re
 import tempfile
@@ -35,6 +36,7 @@ class Program:
     keys: Mapping[str, Any] = field(default_factory=dict)
     log: Path | None = None
     name: str | None = None
+    is_external = True  # so its evaluations cannot be counted
     default_iterations = None  # without a budget, it runs until it ends
 
     def __post_init__(self) -> None:
@@ -63,7 +65,7 @@ class Program:
                 raise QapError(f"The solver's command has {{{key}}}, so it needs stop.{key}.")
 
     def __call__(self, problem: Problem, run: Run) -> None:
-        runner = run._runner
+        runner, deadline = run._runner, run._deadline
         with ExitStack() as stack:
             instance = Path(stack.enter_context(tempfile.TemporaryDirectory()), "instance.dat")
             _write_instance(problem, instance)
@@ -74,14 +76,17 @@ class Program:
             stack.callback(child.close)
             for line in child.lines(lambda: self._is_over(runner)):
                 if (places := _permutation_in(line, problem.n_locations)) is not None:
+                    if self._uses("seconds") and not runner.iteration:
+                        run._deadline = math.inf  # see `_PATIENCE_SECONDS`
                     runner.iteration += bool(runner.iterations_left)
                     run.offer(
                         (np.argsort(places) if self.keys.get("inverse") else places)[: problem.n]
                     )
+                    run._deadline = deadline
         said = f" Its last line was: {child.last_line[:200]}" if child.last_line else ""
         if child.failure:
             raise QapError(f"its program {child.failure}.{said}")
-        if not runner.curve:
+        if not runner.iteration and not runner.curve:
             raise QapError(
                 f"its program printed no permutation of {problem.n_locations} numbers on one "
                 f"line.{said}"

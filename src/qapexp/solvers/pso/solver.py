@@ -47,7 +47,8 @@ class ParticleSwarm(Searcher):
             self._swarm = open_swarm(
                 model, setting.swarm, setting.key, setting.device, self._threshold
             )
-        self._cells = setting.swarm.particles * model.n**2
+        self._particles = setting.swarm.particles
+        self._cells = self._particles * model.n**2
         self._sampling, self._least = Sampling(self._cells, self._swarm.can_fuse), 2**63
 
     def default_iterations(self) -> int:
@@ -64,6 +65,8 @@ class ParticleSwarm(Searcher):
         while True:
             done, affordable = allowance.iteration, allowance.step_work / _CELL_WORK / self._cells
             count = max(1, min(swarm.batch, allowance.iterations_left, int(affordable)))
+            if not (count := allowance.affordable(count, settings.particles)):
+                return
             if migration:
                 if done and done % migration == 0:
                     swarm.migrate()
@@ -105,7 +108,7 @@ class ParticleSwarm(Searcher):
                 history.append((done, model.unscaled(cost)))
             if cost <= self._threshold:
                 break
-        step = Step(count * self._cells * _CELL_WORK, done)
+        step = Step(count * self._cells * _CELL_WORK, done, evaluations=done * self._particles)
         if not history:
             return step
         return step._replace(

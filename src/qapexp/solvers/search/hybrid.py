@@ -110,7 +110,7 @@ class Hybrid(ReplicaSearcher):
         are brief, more of them share what a generation costs on the host.
         """
         terms, recipe = self.terms, self._recipe
-        if not self._is_untuned or self.setting.stop.iterations is not None:
+        if not self._is_untuned or self.setting.stop.is_counted:
             return recipe.particles
         descent = _DESCENT_WORK * len(terms.a) * terms.n**3 * (2.3 if terms.bits == 64 else 1)
         search = descent * max(1, (recipe.tabu + recipe.sweeps) / 2)
@@ -149,7 +149,14 @@ class Hybrid(ReplicaSearcher):
         tenures = recipe.tenure[0] * lengths, np.maximum(recipe.tenure[1] * lengths, 5)
         yield from replicas.start_tabu(*tenures)
         fewest = min(3000 // n, 200)  # moves; fewer would be mostly overhead
-        yield from replicas.tabu(max(int(recipe.tabu * n), fewest), meanwhile)
+        moves, part = max(int(recipe.tabu * n), fewest), 2
+        # A budget of evaluations may end within the first search, so the curve must resolve that.
+        is_first = self.setting.stop.evaluations is not None and not replicas.allowance.iteration
+        while is_first and part < moves:
+            yield from replicas.tabu(part)
+            yield self.report()
+            moves, part = moves - part, 2 * part
+        yield from replicas.tabu(moves, meanwhile)
 
     def _can_overlap(self, allowance: Allowance) -> bool:
         """Whether to breed during a search. Parents are then older, which saved time must repay."""

@@ -12,6 +12,7 @@ from qapexp.solvers import estimates
 from qapexp.solvers.core import Allowance, Statistics, Step, Steps
 from qapexp.solvers.search.device import DeviceReplicas, require_memory
 from qapexp.solvers.search.terms import REPLICA, Terms
+from qapexp.solvers.stop import Expired
 
 if TYPE_CHECKING:
     from qapexp.solvers.search.sequential import SequentialReplicas
@@ -26,7 +27,8 @@ class Replicas:
     """Permutations and costs here are those of `terms`.
 
     The long operations yield between their launches, which `allowance.step_work` sizes. How
-    launches are cut changes no result.
+    launches are cut changes no result. When the allowance's evaluations run out, an operation does
+    what they still allow, and raises `Expired`.
     """
 
     def __init__(
@@ -45,6 +47,8 @@ class Replicas:
         self.allowance, self.states = Allowance(), np.zeros(count, REPLICA)
         self.settled = False  # a tabu search has come as far as a local optimum
         self._earlier_moves, self._work, self._has_costs = 0, 0.0, False
+        self._evaluations = 0  # since the last step
+        self._swaps = count * self.n * (self.n - 1) // 2  # that a move or a sweep of all evaluates
         cell = estimates.cell(terms.bits == 64, len(terms.a) > 1)
         self._move_work = count / 2 * (cell * self.n**2 + 1e-7)  # of one move in each replica
         self._rows_moved = min(self.n, 4 + 2 * np.count_nonzero(terms.a[0]) / self.n)
@@ -70,6 +74,7 @@ class Replicas:
         yield from self._by_rows(self._back_end.deltas, self.count * self.n * _VECTOR / 2)
 
     def tabu(self, moves: int, meanwhile: Meanwhile = None) -> Steps:
+        moves = self._affordable(moves, self._swaps)
         self.states["last"] = self.states["step"] + moves
         self._back_end.put_states(self.states)
         while moves:
@@ -78,9 +83,12 @@ class Replicas:
             self._back_end.tabu(made)
             self._await_states(meanwhile)
             moves, meanwhile, self._work = moves - made, None, self._work + made * self._move_work
+            self._evaluations += made * self._swaps
             self.settled |= not moves or bool((self.states["best"] == before).any())
             if moves:
                 yield self.step()
+        if self.allowance.is_exhausted:
+            raise Expired
 
     def metropolis(self, sweeps: int, temperature: Any, cooling: Any = 1.0) -> Steps:
         """Sweep at each replica's temperature, which `cooling` multiplies after each sweep."""
@@ -114,16 +122,24 @@ class Replicas:
         return None
 
     def step(self) -> Step:
-        """Return the work that was done since the last step."""
-        work, self._work = self._work, 0.0
-        return Step(work)
+        """Return what was done since the last step."""
+        step = Step(self._work, evaluations=self._evaluations)
+        self._work, self._evaluations = 0.0, 0
+        return step
 
     def statistics(self) -> Statistics:
         """Return the seconds since the last call, and the counters so far."""
         counters = {"moves": self.moves, "replicas": self.count, "arithmetic_bits": self.terms.bits}
         return Statistics(self._back_end.take_seconds(), dict(counters))
 
+    def _affordable(self, count: int, each: int) -> int:
+        allowed = self.allowance.affordable(count, each, self._evaluations)
+        if count and not allowed:
+            raise Expired
+        return allowed
+
     def _place(self, permutations: np.ndarray) -> None:
+        self._evaluations += self._affordable(1, self.count) * self.count
         self._earlier_moves, self._has_costs = self.moves, False
         self.states = np.zeros(self.count, REPLICA)
         self.states["key"] = self._rng.integers(2**32, size=self.count)
@@ -139,17 +155,24 @@ class Replicas:
         cooling: Any,
         meanwhile: Meanwhile,
     ) -> Steps:
-        self.states["last"] = self.states["step"] + sweeps
+        self.states["last"] = self.states["step"] + self._affordable(sweeps, self._swaps)
         self.states["temperature"], self.states["cooling"] = temperature, cooling
         self._back_end.put_states(self.states)
         while True:
-            before = self._vectors()
+            before, proposed = self._vectors(), self._proposals()
             launch(max(1, int(2 * self.allowance.step_work / self.count / _VECTOR)))
             self._await_states(meanwhile)
             self._work, meanwhile = self._work + _VECTOR / 2 * (self._vectors() - before), None
+            self._evaluations += self._proposals() - proposed
             if (self.states["step"] == self.states["last"]).all():
-                return
+                break
             yield self.step()
+        if self.allowance.is_exhausted:
+            raise Expired
+
+    def _proposals(self) -> int:
+        """Return the swaps that all whole sweeps since `load` have proposed."""
+        return int(self.states["step"].sum()) * self._swaps // self.count
 
     def _vectors(self) -> float:
         """Return the work of all sweeps since `load`, as the Metropolis kernels count it."""

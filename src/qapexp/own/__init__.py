@@ -1,0 +1,1 @@
+"""What a user brings: functions and kernels, their sources, and the Sx and Sv made of them."""
