@@ -61,6 +61,7 @@ class Hybrid(ReplicaSearcher):
         self._recipe = recipe if self._is_untuned else replace(recipe, cohesive=0, blocks=0)
         swarm = Swarm(c1=0) if self._is_untuned else setting.swarm
         self._recombiner = Recombiner(setting, swarm, self._recipe, likeness, rng)
+        self._first_part = 2  # moves
         self._epoch = (
             max(_SHORTEST_EPOCH, recipe.epoch * terms.n**2) if self._is_untuned else math.inf
         )
@@ -149,13 +150,13 @@ class Hybrid(ReplicaSearcher):
         tenures = recipe.tenure[0] * lengths, np.maximum(recipe.tenure[1] * lengths, 5)
         yield from replicas.start_tabu(*tenures)
         fewest = min(3000 // n, 200)  # moves; fewer would be mostly overhead
-        moves, part = max(int(recipe.tabu * n), fewest), 2
-        # A budget of evaluations may end within the first search, so the curve must resolve that.
-        is_first = self.setting.stop.evaluations is not None and not replicas.allowance.iteration
-        while is_first and part < moves:
-            yield from replicas.tabu(part)
-            yield self.report()
-            moves, part = moves - part, 2 * part
+        moves = max(int(recipe.tabu * n), fewest)
+        # The first search comes in growing parts, so that the curve shows how its answers fell.
+        while self._first_part and self._first_part < moves:
+            yield from replicas.tabu(self._first_part, goes_on=True)
+            yield self.report(may_wait=True)
+            moves, self._first_part = moves - self._first_part, 2 * self._first_part
+        self._first_part = 0
         yield from replicas.tabu(moves, meanwhile)
 
     def _can_overlap(self, allowance: Allowance) -> bool:

@@ -73,7 +73,8 @@ class Replicas:
         self.states["horizon"], self.states["step"] = min(horizon, NEVER), 0
         yield from self._by_rows(self._back_end.deltas, self.count * self.n * _VECTOR / 2)
 
-    def tabu(self, moves: int, meanwhile: Meanwhile = None) -> Steps:
+    def tabu(self, moves: int, meanwhile: Meanwhile = None, goes_on: bool = False) -> Steps:
+        """Make so many moves in each replica. If it `goes_on`, they are only part of a search."""
         moves = self._affordable(moves, self._swaps)
         self.states["last"] = self.states["step"] + moves
         self._back_end.put_states(self.states)
@@ -84,7 +85,8 @@ class Replicas:
             self._await_states(meanwhile)
             moves, meanwhile, self._work = moves - made, None, self._work + made * self._move_work
             self._evaluations += made * self._swaps
-            self.settled |= not moves or bool((self.states["best"] == before).any())
+            is_done = not (moves or goes_on)
+            self.settled |= is_done or bool((self.states["best"] == before).any())
             if moves:
                 yield self.step()
         if self.allowance.is_exhausted:
