@@ -83,6 +83,7 @@ tracking:
   experiment: qapexp
 resume: false
 max_gap: null
+held_out: null
 
 hydra:
   sweep:
@@ -99,8 +100,8 @@ hydra:
         python -m qapexp instance=file instance.flow=f.csv instance.distance=d.csv solver=auto
         python -m qapexp instance=graphs instance.first=a.txt instance.second=b.txt solver=auto
 
-      Subcommands, each with --help: inspect, check, export, report, ui, upload, repeat,
-      devices, instances, examples
+      Subcommands, each with --help: inspect, check, export, report, compare, ui, upload,
+      repeat, devices, instances, examples
 
       Choices:
         instance      a QAPLIB name, random, file, graphs

@@ -178,7 +178,7 @@ GROUP_FOLD(group_min, long, SMALLER)
 GROUP_FOLD(group_max, long, LARGER)
 
 // Counter-based random numbers: draw(stream(seed, owner, step), index) depends on nothing else,
-// so neither scheduling nor layout changes a result. solvers/draws.py is the host's copy.
+// so neither scheduling nor layout changes a result. draws.py is the host's copy.
 #define MIX(name, type)         \
     INLINE type name(type x) {  \
         x ^= x >> 16;           \

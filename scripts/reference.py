@@ -12,8 +12,8 @@ import qapexp
 PAGE = Path(__file__).resolve().parents[1] / "docs/python.md"
 MARK = "<!-- scripts/reference.py writes the rest of this page. -->\n"
 # In the order in which a newcomer needs them.
-NAMES = ["load", "Problem", "solve", "Result", "Swarm", "Search", "Run", "results"]
-NAMES += ["quadratic_assignment", "QapError"]
+NAMES = ["load", "Problem", "solve", "Result", "Swarm", "Kernel", "Search", "Run"]
+NAMES += ["results", "quadratic_assignment", "QapError"]
 MADE_BY_US = ("Result", "Run", "QapError")  # so their constructors are of no interest
 # What only qapexp calls. Earlier references listed these, so they keep working.
 UNLISTED = [
@@ -32,6 +32,12 @@ UNLISTED = [
     "postponed_proof",
     "has_own_procedure",
     "barred_picks",
+    "own_kernels",
+    "own_functions",
+    "needs_opencl",
+    "stages",
+    "require_function",
+    "program",
 ]
 _COLUMNS = {"Args": "Argument", "Attributes": "Attribute"}
 

@@ -8,6 +8,7 @@ from qapexp.errors import QapError
 from qapexp.version import VERSION
 
 if TYPE_CHECKING:
+    from qapexp.own.kernel import Kernel
     from qapexp.problem.problem import Problem
     from qapexp.reading.load import load
     from qapexp.report.frame import results
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
+    "Kernel",
     "Problem",
     "QapError",
     "Result",
@@ -34,6 +36,7 @@ __all__ = [
 
 # Imported when first used, because every command passes through this file, `--help` too.
 _HOMES = {
+    "Kernel": "own.kernel",
     "load": "reading.load",
     "Problem": "problem.problem",
     "results": "report.frame",

@@ -73,7 +73,6 @@ MOVED = {
     "solvers.execution": "solvers.core.runner",
     "solvers.multilevel.solver": "solvers.multilevel.search",
     "solvers.own.child": "host.child",
-    "solvers.own.function": "own.functions",
     "solvers.own.procedures": "own.procedures",
     "solvers.own.sources": "own.sources",
     "solvers.draws": "draws",

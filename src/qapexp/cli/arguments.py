@@ -11,8 +11,9 @@ from qapexp.tracking import credentials
 _FILES = {f"instance.{key}" for key in FILE_KEYS}
 _AMOUNTS = {"instance.capacity", "instance.sizes"}
 _PLACES = {"initial", "instance.allowed", "instance.forbidden", *_AMOUNTS}  # a file, or NAME:…,…
-_PATHS = _FILES | _PLACES
+_KERNELS = {"sx.kernel", "sv.kernel"}
 _TEXTS = {"tracking.uri", "tracking.experiment", "instance.fixed"}
+_PATHS = _FILES | _PLACES | _KERNELS
 _HEADINGS = {f"instance.{role}_columns" for role in ("flow", "distance", "coordinate")}
 _FOLDERS = {"hydra.run.dir", "hydra.sweep.dir"}
 
@@ -38,6 +39,9 @@ def _prepare(override: str, sweep: bool) -> str:
         value = credentials.hide(value.strip("'\""))
     if name in _AMOUNTS and re.fullmatch(r"[\d.,+\-e]+", value) and not _exists(value):
         return override
+    if name == "held_out" and value not in ("", "null") and not re.search(r"['\"]|\$\{", value):
+        items = map(bundled_example, _split_paths(value.strip("[]")))
+        return f"{key}=[{','.join(quoted(item.strip()) for item in items)}]"
     if name in _PATHS:
         value = bundled_example(value)
     if name in _HEADINGS and value not in ("", "null") and not re.search(r"['\"]|\$\{|\],", value):

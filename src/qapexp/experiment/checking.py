@@ -33,6 +33,7 @@ class Checked:
 def check_grid(grid: JobGrid) -> Checked:
     outputs, remote = grid.outputs(), grid.sweep and grid.launcher == "SlurmLauncher"
     cells, configs, faults, numbered = [], [], [], False
+    timed_on_host: set[bool] = set()
     for number, overrides in enumerate(grid.jobs):
         try:
             with grid.composed(number) as composed:
@@ -45,11 +46,25 @@ def check_grid(grid: JobGrid) -> Checked:
             continue
         for notice in settings.problem.notices:
             tell_once(f"note: {notice}")
+        if settings.solver == "pso" and settings.config.baseline and settings.swarm.needs_opencl:
+            tell_once("note: a kernel without a Python twin has no baseline, and so no speed-up.")
+        if settings.stop.seconds is not None and settings.config.device.name != "sequential":
+            timed_on_host |= (
+                {settings.flies_on_the_host} if not settings.config.solver.own else set()
+            )
         configs.append(settings.config)
         cells.append(Cell(number, overrides, settings.identity))
     if faults:
         ending = ["No job was started."] if grid.sweep else []
         raise QapError("\n".join([*list(dict.fromkeys(faults))[:10], *ending]))
+    if grid.sweep and configs[0].held_out is not None and not grid.by_optuna:
+        raise QapError("held_out is for tuning with Optuna. Add experiment=tune, or leave it out.")
+    if len(timed_on_host) > 1:
+        tell_once(
+            "warning: an Sx or Sv in Python runs sequentially while the other jobs run on OpenCL, "
+            "so equal seconds are not fair to it. Set stop.evaluations or device=sequential "
+            "instead, or write it as a kernel."
+        )
     idle = _idle_tuned_keys(grid, configs[0]) if grid.tuned else _idle_keys(configs)
     for who, keys in idle.items():
         tell_once(

@@ -9,10 +9,11 @@ from qapexp.experiment.instances import fingerprint, load_problem
 from qapexp.experiment.methods import choose
 from qapexp.opencl.devices import Device, choose_device
 from qapexp.own.functions import Function
+from qapexp.own.sources import Sources
 from qapexp.problem import landscape
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Problem
-from qapexp.records.config import BOOKKEEPING, FILE_KEYS, RULE_KEYS, Config
+from qapexp.records.config import BOOKKEEPING, FILE_KEYS, PLUGGABLE, RULE_KEYS, Config
 from qapexp.records.schema import ResultRecord
 from qapexp.solvers.catalogue import (
     SOLVERS,
@@ -39,7 +40,7 @@ class Settings:
     search: Search
     stop: Stop
     initial: list[int] | None
-    code: list[str]  # digests of the user's own
+    code: dict[str, Sources]  # the user's own, by section
     replay: ResultRecord | None = None  # a timed run, whose work this one is to repeat
 
     def device(self) -> Device:
@@ -58,7 +59,13 @@ class Settings:
         return replace(device, units=1) if device.sequential and self.solver == "pso" else device
 
     def wants_baseline(self, device: Device) -> bool:
-        return bool(self.config.baseline) and self.solver == "pso" and not device.sequential
+        has_two_sides = self.solver == "pso" and not (device.sequential or self.swarm.needs_opencl)
+        return bool(self.config.baseline) and has_two_sides
+
+    @property
+    def flies_on_the_host(self) -> bool:
+        """Whether a Python procedure keeps this job's swarm off its OpenCL device."""
+        return self.solver in ("pso", "hybrid") and self.swarm.has_own_procedure
 
     @property
     def identity(self) -> str:
@@ -72,7 +79,7 @@ class Settings:
         if truth := getattr(self.problem, "truth", None):  # it decides the recorded accuracy
             chosen["instance.truth"] = sorted(truth.items())
         if self.code:
-            chosen["code"] = self.code
+            chosen["code"] = [sources.digest for sources in self.code.values()]
         text = json.dumps([sorted(chosen.items()), fingerprint(self.problem)], default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -114,7 +121,7 @@ def read_settings(config: Config) -> Settings:
     free = problem.n_locations - len(problem.fixed)
     if config.landscape.steps and not (2 <= free <= landscape.MAX_N and config.landscape.steps > 1):
         raise QapError(f"A landscape needs at least 2 steps, and n from 2 to {landscape.MAX_N}.")
-    code = [each.digest for each in chosen if each.digest]
+    code = {k: each.sources for k, each in zip(PLUGGABLE, chosen, strict=True) if each.sources}
     return Settings(config, problem, solver.method, swarm, search, stop, initial, code)
 
 

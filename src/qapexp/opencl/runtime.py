@@ -71,6 +71,10 @@ class Queue:
         defines = {**defines, "GROUP": self.group}
         header = "".join(f"#define {name} {value}\n" for name, value in defines.items())
         program = build_program(self.device.handle, ("common.cl", *files), header)
+        return self.launcher(program, self.group)
+
+    def launcher(self, program: Any, group: int) -> Callable[..., None]:
+        """Return `launch` as in `kernels`, for a built program and work-groups of that size."""
         kernels = vars(_per_thread).setdefault(str(id(program)), {})
 
         def launch(name: str, stage: str, count: int, *arguments: Any) -> None:
@@ -79,7 +83,7 @@ class Queue:
                 kernels[name].set_scalar_arg_dtypes([_scalar_type(value) for value in arguments])
             began = time.perf_counter()
             # An explicit local size avoids a PoCL crash, and a compile for each global size.
-            event = kernels[name](self._queue, (count * self.group,), (self.group,), *arguments)
+            event = kernels[name](self._queue, (count * group,), (group,), *arguments)
             if self._tick:
                 self._events.append((stage, event))
             else:  # the device's clock is useless, so wait and use the host's

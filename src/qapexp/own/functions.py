@@ -16,7 +16,7 @@ def name_of(function: Function) -> str:
     return str(getattr(function, "__name__", None) or getattr(inner, "__name__", "method"))
 
 
-def require_signature(function: Function, *leading: str) -> None:
+def require_signature(function: Function, *leading: str, **more: object) -> None:
     """Refuse a function that cannot be called with these arguments and the keys it was given."""
     inner, keys = (
         (function.func, function.keywords)
@@ -25,7 +25,7 @@ def require_signature(function: Function, *leading: str) -> None:
     )
     given = function.args if isinstance(function, functools.partial) else ()
     try:
-        inspect.signature(getattr(inner, "py_func", inner)).bind(*given, *leading, **keys)
+        inspect.signature(getattr(inner, "py_func", inner)).bind(*given, *leading, **keys, **more)
     except TypeError as error:
         wanted = ", ".join([*leading, *(f"{key}=…" for key in keys)])
         raise QapError(f"{name_of(function)} cannot be called with ({wanted}): {error}.") from None
@@ -47,3 +47,11 @@ def parameters_of(function: Function) -> dict[str, inspect.Parameter]:
         return dict(inspect.signature(getattr(function, "py_func", function)).parameters)
     except ValueError:
         return {}
+
+
+def takes_a_key(procedure: Function) -> bool:
+    """Whether an Sx or Sv asks for its particle's key to random numbers."""
+    is_partial = isinstance(procedure, functools.partial)
+    inner: Any = procedure if is_partial else functools.partial(procedure)
+    key = parameters_of(inner.func).get("key")
+    return bool(key and key.default is key.empty and "key" not in inner.keywords)

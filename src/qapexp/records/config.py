@@ -8,6 +8,7 @@ the keys that a config from an earlier release lacks.
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from qapexp.errors import QapError, suggest
@@ -28,9 +29,11 @@ _MAPPINGS = {
     "move_cost",
 }
 PLUGGABLE = ("solver", "sv", "sx")
+_BUILT_IN = ("norm", "raw", "starget", "gmax", "pcol")
 _PLUGS = ("_target_", "command")
 SOURCE = "_source_"  # where a _target_'s module was found
-BOOKKEEPING = ("tracking", "resume", "max_gap", "published")  # these change no result
+KERNEL_SOURCE = f"_kernel{SOURCE}"  # and where a kernel's file was
+BOOKKEEPING = ("tracking", "resume", "max_gap", "published", "held_out")  # these change no result
 Flat = dict[str, Any]  # by dotted key, for code that treats all keys alike
 
 
@@ -92,7 +95,13 @@ class Pluggable:
 
     @property
     def keys(self) -> dict[str, Any]:
-        return {key: value for key, value in self.own.items() if key not in (*_PLUGS, SOURCE)}
+        ours = (*_PLUGS, SOURCE, KERNEL_SOURCE, *["kernel"] * bool(self.kernel))
+        return {key: value for key, value in self.own.items() if key not in ours}
+
+    @property
+    def kernel(self) -> str | None:
+        """The .cl file of an Sx or Sv. Any other value of that key is for the user's function."""
+        return None if isinstance(self, SolverConfig) else _kernel_in(self.own)
 
 
 @dataclass(frozen=True)
@@ -170,6 +179,7 @@ class Config:
     tracking: TrackingConfig = field(default_factory=TrackingConfig)
     resume: bool = False
     max_gap: float | None = None
+    held_out: Any = None  # names or files of instances, on which tuning checks its winner
     solver: SolverConfig = field(default_factory=SolverConfig)
     coefficients: CoefficientsConfig = field(default_factory=CoefficientsConfig)
     labels: dict[str, Any] = field(default_factory=dict)  # top-level keys of the user's own
@@ -198,21 +208,37 @@ class Config:
         changed = {key: value for key, value in self.flat().items() if value != usual.get(key)}
         return {key: value for key, value in changed.items() if not key.endswith(SOURCE)}
 
+    @property
+    def is_held_out(self) -> bool:
+        """Whether this job's instance is one that its tuner did not see."""
+        listed = self.held_out if isinstance(self.held_out, list) else []
+        return (self.instance.path or self.instance.name) in listed
+
+    def stated(self) -> Flat:
+        """Return `flat` without the keys that would say something false about the instance."""
+        name = self.instance.name
+        idle = ["instance.n", "instance.seed"] * (name != "random")
+        idle += ["instance.maximize"] * (name == "graphs")  # a matching always maximises
+        return {key: value for key, value in self.flat().items() if key not in idle}
+
     def with_files(self, change: Callable[[str], str]) -> "Config":
         """Return a copy with `change` applied to whatever may name an input file."""
         values = {key: getattr(self.instance, key) for key in FILE_KEYS + RULE_KEYS}
         files: Flat = {key: change(v) for key, v in values.items() if isinstance(v, str)}
         initial = change(self.initial) if isinstance(self.initial, str) else self.initial
         config = replace(self, instance=replace(self.instance, **files), initial=initial)
-        return config.with_sources(lambda own: own.get(SOURCE) and change(own[SOURCE]))
+        if isinstance(self.held_out, list):
+            config = replace(config, held_out=[change(str(each)) for each in self.held_out])
+        return config.with_sources(lambda own, key: own.get(key) and change(own[key]))
 
-    def with_sources(self, find: Callable[[dict[str, Any]], object]) -> "Config":
-        """`find` gives the file of a section's `_target_`, if it can."""
+    def with_sources(self, find: Callable[[dict[str, Any], str], object]) -> "Config":
+        """`find` gives the file for a section's SOURCE or KERNEL_SOURCE, if it can."""
         changed: Flat = {}
         for name in PLUGGABLE:
             section = getattr(self, name)
-            if "_target_" in section.own and (source := find(section.own)):
-                changed[name] = replace(section, own=section.own | {SOURCE: str(source)})
+            keys = [SOURCE] * ("_target_" in section.own) + [KERNEL_SOURCE] * bool(section.kernel)
+            found = {key: str(file) for key in keys if (file := find(section.own, key))}
+            changed[name] = replace(section, own=section.own | found)
         return replace(self, **changed)
 
     def with_absolute_files(self) -> "Config":
@@ -234,13 +260,23 @@ def _filled(key: str, default: Any, value: Any) -> Any:
     if not isinstance(value, dict):
         choices = ", ".join(f"{key}.{name}" for name in names)
         raise QapError(f"{key} is a section. Set one of: {choices}.")
-    if isinstance(default, Pluggable) and value.keys() & set(_PLUGS):
+    kernel = _kernel_in(value) if isinstance(default, SvConfig | SxConfig) else None
+    if isinstance(default, Pluggable) and (kernel or value.keys() & set(_PLUGS)):
         usual: Flat = {"name": str(value.get("_target_", "program")).rpartition(".")[2]}
         usual |= {name: value[name] for name in names if name in value}
+        if kernel and value.get("name") in (None, *_BUILT_IN):  # as after +sx.kernel=FILE
+            usual["name"] = Path(kernel).stem
         return replace(default, **usual, own={k: v for k, v in value.items() if k not in names})
+    if isinstance(default, SvConfig | SxConfig) and "kernel" in value:
+        raise QapError(f"{key}.kernel must name a .cl file, not {value['kernel']!r}.")
     for name in value.keys() - set(names):
         raise QapError(f"Unknown key '{key}.{name}'.{suggest(name, names)}")
     return replace(default, **value)
+
+
+def _kernel_in(section: Mapping[str, Any]) -> str | None:
+    file = section.get("kernel")
+    return file if isinstance(file, str) and file.lower().endswith(".cl") else None
 
 
 def flatten(plain: Mapping[str, Any], prefix: str = "") -> Flat:

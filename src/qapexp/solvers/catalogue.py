@@ -7,7 +7,7 @@ import numpy as np
 
 from qapexp.errors import QapError, require_choice
 from qapexp.opencl.devices import Device, choose_device, sequential_device
-from qapexp.own.functions import Function, name_of, require_signature
+from qapexp.own.functions import Function, name_of, require_signature, takes_a_key
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.auto.policy import make_plan
@@ -88,7 +88,9 @@ def device_for(
         if not (
             wanted.sequential if isinstance(wanted, Device) else wanted in ("auto", "sequential")
         ):
-            raise QapError("Your own Sx or Sv runs without OpenCL. Use device=sequential or auto.")
+            raise QapError(
+                "An Sx or Sv in Python runs without OpenCL. Use device=sequential or auto."
+            )
         return sequential_device()
     return choose_device(wanted, layout)
 
@@ -126,10 +128,9 @@ def check_solver(
             f"this problem in evaluations. {_use_one_of(able)}, or set stop.seconds instead of "
             "stop.evaluations."
         )
-    if callable(swarm.sx):
-        require_signature(swarm.sx, "scores", "x")
-    if callable(swarm.sv):
-        require_signature(swarm.sv, "v")
+    for role, function in swarm.own_functions.items():
+        leading = ("scores", "x") if role == "sx" else ("v",)
+        require_signature(function, *leading, **{"key": 0} if takes_a_key(function) else {})
 
 
 def _use_one_of(solvers: list[str]) -> str:

@@ -7,6 +7,7 @@ from qapexp.solvers import estimates, memory
 from qapexp.solvers.core import Searcher, Setting
 from qapexp.solvers.core.method import ON_PERMUTATIONS, Method, imported
 from qapexp.solvers.exact.solver import Exact, require_reach
+from qapexp.solvers.pso.own_kernels import check_own_kernels
 from qapexp.solvers.pso.solver import ParticleSwarm
 from qapexp.solvers.search.hybrid import Hybrid
 from qapexp.solvers.search.tabu import Tabu
@@ -25,6 +26,17 @@ def _without_capacities(instance: Instance) -> bool:
     return not instance.capacities
 
 
+def _check_swarm(setting: Setting) -> None:
+    memory.for_swarm(setting)
+    check_own_kernels(setting)
+
+
+def _check_hybrid(setting: Setting) -> None:
+    memory.for_replicas(setting)
+    if setting.solver == "hybrid":  # within `auto`, it does not fly the user's swarm
+        check_own_kernels(setting)
+
+
 def _multilevel(setting: Setting, rng: np.random.Generator) -> Searcher:
     shared = setting.instance.capacities
     path = "capacitated.cycles.Cycles" if shared else "multilevel.search.Multilevel"
@@ -36,7 +48,7 @@ _SOLVERS = [
         "pso",
         "the paper's particle swarm",
         ParticleSwarm,
-        check=memory.for_swarm,
+        check=_check_swarm,
         heeds=("swarm", "baseline", *_FLIGHT),
         draws_own_start=True,
         counts=_always,
@@ -62,7 +74,7 @@ _SOLVERS = [
         "tabu searches, which the swarm recombines",
         Hybrid,
         estimate=estimates.hybrid,
-        check=memory.for_replicas,
+        check=_check_hybrid,
         heeds=("search", *_FLIGHT),
         counts=_always,
     ),

@@ -5,9 +5,10 @@ import numpy as np
 from qapexp.host.compiling import compiling
 from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import Queue, pad
+from qapexp.own.stage import OwnStage
 from qapexp.problem.model import Model
 from qapexp.solvers.pso.layouts import GroupLayout, ItemLayout
-from qapexp.solvers.pso.settings import STAGES, Swarm
+from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.pso.state import Part, SwarmBuffers
 from qapexp.solvers.pso.state import swarm_bytes as swarm_bytes
 
@@ -28,9 +29,15 @@ class DeviceSwarm:
         self._layout = layout(queue, model, state, tuned)
         self._launch, self._swarm, self._v = self._layout.launch, swarm, state.v
         self.parts, self.batch, self.bytes = state.parts, state.batch, queue.bytes
-        self.can_fuse = self._layout.can_fuse and swarm.timing == "estimated"
+        self._own = {
+            role: OwnStage(queue, kernel, role, model.n, state.parts[0][1])
+            for role, kernel in swarm.own_kernels.items()
+        }
+        self.can_fuse = self._layout.can_fuse and swarm.timing == "estimated" and not self._own
         build = (device, tuple(self._layout.defines.items()), tuned, swarm.count > 1)
-        if build not in _warm:
+        if self._own:
+            self._compile(tuned)
+        elif build not in _warm:
             self._compile(tuned)
             _warm.add(build)
 
@@ -65,7 +72,10 @@ class DeviceSwarm:
             arguments = (state.n, first, state.seed, float(self._swarm.vmax), state.v[first])
             self._launch("start_velocities", "start", last - first, *arguments)
         self._layout.run("velocity", part, iteration)
-        self._layout.run("sx", part, iteration)
+        for stage in self._own.values():
+            stage.run(part, state.seed, iteration, state.v[first], state.x)
+        if "sx" not in self._own:
+            self._layout.run("sx", part, iteration)
 
     def evaluate(self, part: Part) -> None:
         self._layout.run("goal", part, 0)
@@ -91,6 +101,7 @@ class DeviceSwarm:
         self._launch("migrate", "best", self._swarm.count, state.n, state.target, *buffers)
 
     def history(self, slots: int) -> np.ndarray:
+        self._require_sound()
         return self._queue.read(self._state.history, (slots, self._swarm.count), np.int64)
 
     def leader(self, swarm: int) -> np.ndarray:
@@ -106,6 +117,7 @@ class DeviceSwarm:
         self._queue.send(state.barred, barred.astype(np.int32))
 
     def positions(self) -> np.ndarray:
+        self._require_sound()
         state = self._state
         x = self._queue.read(state.x, (self._swarm.particles, state.width), np.uint16)
         return x[:, : state.n].astype(np.int64)
@@ -120,4 +132,8 @@ class DeviceSwarm:
         """Return each stage's seconds since the last call, and those of any `fused` launches."""
         seconds = self._queue.take_seconds()
         seconds.pop("start", None)
-        return dict.fromkeys(STAGES, 0.0) | seconds
+        return dict.fromkeys(self._swarm.stages, 0.0) | seconds
+
+    def _require_sound(self) -> None:
+        for stage in self._own.values():
+            stage.require_sound()

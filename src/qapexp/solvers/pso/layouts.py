@@ -1,10 +1,12 @@
 """Builds the swarm's kernels for each layout, and launches velocity, Sx and goal."""
 
+import math
+
 import numpy as np
 
 from qapexp.opencl.runtime import Queue, pad
 from qapexp.problem.model import Model
-from qapexp.solvers.pso.settings import SV_CODES, SX_CODES, Swarm
+from qapexp.solvers.pso.settings import OWN_SV_CODE, SV_CODES, SX_CODES, Swarm
 from qapexp.solvers.pso.state import Part, SwarmBuffers
 
 COMPILED_WIDTH = 64  # wider rows share one build
@@ -44,7 +46,7 @@ class ItemLayout:
             queue.upload(np.zeros((state.swarm.particles, width), np.uint16)),  # resting
             queue.upload(np.zeros((state.swarm.particles, width), np.float32)),  # others
             *(state.n, state.seed, *_forces(state.swarm)),
-            *(SX_CODES[str(state.swarm.sx)], state.barred),
+            *(SX_CODES.get(str(state.swarm.sx), 0), state.barred),
             *_upload_matrices(queue, model, flow, distance),
             *state.for_bests,
         )
@@ -109,8 +111,10 @@ def _step_number(iteration: int) -> np.uint32:
 
 
 def _forces(swarm: Swarm) -> tuple[int | float, ...]:
-    coefficients = map(float, (swarm.c1, swarm.c2, swarm.c3, swarm.vmax))
-    return int(swarm.size), SV_CODES[str(swarm.sv)], *coefficients
+    sv, vmax = (
+        (SV_CODES[swarm.sv], swarm.vmax) if isinstance(swarm.sv, str) else (OWN_SV_CODE, math.inf)
+    )
+    return int(swarm.size), sv, *map(float, (swarm.c1, swarm.c2, swarm.c3, vmax))
 
 
 def _entries(flow: np.ndarray, distance: np.ndarray, tuned: bool) -> list[np.ndarray]:

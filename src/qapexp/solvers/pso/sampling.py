@@ -1,7 +1,6 @@
 """The stages' times in a fused run, from some iterations that run stage by stage."""
 
 from qapexp.solvers.core import Statistics
-from qapexp.solvers.pso.settings import STAGES
 
 # At least so many iterations and cells of V lie between samples, which then cost about 1%.
 _ITERATIONS, _CELLS = 32, 3 * 10**7
@@ -27,5 +26,7 @@ class Sampling:
         each["goal"] = seconds["goal"] / (samples + 1)  # the start is evaluated too
         each["best"] = seconds["best"] / (samples + 1) if fuses_best else 0.0
         whole = sum(each.values()) or 1.0
-        stages = {stage: seconds[stage] + fused * each[stage] / whole for stage in STAGES}
+        stages = {
+            s: own + fused * each.get(s, 0) / whole for s, own in seconds.items() if s != "fused"
+        }
         return Statistics(stages, {"estimated_seconds": fused})

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from qapexp.host.compiling import compiling
+from qapexp.own.procedures import OwnSv, OwnSx, random_state_kept, seed_random_state
 from qapexp.problem.model import Model
-from qapexp.solvers.own.procedures import OwnSv, OwnSx, numba_random_kept, seed_numba
 from qapexp.solvers.pso import steps
-from qapexp.solvers.pso.settings import STAGES, Swarm
+from qapexp.solvers.pso.settings import Swarm
 
 _PART_CELLS = 2_000_000  # about one time slice of work
 
@@ -36,16 +36,17 @@ class SequentialSwarm:
         step = max(1, _PART_CELLS // n**2)
         self.parts = [(first, min(first + step, count)) for first in range(0, count, step)]
         self.bytes = self._v.nbytes + self._x.nbytes + self._pl.nbytes
-        self._seconds = dict.fromkeys(STAGES, 0.0)
+        self._seconds = dict.fromkeys(swarm.stages, 0.0)
         self._compile()
 
     @compiling("the sequential swarm")
     def _compile(self) -> None:
         """Compile the steps, by calling them over no particles."""
-        swarm, n = self._swarm, self._model.n
-        with numba_random_kept():
-            self._own_sv = OwnSv(swarm.sv, n) if callable(swarm.sv) else None
-            self._own_sx = OwnSx(swarm.sx, n) if callable(swarm.sx) else None
+        with random_state_kept():
+            self._own = {
+                role: (OwnSx if role == "sx" else OwnSv)(function, self._model.n)
+                for role, function in self._swarm.own_functions.items()
+            }
         steps.start_positions(self._x[:0], self._seed)
         self.move((0, 0), 1)
         self.evaluate((0, 0))
@@ -58,7 +59,7 @@ class SequentialSwarm:
             self._x[0] = initial
 
     def move(self, part: tuple[int, int], iteration: int) -> None:
-        with numba_random_kept() if self._swarm.has_own_procedure else nullcontext():
+        with random_state_kept() if self._own else nullcontext():
             self._move(part, iteration)
 
     def _move(self, part: tuple[int, int], iteration: int) -> None:
@@ -66,15 +67,13 @@ class SequentialSwarm:
         if iteration == 1:
             steps.start_velocities(v, *part, self._seed, self._vmax)
         where = (*part, self._seed, iteration)
-        if swarm.has_own_procedure:
-            seed_numba(self._seed, part[0], iteration)
-        sv = (self._c, np.float32(np.inf) if self._own_sv else self._vmax, swarm.sv == "norm")
+        if self._own:
+            seed_random_state(self._seed, part[0], iteration)
+        sv = (self._c, np.float32(np.inf) if "sv" in self._own else self._vmax, swarm.sv == "norm")
         self._timed("velocity", steps.all_velocities, v, x, self._pl, self._pg, *where, *sv)
-        if self._own_sv:
-            self._timed("velocity", self._own_sv, v[slice(*part)])
-        if self._own_sx:
-            self._timed("sx", self._own_sx, v[slice(*part)], x[slice(*part)])
-        else:
+        for role, own in self._own.items():
+            self._timed(role, own, v[slice(*part)], x[slice(*part)], self._seed, part[0], iteration)
+        if "sx" not in self._own:
             self._timed("sx", steps.all_positions, v, x, *where, swarm.sx == "pcol", self._barred)
 
     def evaluate(self, part: tuple[int, int]) -> None:
@@ -108,7 +107,7 @@ class SequentialSwarm:
     flush = wait
 
     def take_seconds(self) -> dict[str, float]:
-        seconds, self._seconds = self._seconds, dict.fromkeys(STAGES, 0.0)
+        seconds, self._seconds = self._seconds, dict.fromkeys(self._seconds, 0.0)
         return seconds
 
     def _timed(self, stage: str, step: Callable[..., None], *arguments: Any) -> None:

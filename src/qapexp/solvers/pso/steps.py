@@ -5,30 +5,19 @@
 
 import numpy as np
 
+from qapexp.draws import R2, R3, VELOCITY, draw, random_order, stream, tie_tags, unit
 from qapexp.host.jit import jit
-from qapexp.solvers.draws import below, draw, stream, unit
 
 Array = np.ndarray
 
-# Where each use starts in a particle's stream of draws for one iteration.
-R2, R3, FACILITY, LOCATION, ORDER, VELOCITY = 0, 1, 0x1000, 0x2000, 0x3000, 0x4000
 TINY = np.float32(2.0**-60)  # smaller velocities become zero, before they turn denormal
 ZERO, ONE = np.float32(0), np.float32(1)
 
 
 @jit()
-def shuffled(key: int, n: int) -> Array:
-    order = np.arange(n)
-    for k in range(n):
-        other = below(draw(key, ORDER + k), k + 1)
-        order[k], order[other] = order[other], k
-    return order
-
-
-@jit()
 def start_positions(x: Array, seed: int) -> None:
     for particle in range(len(x)):
-        x[particle] = shuffled(stream(seed, particle, 0), x.shape[1])
+        x[particle] = random_order(stream(seed, particle, 0), x.shape[1])
 
 
 @jit()
@@ -80,19 +69,6 @@ def velocity(
             row[place] = value if abs(value) >= TINY else ZERO
 
 
-@jit()
-def tie_tags(key: int, n: int) -> Array:
-    """Draw the tags for ties, which the cell with the highest `tags[0, f] ^ tags[1, l]` wins."""
-    bits = 0
-    while 1 << bits < n:
-        bits += 1
-    tags = np.empty((2, n), np.int64)
-    for k in range(n):
-        tags[0, k] = draw(key, FACILITY + k) >> (2 * bits + 1) << (2 * bits) | k << bits | k
-        tags[1, k] = draw(key, LOCATION + k) >> (2 * bits + 1) << (2 * bits) | k
-    return tags
-
-
 @jit(inline="always")
 def best_cell(
     v: Array, x: Array, f: int, taken: Array, tags: Array, barred: bool
@@ -137,7 +113,7 @@ def global_max(v: Array, x: Array, key: int, barred_picks: int) -> Array:
 def pick_column(v: Array, x: Array, key: int) -> Array:
     n = len(x)
     tags, taken, result = tie_tags(key, n), np.zeros(n, np.bool_), np.full(n, -1)
-    for f in shuffled(key, n):
+    for f in random_order(key, n):
         result[f] = best_cell(v, x, f, taken, tags, False)[2]
         taken[result[f]] = True
     return result

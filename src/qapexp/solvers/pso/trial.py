@@ -31,13 +31,14 @@ def with_best_layout(device: Device, n: int, swarm: Swarm) -> Device:
     """Return the device with its quickest layout, by a trial that is kept for similar sizes."""
     n = min(_LARGEST_N, max(LANES, 1 << (n - 1).bit_length()))
     size = min(1 << (swarm.particles - 1).bit_length(), _MOST_CELLS // n**2)
+    sx = swarm.sx if isinstance(swarm.sx, str) else "gmax"  # a user's kernel has no layouts
     choices = _choices(replace(device, layout_is_open=False), n)
-    key = repr((VERSION, device.name, device.driver, n, size, swarm.sx, list(choices)))
+    key = repr((VERSION, device.name, device.driver, n, size, sx, list(choices)))
     path = cache_folder() / "layouts" / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
     with suppress(OSError, ValueError, LookupError, TypeError):
         return choices[json.loads(path.read_text(encoding="utf-8"))["best"]]
 
-    model, small = build_model(Problem(*taillard(n))), Swarm(size=size, sx=swarm.sx)
+    model, small = build_model(Problem(*taillard(n))), Swarm(size=size, sx=sx)
     seconds = {name: _seconds(model, small, choice) for name, choice in choices.items()}
     if not (seconds := {name: each for name, each in seconds.items() if each < math.inf}):
         return device  # the run itself will say what is wrong

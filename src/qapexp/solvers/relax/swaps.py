@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qapexp.draws import below, draw
 from qapexp.host.compiling import compiling
 from qapexp.host.jit import lean_jit
-from qapexp.solvers.draws import below, draw
 from qapexp.solvers.relax.pair import GraphPair
 
 Array = np.ndarray

@@ -58,7 +58,7 @@ class Recombiner:
     def statistics(self) -> Statistics:
         if self._count:
             seconds = self._swarm.take_seconds()
-            self._stages.add({stage: seconds[stage] for stage in ("velocity", "sx")})
+            self._stages.add({s: seconds[s] for s in ("velocity", "sv", "sx") if s in seconds})
         return Statistics(dict(self._stages))
 
     def _breed(self, elite: Elite) -> _Brood:

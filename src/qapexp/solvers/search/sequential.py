@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from qapexp.draws import below, draw
 from qapexp.host.compiling import compiling
 from qapexp.host.jit import jit
 from qapexp.host.threads import side_by_side
-from qapexp.solvers.draws import below, draw
 from qapexp.solvers.search.terms import NOISE, REPLICA, Terms
 
 Array = np.ndarray

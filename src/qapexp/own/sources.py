@@ -1,18 +1,40 @@
-"""Finds the function that a `_target_` names, and tells when its source has changed."""
+"""Finds the function that a `_target_` names, and keeps the sources that it was made from."""
 
 import ast
 import hashlib
 import importlib
+import importlib.util
 import os
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qapexp.errors import QapError, suggest
 from qapexp.own.functions import Function, explained
 
-_loaded: dict[str, str] = {}  # the digest of each module's sources when it was imported
+
+class Sources(NamedTuple):
+    """The files of the user's code, as they were when it was loaded."""
+
+    contents: dict[Path, bytes]
+    root: Path | None = None  # of its modules, below which a copy keeps their folders
+
+    @classmethod
+    def of(cls, files: Iterable[Path], root: Path | None = None) -> "Sources":
+        return cls({file: file.read_bytes() for file in files}, root)
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(b"\0".join(self.contents.values())).hexdigest()[:16]
+
+    def name_of(self, file: Path) -> str:
+        is_module = self.root and file.is_relative_to(self.root) and file.suffix == ".py"
+        return file.relative_to(self.root or "").as_posix() if is_module else file.name
+
+
+_loaded: dict[str, Sources] = {}  # by module
 
 
 def find_source(target: str, folders: Iterable[Path]) -> Path | None:
@@ -33,23 +55,22 @@ def _root(source: Path, module: str) -> Path:
     return source.parents[module.count(".") + (source.name == "__init__.py")]
 
 
-def load_function(target: Any, source: str | None) -> tuple[Function, str]:
-    """The function, and a digest of its module and of the modules beside it that it imports."""
+def load_function(target: Any, source: str | None) -> tuple[Function, Sources]:
+    """Return the function, with its module's source and those of the modules that it imports."""
     module, _, name = str(target).rpartition(".")
     if not module or module.startswith("."):
         raise QapError(f"_target_: {target} must be written as module.function.")
-    if (
-        source
-        and os.path.isfile(source)
-        and (root := str(_root(Path(source), module))) not in sys.path
-    ):
-        sys.path.insert(0, root)
+    file = source if source and os.path.isfile(source) else None
     try:
+        if earlier := _loaded.get(module):
+            now = _sources(file or sys.modules[module].__file__, module)
+            if now != earlier:
+                _forget(module, earlier)
+        if file and (root := str(_root(Path(file), module))) not in sys.path[:1]:
+            sys.path[:] = [root, *(each for each in sys.path if each != root)]
         importlib.invalidate_caches()
         loaded = importlib.import_module(module)
-        digest = _digest(loaded.__file__, module)
-        if _loaded.setdefault(module, digest) != digest:
-            loaded, _loaded[module] = importlib.reload(loaded), digest
+        sources = _loaded.setdefault(module, _sources(loaded.__file__, module))
     except (Exception, SystemExit) as error:
         if isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(f"{error.name}."):
             raise QapError(
@@ -60,10 +81,23 @@ def load_function(target: Any, source: str | None) -> tuple[Function, str]:
     if not callable(function := getattr(loaded, name, None)):
         known = [each for each, value in vars(loaded).items() if callable(value)]
         raise QapError(f"{module} has no function '{name}'.{suggest(name, known)}")
-    return function, digest
+    return function, sources
 
 
-def _digest(file: str | None, module: str) -> str:
+def _forget(module: str, sources: Sources) -> None:
+    """Have the next import read all of these files again, and not only the first."""
+    del _loaded[module]
+    for name, each in list(sys.modules.items()):
+        file = getattr(each, "__dict__", {}).get("__file__")
+        if isinstance(file, str) and Path(file) in sources.contents:
+            del sys.modules[name]
+            _loaded.pop(name, None)
+            # Python would trust it after an edit that keeps the size, within the same second.
+            with suppress(OSError):
+                os.unlink(importlib.util.cache_from_source(file))
+
+
+def _sources(file: str | None, module: str) -> Sources:
     files = [Path(file)] if file else []
     # In an installed package, every other package would count as being beside it.
     follow = file is not None and "site-packages" not in file
@@ -71,7 +105,7 @@ def _digest(file: str | None, module: str) -> str:
         root = _root(files[0], module)
         named = filter(None, (_module_file(root, name) for name in _imports(path, root)))
         files += [other for other in dict.fromkeys(named) if other not in files]
-    return files_digest(files)
+    return Sources.of(files, _root(files[0], module) if files else None)
 
 
 def _imports(path: Path, root: Path) -> Iterable[str]:
@@ -83,7 +117,3 @@ def _imports(path: Path, root: Path) -> Iterable[str]:
             above = package[: len(package) + 1 - node.level] if node.level else ()
             base = [*above, *filter(None, [node.module])]
             yield from (".".join([*base, *last]) for last in [[], *([a.name] for a in node.names)])
-
-
-def files_digest(files: Iterable[Path]) -> str:
-    return hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).hexdigest()[:16]

@@ -1,0 +1,2 @@
+name: soft
+kernel: soft.cl

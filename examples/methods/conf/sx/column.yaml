@@ -1,0 +1,3 @@
+name: column
+kernel: column.cl
+_target_: procedures.column

@@ -1,0 +1,2 @@
+name: hungarian
+_target_: procedures.hungarian
