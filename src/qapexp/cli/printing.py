@@ -13,8 +13,9 @@ from qapexp.host.terminal import say
 from qapexp.problem.precision import guarantee, readable
 from qapexp.problem.problem import Goal
 from qapexp.records.config import Config
+from qapexp.records.fairness import fairness_notes
 from qapexp.records.folders import HANDOUTS, OUTPUTS, StoredRun, has_handouts
-from qapexp.records.groups import best_found_note, group_runs
+from qapexp.records.groups import Target, best_found_note, group_runs
 from qapexp.records.loads import LOAD_COLUMNS, load_rows
 from qapexp.records.schema import Baseline, ResultRecord
 from qapexp.records.selection import Selection
@@ -98,6 +99,9 @@ def print_run(run: StoredRun) -> None:
         f"search       {result.iterations:,} iterations in {result.seconds:.3f} s, ended by: "
         f"{result.stop_reason}"
     )
+    if result.cpu_seconds is not None:
+        counted = "" if result.evaluations is None else f"{result.evaluations:,} evaluations, "
+        print(f"effort       {counted}{result.cpu_seconds:.3f} CPU seconds")
     stages = result.kernel_seconds
     if baseline := result.baseline:
         columns = {"": "", "goal": "goal", "seconds": ".3f"} | {
@@ -107,7 +111,7 @@ def print_run(run: StoredRun) -> None:
             ("OpenCL", result),
             ("sequential", baseline),
         ]
-        times = [[name, r.goal, r.seconds, *r.kernel_seconds.values()] for name, r in sides]
+        times = [[name, r.goal, r.seconds, *map(r.kernel_seconds.get, stages)] for name, r in sides]
         print(f"speed-up     {result.speedup:.1f}×\n\n{Table('', columns, times).text()}\n")
     elif stages:
         print(
@@ -116,6 +120,8 @@ def print_run(run: StoredRun) -> None:
         )
     if result.has_estimated_times:
         print("The kernels ran fused, so their shares are estimates. See swarm.timing=measured.")
+    for note in fairness_notes([run]):
+        say(f"warning: {printable(note)}")
     _announce_records([run])
     if has_handouts(run.job, result):
         print(f"Hand-out: {shown(run.folder / HANDOUTS[0])}, and {HANDOUTS[1]} to print")
@@ -189,8 +195,8 @@ def _print_moves(run: StoredRun, result: ResultRecord) -> None:
         print(f"moves        {len(moves):,}" + f": {shown(run.folder / 'moves.csv')}" * bool(moves))
 
 
-def print_summary(selection: Selection) -> None:
-    if groups := group_runs(selection):
+def print_summary(selection: Selection, target: Target | None = None) -> None:
+    if groups := group_runs(selection, target):
         print(f"\n{summary(groups, brief=True).text()}\n")
     for note in filter(None, [best_found_note(groups), *selection.notes()]):
         say(printable(note))

@@ -21,6 +21,7 @@ from omegaconf import DictConfig, read_write
 from qapexp.errors import QapError
 from qapexp.experiment.artifacts import write_artifacts
 from qapexp.experiment.measure import Hooks, run_solver
+from qapexp.experiment.own_code import describe_code, save_copy
 from qapexp.experiment.resolving import resolved, save_config, stop_the_clock, task_overrides
 from qapexp.experiment.settings import Settings, read_settings
 from qapexp.host import signals
@@ -111,6 +112,10 @@ class Job:
         try:
             settings = replace(read_settings(config), replay=replayable(self.original))
             job.identity = settings.identity
+            job.code = [
+                describe_code(section, str(getattr(config, section).name), sources)
+                for section, sources in settings.code.items()
+            ]
             job.name = _name(job.varied, config, settings.problem)
         except (QapError, OSError, MemoryError) as error:
             job.failure = _reason(error)
@@ -154,6 +159,8 @@ class Job:
     ) -> ResultRecord | None:
         saved = record = None
         try:
+            for code in job.code:
+                save_copy(folder, code, settings.code[code.section])
             device = settings.device()
             job.system = provenance.describe(device)
             folders.save(folder, job)
@@ -166,7 +173,9 @@ class Job:
             result, record = run_solver(settings, device, job.name, hooks, alone, self.index)
             folders.save(folder, record)
             saved = record
-            if record.status == "FINISHED":
+            if record.status == "FINISHED" and not (
+                job.repeats and self.index.finished(job.identity)
+            ):
                 self.index.note(job.identity, folder)
             self._show(StoredRun(folder, job, record))
             write_artifacts(folder, result, record, folders.has_handouts(job, record))
@@ -201,6 +210,7 @@ class Job:
             process=this_process(),
             sweep=self.sweep,
             config=config,
+            repeats=self.original.job.id if self.original else None,
         )
 
     def _announce(self, job: JobRecord, result: ResultRecord | None) -> None:
@@ -209,7 +219,8 @@ class Job:
         elif self.sweep and result:
             gap = "" if result.gap_percent is None else f", gap {result.gap_percent:.3f}%"
             gap += ", optimal" * bool(result.optimal)
-            cut = "" if result.status == "FINISHED" else " (interrupted)"
+            cut = " (overran its budget)" * result.overran
+            cut = cut if result.status == "FINISHED" else " (interrupted)"
             say(f"{job.name}: goal {readable(result.goal)}{gap}, {result.seconds:.2f} s{cut}")
 
 

@@ -1,9 +1,13 @@
 """Solves one job's problem, with its baseline and its bound, and gives the record of that."""
 
+import itertools
+import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from qapexp.errors import QapError
 from qapexp.experiment.instances import fingerprint
 from qapexp.experiment.settings import Settings
 from qapexp.host.compiling import NotCompiled, cached_only, compile_seconds, compiling
@@ -17,12 +21,15 @@ from qapexp.records.schema import Baseline, PlanRecord, ResultRecord
 from qapexp.records.sharing import watching_device
 from qapexp.solvers.auto.plan import Plan
 from qapexp.solvers.exact.bounds import cheap_bound
+from qapexp.solvers.own.program import Program
 from qapexp.solvers.progress import state_of
 from qapexp.solvers.result import Result
 from qapexp.solvers.solve import solve
 from qapexp.solvers.stop import Point, Stop
 
 _LONG_SECONDS = 1.0
+_WARM_UP_SECONDS, _WARM_UP_ITERATIONS, _WARM_UP_SEED = 1.0, 2, 2**31 - 1
+_warmed_up: set[str] = set()
 
 
 class Hooks(NamedTuple):
@@ -72,7 +79,9 @@ def run_solver(
         return replace(result, compile_seconds=result.compile_seconds - sum(paused))
 
     with watching_device(device) as shared:
+        warming = _warm_up(settings, hooks)
         result = run(device, settings.stop, title)
+        result = replace(result, compile_seconds=result.compile_seconds + warming)
         record, whole = _describe(result), result.stop_reason != "interrupted"
         if whole and settings.wants_baseline(device):
             baseline = run("sequential", Stop(result.iterations), f"{title}, baseline")
@@ -83,6 +92,7 @@ def run_solver(
                     permutation=baseline.permutation.tolist(),
                     seconds=baseline.seconds,
                     kernel_seconds=baseline.kernel_seconds,
+                    parted_at=_parting(result, baseline) if settings.swarm.own_kernels else None,
                 )
         record.shared_device = shared()
 
@@ -100,6 +110,42 @@ def run_solver(
     if whole and (steps := settings.config.landscape.steps):
         record.landscape = measure_landscape(problem, result.permutation, steps, seed)
     return result, record
+
+
+def _warm_up(settings: Settings, hooks: Hooks) -> float:
+    """Run the user's function briefly before its first timed job, and return the seconds.
+
+    Whatever it imports, loads or compiles at its first call is then charged to no seed.
+    """
+    solver, config, seconds = settings.solver, settings.config, settings.stop.seconds
+    if not seconds or isinstance(solver, str | Program):
+        return 0.0
+    key = repr([settings.code["solver"].digest, config.solver, fingerprint(settings.problem)])
+    if key in _warmed_up or not getattr(getattr(solver, "func", solver), "warm_up", True):
+        return 0.0
+    _warmed_up.add(key)
+    before = compile_seconds()
+    # The job itself will say what is wrong.
+    with compiling(), suppress(QapError), warnings.catch_warnings(action="ignore"):
+        solve(
+            settings.problem,
+            solver,
+            seconds=min(seconds, _WARM_UP_SECONDS),
+            iterations=_WARM_UP_ITERATIONS,
+            seed=_WARM_UP_SEED,
+            initial=settings.initial,
+            callback=lambda *_: hooks.cancelled(),
+        )
+    return compile_seconds() - before
+
+
+def _parting(result: Result, baseline: Result) -> int | None:
+    """Return the first iteration in which the two sides' best goals differ, if there is one."""
+    sides = ([(p.iteration, p.goal) for p in each.curve] for each in (result, baseline))
+    for ours, theirs in itertools.zip_longest(*sides):
+        if ours != theirs:
+            return min(point[0] for point in (ours, theirs) if point)
+    return None
 
 
 def _bound(result: Result, record: ResultRecord, index: Index) -> Goal | None:

@@ -33,6 +33,7 @@ FILE_NAMES: dict[type[Stored], str] = {
     ResultRecord: "result.json",
     SweepRecord: "sweep.json",
 }
+REFERENCE = "reference.json"  # beside a report: what `compare` needs of its runs
 HANDOUTS = ["plan.xlsx", "plan.html"]
 _MOST_HANDED_OUT = 2000  # facilities
 # Every file that a job may leave, all of which go to MLflow too.

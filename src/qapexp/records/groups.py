@@ -4,19 +4,29 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from qapexp.problem.problem import Goal
-from qapexp.records.config import Config, Flat
+from qapexp.records.config import Config, Flat, StopConfig
+from qapexp.records.fairness import listed
 from qapexp.records.folders import StoredRun
 from qapexp.records.schema import ResultRecord
 from qapexp.records.selection import Selection, is_method_key
 
 Measure = Callable[[ResultRecord], float | None]
 
+OVERRAN = " (overran)"
 _LIMIT_KEYS = ("capacity", "sizes", "imbalance")  # a sweep over one makes an instance of each value
+
+
+class Target(NamedTuple):
+    """One of the two is set."""
+
+    goal: Goal | None = None
+    gap: float | None = None
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,7 @@ class Group:
     results: list[ResultRecord]
     short_label: str | None = None
     against_best_found: bool = False  # no value is known, so gaps are to the best of all runs
+    asked: Target | None = None  # for a report, in place of the runs' own
 
     @property
     def method(self) -> str:
@@ -44,6 +55,19 @@ class Group:
     @property
     def goals(self) -> np.ndarray:
         return self.values(lambda result: result.goal)
+
+    @property
+    def overruns(self) -> int:
+        return sum(result.overran for result in self.results)
+
+    def flagged(self, name: str) -> str:
+        """Return one of its names, with a word on any runs that overran their budget."""
+        return name + OVERRAN * bool(self.overruns)
+
+    @property
+    def counts_evaluations(self) -> bool:
+        """Whether all of every run's work was counted in them."""
+        return all(result.curve_evaluations for result in self.results)
 
     @property
     def sign(self) -> int:
@@ -63,6 +87,8 @@ class Group:
     def target(self) -> Goal | None:
         """The goal of stop.target or stop.gap, whichever is reached first."""
         stop, best = self.config.stop, self.results[0].best_known
+        if self.asked:
+            stop = StopConfig(target=self.asked.goal, gap=self.asked.gap)
         targets = [] if stop.target is None else [stop.target]
         if stop.gap is not None and best is not None:
             targets.append(best + self.sign * abs(best) * stop.gap / 100)
@@ -82,7 +108,7 @@ class Group:
         return {stage: float(np.median([each.get(stage, 0) for each in times])) for stage in stages}
 
 
-def group_runs(selection: Selection) -> list[Group]:
+def group_runs(selection: Selection, target: Target | None = None) -> list[Group]:
     finished = [
         (run, run.result) for run in selection.runs if run.status == "FINISHED" and run.result
     ]
@@ -100,18 +126,17 @@ def group_runs(selection: Selection) -> list[Group]:
             own, _against_best(results) if unknown else results, strict=True
         ):
             name = label(run)
-            fresh = Group(instance, name, run.job.config, [], methods[name], unknown)
+            fresh = Group(instance, name, run.job.config, [], methods[name], unknown, target)
             groups.setdefault((instance, name), fresh).results.append(result)
     return list(groups.values())
 
 
 def best_found_note(groups: list[Group]) -> str | None:
     names = list(dict.fromkeys(group.instance for group in groups if group.against_best_found))
-    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
     if not names:
         return None
     return (
-        f"No best value is known for {', '.join(names[:5])}{more}, so gaps there are to the best "
+        f"No best value is known for {listed(names)}, so gaps there are to the best "
         "that any run found."
     )
 
@@ -170,8 +195,15 @@ def _instance_names(
 
 
 def labeller(found: list[StoredRun]) -> Callable[[StoredRun], str]:
-    """One sweep's runs are named by what it varied; any others by the keys that differ."""
+    """One sweep's runs are named by what it varied; any others by the keys that differ.
+
+    Where the user's code ran in several versions, the name has the version too.
+    """
     sweeps = {run.job.sweep.id if run.job.sweep else None for run in found}
+
+    versions: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for code in (code for run in found for code in run.job.code):
+        versions[code.section, code.name].add(code.hash)
 
     def settings(run: StoredRun) -> Flat:
         if len(sweeps) == 1 and None not in sweeps:
@@ -189,9 +221,11 @@ def labeller(found: list[StoredRun]) -> Callable[[StoredRun], str]:
 
     def label(run: StoredRun) -> str:
         own = settings(run)
-        return (
-            " ".join(f"{key}={own[key]}" for key in keys if key in own)
-            or f"solver={run.job.config.solver.name}"
-        )
+        shown = {key: own[key] for key in keys if key in own}
+        for code in run.job.code:
+            if len(versions[code.section, code.name]) > 1:
+                shown = {code.section: code.name} | shown | {f"{code.section}.code": code.version}
+        words = [f"{key}={value}" for key, value in shown.items()]
+        return " ".join(words) or f"solver={run.job.config.solver.name}"
 
     return label

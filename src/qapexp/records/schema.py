@@ -18,6 +18,7 @@ from qapexp.records.trace import Trace
 from qapexp.version import describe_version
 
 FORMAT_VERSION = 1
+CODE_FOLDER = "own-code"
 Status = Literal["FINISHED", "FAILED", "KILLED", "RUNNING"]  # as in MLflow
 
 
@@ -70,6 +71,25 @@ class System(Stored, kw_only=True):
         return describe_version(self.qapexp, self.git_commit)
 
 
+class OwnCode(Stored, kw_only=True):
+    """One version of a solver, Sx or Sv of the user's."""
+
+    section: str  # of the config
+    name: str
+    hash: str
+    files: list[str]  # that have a copy in `folder`
+    commit: str | None  # of the user's checkout
+
+    @property
+    def version(self) -> str:
+        return self.hash[:8]
+
+    @property
+    def folder(self) -> str:
+        """Where the copy is, within the job's folder."""
+        return f"{CODE_FOLDER}/{self.section}-{self.version}"
+
+
 class JobRecord(Stored, kw_only=True):
     id: str  # of this attempt
     identity: str  # equal for every attempt at the same job; "unknown" if its config was refused
@@ -85,6 +105,8 @@ class JobRecord(Stored, kw_only=True):
     failure: str | None = None
     traceback: str | None = None
     ended: float | None = None
+    code: list[OwnCode] = []
+    repeats: str | None = None  # the id of the attempt that `repeat` ran again as this one
 
     def plain(self) -> dict[str, Any]:
         return super().plain() | {"config": self.config.plain()}
@@ -95,6 +117,7 @@ class Baseline(Stored, kw_only=True):
     permutation: list[int]
     seconds: float
     kernel_seconds: dict[str, float]
+    parted_at: int | None = None  # the first iteration in which its best goal was another
 
 
 class PlanRecord(Stored, kw_only=True):

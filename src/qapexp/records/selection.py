@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 
 from qapexp.records.config import BOOKKEEPING, SOURCE, Config, Flat
+from qapexp.records.fairness import fairness_notes
 from qapexp.records.folders import Found, StoredRun
 
 _PAPER_ROW = ("published.table", "published.row")  # two of the paper's rows have equal settings
@@ -25,7 +26,10 @@ class Selection:
             notes.append(f"{len(self.unreadable)} run(s) could not be read, and are left out:")
             notes += [f"  {line}" for line in dict.fromkeys(self.unreadable)]
         if repeated:
-            notes.append(f"{len(repeated)} repeat(s) of a job are left out: the last run counts.")
+            notes.append(
+                f"{len(repeated)} repeat(s) of a job are left out: the last run counts, unless "
+                "`repeat` made it."
+            )
         if len(versions := code_versions(finished + repeated)) > 1:
             counted = code_versions(finished)
             listed = ", ".join(f"{counted[version]} from {version}" for version in versions)
@@ -36,11 +40,14 @@ class Selection:
             finished, lambda run: run.result and run.result.device, True
         ):
             notes.append(f"Times on {name} pool different devices: {values}.")
-        return notes
+        return notes + fairness_notes(finished)
 
 
 def select(found: Found) -> Selection:
-    """Each job's last finished attempt, or else its last one, in the order found."""
+    """Each job's last finished attempt, or else its last one, in the order found.
+
+    An attempt by `repeat` is a check, and never takes the place of a finished original.
+    """
     chosen = _best_attempts(_best_attempts(found.runs, _identity), _measurement)
     kept = {run.job.id for run in chosen}  # a copied folder is not even a repeat
     repeats = list({run.job.id: run for run in found.runs if run.job.id not in kept}.values())
@@ -74,11 +81,15 @@ def _measurement(run: StoredRun) -> Hashable:
     """Identities may differ over keys that change nothing, such as a file's encoding."""
     if not (result := run.result):
         return run.job.id
-    return result.fingerprint, result.best_known, _method(run.job.config), result.seed
+    versions = tuple(code.hash for code in run.job.code)
+    return result.fingerprint, result.best_known, _method(run.job.config), versions, result.seed
 
 
 def _best_attempts(runs: list[StoredRun], job: Callable[[StoredRun], Hashable]) -> list[StoredRun]:
-    ranked = sorted(runs, key=lambda r: (r.status == "FINISHED", bool(r.result), r.job.started))
+    ranked = sorted(
+        runs,
+        key=lambda r: (r.status == "FINISHED", bool(r.result), not r.job.repeats, r.job.started),
+    )
     best = {id(run) for run in {job(run): run for run in ranked}.values()}
     return [run for run in runs if id(run) in best]
 
