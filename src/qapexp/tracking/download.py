@@ -7,6 +7,7 @@ from typing import Any
 from qapexp.errors import QapError, suggest
 from qapexp.records.folders import Found, StoredRun, sweep_in
 from qapexp.records.index import reused_folders
+from qapexp.records.schema import SweepRecord
 from qapexp.tracking import store
 from qapexp.tracking.relocation import ARTIFACT_FOLDER
 from qapexp.tracking.uris import sqlite_path
@@ -34,6 +35,14 @@ def from_store(uri: str, name: str) -> Found:
                     add(copy)
     reader.found.runs.sort(key=lambda run: run.job.started)
     return reader.found
+
+
+def reused_by(client: Any, uri: str, parent: Any) -> list[str]:
+    """Return the ids of the jobs that a resumed sweep took over."""
+    if (local := sweep_in(_folder(parent))) and local.id == parent.data.tags["qapexp.id"]:
+        return [run.job.id for run in Found().read(reused_folders(_folder(parent))).runs]
+    attached = _Reader(client, sqlite_path(uri)).attached_sweep(parent)
+    return attached.reused if attached else []
 
 
 def original_of(copy: Any) -> StoredRun | None:
@@ -72,9 +81,7 @@ class _Reader:
         """The jobs that a resumed sweep took over, whose runs are under other parents."""
         folder, identifier = _folder(parent), parent.data.tags["qapexp.id"]
         wanted: set[str] = set()
-        with tempfile.TemporaryDirectory() as scratch:
-            attached = sweep_in(self._artifacts(parent, {"sweep.json"}, Path(scratch)))
-        if attached:
+        if attached := self.attached_sweep(parent):
             wanted.update(attached.reused)
         elif (local := sweep_in(folder)) and local.id == identifier:
             linked = Found().read(reused_folders(folder))
@@ -88,6 +95,10 @@ class _Reader:
                 self.add_job(copy)
             else:
                 self.found.unreadable.append(f"Job {job}, reused by {folder}, is not in the store.")
+
+    def attached_sweep(self, parent: Any) -> SweepRecord | None:
+        with tempfile.TemporaryDirectory() as scratch:
+            return sweep_in(self._artifacts(parent, {"sweep.json"}, Path(scratch)))
 
     def _count_missing(self, parent: Any) -> None:
         """Note how many of a sweep's jobs are missing, where no list can say which."""

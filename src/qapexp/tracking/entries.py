@@ -1,6 +1,8 @@
 """A record as MLflow's params, tags and metrics."""
 
+import bisect
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,17 @@ from qapexp.records.folders import StoredRun
 from qapexp.records.schema import ResultRecord
 from qapexp.solvers.stop import Point
 
+BY_MILLISECONDS, BY_EVALUATIONS = "convergence.by_milliseconds", "convergence.by_evaluations"
 _CURVE_POINTS = 60
+_STEPS = np.unique(np.outer(10 ** np.arange(17), [1, 1.5, 2, 3, 4, 5, 7]).astype(np.int64))
+_SPAN = 10**5  # the ratio of a comparable curve's last step to its first, at most
+_ROUNDED = 0.9  # a run that ends so little beyond a step, as at its budget, ends at that step
 
 
 def params(config: Config) -> list[Any]:
     from mlflow.entities import Param
 
-    flat = config.flat()
+    flat = config.stated()
     flat |= {key.removesuffix(".name"): v for key, v in flat.items() if key.endswith(".name")}
     texts = {_key(key): str(value)[:6000] for key, value in flat.items()}
     return [Param(key, text) for key, text in texts.items()]
@@ -26,7 +32,7 @@ def params(config: Config) -> list[Any]:
 
 def essential_params(config: Config) -> set[str]:
     """Return the params that every run has, also one of a release with fewer keys."""
-    return {"seed", *map(_key, config.chosen())}
+    return {"seed", *map(_key, config.chosen().keys() & config.stated().keys())}
 
 
 def as_tags(texts: dict[str, str]) -> list[Any]:
@@ -40,7 +46,11 @@ def tags(run: StoredRun) -> dict[str, str]:
     found: dict[str, object] = {"failure": job.failure}
     if job.system:
         found |= job.system.plain() | {"mlflow.source.git.commit": job.system.git_commit}
+    for code in job.code:
+        found |= {f"{code.section}.code": code.version, f"{code.section}.code.hash": code.hash}
+        found[f"{code.section}.code.commit"] = code.commit
     if result:
+        found["overran"] = result.overran or None
         found |= {"stop_reason": result.stop_reason, "shared_device": result.shared_device}
         found |= {"optimal": result.optimal, "plan": result.plan and result.plan.methods}
         found["kernel_times"] = "estimated" if result.has_estimated_times else None
@@ -78,14 +88,37 @@ def metrics(run: StoredRun) -> list[Any]:
         found.append(
             Metric("convergence.bound", float(bound), began + int(1000 * seconds), iteration)
         )
-    return found
+    return found + [Metric(key, value, began, at) for key, at, value in _comparable_curves(result)]
+
+
+def _comparable_curves(result: ResultRecord) -> Iterator[tuple[str, int, float]]:
+    """Yield the key, step and value of each point of the curves by milliseconds and evaluations.
+
+    MLflow averages a group's runs step by step, so all runs must use the same steps.
+    """
+    if result.cpu_seconds is None:  # an earlier release's run stays as it was tracked
+        return
+    axes = {BY_MILLISECONDS: ([1000 * p.seconds for p in result.curve], 1000 * result.seconds)}
+    if result.curve_evaluations:
+        axes[BY_EVALUATIONS] = [*map(float, result.curve_evaluations)], result.evaluations or 0
+    best = result.best_known
+    for axis, (found_at, end) in axes.items():
+        first = max(found_at[0], end / _SPAN)
+        steps = _STEPS[_STEPS.searchsorted(first) : _STEPS.searchsorted(end * _ROUNDED) + 1]
+        for step in steps.tolist():
+            # The last step stands for the run's end.
+            goal = result.curve[bisect.bisect(found_at, step) - 1].goal
+            goal = result.goal if step == steps[-1] else goal
+            value = 100 * result.sign * (goal - best) / abs(best) if best else float(goal)
+            yield f"{axis}.{'gap_percent' if best else 'goal'}", step, value
 
 
 def _headline(result: ResultRecord) -> str:
     """Return the main figures as one line, since MLflow 3.18's Compare page misaligns them."""
     gap = [] if result.gap_percent is None else [f"gap {result.gap_percent:.3f}%"]
     times = [f"{stage} {seconds:.4f} s" for stage, seconds in result.kernel_seconds.items()]
-    return ", ".join([f"goal {readable(result.goal)}", *gap, *times])
+    late = ["overran its budget"] * result.overran
+    return ", ".join([f"goal {readable(result.goal)}", *gap, *late, *times])
 
 
 def _key(name: str) -> str:

@@ -12,8 +12,8 @@ from typing import Any, TypeVar, cast
 from qapexp.host.processes import is_gone
 from qapexp.host.terminal import say, tell_once
 from qapexp.records.config import Config
-from qapexp.records.folders import ARTIFACTS, StoredRun
-from qapexp.records.schema import JobRecord, SweepRecord
+from qapexp.records.folders import ARTIFACTS, REFERENCE, StoredRun
+from qapexp.records.schema import CODE_FOLDER, JobRecord, SweepRecord
 from qapexp.tracking import entries, mlflow_process, store
 from qapexp.tracking.download import original_of
 
@@ -100,7 +100,9 @@ class Tracker:
         run_id, now = self.parent_run(sweep, folder, anywhere), int(time.time() * 1000)
         counts = [Metric(f"jobs.{key}", count, now, 0) for key, count in sweep.jobs.items()]
         files = [
-            file for file in folder.iterdir() if file.suffix in (".html", ".csv", ".tex", ".pdf")
+            file
+            for file in folder.iterdir()
+            if file.suffix in (".html", ".csv", ".tex", ".pdf") or file.name == REFERENCE
         ]
         with self._store() as client:
             client.log_batch(run_id, counts, tags=entries.as_tags(_owner_tags(sweep, folder)))
@@ -237,7 +239,8 @@ def _owner_tags(about: JobRecord | SweepRecord, folder: Path) -> dict[str, str]:
 
 
 def _files(run: StoredRun) -> list[Path]:
-    return [file for name in ARTIFACTS if (file := run.folder / name).exists()]
+    names = [*ARTIFACTS, *[CODE_FOLDER] * bool(run.job.code)]
+    return [file for name in names if (file := run.folder / name).exists()]
 
 
 def _is_whole(client: Any, copy: Any, run: StoredRun) -> bool:
@@ -254,5 +257,5 @@ def _attach(client: Any, run_id: str, files: list[Path]) -> None:
     """Upload files in one call, because each call reads the whole run back."""
     with tempfile.TemporaryDirectory() as folder:
         for file in files:
-            shutil.copy(file, folder)
+            (shutil.copytree if file.is_dir() else shutil.copy)(file, Path(folder, file.name))
         client.log_artifacts(run_id, folder)
