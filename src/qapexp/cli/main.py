@@ -24,6 +24,7 @@ SUBCOMMANDS = {
     "check": "check",
     "export": "export",
     "report": "recorded",
+    "compare": "compare",
     "upload": "upload",
     "repeat": "recorded",
     "ui": "ui",

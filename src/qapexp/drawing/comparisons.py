@@ -1,6 +1,7 @@
 """Figures that compare groups of runs: convergence, time to target, ranks and kernel times."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,30 @@ import numpy as np
 from qapexp.drawing.canvas import log_axis, new_figure, plain
 from qapexp.drawing.style import COLUMN, FONT, Styles, add_legend, column_axes, shortened
 from qapexp.problem.problem import Goal
+from qapexp.records.attainment import (
+    Axis,
+    common_target,
+    found_at,
+    hitting_time,
+    ladder_of_targets,
+    spent,
+)
 from qapexp.records.groups import Group
 from qapexp.records.schema import ResultRecord
 
 MOST_CURVES = 20
-_GREYS = ["0.25", "0.85", "0.55", "white"]
-_HATCHES = ["", "", "", "", "////", "....", "xxxx", "\\\\\\\\"]
+# Plain greys come first, and then each hatch on each light ground, so no two stages look alike.
+_FILLS = [(grey, "") for grey in ("0.25", "0.85", "0.55", "white")]
+_FILLS += itertools.product(
+    ["white", "0.75"],
+    ["////", "....", "xxxx", "\\\\\\\\", "||||", "----", "++++", "oo", "**", "//"],
+)
 
 
-def best_so_far(result: ResultRecord, axis: int, at: np.ndarray) -> np.ndarray:
-    """A run's goal at the given iterations (axis 0) or seconds (axis 1)."""
-    curve = np.array(result.curve, float)
-    return np.asarray(curve[np.maximum(np.searchsorted(curve[:, axis], at, "right") - 1, 0), 2])
+def best_so_far(result: ResultRecord, axis: Axis, at: np.ndarray) -> np.ndarray:
+    """Return a run's goal after the given efforts."""
+    goals = np.array([point.goal for point in result.curve], float)
+    return np.asarray(goals[np.maximum(found_at(result, axis).searchsorted(at, "right") - 1, 0)])
 
 
 def _bounds_so_far(group: Group, axis: int, at: np.ndarray) -> np.ndarray | None:
@@ -32,54 +45,32 @@ def _bounds_so_far(group: Group, axis: int, at: np.ndarray) -> np.ndarray | None
     return np.asarray(np.median(known, axis=0)) if known else None
 
 
-def common_target(groups: list[Group]) -> tuple[Goal, str]:
-    """A target that says something: the user's, the best known if reached, or a typical result."""
-    results = [result for group in groups for result in group.results]
-    targets, best = {group.target for group in groups}, results[0].best_known
-    if len(targets) == 1 and (target := targets.pop()) is not None:
-        return target, "stop.target" if groups[0].config.stop.gap is None else "stop.gap"
-    reached = best is not None and any(result.no_worse(result.goal, best) for result in results)
-    if best is not None and reached and not groups[0].against_best_found:
-        return best, "best known"
-    goals = sorted((result.goal for result in results), reverse=results[0].maximize)
-    return goals[len(goals) // 2], "median result"
-
-
 def best_groups(groups: list[Group]) -> list[Group]:
     """Return the best of one instance's groups, as many as a plot can hold."""
     best = sorted(groups, key=lambda group: group.sign * np.median(group.goals))[:MOST_CURVES]
     return [group for group in groups if any(group is each for each in best)]
 
 
-def convergence_figure(groups: list[Group], styles: Styles, by_time: bool) -> Any:
+def convergence_figure(groups: list[Group], styles: Styles, axis: Axis) -> Any:
     best = groups[0].results[0].best_known
     measure = "gap to the best found (%)" if groups[0].against_best_found else "gap (%)"
     labels = [styles[group.method]["label"] for group in groups]
-    axes = column_axes(
-        groups[0].instance,
-        "seconds" if by_time else "iterations",
-        measure if best else "goal",
-        labels,
-    )
+    axes = column_axes(groups[0].instance, axis, measure if best else "goal", labels)
     longest = max(max(r.seconds for group in groups for r in group.results), 1e-3)
     lowest, has_bounds = np.inf, False
     for group in groups:
-        style = styles[group.method]
-        end = max(r.seconds if by_time else r.iterations for r in group.results)
+        style, end = styles[group.method], max(spent(result, axis) for result in group.results)
         # A line starts when half of its runs have an answer.
-        start = (
-            max(longest / 1000, float(np.median([r.curve[0].seconds for r in group.results])))
-            if by_time
-            else 1
-        )
+        first = float(np.median([found_at(result, axis)[0] for result in group.results]))
+        start = max(first, longest / 1000 if axis == "seconds" else 1)
         at = np.geomspace(start, max(end, start * 1.01), 120)
-        goals = np.array([best_so_far(result, int(by_time), at) for result in group.results])
+        goals = np.array([best_so_far(result, axis, at) for result in group.results])
         shown = 100 * group.sign * (goals - best) / abs(best) if best else goals
         low, middle, high = np.percentile(shown, [25, 50, 75], axis=0)
         lowest = min(lowest, low.min())
         axes.fill_between(at, low, high, color=style["color"], alpha=0.15, linewidth=0)
         axes.plot(at, middle, **style)
-        if (bounds := _bounds_so_far(group, int(by_time), at)) is not None:
+        if (bounds := _bounds_so_far(group, int(axis == "seconds"), at)) is not None:
             bounds = 100 * group.sign * (bounds - best) / abs(best) if best else bounds
             thin = {"color": style["color"], "linestyle": style["linestyle"], "linewidth": 0.6}
             axes.plot(at, bounds, **thin)
@@ -92,30 +83,50 @@ def convergence_figure(groups: list[Group], styles: Styles, by_time: bool) -> An
 
 
 def target_figure(instances: list[list[Group]], styles: Styles) -> Any:
-    """The share of runs at their instance's target. Each instance weighs the same."""
-    hits: dict[str, list[tuple[float, float]]] = {}
-    for groups in instances:
-        target = common_target(groups)[0]
-        for group in groups:
-            weight = 100 / len(group.results) / len(instances)
-            times = (
-                next((p.seconds for p in r.curve if r.no_worse(p.goal, target)), None)
-                for r in group.results
-            )
-            hits.setdefault(group.method, []).extend(
-                (max(t, 1e-5), weight) for t in times if t is not None
-            )
+    """The share of runs at their instance's target."""
     title = f"Time to target on {len(instances)} instances"
     if len(instances) == 1:
         title = f"{instances[0][0].instance}: time to target"
-    axes = column_axes(
-        title, "seconds", "runs at the target (%)", [styles[m]["label"] for m in hits]
-    )
-    end = max(max(r.seconds for groups in instances for g in groups for r in g.results), 1e-3) * 1.1
+    words = title, "runs at the target (%)"
+    return _ecdf(instances, styles, "seconds", lambda own: [common_target(own)[0]], words)
+
+
+def ecdf_figure(instances: list[list[Group]], styles: Styles, axis: Axis) -> Any:
+    """The share of all pairs of a run and a target in which the run has reached the target."""
+    where = instances[0][0].instance if len(instances) == 1 else f"{len(instances)} instances"
+    words = f"Ten targets on {where}", "targets reached (%)"
+    return _ecdf(instances, styles, axis, ladder_of_targets, words)
+
+
+def _ecdf(
+    instances: list[list[Group]],
+    styles: Styles,
+    axis: Axis,
+    targets_of: Callable[[list[Group]], list[Goal]],
+    words: tuple[str, str],
+) -> Any:
+    """Each instance weighs the same. `words` are the title and the name of the share."""
+    hits: dict[str, list[tuple[float, float]]] = {}
+    ends: dict[str, float] = {}
+    least = 1e-5 if axis == "seconds" else 1
+    for groups in instances:
+        targets = targets_of(groups)
+        for group in groups:
+            weight = 100 / len(group.results) / len(targets) / len(instances)
+            times = (hitting_time(r, target, axis) for r in group.results for target in targets)
+            efforts = [spent(result, axis) for result in group.results]
+            ends[group.method] = max(ends.get(group.method, 0), *efforts)
+            hits.setdefault(group.method, []).extend(
+                (max(time, least), weight) for time in times if time < np.inf
+            )
+    axes = column_axes(words[0], axis, words[1], [styles[method]["label"] for method in hits])
+    end = 1.1 * max(*ends.values(), 100 * least)
     start = min([end / 10, *(time / 1.5 for own in hits.values() for time, _ in own)])
     for method, own in hits.items():
-        times, weights = np.array([(start, 0), *sorted(own), (end, 0)]).T
-        at = np.union1d(times, np.geomspace(start, end, 40))  # more points, for the markers
+        times, weights = np.array([(start, 0), *sorted(own)]).T
+        # Nothing is known of what a method would have done with more evaluations than it got.
+        last = max(start, ends[method]) if axis == "evaluations" else end
+        at = np.union1d(times, np.geomspace(start, last, 40))  # more points, for the markers
         axes.plot(
             at,
             weights.cumsum()[times.searchsorted(at, "right") - 1],
@@ -187,7 +198,7 @@ def kernel_figure(groups: list[Group]) -> Any:
     stages = list(dict.fromkeys(stage for each in times for stage in each))
     axes = column_axes("Time in each kernel", "seconds", "", stages, 0.6 + 0.3 * len(groups))
     left = np.zeros(len(groups))
-    for stage, grey, hatch in zip(stages, itertools.cycle(_GREYS), itertools.cycle(_HATCHES)):
+    for stage, (grey, hatch) in zip(stages, itertools.cycle(_FILLS)):
         widths = np.array([each.get(stage, 0) for each in times])
         axes.barh(
             rows,
@@ -195,7 +206,7 @@ def kernel_figure(groups: list[Group]) -> Any:
             0.4,
             left,
             label=stage,
-            color="white" if hatch else grey,
+            color=grey,
             hatch=hatch,
             edgecolor="black",
             linewidth=0.5,
@@ -203,11 +214,10 @@ def kernel_figure(groups: list[Group]) -> Any:
         left += widths
     for row, group in enumerate(groups):
         gain = group.median(lambda result: result.speedup)
-        name = (
-            f"{group.instance}, " * several
-            + group.method[:40]
-            + (f": {gain:.1f}× the baseline" if gain else "")
-        )
+        name = f"{group.instance}, " * several + group.method[: 28 if gain else 48]
+        if gain:
+            speed = f"{gain:.1f}× faster" if gain >= 1 else f"{1 / gain:.1f}× slower"
+            name += f": {speed} than the baseline"
         axes.text(0, row - 0.26, f" {plain(name)}", fontsize=FONT)
     box = axes.get_position()
     axes.set_position((0.04, box.y0, 0.92, box.height))

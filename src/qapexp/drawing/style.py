@@ -4,7 +4,7 @@ import textwrap
 from typing import Any
 
 from qapexp.drawing.canvas import new_figure, plain
-from qapexp.records.groups import Group
+from qapexp.records.groups import OVERRAN, Group
 
 COLUMN = 3.4  # inches
 FONT = 8  # points, at that width
@@ -17,6 +17,7 @@ _MARKERS = "os^Dv"
 
 def line_styles(groups: list[Group]) -> Styles:
     """One for each method, the same in every plot of a report."""
+    late = {group.method for group in groups if group.overruns}
     return {
         method: {
             "color": _COLOURS[k % len(_COLOURS)],
@@ -25,7 +26,7 @@ def line_styles(groups: list[Group]) -> Styles:
             "markersize": 3.5,
             "markevery": (0.04 * (k % 5 + 1), 0.25),
             "linewidth": 1.2,
-            "label": shortened(method),
+            "label": shortened(method + OVERRAN * (method in late)),
         }
         for k, method in enumerate(dict.fromkeys(group.method for group in groups))
     }

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qapexp.records.groups import Group
-from qapexp.report.ranks import LEVEL
+from qapexp.report.ranks import LEVEL, beaten_by
 from qapexp.report.tables import Table
 
 
@@ -51,7 +51,7 @@ def _mean_gap(group: Group | None) -> float | None:
     return float(np.mean(gaps)) if len(gaps) == len(group.results) else None
 
 
-def gap_table(field: Field) -> Table:
+def gap_table(field: Field, name: str = "comparison") -> Table:
     """The last row is over the instances that have a gap for every method."""
     gaps = [[_mean_gap(field.cells.get((i, m))) for m in field.methods] for i in field.instances]
     whole = np.array([row for row in gaps if None not in row], float)
@@ -62,9 +62,27 @@ def gap_table(field: Field) -> Table:
         shown = [None if value is None else round(value, 3) for value in values]
         least = min((value for value in shown if value is not None), default=np.nan)
         bold |= {(row, k + 1) for k, value in enumerate(shown) if value == least}
-    rows = [[name, *row] for name, row in zip([*field.instances, last], gaps, strict=True)]
+    rows = [[first, *row] for first, row in zip([*field.instances, last], gaps, strict=True)]
     columns = {"instance": ""} | dict.fromkeys(field.methods, ".3f")
-    return Table("comparison", columns, rows, frozenset(bold), last_row_apart=True)
+    remarks = {
+        (row, 1 + field.methods.index(method)): remark
+        for row, instance in enumerate(field.instances)
+        for method, remark in _remarks(field, instance).items()
+    }
+    return Table(name, columns, rows, frozenset(bold), last_row_apart=True, remarks=remarks)
+
+
+def _remarks(field: Field, instance: str) -> dict[str, str]:
+    """Return each method's standard deviation, † if the best beats it, and ‡ if it overran."""
+    groups = [group for (name, _), group in field.cells.items() if name == instance]
+    beaten = beaten_by(min(groups, key=lambda group: group.sign * group.goals.mean()), groups)
+    remarks = {}
+    for group in groups:
+        gaps = group.values(lambda result: result.gap_percent)
+        has_spread = len(gaps) == len(group.results) > 1
+        spread = f" ± {gaps.std(ddof=1):.3f}" if has_spread else ""
+        remarks[group.method] = spread + "†" * (group.label in beaten) + "‡" * bool(group.overruns)
+    return remarks
 
 
 def friedman(field: Field) -> Ranking | None:

@@ -26,6 +26,22 @@ def find_one_run(source: str, uri: str | None) -> StoredRun:
     return found.runs[0]
 
 
+def find_all(sources: list[str], uri: str | None) -> Found:
+    """Return the runs of all sources, each of which must have some."""
+    found = Found()
+    for source in sources:
+        own = require_runs(find_runs(source, uri), source)
+        found.runs += own.runs
+        found.unreadable += own.unreadable
+    return found
+
+
+def require_runs(found: Found, source: str) -> Found:
+    if not (found.runs or found.unreadable):
+        raise QapError(f"{source} holds no qapexp runs. Name a sweep's folder, or an experiment.")
+    return found
+
+
 def find_runs(source: str, uri: str | None) -> Found:
     """Return the runs in a folder, or else those of that name in the store."""
     path = Path(source).parent if Path(source).is_file() else Path(source)

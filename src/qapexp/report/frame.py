@@ -4,7 +4,7 @@ import os
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from qapexp.errors import QapError, require_type
+from qapexp.errors import require_type
 
 if TYPE_CHECKING:
     from qapexp.records.folders import StoredRun
@@ -22,32 +22,35 @@ _FIRST = [
 ]
 
 
-def results(source: str | os.PathLike[str] | None = None, *, uri: str | None = None) -> Any:
+Source = str | os.PathLike[str]
+
+
+def results(source: Source | list[Source] | None = None, *, uri: str | None = None) -> Any:
     """A pandas frame with a row for each job, chosen by the report's rule.
 
     The columns are result.json's fields, with dots as in `kernel_seconds.sx`; the config's keys,
-    as in `swarm.size`; and `method`, `status`, `failure` and `folder`. Runs that cannot be read
-    get a warning.
+    as in `swarm.size`; `method`, `status`, `failure` and `folder`; and the version of any code of
+    your own, as in `solver.code`. Runs that cannot be read get a warning.
 
     Args:
-        source: A sweep's or a run's folder, an MLflow run id, or an experiment's name. None is the
-            latest sweep in the working directory.
+        source: A sweep's or a run's folder, an MLflow run id, or an experiment's name. Or a list
+            of these. None is the latest sweep in the working directory.
         uri: The MLflow store, for an id or a name. None is the usual one.
 
     Raises:
         QapError: If there are no such runs, or the store cannot be opened.
     """
-    require_type("source", source, str | os.PathLike | None, "a folder or a name")
+    sources = source if isinstance(source, list | tuple) else [] if source is None else [source]
+    for each in sources:
+        require_type("source", each, str | os.PathLike, "a folder or a name")
     require_type("uri", uri, str | None, "a text")
     import pandas as pd
 
     from qapexp.records.groups import labeller
     from qapexp.records.selection import select
-    from qapexp.report.finding import find_runs, latest_sweep
+    from qapexp.report.finding import find_all, latest_sweep
 
-    selection = select(find_runs(str(latest_sweep() if source is None else source), uri))
-    if not selection.runs:
-        raise QapError(f"{source} holds no qapexp runs. Name a sweep's folder, or an experiment.")
+    selection = select(find_all([*map(str, sources or [latest_sweep()])], uri))
     for fault in selection.unreadable:
         warnings.warn(f"A run is left out: {fault}", stacklevel=2)
     label = labeller(selection.runs)
@@ -58,9 +61,11 @@ def results(source: str | os.PathLike[str] | None = None, *, uri: str | None = N
 def _row(run: "StoredRun") -> dict[str, Any]:
     from qapexp.records.config import flatten
 
-    row = {key.removesuffix(".name"): value for key, value in run.job.config.flat().items()}
+    row = {key.removesuffix(".name"): value for key, value in run.job.config.stated().items()}
     if run.result:
         plain = run.result.plain()
         assignment = plain.pop("assignment", None)
-        row |= flatten(plain) | {"assignment": assignment}
+        row |= flatten(plain) | {"assignment": assignment, "overran": run.result.overran}
+    for code in run.job.code:
+        row |= {f"{code.section}.code": code.version, f"{code.section}.code.commit": code.commit}
     return row | {"status": run.status, "failure": run.job.failure, "folder": str(run.folder)}

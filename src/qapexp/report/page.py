@@ -16,14 +16,18 @@ from qapexp.drawing.paper import figure5
 from qapexp.drawing.style import COLUMN, Styles, line_styles
 from qapexp.host.files import write_atomically
 from qapexp.problem.precision import guarantee
-from qapexp.records.folders import StoredRun
-from qapexp.records.groups import Group, best_found_note, group_runs
+from qapexp.records.attainment import GAPS, common_axes, common_target
+from qapexp.records.fairness import listed
+from qapexp.records.folders import REFERENCE, StoredRun
+from qapexp.records.groups import Group, Target, best_found_note, group_runs
 from qapexp.records.selection import Selection, code_versions
 from qapexp.report import across, paper, tables
 from qapexp.report.ranks import LEVEL, rank_tests
+from qapexp.report.reference import reference_text
 from qapexp.report.tables import Table
 
 _MOST_INSTANCES = 12
+_AXIS_NAMES = {"seconds": "time", "evaluations": "evaluations", "iterations": "iteration"}
 
 
 @dataclass
@@ -45,11 +49,14 @@ def _file_name(text: str) -> str:
     return re.sub(r"[^\w-]+", "_", text).strip("_")
 
 
-def write_report(selection: Selection, title: str, folder: Path) -> list[Path]:
+def write_report(
+    selection: Selection, title: str, folder: Path, target: Target | None = None
+) -> list[Path]:
     """Returns the files written, the page first."""
-    groups = group_runs(selection)
+    groups = group_runs(selection, target)
     sections = _sections(selection.runs, groups)
     files: dict[str, str | bytes] = {"report.html": _page(selection, groups, title, sections)}
+    files[REFERENCE] = reference_text(selection)
     for table in (section.table for section in sections if section.table):
         files |= {f"{table.name}.csv": table.csv(), f"{table.name}.tex": table.latex()}
     for section in sections:
@@ -62,6 +69,9 @@ def write_report(selection: Selection, title: str, folder: Path) -> list[Path]:
 
 def _sections(found: list[StoredRun], groups: list[Group]) -> list[ReportSection]:
     sections = [*_paper(groups), *_comparison(groups)] if groups else []
+    if (code := tables.own_code(found)).rows:
+        note = "A version is the start of the hash of its files. Versions are never pooled."
+        sections.append(ReportSection("Your own code", note, code))
     if unfinished := [run for run in found if run.status != "FINISHED"]:
         rows = [
             [r.job.name, r.status, r.job.failure, r.result.goal if r.result else None]
@@ -97,8 +107,8 @@ def _comparison(groups: list[Group]) -> Iterator[ReportSection]:
     yield ReportSection(
         "Results",
         "The gap is 100 × (goal − best known) / best known, and IQR its interquartile range over "
-        "seeds. A success reaches stop.target, or else the best-known value. Times are medians, "
-        "without compilation.",
+        "seeds. A success reaches the target, or else the best-known value. Times and "
+        "evaluations are medians, without compilation.",
         tables.summary(groups),
     )
     # After tuning, the trials are only the way to the two settings that are compared.
@@ -108,14 +118,15 @@ def _comparison(groups: list[Group]) -> Iterator[ReportSection]:
         comparisons.best_groups([g for g in groups if g.instance == name]) for name in instances
     ]
     styles = line_styles(groups)
-    if len(instances) > 1:
+    if len(instances) > 1 or len(styles) > 1:
         yield from _across(groups, by_instance, styles)
+    yield _attainment(groups, instances, styles)
     for own in by_instance[:_MOST_INSTANCES]:
         name, note = (
             _file_name(own[0].instance),
             "Lines are medians over seeds, and bands hold the middle half.",
         )
-        target, why = comparisons.common_target(own)
+        target, why = common_target(own)
         note += f" The target is {rounded(target)} ({why})."
         note += _how_good(own)
         if len(own) == comparisons.MOST_CURVES:
@@ -123,10 +134,10 @@ def _comparison(groups: list[Group]) -> Iterator[ReportSection]:
         if len(instances) > _MOST_INSTANCES:
             note += f" The first {_MOST_INSTANCES} instances are drawn."
         figures = {
-            f"{name}-by-time": comparisons.convergence_figure(own, styles, by_time=True),
-            f"{name}-by-iteration": comparisons.convergence_figure(own, styles, by_time=False),
-            f"{name}-to-target": comparisons.target_figure([own], styles),
+            f"{name}-by-{_AXIS_NAMES[axis]}": comparisons.convergence_figure(own, styles, axis)
+            for axis in common_axes(own)
         }
+        figures[f"{name}-to-target"] = comparisons.target_figure([own], styles)
         yield ReportSection(
             f"Convergence and time to target: {own[0].instance}", note, figures=figures
         )
@@ -143,9 +154,31 @@ def _comparison(groups: list[Group]) -> Iterator[ReportSection]:
     note = (
         "Two-sided Mann–Whitney tests on the goals of each instance, and Wilcoxon signed-rank "
         "tests "
-        f"over instances. Holm's correction keeps each family's error rate at {LEVEL:.0%}."
+        f"over instances. Holm's correction keeps each family's error rate at {LEVEL:.0%}. "
+        "The effect size A12 is the odds that a run of the first beats one of the second, so 0.5 "
+        "is no effect. Over instances, it is the first's share of the signed ranks."
     )
     yield ReportSection("Rank tests", note if tests.rows else "There is nothing to compare.", tests)
+
+
+def _attainment(groups: list[Group], instances: list[str], styles: Styles) -> ReportSection:
+    by_instance = [[group for group in groups if group.instance == name] for name in instances]
+    note = (
+        "The expected running time (ERT) is the effort of all runs until they reached the target "
+        "or ended, divided by the number that reached it."
+    )
+    figures = {}
+    if len(styles) <= comparisons.MOST_CURVES:
+        figures = {
+            f"ecdf-by-{_AXIS_NAMES[axis]}": comparisons.ecdf_figure(by_instance, styles, axis)
+            for axis in common_axes(groups)
+            if axis != "iterations"
+        }
+        gaps = ", ".join(f"{gap:g}" for gap in GAPS)
+        note += f" The distributions (ECDF) are over the targets at gaps of {gaps}%."
+    if uncounted := dict.fromkeys(g.method for g in groups if not g.counts_evaluations):
+        note += f" Not all work was counted in evaluations for {listed(list(uncounted))}."
+    return ReportSection("Expected running time", note, tables.running_times(by_instance), figures)
 
 
 def _how_good(groups: list[Group]) -> str:
@@ -164,13 +197,24 @@ def _across(
     groups: list[Group], by_instance: list[list[Group]], styles: Styles
 ) -> Iterator[ReportSection]:
     field_ = across.Field.of(groups)
-    note = "Mean gaps in % over seeds, with the best in bold."
-    yield ReportSection("Across instances", note, across.gap_table(field_))
-    if len(field_.methods) > comparisons.MOST_CURVES:
+    note = (
+        "Mean gaps in % over seeds ± their standard deviation, with the best in bold. † marks "
+        "those that it beats by the rank tests below"
+        + ", and ‡ those with runs that overran their budget"
+        * any(g.overruns for g in groups)
+    )
+    title = "Across instances" if len(by_instance) > 1 else "Mean gaps"
+    yield ReportSection(title, f"{note}.", across.gap_table(field_))
+    if unseen := [group for group in groups if group.config.is_held_out]:
+        table = across.gap_table(across.Field.of(unseen), "held-out")
+        yield ReportSection("Held-out instances", "The tuner saw none of these.", table)
+    if len(by_instance) < 2 or len(field_.methods) > comparisons.MOST_CURVES:
         return
     figures = {"profile": comparisons.target_figure(by_instance, styles)}
     note = "Each instance has the target of its own plot below."
     if ranking := across.friedman(field_):
+        late = {group.method: group.flagged(group.method) for group in groups if group.overruns}
+        ranking = ranking._replace(ranks={late.get(m, m): r for m, r in ranking.ranks.items()})
         figures["ranks"] = comparisons.rank_figure(ranking.ranks, ranking.critical)
         verdict = "the methods differ" if ranking.p <= LEVEL else "no difference is shown"
         note += (

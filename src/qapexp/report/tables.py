@@ -1,14 +1,20 @@
 """A table, and its forms as CSV, LaTeX and terminal text."""
 
+import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from qapexp.problem.precision import most_percent
+from qapexp.records.attainment import common_target, expected_running_time
+from qapexp.records.folders import StoredRun
 from qapexp.records.groups import Group
+from qapexp.records.schema import OwnCode
 from qapexp.records.spreadsheets import spreadsheet_csv
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
@@ -23,6 +29,10 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "×": r"$\times$",
     "µ": r"$\mu$",
     "–": "--",
+    "±": r"$\pm$",
+    "†": r"$^\dagger$",
+    "‡": r"$^\ddagger$",
+    "∞": r"$\infty$",
     "\n": " ",
 }
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0307\u0308\u030a\u030c\u0327"
@@ -35,9 +45,11 @@ class Table:
     rows: list[list[Any]]
     bold: frozenset[tuple[int, int]] = frozenset()  # rows and columns
     last_row_apart: bool = False
+    # By row and column: a spread or a mark after the value, which the CSV leaves out.
+    remarks: dict[tuple[int, int], str] = field(default_factory=dict)
 
     def without_empty_columns(self) -> "Table":
-        if self.bold:
+        if self.bold or self.remarks:
             return self
         used = [k for k in range(len(self.columns)) if any(row[k] is not None for row in self.rows)]
         columns = dict(list(self.columns.items())[k] for k in used)
@@ -59,6 +71,8 @@ class Table:
             texts = [
                 rf"\textbf{{{t}}}" if (row, k) in self.bold else t for k, t in enumerate(texts)
             ]
+            remarks = (self.remarks.get((row, k), "") for k in range(len(texts)))
+            texts = [t + "".join(map(_for_latex, r)) for t, r in zip(texts, remarks, strict=True)]
             return " & ".join(texts) + r" \\"
 
         alignment = "".join("r" if style else "l" for style in self.columns.values())
@@ -95,6 +109,8 @@ def printable(text: object) -> str:
 def _cell(value: Any, style: str) -> str:
     if value is None:
         return "–"
+    if value == math.inf:
+        return "∞"
     if style == "goal":
         return str(value) if isinstance(value, int) else f"{value:.12g}"
     return format(value, style)
@@ -112,6 +128,9 @@ def summary(groups: list[Group], brief: bool = False) -> Table:
     columns |= {"proved optimal": "d"} if proofs else {}
     limits = [most_percent(group.best_goal, group.bound) for group in groups]
     columns |= {"at most % from optimum": "g"} if any(limits) else {}
+    columns |= {"evaluations": ",.0f", "CPU seconds": ".3f"}
+    overran = any(group.overruns for group in groups)
+    columns |= {"overran": "d"} if overran else {}
     rows = []
     for group, limit in zip(groups, limits, strict=True):
         gaps, success = group.values(lambda r: r.gap_percent), group.success
@@ -140,6 +159,9 @@ def summary(groups: list[Group], brief: bool = False) -> Table:
             row += [group.median(lambda r: r.edges_kept), group.median(lambda r: r.accuracy)]
         row += [sum(bool(result.optimal) for result in group.results)] * proofs
         row += [None if limit is None else float(limit)] * any(limits)
+        evaluations = group.median(lambda r: r.evaluations) if group.counts_evaluations else None
+        effort = [evaluations, None if brief else group.median(lambda r: r.cpu_seconds)]
+        row += effort + [group.overruns] * overran
         if brief:  # to fit a terminal
             row[7:10] = [None] * 3
             row[4] = None if len(gaps) or len(group.results) == 1 else row[4]
@@ -147,6 +169,46 @@ def summary(groups: list[Group], brief: bool = False) -> Table:
         rows.append(row)
     table = Table("summary", columns, rows)
     return table.without_empty_columns() if brief else table
+
+
+def running_times(instances: list[list[Group]]) -> Table:
+    """Return each configuration's expected running time to its instance's common target."""
+    columns = {"instance": "", "configuration": "", "target": "goal", "runs": "d", "reached": "d"}
+    columns |= {"ERT, seconds": ".4g", "ERT, evaluations": ",.0f"}
+    rows = []
+    for groups in instances:
+        target = common_target(groups)[0]
+        for group in groups:
+            reached = sum(result.no_worse(result.goal, target) for result in group.results)
+            counted = group.counts_evaluations
+            row: list[Any] = [
+                group.instance,
+                group.flagged(group.label),
+                target,
+                len(group.results),
+                reached,
+            ]
+            row.append(expected_running_time(group, target, "seconds"))
+            row.append(expected_running_time(group, target, "evaluations") if counted else None)
+            rows.append(row)
+    return Table("running-times", columns, rows)
+
+
+def own_code(runs: list[StoredRun]) -> Table:
+    """Return a row for each version of the user's code, the oldest first."""
+    versions: dict[tuple[str, str, str], list[tuple[StoredRun, OwnCode]]] = defaultdict(list)
+    for run in sorted(runs, key=lambda run: run.job.started):
+        for code in run.job.code:
+            versions[code.section, code.name, code.hash].append((run, code))
+    rows = []
+    for (section, name, _), own in versions.items():
+        commits = dict.fromkeys(code.commit for _, code in own if code.commit)
+        run, code = own[0]
+        copy = Path(*run.folder.parts[-3:], code.folder).as_posix() if code.files else None
+        rows.append([f"{section}={name}", code.version, len(own), ", ".join(commits) or None, copy])
+    return Table(
+        "own-code", {"code": "", "version": "", "runs": "d", "commit": "", "copy": ""}, rows
+    )
 
 
 def kernels(groups: list[Group]) -> Table:
