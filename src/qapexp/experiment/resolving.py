@@ -11,6 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from qapexp.errors import QapError
 from qapexp.experiment.instances import load_instance
 from qapexp.experiment.methods import with_sources
+from qapexp.experiment.own_instances import instance_files
 from qapexp.host.files import write_atomically
 from qapexp.records.config import Config
 from qapexp.tracking.uris import resolve_uri
@@ -46,6 +47,9 @@ def with_best_known(composed: DictConfig) -> DictConfig:
 
 def _typed(composed: DictConfig) -> Config:
     plain: Any = OmegaConf.to_container(without_hydra(composed), resolve=True)
+    if (held_out := plain.get("held_out")) is not None:
+        names = held_out if isinstance(held_out, list) else [held_out]
+        plain["held_out"] = [file for name in names for file in instance_files(str(name))]
     return Config.from_plain(plain).with_absolute_files()
 
 

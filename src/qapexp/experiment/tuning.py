@@ -4,6 +4,7 @@ Hydra's own sweeper makes each job a trial, so it would choose the easiest insta
 luckiest seed. It still supplies the configuration.
 """
 
+import os
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +16,7 @@ from omegaconf import OmegaConf
 
 from qapexp.errors import QapError
 from qapexp.experiment.checking import Cell, Checked, cells_of
+from qapexp.experiment.held_out import held_out_jobs
 from qapexp.experiment.job import Job
 from qapexp.experiment.launch import launching
 from qapexp.experiment.resolving import quoted
@@ -37,6 +39,7 @@ def tune(checked: Checked, job: Job) -> None:
         raise QapError(
             "There is nothing to tune. Give a key a range, as in 'sx.depth=interval(0,1)'."
         )
+    unseen = held_out_jobs(checked)
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     study = optuna.create_study(
         study_name=sweeper.study_name,
@@ -69,8 +72,23 @@ def tune(checked: Checked, job: Job) -> None:
             "measure": bench.measure,
         }
         write_atomically(job.folder / RESULTS, OmegaConf.to_yaml(summary))
-        summary["fresh_seeds"] = _rerun(bench, grid.jobs, study.best_params)
+        first = max(_FIRST_FRESH_SEED, max(bench.seeds) + 1)
+        seeds = list(range(first, first + max(_FRESH_SEEDS, len(bench.seeds))))
+        say(f"Running the best setting and the default on {len(seeds)} fresh seeds.")
+        summary["fresh_seeds"] = {"seeds": seeds} | _rerun(
+            bench, grid.jobs, seeds, study.best_params
+        )
         write_atomically(job.folder / RESULTS, OmegaConf.to_yaml(summary))
+        if unseen:
+            say("Running both on the held-out instances.")
+            scores = _rerun(bench, unseen, seeds, study.best_params)
+            names = {
+                "instances": [*map(os.path.basename, checked.config.held_out)],
+                "measure": bench.measure,
+            }
+            write_atomically(
+                job.folder / RESULTS, OmegaConf.to_yaml(summary | {"held_out": names | scores})
+            )
 
 
 def _suggest(trial: Any, override: Override) -> Any:
@@ -101,18 +119,15 @@ def _jobs(shared: list[list[str]], setting: Setting) -> list[list[str]]:
     ]
 
 
-def _rerun(bench: "_Bench", shared: list[list[str]], winner: Setting) -> dict[str, Any]:
+def _rerun(
+    bench: "_Bench", shared: list[list[str]], seeds: list[int], winner: Setting
+) -> dict[str, Any]:
     """The best of many trials was also lucky, so its score says too much for it."""
-    first = max(_FIRST_FRESH_SEED, max(bench.seeds) + 1)
-    seeds = list(range(first, first + max(_FRESH_SEEDS, len(bench.seeds))))
     instances = dict.fromkeys(tuple(o for o in own if not o.startswith("seed=")) for own in shared)
     fresh = [[*own, f"seed={seed}"] for own in instances for seed in seeds]
-    say(f"Running the best setting and the default on {len(seeds)} fresh seeds.")
     sides = {"winner": winner, "default": {}}
     found = bench.run([_jobs(fresh, {"+tuning": name} | each) for name, each in sides.items()])
-    return {"seeds": seeds} | {
-        name: bench.score(runs) for name, runs in zip(sides, found, strict=True)
-    }
+    return {name: bench.score(runs) for name, runs in zip(sides, found, strict=True)}
 
 
 class _Bench:
@@ -144,7 +159,7 @@ class _Bench:
         if len(results) < len(runs):
             return None
         self.seeds |= {result.seed for result in results}
-        by_instance = defaultdict(list)
+        by_instance, self.measure = defaultdict(list), "mean gap in %"
         for result in results:
             by_instance[result.fingerprint].append(result)
         if len(by_instance) == 1 and not results[0].best_known:
