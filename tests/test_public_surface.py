@@ -19,6 +19,7 @@ CALLS = {
     "solve": {"problem": qapexp.Problem(M, M), "solver": "tabu", "iterations": 1},
     "Swarm": {},
     "Search": {},
+    "Kernel": {"path": ROOT / "examples/methods/column.cl"},
     "quadratic_assignment": {"A": M, "B": M},
     "results": {"source": "no/such/folder"},
 }

@@ -4,6 +4,7 @@ import sys
 from benchmarks import (
     anytime,
     capacities,
+    gate,
     matching,
     placement,
     proof,
@@ -21,6 +22,8 @@ from qapexp.opencl.devices import choose_device
 
 SECTIONS = {
     "pso": swarm.pso,
+    "own-kernel": swarm.own_kernel,
+    "gate": gate.gate,
     "table1": swarm.table1,
     "scaling": swarm.scaling,
     "first-run": swarm.first_run,

@@ -4,6 +4,7 @@ import itertools
 import json
 import os
 import re
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -79,6 +80,33 @@ def pso(bench: Bench) -> None:
     bench.at_most(
         "device memory for 10,000 particles, MB", large.details["device_bytes"] / 1e6, 170
     )
+
+
+def own_kernel(bench: Bench) -> None:
+    """The example of a user's Sx as a kernel, against its Python twin and the built-in pcol."""
+    folder, problem, rounds = bundled("examples") / "methods", qapexp.load("tai60b"), []
+    kernel = qapexp.Kernel(
+        folder / "column.cl", runpy.run_path(str(folder / "procedures.py"))["column"]
+    )
+    sides: list[tuple[Any, Any]] = [
+        (kernel, bench.device),
+        (kernel, "sequential"),
+        ("pcol", bench.device),
+    ]
+    for seed in range(5):
+        results = [
+            bench.solve(
+                problem, "pso", swarm=Swarm(size=1000, sx=sx), iterations=100, seed=seed, device=on
+            )
+            for sx, on in sides
+        ]
+        paths = {repr([(p.iteration, p.goal) for p in each.curve]) for each in results}
+        assert len(paths) == 1, "the trajectories differ"
+        rounds.append([10 * each.seconds for each in results])
+    times = np.array(rounds)
+    print("tai60b, 1,000 particles: µs for one particle and iteration")
+    show(dict.fromkeys(["own kernel", "its twin", "pcol"], ".2f"), [list(np.median(times, axis=0))])
+    bench.at_least("own kernel's speed-up over its twin", np.median(times[:, 1] / times[:, 0]), 2)
 
 
 def _table1_rows() -> list[Any]:

@@ -1,12 +1,14 @@
 """The smoke sweep, as a user's CI would run it, read back from a real MLflow store."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from helpers import Workspace, literal_cost
+from helpers import ROOT, Workspace, literal_cost
 
 import qapexp
+from qapexp.solvers.search import hybrid, recipes
 
 
 def test_the_smoke_sweep_is_recorded_whole(tmp_path):
@@ -15,6 +17,8 @@ def test_the_smoke_sweep_is_recorded_whole(tmp_path):
         "experiment=smoke", "-m", "max_gap=20", PIP_NO_INDEX="1", MLFLOW_RUN_ID="other"
     )
     assert "speed-up" in output and output.strip().endswith("-m qapexp ui")
+
+    assert "Nothing got worse" in work.run("compare", ROOT / "examples/smoke/reference.json")
 
     (parent,), children, client = work.runs("sweep"), work.runs(), work.client()
     assert parent.info.status == "FINISHED"
@@ -68,3 +72,10 @@ def test_the_smoke_sweep_is_recorded_whole(tmp_path):
                 metrics[f"kernel_seconds.{stage}"] > 0
                 for stage in ("velocity", "sx", "goal", "best")
             )
+
+
+def test_a_weakened_solver_fails_the_smoke_sweep(cli, monkeypatch):
+    monkeypatch.setattr(hybrid, "choose_recipe", lambda *_: replace(recipes.UNIFORM, tabu=1))
+    assert cli("experiment=smoke", "-m", "max_gap=20", "tracking.enabled=false")[0] == 0
+    code, output = cli("compare", "examples/smoke/reference.json")
+    assert code == 1 and "WORSE solver=auto" in output and "WORSE solver=pso" not in output

@@ -40,3 +40,25 @@ def test_trials_are_tracked_and_resumed(cli, work):
     assert len(work.runs()) == 13 and best == OmegaConf.load(
         work.folder / "t/optimization_results.yaml"
     )
+
+
+@pytest.mark.slow
+def test_an_own_solver_is_tuned_and_checked_on_instances_that_it_did_not_see(cli, work):
+    for name in ("mine/a", "mine/b"):
+        (file := work.folder / f"{name}.dat").parent.mkdir(exist_ok=True)
+        matrices = np.random.default_rng(ord(name[-1])).integers(9, size=(14, 7))
+        np.savetxt(file, matrices, "%d", header="7", comments="")
+    command = ["--config-dir", "examples/methods/conf", "experiment=tune_descent", "instance.n=9"]
+    command += ["stop.evaluations=50", "tracking.enabled=false", *QUICK[2:]]
+    code, output = cli(*command, "held_out=tai50a,mine")
+    runs, best = qapexp.results("t"), OmegaConf.load(work.folder / "t/optimization_results.yaml")
+    assert code == 0 and best.held_out.instances == ["tai50a", "a.dat", "b.dat"], output
+    assert set(runs[runs.tuning.isna()].instance) == {"random9-0"}
+    unseen = runs[runs.instance != "random9-0"]
+    assert len(unseen) == 3 * 2 * 5
+    assert set(unseen["solver.patience"]) == {500, best.best_params["solver.patience"]}
+    listed = (work.folder / "t/held-out.csv").read_text(encoding="utf-8-sig").splitlines()
+    assert [line.split(",")[0] for line in listed] == ["instance", "tai50a", "a", "b", "mean"]
+
+    assert "also tuned on" in cli(*command[:3], "held_out=tai50a", *QUICK[2:])[1]
+    assert "is for tuning" in cli("seed=0,1", "held_out=tai50a", "-m")[1]

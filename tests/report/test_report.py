@@ -1,14 +1,20 @@
 import csv
 import re
 
+import numpy as np
 import pytest
 from helpers import DATA, ROOT, TINY, needs_data
 from msgspec.structs import replace
 
+from qapexp.drawing.comparisons import ecdf_figure
+from qapexp.drawing.style import line_styles
+from qapexp.problem.answer import Point
+from qapexp.records.attainment import expected_running_time
 from qapexp.records.config import Config
 from qapexp.records.folders import read
 from qapexp.records.groups import Group
 from qapexp.records.schema import ResultRecord
+from qapexp.report.across import Field, gap_table
 from qapexp.report.ranks import holm, rank_tests, seeds_needed
 from qapexp.report.tables import Table, summary
 
@@ -47,6 +53,72 @@ def test_rank_tests_are_corrected_and_say_when_seeds_are_too_few():
         for label, extra in [("a", 0), ("b", 5)]
     ]
     assert rank_tests(across).rows[-1][::5] == ["all instances", "first is better"]
+
+
+def test_the_effect_size_is_the_share_of_pairs_that_the_first_wins():
+    first, second = [101, 103, 103, 108], [102, 103, 105, 107, 109]
+    wins = sum((a < b) + (a == b) / 2 for a in first for b in second) / 20
+    (row,) = rank_tests([group("a", first), group("b", second)]).rows
+    assert row[6:] == [pytest.approx(wins), "medium"] and wins == 0.65
+
+
+def test_the_latex_table_has_spreads_and_marks_what_the_best_beats():
+    goals = {"a": range(100, 106), "b": [100, 101, 102, 103, 104, 106], "c": range(110, 116)}
+    table = gap_table(Field.of([group(name, each) for name, each in goals.items()]))
+    wanted = r"x & \textbf{2.500} $\pm$ 1.871 & 2.667 $\pm$ 2.160 & 12.500 $\pm$ 1.871$^\dagger$ \\"
+    assert wanted in table.latex() and table.csv().splitlines()[1].startswith("x,2.5,2.66")
+
+
+def attaining():
+    """Three runs of 10 s and 1,000 evaluations, of which two reach 101, and one of those 100."""
+    curves = [[(1, 150), (2, 101), (4, 100)], [(1, 150), (6, 101)], [(1, 150), (3, 110)]]
+    own = group("a", [curve[-1][1] for curve in curves])
+    for result, curve in zip(own.results, curves, strict=True):
+        result.curve = [Point(0, seconds, goal) for seconds, goal in curve]
+        result.curve_evaluations = [100 * seconds for seconds, _ in curve]
+        result.seconds, result.evaluations = 10, 1000
+    return own
+
+
+def test_the_expected_running_time_of_a_worked_example():
+    assert expected_running_time(attaining(), 101, "seconds") == (2 + 6 + 10) / 2
+    assert expected_running_time(attaining(), 100, "evaluations") == 400 + 1000 + 1000
+    assert expected_running_time(attaining(), 99, "seconds") == np.inf
+
+
+def test_the_ecdf_of_a_worked_example():
+    groups = [attaining()]
+    x, y = ecdf_figure([groups], line_styles(groups), "seconds").axes[0].lines[0].get_data()
+    # The targets are 125, 112.5, 106.25, … 100.1 and 100. So 110 reaches two, and 101 five.
+    reached = [y[np.searchsorted(x, at, "right") - 1] for at in (1.5, 2, 3, 4, 6)]
+    assert reached == pytest.approx(100 * np.array([0, 5, 7, 12, 17]) / 30)
+
+
+def test_a_report_takes_folders_a_target_and_a_filter(cli, work):
+    quick = [*TINY, "tracking.enabled=false", "seed=0,1", "-m"]
+    cli(*quick, "sx=gmax,pcol", "hydra.sweep.dir=a")
+    cli(*quick, "solver=tabu", "hydra.sweep.dir=b")
+    assert list(work.folder.glob("a/*-by-iteration.pdf"))
+    assert cli("report", "a", "b", "--filter", "sx!=p*", "--target", "99%", "-o", "p")[0] == 0
+    times = rows(work.folder / "p/running-times.csv")
+    assert [(row["configuration"], row["reached"]) for row in times] == [
+        ("sx=gmax solver=pso", "2"),
+        ("sx=starget solver=tabu", "2"),
+    ]
+    drawn = {file.name.rpartition("-by-")[2] for file in work.folder.glob("p/*-by-*.pdf")}
+    assert drawn == {"time.pdf", "evaluations.pdf"}
+
+    whole = (work.folder / "a/summary.csv").read_bytes()
+    assert cli("report", "a", "--filter", "seed=1", "--target", "1")[0] == 0
+    assert (work.folder / "a/summary.csv").read_bytes() == whole
+    for words, message in [
+        (["--filter", "sead=1"], "Did you mean"),
+        (["--filter", "seed=7"], "values are: 0, 1"),
+        (["--filter", "seed"], "KEY=A,B"),
+        (["--target", "best"], "--target must be"),
+    ]:
+        code, output = cli("report", "a", *words)
+        assert code == 1 and message in output
 
 
 def test_latex_and_csv_escape_users_text():

@@ -166,7 +166,7 @@ def test_the_cases_reach_every_route_and_method():
 @each_case
 def test_each_budget_is_kept_and_the_start_is_never_lost(case):
     timed = checked(case.solve(seconds=SECONDS))
-    assert timed.seconds < SECONDS + LATE
+    assert timed.seconds < SECONDS + LATE and timed.cpu_seconds > 0
     assert timed.stop_reason in ("seconds", "optimal", "converged")
     good = {"initial": timed.permutation, "seed": 4}
     for budget in [
@@ -189,6 +189,25 @@ def test_each_budget_is_kept_and_the_start_is_never_lost(case):
         )
         assert no_worse(early, timed.goal) and early.seconds < 60
         assert early.stop_reason in ("interrupted", "optimal", "converged")
+
+
+@each_case
+def test_evaluations_are_a_budget_that_repeats_or_are_refused(case, monkeypatch):
+    if not SOLVERS[case.solver].counts(Instance.of(case.problem)):
+        with pytest.raises(qapexp.QapError, match="cannot count"):
+            case.solve(evaluations=10**5)
+        return
+    budget = 20_000 if case.solver == "pso" else 300 * case.problem.n_locations**2
+    first = checked(case.solve(evaluations=budget))
+    assert 0.8 * budget < first.evaluations <= budget and first.stop_reason == "evaluations"
+    found_at = list(first.curve_evaluations)
+    assert sorted(found_at) == found_at and len(found_at) == len(first.curve) and not first.overran
+    assert no_worse(case.solve(evaluations=100, initial=first.permutation), first.goal)
+    monkeypatch.setenv("POCL_MAX_PTHREAD_COUNT", "1")
+    again = case.solve(evaluations=budget, device=replace(choose_device(), units=1))
+    assert again.permutation.tolist() == first.permutation.tolist()
+    assert again.curve_evaluations == first.curve_evaluations
+    assert case.solve(evaluations=budget, seconds=600).stop_reason == "evaluations"
 
 
 @each_case

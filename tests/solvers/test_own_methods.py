@@ -4,6 +4,7 @@ import functools
 import os
 import sys
 
+import numba
 import numpy as np
 import psutil
 import pytest
@@ -139,9 +140,11 @@ def test_own_procedures_that_restate_the_papers_give_its_trajectory():
     ("sx", "message"),
     [
         (lambda scores, x: x * 0, "must return a permutation"),
-        (lambda scores, x: pytest.approx(x), "Numba cannot"),
+        (numba.njit(lambda scores, x: pytest.approx(x)), "Numba cannot"),
+        (lambda scores, x: pytest.fail_to_exist, r"AttributeError.*test_own_methods.py, line"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Numba cannot compile")
 def test_a_procedures_faults_are_named(sx, message):
     with pytest.raises(qapexp.QapError, match=message):
         qapexp.solve(random_problem("symmetric", 4), "pso", swarm=qapexp.Swarm(sx=sx))

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from contextlib import contextmanager
 
 import pytest
 from helpers import wait_for
@@ -21,15 +22,14 @@ def scroll_to(page, metric):
     wait_for(found, 60)
 
 
-def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
-    work.run("seed=7,8", "stop.iterations=1", "baseline=false", "-m")
-    work.run("sx=gmax,starget", "stop.iterations=30", "-m")
+def serving(work):
     server = work.start("ui", "--no-browser", "--port", "0")
-    address = next(line for line in server.stdout if "MLflow UI:" in line).split()[-1]
-    base, run = address.partition("/#")[0], work.runs()[0]
-    assert base.startswith("http://127.0.0.1:")
-    expect.set_options(timeout=60_000)
+    return server, next(line for line in server.stdout if "MLflow UI:" in line).split()[-1]
 
+
+@contextmanager
+def browsing(address):
+    expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("google-chrome") or shutil.which("chromium"),
@@ -37,6 +37,37 @@ def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
         )
         page = browser.new_page(viewport={"width": 1400, "height": 800})
         page.goto(address)
+        yield page
+        browser.close()
+
+
+def test_the_chart_tab_opens_on_the_convergence_of_all_runs(work):
+    sweep = ["sx=gmax,pcol,starget", "stop.iterations=9", "swarm.size=9", "-m"]
+    work.run(*sweep, "seed=range(3)")
+    work.run(*sweep, "seed=range(4)", "resume=true")
+    with browsing(serving(work)[1]) as page:
+        page.get_by_role("button", name="Close", exact=True).click()  # the assistant's panel
+        expect(page.get_by_text("12 matching runs")).to_be_visible()
+        page.locator("label:has(input[value='CHART'])").click()
+        cards = page.get_by_test_id("experiment-view-compare-runs-card")
+        expect(cards.first.locator("h4")).to_have_text("convergence.by_evaluations.gap_percent")
+        expect(cards.first).to_be_in_viewport()
+        for sx in ("gmax", "pcol", "starget"):
+            expect(cards.first).to_contain_text(f"{sx} (convergence.")
+        expect(cards.first.locator(".scatterlayer .trace").first).to_be_visible()
+        page.set_viewport_size({"width": 1400, "height": 1500})  # only cards in view are drawn
+        for metric in ("gap_percent", "speedup"):
+            expect(cards.get_by_role("heading", name=metric, exact=True)).to_be_visible()
+
+
+def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
+    work.run("seed=7,8", "stop.iterations=1", "baseline=false", "-m")
+    work.run("sx=gmax,starget", "stop.iterations=30", "-m")
+    server, address = serving(work)
+    base, run = address.partition("/#")[0], work.runs()[0]
+    assert base.startswith("http://127.0.0.1:")
+
+    with browsing(address) as page:
         cells = page.locator(f".ag-row[row-id='{run.info.run_id}'] .ag-cell")
         for column, text in {
             "goal": run.data.tags["goal_exact"],
@@ -71,7 +102,6 @@ def test_the_ui_shows_runs_compares_them_and_opens_artifacts(work):
         expect(page.get_by_text(run.data.tags["goal_exact"]).first).to_be_visible()
         page.get_by_text("convergence.png").first.click()
         expect(page.locator("img[src^='blob:']").first).to_be_visible()
-        browser.close()
     server.terminate()
     # MLflow's own log may hold a traceback: its first requests race to import its modules.
     output = server.communicate(timeout=600)[0]

@@ -3,12 +3,14 @@
 import argparse
 from pathlib import Path
 
+from qapexp.cli.examples import bundled_example
 from qapexp.cli.recorded import URI_HELP
 from qapexp.errors import QapError, require_range
 from qapexp.host.terminal import say
 from qapexp.records.folders import FILE_NAMES
 from qapexp.records.selection import select
 from qapexp.report.finding import find_all, latest_sweep
+from qapexp.report.ranks import seeds_needed
 from qapexp.report.reference import Reference, Series, read_reference, reference_of
 from qapexp.report.regression import Change, compare_sweeps
 from qapexp.report.tables import Table, printable
@@ -44,7 +46,7 @@ def compare(argv: list[str]) -> int:
 
 
 def _read(source: str, uri: str | None) -> Reference:
-    path = Path(source)
+    path = Path(bundled_example(source))
     if path.is_file() and path.name not in FILE_NAMES.values():
         return read_reference(path)
     if path.suffix == ".json" and not path.exists():
@@ -71,6 +73,9 @@ def _said(change: Change) -> str:
 
 def _warnings(old: Reference, changes: list[Change]) -> list[str]:
     lines = [f"left out of OLD: {fault}" for fault in old.faults]
+    if blind := sum(change.verdict == "too few runs" for change in changes):
+        needed = seeds_needed(sum(change.p is not None for change in changes))
+        lines.append(f"{blind} of the tests could not have failed. They need {needed} seeds each.")
     for change in changes:
         if change.detail and not change.fails and change.verdict != "better":
             lines.append(_said(change))

@@ -121,7 +121,7 @@ def repeat(argv: list[str]) -> int:
     if after.fingerprint != before.fingerprint:
         raise QapError("The instance's content has changed since the recorded run.")
     now = {code.hash for each in (outcome.runs if outcome else []) for code in each.job.code}
-    edited = [code for code in run.job.code if code.hash not in now and not options.overrides]
+    edited = [code for code in run.job.code if code.hash not in now and is_same]
     for own in edited:
         print(f"{own.name} has changed. The version that ran: {shown(run.folder / own.folder)}")
     if after.permutation == before.permutation:  # a sum of floats may differ in its last digit

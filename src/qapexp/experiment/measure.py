@@ -140,12 +140,13 @@ def _warm_up(settings: Settings, hooks: Hooks) -> float:
 
 
 def _parting(result: Result, baseline: Result) -> int | None:
-    """Return the first iteration in which the two sides' best goals differ, if there is one."""
+    """Return an iteration by which the two sides' best goals or particles differ, if they do."""
     sides = ([(p.iteration, p.goal) for p in each.curve] for each in (result, baseline))
     for ours, theirs in itertools.zip_longest(*sides):
         if ours != theirs:
             return min(point[0] for point in (ours, theirs) if point)
-    return None
+    checksums = {each.details.get("positions_checksum") for each in (result, baseline)} - {None}
+    return result.iterations if len(checksums) > 1 else None
 
 
 def _bound(result: Result, record: ResultRecord, index: Index) -> Goal | None:

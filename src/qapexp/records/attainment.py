@@ -10,7 +10,7 @@ from qapexp.records.groups import Group
 from qapexp.records.schema import ResultRecord
 
 Axis = Literal["seconds", "evaluations", "iterations"]
-GAPS = (20, 10, 5, 2, 1, 0.5, 0.2, 0.1, 0.05, 0)  # in percent, of the ECDF's targets
+_TARGETS, _SPAN = 10, 1024  # of an ECDF, and how many times nearer than the start they get at most
 
 
 def found_at(result: ResultRecord, axis: Axis) -> np.ndarray:
@@ -60,12 +60,19 @@ def common_target(groups: list[Group]) -> tuple[Goal, str]:
 
 
 def ladder_of_targets(groups: list[Group]) -> list[Goal]:
-    """Return the goals at each of GAPS from an instance's best. From 0, the worst start is 100%."""
+    """Return ten goals for one instance, from below the typical start to the best of all results.
+
+    Their distances from the best-known value shrink by a constant factor.
+    """
     results = [result for group in groups for result in group.results]
-    best, sign = results[0].best_known, results[0].sign
-    best = sign * min(sign * result.goal for result in results) if best is None else best
-    scale = abs(best) or max(abs(result.first_goal) for result in results)
-    return [best + sign * scale * gap / 100 if gap else best for gap in GAPS]
+    sign, known = results[0].sign, results[0].best_known
+    found = min(sign * result.goal for result in results)
+    base = found if known is None else min(found, sign * known)
+    start = float(np.median([sign * result.first_goal for result in results])) - base
+    if start <= found - base:
+        return [sign * found] * _TARGETS
+    distances = np.geomspace(start, max(found - base, start / _SPAN), _TARGETS + 1)[1:-1]
+    return [*(sign * (base + each) for each in distances.tolist()), sign * found]
 
 
 def common_axes(groups: list[Group]) -> list[Axis]:

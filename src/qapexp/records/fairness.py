@@ -39,7 +39,7 @@ def _overruns(runs: list[StoredRun]) -> Iterator[str]:
 
 def _partings(runs: list[StoredRun]) -> Iterator[str]:
     parted = [
-        f"{run.job.name} (iteration {run.result.baseline.parted_at})"
+        f"{run.job.name} (by iteration {run.result.baseline.parted_at})"
         for run in runs
         if run.result and run.result.baseline and run.result.baseline.parted_at is not None
     ]

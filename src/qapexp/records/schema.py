@@ -117,7 +117,7 @@ class Baseline(Stored, kw_only=True):
     permutation: list[int]
     seconds: float
     kernel_seconds: dict[str, float]
-    parted_at: int | None = None  # the first iteration in which its best goal was another
+    parted_at: int | None = None  # an iteration by which it had left an own kernel's path
 
 
 class PlanRecord(Stored, kw_only=True):

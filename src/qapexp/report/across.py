@@ -63,13 +63,15 @@ def gap_table(field: Field, name: str = "comparison") -> Table:
         least = min((value for value in shown if value is not None), default=np.nan)
         bold |= {(row, k + 1) for k, value in enumerate(shown) if value == least}
     rows = [[first, *row] for first, row in zip([*field.instances, last], gaps, strict=True)]
+    has_mean = len(field.instances) > 1
+    rows = rows if has_mean else rows[:1]
     columns = {"instance": ""} | dict.fromkeys(field.methods, ".3f")
     remarks = {
         (row, 1 + field.methods.index(method)): remark
         for row, instance in enumerate(field.instances)
         for method, remark in _remarks(field, instance).items()
     }
-    return Table(name, columns, rows, frozenset(bold), last_row_apart=True, remarks=remarks)
+    return Table(name, columns, rows, frozenset(bold), last_row_apart=has_mean, remarks=remarks)
 
 
 def _remarks(field: Field, instance: str) -> dict[str, str]:

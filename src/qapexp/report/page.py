@@ -1,6 +1,7 @@
 """The report: one self-contained HTML page, its tables as CSV and LaTeX, its figures as PDF."""
 
 import base64
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -16,13 +17,13 @@ from qapexp.drawing.paper import figure5
 from qapexp.drawing.style import COLUMN, Styles, line_styles
 from qapexp.host.files import write_atomically
 from qapexp.problem.precision import guarantee
-from qapexp.records.attainment import GAPS, common_axes, common_target
+from qapexp.records.attainment import common_axes, common_target
 from qapexp.records.fairness import listed
 from qapexp.records.folders import REFERENCE, StoredRun
 from qapexp.records.groups import Group, Target, best_found_note, group_runs
 from qapexp.records.selection import Selection, code_versions
 from qapexp.report import across, paper, tables
-from qapexp.report.ranks import LEVEL, rank_tests
+from qapexp.report.ranks import LEVEL, rank_tests, seeds_needed
 from qapexp.report.reference import reference_text
 from qapexp.report.tables import Table
 
@@ -174,8 +175,10 @@ def _attainment(groups: list[Group], instances: list[str], styles: Styles) -> Re
             for axis in common_axes(groups)
             if axis != "iterations"
         }
-        gaps = ", ".join(f"{gap:g}" for gap in GAPS)
-        note += f" The distributions (ECDF) are over the targets at gaps of {gaps}%."
+        note += (
+            " The distributions (ECDF) are over ten targets for each instance, whose gaps shrink "
+            "by a constant factor from the median start to the best result."
+        )
     if uncounted := dict.fromkeys(g.method for g in groups if not g.counts_evaluations):
         note += f" Not all work was counted in evaluations for {listed(list(uncounted))}."
     return ReportSection("Expected running time", note, tables.running_times(by_instance), figures)
@@ -203,6 +206,9 @@ def _across(
         + ", and ‡ those with runs that overran their budget"
         * any(g.overruns for g in groups)
     )
+    needed = seeds_needed(math.comb(len(field_.methods), 2))
+    if len(field_.methods) > 1 and min(len(group.results) for group in groups) < needed:
+        note += f". With so many methods, that takes {needed} seeds each"
     title = "Across instances" if len(by_instance) > 1 else "Mean gaps"
     yield ReportSection(title, f"{note}.", across.gap_table(field_))
     if unseen := [group for group in groups if group.config.is_held_out]:

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,7 +10,7 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.problem.precision import readable
 from qapexp.records.fairness import listed
-from qapexp.report.ranks import LEVEL, effect_in_words, holm, mann_whitney, seeds_needed
+from qapexp.report.ranks import LEVEL, effect_in_words, holm, mann_whitney
 from qapexp.report.reference import Measurement, Reference, Series
 
 Verdict = Literal[
@@ -45,11 +44,12 @@ def compare_sweeps(old: Reference, new: Reference, tolerance: float = 0.0) -> li
     """Return the changes. Goals that differ by at most `tolerance` percent count as the same."""
     for side, reference in [("OLD", old), ("NEW", new)]:
         _require_one_version(side, reference.series)
-    name = _namer([*old.series, *new.series])
     pairs = [(before, _counterpart(before, old.series, new.series)) for before in old.series]
     changes, timed = [], []
     for before, after in pairs:
-        changes.append(change := Change(before.instance, name(before), "missing", before, after))
+        changes.append(
+            change := Change(before.instance, _name(before, old.series), "missing", before, after)
+        )
         if not after:
             change.detail = _why_missing(before, new.series)
         elif before.is_timed or after.is_timed:
@@ -61,7 +61,9 @@ def compare_sweeps(old: Reference, new: Reference, tolerance: float = 0.0) -> li
         if change.old and change.new:
             _note_what_is_missing(change, change.old, change.new)
     others = [each for each in new.series if not any(each is after for _, after in pairs)]
-    return changes + [Change(each.instance, name(each), "new", None, each) for each in others]
+    return changes + [
+        Change(each.instance, _name(each, new.series), "new", None, each) for each in others
+    ]
 
 
 def _require_one_version(side: str, everything: list[Series]) -> None:
@@ -125,11 +127,11 @@ def _judge_timed(changes: list[Change], tolerance: float) -> list[Change]:
         change.p, change.a12 = mann_whitney(*_ranks(then, now, sign))
         change.percent = _percent([run.goal for run in then], [run.goal for run in now], sign)
         least_ps.append(2 / math.comb(len(then) + len(now), len(then)))
-        by_configuration[change.configuration].append((change, least_ps[-1]))
+        by_configuration[repr(change.old.settings)].append((change, least_ps[-1]))
     pooled = []
-    for name, own in by_configuration.items():
+    for own in by_configuration.values():
         if len(own) > 1:
-            pooled.append(_pooled(name, [change for change, _ in own]))
+            pooled.append(_pooled([change for change, _ in own]))
             least_ps.append(_combined([least for _, least in own], [1.0] * len(own)))
     family = [*changes, *pooled]
     corrected = holm([change.p or 0.0 for change in family])
@@ -141,7 +143,6 @@ def _judge_timed(changes: list[Change], tolerance: float) -> list[Change]:
             change.detail = f"an old run beats a new one {a12:.0%} of the time (p = {p:.2g})"
         elif least * len(family) > LEVEL:
             change.verdict = "too few runs"
-            change.detail = f"a test needs {seeds_needed(len(family))} seeds"
         else:
             change.verdict = "no difference shown"
     return pooled
@@ -157,13 +158,13 @@ def _ranks(then: list[Measurement], now: list[Measurement], sign: int) -> list[n
     return [np.array([order[score(run)] for run in side]) for side in (then, now)]
 
 
-def _pooled(name: str, changes: list[Change]) -> Change:
+def _pooled(changes: list[Change]) -> Change:
     """A loss that is too slight to show on any one instance may show on all together."""
     a12s = [change.a12 or 0.0 for change in changes]
     percents = [change.percent for change in changes if change.percent is not None]
     return Change(
         _ALL,
-        name,
+        changes[0].configuration,
         "no difference shown",
         percent=float(np.mean(percents)) if percents else None,
         p=_combined([change.p or 0.0 for change in changes], a12s),
@@ -201,14 +202,9 @@ def _note_what_is_missing(change: Change, before: Series, after: Series) -> None
     change.detail = "; ".join(filter(None, [*remarks, change.detail]))
 
 
-def _namer(everything: list[Series]) -> Callable[[Series], str]:
-    """Name a series by the settings in which some of them differ, or else by its solver."""
-    keys = dict.fromkeys(key for series in everything for key in series.settings)
-    varied = [key for key in keys if len({repr(s.settings.get(key)) for s in everything}) > 1]
-
-    def name(series: Series) -> str:
-        own = series.settings
-        words = [f"{key}={own[key]}" for key in varied if key in own and "._" not in key]
-        return " ".join(words or [f"solver={own.get('solver')}"])
-
-    return name
+def _name(series: Series, among: list[Series]) -> str:
+    """Name a series by its solver, and by the settings in which that solver's series differ."""
+    own = series.settings
+    peers = [each.settings for each in among if each.settings.get("solver") == own.get("solver")]
+    varied = [key for key in own if any(peer.get(key) != own[key] for peer in peers)]
+    return " ".join(f"{key}={own.get(key)}" for key in ["solver", *varied] if "._" not in key)

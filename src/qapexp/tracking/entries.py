@@ -77,7 +77,10 @@ def metrics(run: StoredRun) -> list[Any]:
         *(result.curve[k] for k in picked),
         Point(result.iterations, result.seconds, result.goal),
     ]
-    for iteration, seconds, goal in {point.iteration: point for point in points}.values():
+    # Each iteration has its last point, but the curve begins at the first answer.
+    by_iteration = {point.iteration: point for point in points}
+    by_iteration |= {0: points[0]} if result.iterations and 0 in by_iteration else {}
+    for iteration, seconds, goal in by_iteration.values():
         at = began + int(1000 * seconds)
         found.append(Metric("convergence.goal", float(goal), at, iteration))
         if best := result.best_known:

@@ -27,8 +27,10 @@ def latest_runs_query(client: Any, uri: str, experiment_id: str) -> str:
     runs = list(client.search_runs([experiment_id], condition, max_results=_MOST_READ))
     swept = [key for run in runs for key in re.findall(r"(\S+?)=", run.info.run_name or "")]
     widths = _columns(runs, swept)
-    view = facets | {"selectedColumns": list(widths), "columnWidths": {_NAME: 300} | widths}
+    view = facets | {"selectedColumns": list(widths), "columnWidths": widths}
     view |= {"columnOrder": [_NAME, *widths]} | chart_state(runs, swept)
+    if view["groupBy"]:  # a group's name is longer than a run's
+        view["columnWidths"] = {_NAME: 300} | widths
     # Without the workflow type the UI opens on its GenAI view.
     query = {"workflowType": "machine_learning"}
     with suppress(store.TrackingError), store.tracking_errors(uri):

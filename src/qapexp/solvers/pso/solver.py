@@ -1,5 +1,6 @@
 """The paper's loop: velocity, Sx, goal, best."""
 
+import zlib
 from collections.abc import Generator
 from contextlib import nullcontext
 from dataclasses import replace
@@ -47,6 +48,7 @@ class ParticleSwarm(Searcher):
             self._swarm = open_swarm(
                 model, setting.swarm, setting.key, setting.device, self._threshold
             )
+        self._made, self._reported = 0, -1  # iterations. A run may end within some that it made
         self._particles = setting.swarm.particles
         self._cells = self._particles * model.n**2
         self._sampling, self._least = Sampling(self._cells, self._swarm.can_fuse), 2**63
@@ -76,12 +78,17 @@ class ParticleSwarm(Searcher):
     def statistics(self) -> Statistics:
         swarm = self._swarm
         stages = self._sampling.statistics(swarm.take_seconds(), fuses_best=len(swarm.parts) == 1)
-        return stages + Statistics({}, {"device_bytes": swarm.bytes})
+        details: dict[str, float] = {"device_bytes": swarm.bytes}
+        # By this, a kernel's run is compared with its twin's, even if both have the same bests.
+        if self.setting.swarm.own_kernels and self._made == self._reported:
+            details["positions_checksum"] = zlib.crc32(swarm.positions().tobytes())
+        return stages + Statistics({}, details)
 
     def _iterate(self, done: int, count: int) -> Generator[Step, None, int]:
         """Make `count` iterations. A swarm of several parts makes one, and yields between them."""
         swarm = self._swarm
         count = count if len(swarm.parts) == 1 else 1
+        self._made = done + count
         for slot, iteration in enumerate(range(done + 1, done + count + 1)):
             is_staged = self._sampling.takes(iteration) or not isinstance(swarm, DeviceSwarm)
             for index, part in enumerate(swarm.parts):
@@ -108,6 +115,7 @@ class ParticleSwarm(Searcher):
                 history.append((done, model.unscaled(cost)))
             if cost <= self._threshold:
                 break
+        self._reported += done  # the start is reported as one
         step = Step(count * self._cells * _CELL_WORK, done, evaluations=done * self._particles)
         if not history:
             return step
