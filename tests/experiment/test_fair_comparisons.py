@@ -44,6 +44,7 @@ def test_the_main_command_says_when_its_budgets_differ(cli, work):
     assert code == 1 and "relax cannot count" in output and "No job was started" in output
 
 
+@pytest.mark.slow
 def test_an_own_method_is_warmed_up_before_its_first_timed_job(cli, work):
     write_method(work, "vars(solve).setdefault('slept', 0) or time.sleep(1); solve.slept = 1")
     assert cli(*MINE, "stop.seconds=0.2", "seed=0,1", OFF, "-m")[0] == 0
@@ -51,6 +52,7 @@ def test_an_own_method_is_warmed_up_before_its_first_timed_job(cli, work):
     assert first["seconds"] < 0.9 < first["compile_seconds"] and second["compile_seconds"] < 0.9
 
 
+@pytest.mark.slow
 def test_a_run_that_overran_is_flagged_wherever_it_is_compared(cli, work):
     write_method(work, "run.offer(range(9)); time.sleep(0.4 * (problem.n == 9 and run.seed == 1))")
     output = cli(*MINE, "stop.seconds=0.1,0.11", "seed=0,1", "hydra.sweep.dir=s", "-m")[1]
@@ -64,6 +66,7 @@ def test_a_run_that_overran_is_flagged_wherever_it_is_compared(cli, work):
     assert "of NEW overran" in cli("compare", "s", "s")[1]
 
 
+@pytest.mark.slow
 def test_own_code_is_recorded_and_its_versions_are_never_pooled(cli, work):
     def git(*words):
         command = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost", *words]
@@ -99,6 +102,7 @@ def test_own_code_is_recorded_and_its_versions_are_never_pooled(cli, work):
     assert "several versions" in cli("compare", "a", "qapexp")[1]
 
 
+@pytest.mark.slow
 def test_a_repeat_never_replaces_the_original(cli, work):
     timed = ["instance.n=8", "solver=tabu", "stop.seconds=0.05", "seed=0,1"]
     cli(*timed, "hydra.sweep.dir=s", "-m")
@@ -111,8 +115,8 @@ def test_a_repeat_never_replaces_the_original(cli, work):
 def test_params_state_nothing_false_about_the_instance(cli, work):
     cli("instance=tai50a", "instance.n=7", *TINY[1:], "hydra.run.dir=named")
     cli(*TINY)
-    assert [run.data.params.get("instance.n") for run in work.runs()] == ["8", None]
-    assert "instance.n" not in qapexp.results("named") and "Uploaded 0" in cli("upload", "named")[1]
+    assert [run.data.params.get("instance.n") for run in work.runs()] == ["8", "50"]
+    assert qapexp.results("named")["instance.n"].tolist() == [50]
 
 
 @pytest.mark.slow

@@ -37,6 +37,7 @@ def test_a_parent_has_the_jobs_that_it_reused_even_without_their_folders(cli, wo
         assert counts(cli, work, source)[:2] == ([3, 3], 0)
 
 
+@pytest.mark.slow
 def test_what_cannot_be_read_is_counted_and_named(cli, work):
     cli(*TINY, "seed=range(4)", "-m")
     damaged, gone, later, _ = (path.parent for path in work.files("job.json"))

@@ -78,6 +78,7 @@ def test_unchanged_code_fails_at_most_one_sweep_in_twenty(shape):
     assert alarms(0) <= 10 and alarms(3) >= 190
 
 
+@pytest.mark.slow
 def test_a_repeated_sweep_passes_and_a_poorer_one_is_named(cli, work):
     def against_reference(*words):
         assert cli(*SWEEP, *words)[0] == 0

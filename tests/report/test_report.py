@@ -76,7 +76,7 @@ def attaining():
     for result, curve in zip(own.results, curves, strict=True):
         result.curve = [Point(0, seconds, goal) for seconds, goal in curve]
         result.curve_evaluations = [100 * seconds for seconds, _ in curve]
-        result.seconds, result.evaluations = 10, 1000
+        result.seconds, result.evaluations, result.first_goal = 10, 1000, 150
     return own
 
 
@@ -131,6 +131,7 @@ def test_latex_and_csv_escape_users_text():
 
 
 @pytest.mark.draws
+@pytest.mark.slow
 def test_a_report_of_the_latest_sweep_and_of_its_experiment(cli, work):
     (work.folder / "<img src=x> $_$.dat").write_text("2\n0 1\n1 0\n0 2\n2 0\n")
     cli(

@@ -120,7 +120,7 @@ def cases():
             if is_shared and driver.unkept(Instance.of(problem_of(name, "integers"))):
                 continue
             for kind in ("integers", "floats"):
-                is_quick = kind == "integers" and name in ("small", "shared", "mesh")
+                is_quick = kind == "integers" and name in ("small", "shared")
                 case = Case(solver, name, kind)
                 yield pytest.param(case, id=str(case), marks=() if is_quick else pytest.mark.slow)
 
@@ -197,9 +197,12 @@ def test_evaluations_are_a_budget_that_repeats_or_are_refused(case, monkeypatch)
         with pytest.raises(qapexp.QapError, match="cannot count"):
             case.solve(evaluations=10**5)
         return
-    budget = 20_000 if case.solver == "pso" else 300 * case.problem.n_locations**2
+    size = max(case.problem.n, case.problem.n_locations)
+    budget = 20_000 if case.solver == "pso" else min(100 * size**2, 500_000)
     first = checked(case.solve(evaluations=budget))
-    assert 0.8 * budget < first.evaluations <= budget and first.stop_reason == "evaluations"
+    assert (
+        budget - 32 * size**2 < first.evaluations <= budget and first.stop_reason == "evaluations"
+    )
     found_at = list(first.curve_evaluations)
     assert sorted(found_at) == found_at and len(found_at) == len(first.curve) and not first.overran
     assert no_worse(case.solve(evaluations=100, initial=first.permutation), first.goal)

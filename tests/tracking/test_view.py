@@ -3,6 +3,7 @@
 import json
 from unittest.mock import Mock
 
+import pytest
 from helpers import ROOT
 
 from qapexp.tracking import store, view
@@ -28,6 +29,7 @@ def opened(work):
     return saved["selectedColumns"], sorted(run.info.run_name for run in runs)
 
 
+@pytest.mark.slow
 def test_the_view_has_the_latest_sweep_and_the_runs_since(cli, work):
     cli(*PLANT, *QUICK)
     assert opened(work)[1] == ["plant/flow pso"]
@@ -49,6 +51,7 @@ def test_a_store_that_cannot_be_written_still_opens_at_the_sweep(cli, work, monk
     assert work.runs("sweep")[0].info.run_id in query and "viewStateShareKey" not in query
 
 
+@pytest.mark.slow
 def test_the_view_of_a_resumed_sweep_has_the_jobs_that_it_reused(cli, work):
     cli("seed=0,1", *QUICK, "-m")
     cli("seed=7,8", *QUICK, "-m")

@@ -111,7 +111,7 @@ class Job:
         settings = None
         try:
             settings = replace(read_settings(config), replay=replayable(self.original))
-            job.identity = settings.identity
+            job.identity, job.n = settings.identity, settings.problem.n
             job.code = [
                 describe_code(section, str(getattr(config, section).name), sources)
                 for section, sources in settings.code.items()

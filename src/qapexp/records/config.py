@@ -214,13 +214,6 @@ class Config:
         listed = self.held_out if isinstance(self.held_out, list) else []
         return (self.instance.path or self.instance.name) in listed
 
-    def stated(self) -> Flat:
-        """Return `flat` without the keys that would say something false about the instance."""
-        name = self.instance.name
-        idle = ["instance.n", "instance.seed"] * (name != "random")
-        idle += ["instance.maximize"] * (name == "graphs")  # a matching always maximises
-        return {key: value for key, value in self.flat().items() if key not in idle}
-
     def with_files(self, change: Callable[[str], str]) -> "Config":
         """Return a copy with `change` applied to whatever may name an input file."""
         values = {key: getattr(self.instance, key) for key in FILE_KEYS + RULE_KEYS}

@@ -4,6 +4,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Iterator
 
+from qapexp.records.config import SvConfig, SxConfig
 from qapexp.records.folders import StoredRun
 
 _UNEQUAL = 1.5  # the ratio of two configurations' evaluations, from which it is worth a word
@@ -85,7 +86,8 @@ def _unequal_back_ends(runs: list[StoredRun]) -> str | None:
     for config in (run.job.config for run in runs):
         is_timed = config.stop.seconds is not None and config.device.name != "sequential"
         if is_timed and not config.solver.own:
-            both = {"sx": config.sx, "sv": config.sv} if config.solver.name in _FLYING else {}
+            both: dict[str, SxConfig | SvConfig] = {"sx": config.sx, "sv": config.sv}
+            both = both if config.solver.name in _FLYING else {}
             plain = [f"{key}={own.name}" for key, own in both.items() if own.own and not own.kernel]
             on_host |= dict.fromkeys(plain)
             is_mixed |= not plain

@@ -26,7 +26,7 @@ def filtered(runs: list[StoredRun], conditions: list[str]) -> list[StoredRun]:
 
 
 def _facts(run: StoredRun) -> Flat:
-    facts = run.job.config.stated()
+    facts = run.job.stated()
     facts |= {key.removesuffix(".name"): value for key, value in facts.items()}
     facts |= {f"{code.section}.code": code.version for code in run.job.code}
     if run.result:

@@ -13,7 +13,7 @@ from qapexp.problem.answer import Point
 from qapexp.problem.initial_layout import Move
 from qapexp.problem.landscape import Landscape
 from qapexp.problem.problem import Goal
-from qapexp.records.config import Config
+from qapexp.records.config import Config, Flat
 from qapexp.records.trace import Trace
 from qapexp.version import describe_version
 
@@ -105,8 +105,17 @@ class JobRecord(Stored, kw_only=True):
     failure: str | None = None
     traceback: str | None = None
     ended: float | None = None
+    n: int | None = None  # the instance's, once it has been loaded
     code: list[OwnCode] = []
     repeats: str | None = None  # the id of the attempt that `repeat` ran again as this one
+
+    def stated(self) -> Flat:
+        """Return the config's keys, with the truth for those that the instance has ignored."""
+        flat = self.config.flat()
+        if self.n is not None:
+            flat["instance.n"] = self.n
+            flat["instance.maximize"] |= self.config.instance.name == "graphs"
+        return flat
 
     def plain(self) -> dict[str, Any]:
         return super().plain() | {"config": self.config.plain()}

@@ -61,7 +61,7 @@ def results(source: Source | list[Source] | None = None, *, uri: str | None = No
 def _row(run: "StoredRun") -> dict[str, Any]:
     from qapexp.records.config import flatten
 
-    row = {key.removesuffix(".name"): value for key, value in run.job.config.stated().items()}
+    row = {key.removesuffix(".name"): value for key, value in run.job.stated().items()}
     if run.result:
         plain = run.result.plain()
         assignment = plain.pop("assignment", None)

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from qapexp.problem.precision import readable
 from qapexp.records.config import Config, Flat, flatten
 from qapexp.records.folders import StoredRun
-from qapexp.records.schema import ResultRecord
+from qapexp.records.schema import JobRecord, ResultRecord
 from qapexp.solvers.stop import Point
 
 BY_MILLISECONDS, BY_EVALUATIONS = "convergence.by_milliseconds", "convergence.by_evaluations"
@@ -21,10 +21,10 @@ _SPAN = 10**5  # the ratio of a comparable curve's last step to its first, at mo
 _ROUNDED = 0.9  # a run that ends so little beyond a step, as at its budget, ends at that step
 
 
-def params(config: Config) -> list[Any]:
+def params(job: JobRecord) -> list[Any]:
     from mlflow.entities import Param
 
-    flat = config.stated()
+    flat = job.stated()
     flat |= {key.removesuffix(".name"): v for key, v in flat.items() if key.endswith(".name")}
     texts = {_key(key): str(value)[:6000] for key, value in flat.items()}
     return [Param(key, text) for key, text in texts.items()]
@@ -32,7 +32,7 @@ def params(config: Config) -> list[Any]:
 
 def essential_params(config: Config) -> set[str]:
     """Return the params that every run has, also one of a release with fewer keys."""
-    return {"seed", *map(_key, config.chosen().keys() & config.stated().keys())}
+    return {"seed", *map(_key, config.chosen())}
 
 
 def as_tags(texts: dict[str, str]) -> list[Any]:

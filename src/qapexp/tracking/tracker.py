@@ -115,7 +115,7 @@ class Tracker:
             tags["mlflow.parentRunId"] = parent
         with self._store() as client:
             run_id = self._create(client, job, folder, tags)
-            client.log_batch(run_id, params=entries.params(job.config))
+            client.log_batch(run_id, params=entries.params(job))
             return run_id
 
     def close_job(self, run_id: str, run: StoredRun) -> None:
@@ -145,7 +145,7 @@ class Tracker:
         return True
 
     def _complete(self, copy: Any, run: StoredRun) -> None:
-        absent = [p for p in entries.params(run.job.config) if p.key not in copy.data.params]
+        absent = [p for p in entries.params(run.job) if p.key not in copy.data.params]
         with self._store() as client:
             client.log_batch(copy.info.run_id, params=absent)
         self.close_job(copy.info.run_id, run)
