@@ -13,6 +13,8 @@ import platformdirs
 
 from qapexp.host.files import is_writable
 
+_ROOM = 16 * 2**20  # bytes, which is more than one run adds to any cache
+
 
 def usual_cache() -> Path:
     """qapexp's own, which can be read even if it cannot be written."""
@@ -46,10 +48,15 @@ def home_cache(library: str) -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), library)
 
 
+def has_room(folder: Path) -> bool:
+    """Whether a library that cannot cope with a full disk may keep its cache there."""
+    return is_writable(folder) and shutil.disk_usage(folder).free >= _ROOM
+
+
 def redirect_cache(variable: str, *usual: Path) -> None:
     """Before a library loads: point `variable` to a temporary folder if it could not write."""
     wanted = [Path(os.environ[variable])] if os.environ.get(variable) else usual
-    if not all(map(is_writable, wanted)):
+    if not all(map(has_room, wanted)):
         folder = temporary_cache() / variable.lower()
         folder.mkdir(exist_ok=True)
         os.environ[variable] = str(folder)

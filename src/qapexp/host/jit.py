@@ -45,7 +45,7 @@ class _OffTheClock(event.Listener):
 
 
 class _ForgivingCache(FunctionCache):
-    """Numba's own cache fails for good once its index cannot be read.
+    """Numba's own cache fails for good once its index cannot be read, or cannot be written.
 
     That happens if the file is damaged, and after an upgrade that renames a class named in it.
     """
@@ -57,6 +57,10 @@ class _ForgivingCache(FunctionCache):
             with suppress(OSError):
                 self.flush()
             return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):  # as on a full disk. The function is compiled all the same
+            super().save_overload(*arguments)
 
 
 event.register("numba:compile", _CacheMisses())

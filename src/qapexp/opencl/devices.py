@@ -4,11 +4,10 @@ import functools
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import psutil
-
 from qapexp.errors import QapError, require_choice, suggest
 from qapexp.host.cores import thread_count
 from qapexp.host.guest import advise, c_state_kept
+from qapexp.host.limits import total_memory
 from qapexp.opencl import forks, quirks
 from qapexp.opencl.probe import probe
 from qapexp.opencl.programs import divides_exactly
@@ -53,16 +52,17 @@ class Device:
         return min(self.group_size, allowed) if self.layout == "group" else 1
 
     def require_memory(self, size: int, what: str, fix: str) -> None:
-        if size > self.memory:
+        memory = min(self.memory, total_memory()) if self.kind == "cpu" else self.memory
+        if size > memory:
             raise QapError(
                 f"{what} needs {size / 1e9:,.1f} GB of memory, "
-                f"but {self.name} has {self.memory / 1e9:,.1f} GB. {fix}"
+                f"but {self.name} has {memory / 1e9:,.1f} GB. {fix}"
             )
 
 
 def sequential_device() -> Device:
     """The host, without OpenCL. The searches use all its units, and the swarm only one."""
-    memory = psutil.virtual_memory().total
+    memory = total_memory()
     return Device("sequential", "sequential", "Numba", thread_count(), memory, memory)
 
 

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any
 from platformdirs import user_cache_dir
 
 from qapexp.errors import QapError
-from qapexp.host.caches import home_cache, redirect_cache
+from qapexp.host.caches import has_room, home_cache, redirect_cache
 from qapexp.host.cores import limit_threads, usable_cores
-from qapexp.host.files import is_writable
 from qapexp.moved import forwarding
 from qapexp.opencl.forks import claim_drivers
+from qapexp.opencl.pocl_cache import remove_damaged_binaries
 
 if not TYPE_CHECKING:  # for the released `refuse_forked`
     __getattr__ = forwarding(__name__)
@@ -46,8 +46,9 @@ def _prepare_drivers() -> None:
     if usable_cores() < (os.cpu_count() or 1):
         limit_threads(usable_cores())
     redirect_cache("POCL_CACHE_DIR", home_cache("pocl"))
+    remove_damaged_binaries()
     # No variable moves PyOpenCL's own caches alone. Drivers keep theirs without them.
-    if not all(is_writable(Path(user_cache_dir(name))) for name in ("pyopencl", "pytools")):
+    if not all(has_room(Path(user_cache_dir(name))) for name in ("pyopencl", "pytools")):
         os.environ.setdefault("PYOPENCL_NO_CACHE", "1")
     if library := _intel_runtime():
         named = [name for name in os.environ.get("OCL_ICD_FILENAMES", "").split(":") if name]

@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
-import psutil
 
 from qapexp.errors import QapError
+from qapexp.host.limits import available_memory
 from qapexp.host.stopping import may_stop
 
 BLOCK_CELLS = 2**20  # of a table that is worked through by rows, so that temporaries stay small
@@ -60,7 +60,7 @@ class SquareMatrix(ABC):
 
     @functools.cached_property
     def table(self) -> np.ndarray:
-        if 8 * self.n**2 > psutil.virtual_memory().available // 2:
+        if 8 * self.n**2 > available_memory() // 2:
             raise QapError(
                 f"A full {self.n:,} × {self.n:,} matrix needs {8e-9 * self.n**2:,.0f} GB of "
                 "memory. `solve` and `Problem.cost` do without it."

@@ -179,11 +179,11 @@ def load(
         and not (given or maximize or topology)
         and (fixed is None or (isinstance(fixed, Sized) and not len(fixed)))
     )
-    if published and unchanged:
-        best_known = published.best_known
     named = source or flow
     name = Path(named).name.split(".")[0] if isinstance(named, str | os.PathLike) else ""
     parts = _parts(source, given | ({"topology": topology} if topology else {}), reading)
+    if published and unchanged and not parts.pop("is_altered", False):
+        best_known = published.best_known
     if is_left_out("capacity", capacity) and sizes is None and imbalance is None:
         parts.pop("sizes", None)
     geometry = Geometry(metric, topology, level_costs)
@@ -229,7 +229,7 @@ def _columns(**given: Any) -> dict[str, list[str]]:
 def _parts(source: Any, given: Parts, reading: Reading) -> Parts:
     parts: Parts = {}
     if isinstance(source, str) and source.lower() in qaplib.catalogue():
-        parts = _from_qaplib(source.lower())
+        parts = _from_qaplib(source.lower(), reading)
     elif source is not None:
         with damage_explained(source):
             parts = from_one_file(source, given, reading)
@@ -244,7 +244,7 @@ def _parts(source: Any, given: Parts, reading: Reading) -> Parts:
     return parts
 
 
-def _from_qaplib(name: str) -> Parts:
+def _from_qaplib(name: str, reading: Reading) -> Parts:
     n = qaplib.catalogue()[name].n
     if name in qaplib.GENERATED:
         return dict(zip(("first", "second"), (Matrix(m, name) for m in taillard(n)), strict=True))
@@ -252,4 +252,11 @@ def _from_qaplib(name: str) -> Parts:
     parts = from_one_file(path, {}, Reading())
     if "first" not in parts or len(parts["first"].values) != n:
         raise QapError(f"{path} is not QAPLIB's {name}, which has n = {n}. Replace or delete it.")
+    checksum = qaplib.checksum_of(parts["first"].values, parts["second"].values)
+    if checksum != qaplib.catalogue()[name].checksum:
+        # The user's own copy may be another form of it, such as one with the matrices exchanged.
+        parts["is_altered"] = is_altered = qaplib.is_cached(path)
+        fix = "so it has no best-known value. Delete it, and it is fetched again"
+        fix = fix if is_altered else "so gaps to its best-known value may mean nothing"
+        reading.notices.append(f"{path} has other numbers than QAPLIB's {name}, {fix}.")
     return parts

@@ -11,6 +11,7 @@ import zipfile
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from filelock import FileLock
 
 from qapexp.errors import QapError
@@ -28,6 +29,7 @@ class Published(NamedTuple):
     n: int
     best_known: int
     optimal: bool
+    checksum: str = ""  # of its two matrices, as `checksum_of` gives it
 
 
 @functools.cache
@@ -35,10 +37,19 @@ def catalogue() -> dict[str, Published]:
     with Path(__file__).with_name("qaplib.csv").open(encoding="utf-8") as file:
         return {
             row["instance"]: Published(
-                int(row["size"]), int(row["goal"]), row["status"] == "optimal"
+                int(row["size"]), int(row["goal"]), row["status"] == "optimal", row["checksum"]
             )
             for row in csv.DictReader(file)
         }
+
+
+def checksum_of(first: np.ndarray, second: np.ndarray) -> str:
+    numbers = np.ascontiguousarray([first, second], "<f8")
+    return hashlib.sha256(numbers.tobytes()).hexdigest()[:8]
+
+
+def is_cached(file: Path) -> bool:
+    return file.parent in (usual_cache() / "qaplib", cache_folder() / "qaplib")
 
 
 def _data_folders() -> list[Path]:

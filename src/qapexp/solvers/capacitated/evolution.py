@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import psutil
 
 from qapexp.host.cores import thread_count
+from qapexp.host.limits import available_memory
 from qapexp.host.threads import side_by_side
 from qapexp.solvers import memory
 from qapexp.solvers.capacitated.breeding import ON_THE_CALLER, Birth, ChildRequest, Member
@@ -69,7 +69,7 @@ class Evolution(Searcher):
         super().__init__(setting, rng)
         instance, self._in_step = self.instance, not setting.stop.is_time_alone
         self.costs, self.room = costs, Room.of(instance).in_order(costs.order)
-        fit = psutil.virtual_memory().available // (2 * memory.bytes_for_a_child(instance))
+        fit = available_memory() // (2 * memory.bytes_for_a_child(instance))
         self._threads = max(1, min(thread_count(), fit))
         self._lanes = [
             _Lane(own) for own in rng.spawn(_CHILDREN if self._in_step else self._threads)
