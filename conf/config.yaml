@@ -7,6 +7,7 @@ defaults:
   - sv: norm
   - sx: starget
   - device: auto
+  - cluster: null
   - split: null
   - table1: null
   - table2: null
@@ -81,6 +82,15 @@ tracking:
   enabled: true
   uri: null
   experiment: qapexp
+checkpoint:
+  seconds: 10
+cluster:
+  name: null
+  workers: null
+  cores: null
+  address: null
+  interface: null
+  directives: null
 resume: false
 max_gap: null
 held_out: null
@@ -110,6 +120,7 @@ hydra:
         sv            norm, raw
         sx            starget, gmax, pcol
         device        auto, cpu, gpu, sequential
+        cluster       local, slurm
         experiment    smoke, table1, table2, figure1, swarms, recombination, tune
 
       Keys, as set now (-m sweeps over values given as a,b,c):

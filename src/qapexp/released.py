@@ -126,6 +126,9 @@ class Solver(NamedTuple):
     def counts(self, instance: Instance) -> bool:
         return False
 
+    def shared_methods(self, setting: Setting) -> list[Any]:
+        return []
+
     def check(self, setting: Setting) -> None:
         if self.check_memory and not self.needs_tables(setting.instance.posed):
             return self.check_memory(setting.instance.posed, setting.device)

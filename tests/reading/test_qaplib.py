@@ -66,6 +66,22 @@ def test_offline_the_message_says_where_files_go_and_they_are_found_there(index,
     assert qapexp.load("nug12").best_known == 578
 
 
+def test_a_changed_number_in_the_cache_is_noticed(index):
+    cached = index.parent / "cache/qaplib/nug12.dat"
+    cached.parent.mkdir(parents=True)
+    cached.write_text("12\n" + "1 " * 288)
+    problem = qapexp.load("nug12")
+    assert problem.best_known is None and "other numbers than QAPLIB's" in problem.notices[0]
+
+
+def test_the_catalogues_checksums_are_those_of_the_generated_instances():
+    for name in qaplib.GENERATED:
+        problem = qapexp.load(name)
+        assert (
+            qaplib.checksum_of(problem.flow, problem.distance) == qaplib.catalogue()[name].checksum
+        )
+
+
 def test_a_mistyped_name_gets_a_suggestion():
     with pytest.raises(qapexp.QapError, match="mean tai60b"):
         qapexp.load("tai60bb")

@@ -6,10 +6,13 @@ import subprocess
 import time
 import urllib.request
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import pytest
 from helpers import TINY, wait_for
+
+import qapexp
 
 pytestmark = pytest.mark.slurm
 
@@ -32,14 +35,45 @@ def test_a_name_that_the_server_does_not_allow_gets_the_fix(work, uri):
     assert "--allowed-hosts unlisted.cluster.test:5000" in output
 
 
-def test_a_job_saves_its_best_at_the_time_limit(work, uri):
-    limit = ["hydra.launcher.timeout_min=2", "hydra.launcher.signal_delay_s=30"]
+def test_a_job_that_is_requeued_at_its_time_limit_continues(work, uri):
+    limit = ["hydra.launcher.timeout_min=10", "hydra.launcher.max_num_timeout=1"]
     slurm = ["hydra/launcher=submitit_slurm", "hydra.launcher.cpus_per_task=1", *limit]
-    output = work.run(
-        "solver=tabu", "stop.seconds=600", *slurm, "tracking.enabled=false", "-m", code=1
-    )
-    (cut,) = work.results()
-    assert "its best so far" in output and cut["goal"] < cut["first_goal"]
+    command = ["solver=tabu", "stop.seconds=6", "checkpoint.seconds=1", "tracking.enabled=false"]
+    process = work.start(*command, *slurm, "-m")
+    (progress,) = wait_for(lambda: work.files("progress.json"))
+    number = json.loads(progress.with_name("job.json").read_text())["system"]["slurm_job_id"]
+    subprocess.run(["scancel", "--signal=USR2", number], check=True)  # as before the limit
+
+    def is_started_again():
+        """Slurm would hold a requeued job back for two minutes."""
+        subprocess.run(
+            ["scontrol", "update", f"JobId={number}", "StartTime=now"], capture_output=True
+        )
+        time.sleep(1)
+        return process.poll() is not None
+
+    wait_for(is_started_again, 400)
+    work.finish(process)
+    (result,) = work.results()
+    assert (result["status"], result["sittings"]) == ("FINISHED", 2) and result["seconds"] < 9
+
+
+def test_one_search_uses_both_nodes_and_leaves_no_worker(work, uri):
+    def nodes():
+        return set(
+            subprocess.check_output(["squeue", "-h", "-t", "R", "-o", "%N"], text=True).split()
+        )
+
+    command = ["solver=auto", "stop.iterations=60", "tracking.enabled=false", "cluster.workers=2"]
+    process = work.start(*command, "cluster=slurm")
+    wait_for(lambda: nodes() == {"node1", "node2"})
+    assert "workers      2" in work.finish(process)
+    wait_for(lambda: not nodes(), 30)
+    with ThreadPoolExecutor(2) as pool:
+        alike = qapexp.solve(qapexp.load("tai50a"), iterations=60, executor=pool)
+    assert work.results()[0]["permutation"] == alike.permutation.tolist()
+    assert not list(work.folder.rglob(".keys-*"))
+    assert all("tls://" in log.read_text() for log in work.folder.rglob("workers/*.err"))
 
 
 def test_a_cancelled_sweep_resumes_to_the_serial_goals(work, uri):
@@ -69,7 +103,9 @@ def test_a_cancelled_sweep_resumes_to_the_serial_goals(work, uri):
     assert "3 finished before, 1 to run" in work.run(*sweep, "resume=true")
     (parent,) = work.runs("sweep", uri)
     runs = [run for run in work.runs(uri=uri) if run.info.status == "FINISHED"]
-    assert {int(run.data.params["seed"]): run.data.metrics["goal"] for run in runs} == serial
+    goals = {int(run.data.params["seed"]): run.data.metrics["goal"] for run in runs}
+    continued = victim["config"]["seed"]  # from its checkpoint, which is another search
+    assert goals | {continued: 0} == serial | {continued: 0}
     assert {run.data.tags["slurmd_nodename"] for run in runs} == {"node1", "node2"}
     assert {run.data.tags["mlflow.parentRunId"] for run in runs} == {parent.info.run_id}
     assert len(runs) == 4 and parent.info.status == "FINISHED"

@@ -8,7 +8,7 @@ from qapexp.errors import QapError
 from qapexp.experiment.instances import load_instance, problem_of
 from qapexp.problem.problem import Problem
 from qapexp.reading.solution import check_solution
-from qapexp.records.folders import job_folders, read_run
+from qapexp.records.folders import PROGRESS, job_folders, read_run
 from qapexp.records.moves import current_config
 
 
@@ -35,6 +35,7 @@ def _solutions(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     results = [folder / "result.json" for folder in job_folders(path)]
+    results = [each if each.exists() else each.with_name(PROGRESS) for each in results]
     if not (found := [result for result in results if result.exists()]):
         raise QapError(f"{path} holds no result.json. Name a run's folder, or a solution file.")
     return found

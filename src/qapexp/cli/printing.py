@@ -14,7 +14,7 @@ from qapexp.problem.precision import guarantee, readable
 from qapexp.problem.problem import Goal
 from qapexp.records.config import Config
 from qapexp.records.fairness import fairness_notes
-from qapexp.records.folders import HANDOUTS, OUTPUTS, StoredRun, has_handouts
+from qapexp.records.folders import CHECKPOINT, HANDOUTS, OUTPUTS, StoredRun, has_handouts
 from qapexp.records.groups import Target, best_found_note, group_runs
 from qapexp.records.loads import LOAD_COLUMNS, load_rows
 from qapexp.records.schema import Baseline, ResultRecord
@@ -102,6 +102,12 @@ def print_run(run: StoredRun) -> None:
     if result.cpu_seconds is not None:
         counted = "" if result.evaluations is None else f"{result.evaluations:,} evaluations, "
         print(f"effort       {counted}{result.cpu_seconds:.3f} CPU seconds")
+    if workers := result.details.get("workers"):
+        lost = result.details.get("lost_tasks")
+        tasks = f"{result.details.get('tasks', 0):,.0f} tasks" + f", and {lost} lost" * bool(lost)
+        print(f"workers      {workers:.0f}, with {tasks}")
+    if result.sittings > 1:
+        print(f"resumed      from its checkpoint, {result.sittings - 1} time(s)")
     stages = result.kernel_seconds
     if baseline := result.baseline:
         columns = {"": "", "goal": "goal", "seconds": ".3f"} | {
@@ -123,7 +129,13 @@ def print_run(run: StoredRun) -> None:
     for note in fairness_notes([run]):
         say(f"warning: {printable(note)}")
     _announce_records([run])
-    if has_handouts(run.job, result):
+
+
+def print_files(run: StoredRun) -> None:
+    """Name a single run's files, which are written after its answer has been shown."""
+    if not (result := run.result) or result.status == "RUNNING":
+        return
+    if has_handouts(run.job, result) and not run.lacks_files:
         print(f"Hand-out: {shown(run.folder / HANDOUTS[0])}, and {HANDOUTS[1]} to print")
     print(f"Files: {shown(run.folder)}")
 
@@ -237,6 +249,11 @@ def print_problems(outcome: Outcome, over: list[StoredRun], config: Config) -> N
     for run in over:
         goal = run.result and run.result.goal
         say(f"error: {run.job.name} ended at {goal}, above max_gap={config.max_gap}%.")
+    unfinished = [run for run in outcome.runs if run.status != "FINISHED"]
+    if not outcome.sweep and any(
+        r.lacks_files or (r.folder / CHECKPOINT).exists() for r in unfinished
+    ):
+        say("Add resume=true to the same command to go on from there.")
     if outcome.sweep and outcome.status != "FINISHED":
         unstarted = f"{outcome.missing} job(s) did not start. " if outcome.missing else ""
         say(f"{unstarted}Add resume=true to the same command to run what is not finished.")

@@ -20,7 +20,15 @@ from qapexp.report.finding import find_all, find_one_run, latest_sweep, require_
 from qapexp.tracking.download import from_store
 from qapexp.tracking.uris import resolve_uri
 
-_NEUTRAL = ("device", "tracking", "hydra", "baseline", "landscape", "max_gap")  # to the answer
+_NEUTRAL = (
+    "device",
+    "tracking",
+    "hydra",
+    "baseline",
+    "landscape",
+    "max_gap",
+    "checkpoint",
+)  # to the answer
 URI_HELP = "the MLflow store (default: MLFLOW_TRACKING_URI, else outputs/mlflow.db)"
 
 
@@ -131,6 +139,10 @@ def repeat(argv: list[str]) -> int:
     elif options.overrides or before.status != "FINISHED":
         print(
             f"The recorded run ended at {before.goal}. Only a whole run with its settings repeats."
+        )
+    elif config.cluster.name or (before.sittings > 1 and before.solver != "pso"):
+        print(
+            f"The recorded run ended at {before.goal}. With workers or a resume, runs may differ."
         )
     elif config.stop.seconds is not None and not replayable(run):
         print(f"The recorded run ended at {before.goal}. It was timed, and left no trace.")

@@ -104,6 +104,7 @@ def _conclude(checked: Checked, outcome: Outcome, shown: list[str]) -> int:
             for run in outcome.runs:
                 if run.job.id not in shown:  # it was reused
                     printing.print_run(run)
+                printing.print_files(run)
     finally:
         close_sweep(checked, outcome, status)
     if outcome.runs and _got_the_swarm_unasked(checked):

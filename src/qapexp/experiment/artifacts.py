@@ -17,10 +17,14 @@ from qapexp.records.spreadsheets import spreadsheet_csv
 from qapexp.solvers.result import Result
 
 
+def write_solution(folder: Path, record: ResultRecord) -> None:
+    write_atomically(folder / "solution.sln", format_sln(record.goal, record.permutation))
+
+
 def write_artifacts(
     folder: Path, result: Result, record: ResultRecord, hand_out: bool = False
 ) -> None:
-    write_atomically(folder / "solution.sln", format_sln(record.goal, record.permutation))
+    write_solution(folder, record)
     table = content.assignment(result)
     rows = [row[:2] for row in (table.headings, *table.rows)]  # as `initial=` reads them back
     write_atomically(folder / "assignment.csv", spreadsheet_csv(rows))

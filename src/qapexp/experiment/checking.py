@@ -10,7 +10,7 @@ from qapexp.experiment.grid import JobGrid
 from qapexp.experiment.resolving import mentions, resolved
 from qapexp.experiment.settings import ignores, read_settings
 from qapexp.host.terminal import tell_once
-from qapexp.records.config import BOOKKEEPING, Config
+from qapexp.records.config import Config, is_bookkeeping
 
 
 class Cell(NamedTuple):
@@ -88,7 +88,7 @@ def _idle_keys(configs: list[Config]) -> dict[str, list[str]]:
     idle: dict[str, dict[str, None]] = defaultdict(dict)
     firsts: dict[str, Config] = {}
     for config in configs:
-        flat = {k: v for k, v in config.flat().items() if k.partition(".")[0] not in BOOKKEEPING}
+        flat = {k: v for k, v in config.flat().items() if not is_bookkeeping(k)}
         heeded = repr([(key, value) for key, value in flat.items() if not ignores(config, key)])
         if (first := firsts.setdefault(heeded, config)) is not config:
             other = first.flat()

@@ -19,8 +19,10 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, read_write
 
 from qapexp.errors import QapError
-from qapexp.experiment.artifacts import write_artifacts
-from qapexp.experiment.measure import Hooks, run_solver
+from qapexp.experiment.artifacts import write_artifacts, write_solution
+from qapexp.experiment.clusters import close_clusters
+from qapexp.experiment.continuing import drop_checkpoints, earlier_attempt, take_over
+from qapexp.experiment.measure import Hooks, Place, result_from, run_solver
 from qapexp.experiment.own_code import describe_code, save_copy
 from qapexp.experiment.resolving import resolved, save_config, stop_the_clock, task_overrides
 from qapexp.experiment.settings import Settings, read_settings
@@ -31,7 +33,7 @@ from qapexp.problem.precision import readable
 from qapexp.problem.problem import Problem
 from qapexp.records import folders, provenance
 from qapexp.records.config import FILE_KEYS, Config
-from qapexp.records.folders import ARTIFACTS, StoredRun
+from qapexp.records.folders import ARTIFACTS, PROGRESS, UNWRITTEN, StoredRun
 from qapexp.records.index import Index, reuse
 from qapexp.records.schema import JobRecord, ResultRecord, SweepRecord
 from qapexp.solvers.own.program import Program
@@ -123,19 +125,37 @@ class Job:
             self.reuse(earlier)
             return earlier.result
 
-        for name in ARTIFACTS:  # from an earlier run in a folder that the user chose
-            (folder / name).unlink(missing_ok=True)
+        earlier = earlier_attempt(job, folder, self.index) if settings else None
+        # An attempt that failed only in writing its files has an answer that must not be lost.
+        answer = earlier.result if earlier and earlier.lacks_files else None
+        answer = answer if answer and answer.status == "FINISHED" else None
+        for name in [*ARTIFACTS, PROGRESS, UNWRITTEN, ".done"]:  # of an earlier run in this folder
+            if not (answer and name in ("result.json", UNWRITTEN)) and name != "job.json":
+                (folder / name).unlink(missing_ok=True)
+        job.continues = earlier.job.id if earlier else None
         folders.save(folder, job)
+        if earlier and not answer:
+            take_over(earlier, job, folder, self.index)
         save_config(config, folder)
         tracker = tracker_for(config, self.outputs)
         open_run = functools.cache(
             lambda: tracked(lambda: self._open_run(tracker, job, folder)) if tracker else None
         )
+
+        def progressed(record: ResultRecord) -> None:
+            with suppress(OSError):  # the search matters more
+                folders.save(folder, record, PROGRESS)
+                write_solution(folder, record)
+            if tracker and (run_id := open_run()):
+                tracked(lambda: tracker.note_progress(run_id, record))
+
         # A program's clock cannot be stopped, so the store cannot wait for it.
         if self.sweep or not settings or isinstance(settings.solver, Program):
             open_run()
-        hooks = Hooks(cancelled, open_run, functools.partial(self._deliver, job, folder))
-        result = self._solve(settings, job, folder, hooks) if settings else None
+        hooks = Hooks(
+            cancelled, open_run, functools.partial(self._deliver, job, folder), progressed
+        )
+        result = self._solve(settings, job, folder, hooks, answer) if settings else None
 
         job.ended = time.time()
         self._announce(job, result)
@@ -143,7 +163,7 @@ class Job:
         if tracker and (run_id := open_run()):
             tracked(lambda: tracker.close_job(run_id, StoredRun(folder, job, result)))
         (folder / ".done").touch()
-        return result
+        return result if job.failure is None else None
 
     def _open_run(self, tracker: Tracker, job: JobRecord, folder: Path) -> str | None:
         if not self.sweep:
@@ -155,7 +175,12 @@ class Job:
         return tracker.open_job(job, folder, self.parent) if self.parent else None
 
     def _solve(
-        self, settings: Settings, job: JobRecord, folder: Path, hooks: Hooks
+        self,
+        settings: Settings,
+        job: JobRecord,
+        folder: Path,
+        hooks: Hooks,
+        answer: ResultRecord | None,
     ) -> ResultRecord | None:
         saved = record = None
         try:
@@ -164,31 +189,42 @@ class Job:
             device = settings.device()
             job.system = provenance.describe(device)
             folders.save(folder, job)
-            if not self.index.finished(job.identity):
+            if not (answer or self.index.finished(job.identity)):
                 self.index.note(job.identity, folder)
             alone = os.getpid() == self.launcher_pid
             if isinstance(settings.solver, Program):
                 logging = replace(settings.solver, log=folder / "output.txt")
                 settings = replace(settings, solver=logging)
-            result, record = run_solver(settings, device, job.name, hooks, alone, self.index)
-            folders.save(folder, record)
+            if answer:
+                result, record = result_from(answer, settings), answer
+            else:
+                place = Place(folder, self.folder, self.index, alone)
+                result, record = run_solver(settings, device, job.name, hooks, place)
+            self._deliver(job, folder, record)
             saved = record
             if record.status == "FINISHED" and not (
                 job.repeats and self.index.finished(job.identity)
             ):
                 self.index.note(job.identity, folder)
-            self._show(StoredRun(folder, job, record))
+            if record.status == "FINISHED":
+                drop_checkpoints(folder)
             write_artifacts(folder, result, record, folders.has_handouts(job, record))
+            (folder / UNWRITTEN).unlink()
         except Exception as error:  # whatever it is, the other jobs go on
             job.failure = _reason(error)
             if record and not saved:
                 say(f"Not saved: goal {record.goal} with permutation {record.permutation}")
             if not isinstance(error.__cause__ or error, QapError | OSError | MemoryError):
                 job.traceback = credentials.scrub(traceback.format_exc())
+        finally:
+            if os.getpid() != self.launcher_pid:  # or else the command's end does it
+                close_clusters()
         return saved
 
     def _deliver(self, job: JobRecord, folder: Path, record: ResultRecord) -> None:
+        (folder / UNWRITTEN).touch()
         folders.save(folder, record)
+        (folder / PROGRESS).unlink(missing_ok=True)
         self._show(StoredRun(folder, job, record))
 
     def _show(self, run: StoredRun) -> None:

@@ -2,12 +2,16 @@
 
 import itertools
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from qapexp.errors import QapError
+from qapexp.experiment.clusters import cluster_for
 from qapexp.experiment.instances import fingerprint
 from qapexp.experiment.settings import Settings
 from qapexp.host.compiling import NotCompiled, cached_only, compile_seconds, compiling
@@ -16,10 +20,12 @@ from qapexp.opencl.devices import Device
 from qapexp.problem.answer import initial_fault
 from qapexp.problem.landscape import measure_landscape
 from qapexp.problem.problem import Goal
+from qapexp.records.folders import BASELINE_CHECKPOINT, CHECKPOINT
 from qapexp.records.index import Index
 from qapexp.records.schema import Baseline, PlanRecord, ResultRecord
 from qapexp.records.sharing import watching_device
 from qapexp.solvers.auto.plan import Plan
+from qapexp.solvers.core.saving import Saving
 from qapexp.solvers.exact.bounds import cheap_bound
 from qapexp.solvers.own.program import Program
 from qapexp.solvers.progress import state_of
@@ -28,6 +34,7 @@ from qapexp.solvers.solve import solve
 from qapexp.solvers.stop import Point, Stop
 
 _LONG_SECONDS = 1.0
+_BASELINE_FACTOR = 40  # by which a baseline is slower than its swarm, roughly
 _WARM_UP_SECONDS, _WARM_UP_ITERATIONS, _WARM_UP_SEED = 1.0, 2, 2**31 - 1
 _warmed_up: set[str] = set()
 
@@ -36,31 +43,56 @@ class Hooks(NamedTuple):
     cancelled: Callable[[], bool]
     turned_long: Callable[[], object]  # called once, between launches and off the clock
     answered: Callable[[ResultRecord], None]  # called only if the bound has still to be compiled
+    progressed: Callable[[ResultRecord], None]  # called after each checkpoint, off the clock
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a job runs."""
+
+    folder: Path
+    commands_folder: Path
+    index: Index
+    is_alone: bool  # in the command's own process
 
 
 def run_solver(
-    settings: Settings,
-    device: Device,
-    title: str,
-    hooks: Hooks,
-    alone: bool,
-    index: Index,
+    settings: Settings, device: Device, title: str, hooks: Hooks, place: Place
 ) -> tuple[Result, ResultRecord]:
-    problem, seed = settings.problem, settings.config.seed
+    problem, config, index = settings.problem, settings.config, place.index
+    seed, paused = config.seed, list[float]()
 
-    def run(on: Device | str, stop: Stop, name: str) -> Result:
-        paused: list[float] = []
+    @contextmanager
+    def off_the_clock() -> Iterator[None]:
+        before = compile_seconds()
+        with compiling():
+            yield
+        paused.append(compile_seconds() - before)
+
+    def saved(result: Result) -> None:
+        with off_the_clock():
+            hooks.progressed(_progress(result))
+
+    def saving(name: str, saved: Callable[[Result], None] | None = None) -> Saving | None:
+        if not (seconds := config.checkpoint.seconds) or settings.replay:
+            return None
+        # A swarm's end is kept if the baseline after it may be long enough to be interrupted.
+        shortest = (
+            seconds / _BASELINE_FACTOR if settings.wants_baseline(device) and saved else seconds
+        )
+        return Saving(place.folder / name, seconds, shortest, sets_aside=True, saved=saved)
+
+    def run(stop: Stop, name: str, **options: Any) -> Result:
+        paused.clear()
 
         def callback(point: Point, share: float) -> bool | None:
             if point.seconds > _LONG_SECONDS and not paused:
-                before = compile_seconds()
-                with compiling():
+                with off_the_clock():
                     hooks.turned_long()
-                paused.append(compile_seconds() - before)
             show(share, state_of(point))
             return hooks.cancelled()
 
-        with progress(name, alone) as show:
+        with progress(name, place.is_alone) as show:
             result = solve(
                 problem,
                 settings.solver,
@@ -70,21 +102,36 @@ def run_solver(
                 target=stop.target,
                 seed=seed,
                 initial=settings.initial,
-                device=on,
                 swarm=settings.swarm,
                 search=settings.search,
                 callback=callback,
-                replay=settings.replay if stop is settings.stop else None,
+                **options,
             )
         return replace(result, compile_seconds=result.compile_seconds - sum(paused))
 
+    where: dict[str, Any] = {"device": device}
+    if config.cluster.name:
+        executor, workers = cluster_for(config.cluster, device, place.commands_folder)
+        where = {"executor": executor, "workers": workers}
+        where |= {"device": config.device.name, "layout": config.device.layout}
     with watching_device(device) as shared:
         warming = _warm_up(settings, hooks)
-        result = run(device, settings.stop, title)
+        result = run(
+            settings.stop,
+            title,
+            replay=settings.replay,
+            checkpoint=saving(CHECKPOINT, saved),
+            **where,
+        )
         result = replace(result, compile_seconds=result.compile_seconds + warming)
         record, whole = _describe(result), result.stop_reason != "interrupted"
         if whole and settings.wants_baseline(device):
-            baseline = run("sequential", Stop(result.iterations), f"{title}, baseline")
+            baseline = run(
+                Stop(result.iterations),
+                f"{title}, baseline",
+                device="sequential",
+                checkpoint=saving(BASELINE_CHECKPOINT),
+            )
             if whole := baseline.stop_reason != "interrupted":
                 record.speedup = baseline.seconds / result.seconds
                 record.baseline = Baseline(
@@ -167,9 +214,25 @@ def _rounded(curve: Sequence[Point]) -> list[Point]:
     return [point._replace(seconds=round(point.seconds, 6)) for point in curve]
 
 
-def _describe(result: Result) -> ResultRecord:
+def _progress(result: Result) -> ResultRecord:
+    """Return the record of a run so far, without the lists that take long to make."""
+    record, bound = _describe(replace(result, initial=None), has_names=False), result.proved_bound
+    record.lower_bound, record.upper_bound = (None, bound) if record.maximize else (bound, None)
+    return record
+
+
+def result_from(record: ResultRecord, settings: Settings) -> Result:
+    """Return as much of a recorded result as its files are made from."""
+    shared = {each.name for each in fields(Result)} & set(record.__struct_fields__)
+    values = {name: getattr(record, name) for name in shared - {"plan"}}
+    initial = None if settings.initial is None else np.array(settings.initial)
+    values |= {"permutation": np.array(record.permutation), "initial": initial}
+    return Result(problem=settings.problem, proved_bound=record.bound, **values)
+
+
+def _describe(result: Result, has_names: bool = True) -> ResultRecord:
     problem = result.problem
-    named, capacities = problem.facilities or problem.locations, problem.capacities
+    named, capacities = has_names and (problem.facilities or problem.locations), problem.capacities
     return ResultRecord(
         instance=problem.name,
         n=problem.n,
@@ -209,6 +272,7 @@ def _describe(result: Result) -> ResultRecord:
         curve_evaluations=list(result.curve_evaluations),
         cpu_seconds=result.cpu_seconds,
         overran=result.overran,
+        sittings=result.sittings,
         shared_device=False,
         status="RUNNING",
     )

@@ -1,6 +1,7 @@
 """Between Hydra's composed configs and typed ones."""
 
 import copy
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ from qapexp.tracking.uris import resolve_uri
 def resolved(composed: DictConfig, outputs: Path, code_folders: tuple[Path, ...]) -> Config:
     """Return the typed config, with every key present and every path absolute."""
     config = with_sources(_typed(with_best_known(composed)), code_folders)
+    if config.cluster.address and not config.cluster.name:
+        config = replace(config, cluster=replace(config.cluster, name="running"))
     return (
         config.with_store(resolve_uri(config.tracking.uri, outputs))
         if config.tracking.enabled

@@ -5,15 +5,16 @@ import json
 from dataclasses import asdict, dataclass, replace
 
 from qapexp.errors import QapError, require_choice, require_range
+from qapexp.experiment.clusters import check_cluster
 from qapexp.experiment.instances import fingerprint, load_problem
 from qapexp.experiment.methods import choose
-from qapexp.opencl.devices import Device, choose_device
+from qapexp.opencl.devices import Device, choose_device, sequential_device
 from qapexp.own.functions import Function
 from qapexp.own.sources import Sources
 from qapexp.problem import landscape
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Problem
-from qapexp.records.config import BOOKKEEPING, FILE_KEYS, PLUGGABLE, RULE_KEYS, Config
+from qapexp.records.config import FILE_KEYS, PLUGGABLE, RULE_KEYS, Config, is_bookkeeping
 from qapexp.records.schema import ResultRecord
 from qapexp.solvers.catalogue import (
     SOLVERS,
@@ -27,6 +28,7 @@ from qapexp.solvers.core import Setting
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.stop import Stop
+from qapexp.solvers.workers.hiring import require_sharing
 
 _SOLVER_SECTIONS = ("swarm", "coefficients", "sv", "sx", "search", "baseline")
 
@@ -46,7 +48,11 @@ class Settings:
     def device(self) -> Device:
         """Choose and check the device. That waits until now, since a login node may lack it."""
         device = device_for(
-            self.solver, self.swarm, self.config.device.name, self.config.device.layout
+            self.solver,
+            self.swarm,
+            self.config.device.name,
+            self.config.device.layout,
+            bool(self.config.cluster.name),
         )
         name = self.solver if isinstance(self.solver, str) else "own"
         setting = Setting(
@@ -73,7 +79,7 @@ class Settings:
         chosen = {
             key: value
             for key, value in replace(self.config, initial=self.initial).chosen().items()
-            if key.partition(".")[0] not in BOOKKEEPING
+            if not is_bookkeeping(key)
             and key.removeprefix("instance.") not in FILE_KEYS + RULE_KEYS
         }
         if truth := getattr(self.problem, "truth", None):  # it decides the recorded accuracy
@@ -110,6 +116,13 @@ def read_settings(config: Config) -> Settings:
     problem, initial = load_problem(config)
     stop = stop_for(problem, **asdict(config.stop))
     check_solver(Instance.of(problem), solver.method, swarm, search, stop)
+    if config.checkpoint.seconds is not None:
+        require_range("checkpoint.seconds", config.checkpoint.seconds, 0)
+    check_cluster(config.cluster)
+    if config.cluster.name:
+        name = solver.method if isinstance(solver.method, str) else str(config.solver.name)
+        setting = Setting(Instance.of(problem), name, stop, sequential_device(), swarm, search)
+        require_sharing(driver_for(solver.method), setting)
     if config.max_gap is not None:
         require_range("max_gap", config.max_gap, -100)
         if problem.best_known is None:

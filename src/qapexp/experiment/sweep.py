@@ -15,6 +15,7 @@ from pathlib import Path
 from qapexp.drawing.canvas import import_writers
 from qapexp.errors import QapError
 from qapexp.experiment.checking import Cell, Checked, check_grid
+from qapexp.experiment.clusters import close_clusters
 from qapexp.experiment.grid import CommandLine, JobGrid, compose_grid
 from qapexp.experiment.job import Job
 from qapexp.experiment.launch import launch
@@ -113,6 +114,8 @@ def run_grid(
             launch(checked, job, todo)
     except signals.Interrupted as interruption:
         outcome.signal = interruption.number
+    finally:
+        close_clusters()
 
     reused, found = (
         Found().read(reused_folders(job.folder)),

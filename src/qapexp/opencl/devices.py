@@ -51,6 +51,11 @@ class Device:
         allowed = 1 << (self.max_group.bit_length() - 1)
         return min(self.group_size, allowed) if self.layout == "group" else 1
 
+    @property
+    def lanes(self) -> int:
+        """The searches that it runs at once."""
+        return self.units * (1 if self.kind in ("cpu", "sequential") else 4)
+
     def require_memory(self, size: int, what: str, fix: str) -> None:
         memory = min(self.memory, total_memory()) if self.kind == "cpu" else self.memory
         if size > memory:

@@ -33,8 +33,14 @@ _BUILT_IN = ("norm", "raw", "starget", "gmax", "pcol")
 _PLUGS = ("_target_", "command")
 SOURCE = "_source_"  # where a _target_'s module was found
 KERNEL_SOURCE = f"_kernel{SOURCE}"  # and where a kernel's file was
-BOOKKEEPING = ("tracking", "resume", "max_gap", "published", "held_out")  # these change no result
+# Sections and keys that change no result.
+_BOOKKEEPING = {"tracking", "resume", "max_gap", "published", "held_out", "checkpoint"}
+_BOOKKEEPING |= {"cluster.address", "cluster.interface", "cluster.directives"}
 Flat = dict[str, Any]  # by dotted key, for code that treats all keys alike
+
+
+def is_bookkeeping(key: str) -> bool:
+    return key in _BOOKKEEPING or key.partition(".")[0] in _BOOKKEEPING
 
 
 @dataclass(frozen=True)
@@ -143,6 +149,21 @@ class LandscapeConfig:
 
 
 @dataclass(frozen=True)
+class CheckpointConfig:
+    seconds: float | None = 10
+
+
+@dataclass(frozen=True)
+class ClusterConfig:
+    name: str | None = None  # local or slurm, or "running" for one that has an address
+    workers: int | None = None
+    cores: int | None = None  # for each worker on Slurm
+    address: str | None = None
+    interface: str | None = None
+    directives: list[str] | None = None
+
+
+@dataclass(frozen=True)
 class TrackingConfig:
     enabled: bool = True
     uri: str | None = None
@@ -177,6 +198,8 @@ class Config:
     baseline: bool = True
     landscape: LandscapeConfig = field(default_factory=LandscapeConfig)
     tracking: TrackingConfig = field(default_factory=TrackingConfig)
+    checkpoint: CheckpointConfig = field(default_factory=CheckpointConfig)
+    cluster: ClusterConfig = field(default_factory=ClusterConfig)
     resume: bool = False
     max_gap: float | None = None
     held_out: Any = None  # names or files of instances, on which tuning checks its winner
@@ -188,6 +211,10 @@ class Config:
     def from_plain(cls, plain: Mapping[str, Any]) -> "Config":
         usual = cls()
         known = {each.name for each in fields(cls)} - {"labels"}
+        # Before these were sections, they were free for the user's own labels.
+        known -= {
+            key for key in ("checkpoint", "cluster") if _is_a_label(plain.get(key), usual, key)
+        }
         given = {key: _filled(key, getattr(usual, key), plain[key]) for key in known & set(plain)}
         return cls(**given, labels={key: plain[key] for key in plain if key not in known})
 
@@ -243,6 +270,11 @@ class Config:
 
     def with_store(self, uri: str | None) -> "Config":
         return replace(self, tracking=replace(self.tracking, uri=uri))
+
+
+def _is_a_label(value: Any, usual: Config, key: str) -> bool:
+    names = {each.name for each in fields(getattr(usual, key))}
+    return value is not None and not (isinstance(value, dict) and value.keys() & names)
 
 
 def _filled(key: str, default: Any, value: Any) -> Any:

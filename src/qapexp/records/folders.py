@@ -1,12 +1,14 @@
 """The one reader and writer of records.
 
-job.json     written when a job starts: its config, who runs it, and later how it ended
-result.json  written once, atomically, when it has an answer
-sweep.json   in a sweep's folder, above its jobs' folders
+job.json       written when a job starts: its config, who runs it, and later how it ended
+result.json    written once, atomically, when it has its answer
+progress.json  until then, the answer at its latest checkpoint, in the same form
+sweep.json     in a sweep's folder, above its jobs' folders
 """
 
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
@@ -34,6 +36,9 @@ FILE_NAMES: dict[type[Stored], str] = {
     SweepRecord: "sweep.json",
 }
 REFERENCE = "reference.json"  # beside a report: what `compare` needs of its runs
+PROGRESS = "progress.json"
+CHECKPOINT, BASELINE_CHECKPOINT = "checkpoint.npz", "baseline-checkpoint.npz"
+UNWRITTEN = ".unwritten"  # is there while some of the files beside result.json are still missing
 HANDOUTS = ["plan.xlsx", "plan.html"]
 _MOST_HANDED_OUT = 2000  # facilities
 # Every file that a job may leave, all of which go to MLflow too.
@@ -49,18 +54,20 @@ def has_handouts(job: JobRecord, result: ResultRecord) -> bool:
     return is_own and not job.sweep and result.n <= _MOST_HANDED_OUT
 
 
-def save(folder: Path, record: Stored) -> None:
+def save(folder: Path, record: Stored, name: str | None = None) -> None:
     content = {"format_version": FORMAT_VERSION} | record.plain()
     lines = (f" {json.dumps(k)}: {json.dumps(v, ensure_ascii=False)}" for k, v in content.items())
-    write_atomically(folder / FILE_NAMES[type(record)], "{\n" + ",\n".join(lines) + "\n}\n")
+    write_atomically(
+        folder / (name or FILE_NAMES[type(record)]), "{\n" + ",\n".join(lines) + "\n}\n"
+    )
 
 
 def has(folder: Path, kind: type[Stored]) -> bool:
     return (folder / FILE_NAMES[kind]).exists()
 
 
-def read(folder: Path, kind: type[Kind]) -> Kind:
-    path = folder / FILE_NAMES[kind]
+def read(folder: Path, kind: type[Kind], name: str | None = None) -> Kind:
+    path = folder / (name or FILE_NAMES[kind])
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
         if content.get("format_version", 1) <= FORMAT_VERSION:
@@ -87,12 +94,15 @@ class StoredRun:
     folder: Path
     job: JobRecord
     result: ResultRecord | None
+    lacks_files: bool = False
 
     @property
     def status(self) -> Status:
-        if self.result:
+        # The releases that recorded no `n` took a job for finished once it had its result.
+        has_failed = self.job.failure is not None and (self.job.n is not None or not self.result)
+        if self.result and self.result.status != "RUNNING" and not (self.lacks_files or has_failed):
             return self.result.status
-        if self.job.failure is not None:
+        if has_failed:
             return "FAILED"
         over = self.job.ended is not None or is_gone(self.job.host, self.job.process)
         return "KILLED" if over else "RUNNING"
@@ -101,9 +111,12 @@ class StoredRun:
 def read_run(folder: Path) -> StoredRun:
     result = read(folder, ResultRecord) if has(folder, ResultRecord) else None
     job = read(folder, JobRecord)
+    if not result:
+        with suppress(FileNotFoundError):
+            result = read(folder, ResultRecord, PROGRESS)
     if result and result.cpu_seconds is None:  # its release did not say whether it overran
         result.overran = has_overrun(result.seconds, job.config.stop.seconds, None, None)
-    return StoredRun(folder, job, result)
+    return StoredRun(folder, job, result, (folder / UNWRITTEN).exists())
 
 
 @dataclass

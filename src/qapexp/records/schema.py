@@ -107,6 +107,7 @@ class JobRecord(Stored, kw_only=True):
     ended: float | None = None
     n: int | None = None  # the instance's, once it has been loaded
     code: list[OwnCode] = []
+    continues: str | None = None  # the id of the attempt whose checkpoint or result it took over
     repeats: str | None = None  # the id of the attempt that `repeat` ran again as this one
 
     def stated(self) -> Flat:
@@ -186,6 +187,7 @@ class ResultRecord(Stored, kw_only=True):
     curve_evaluations: list[int] = []
     cpu_seconds: float | None = None  # absent from the results of f647a96 and before
     overran: bool = False
+    sittings: int = 1
     status: Status
 
     @property

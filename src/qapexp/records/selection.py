@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 
-from qapexp.records.config import BOOKKEEPING, SOURCE, Config, Flat
+from qapexp.records.config import SOURCE, Config, Flat, is_bookkeeping
 from qapexp.records.fairness import fairness_notes
 from qapexp.records.folders import Found, StoredRun
 
@@ -58,7 +58,9 @@ def is_method_key(key: str) -> bool:
     """Whether a config key tells methods apart, rather than instances, seeds or bookkeeping."""
     if key.endswith(SOURCE):
         return False
-    return key in _PAPER_ROW or key.partition(".")[0] not in ("seed", "instance", *BOOKKEEPING)
+    return key in _PAPER_ROW or not (
+        is_bookkeeping(key) or key.partition(".")[0] in ("seed", "instance")
+    )
 
 
 def code_versions(runs: Iterable[StoredRun]) -> Counter[str]:

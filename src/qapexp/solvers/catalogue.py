@@ -13,7 +13,7 @@ from qapexp.problem.problem import Goal, Problem
 from qapexp.solvers.auto.policy import make_plan
 from qapexp.solvers.auto.scheduler import Scheduler
 from qapexp.solvers.core import Setting, Statistics
-from qapexp.solvers.core.method import Driver
+from qapexp.solvers.core.method import Driver, Method
 from qapexp.solvers.core.runner import Runner
 from qapexp.solvers.methods import METHODS, SOLVER_NAMES
 from qapexp.solvers.own.function import OwnSolver
@@ -36,6 +36,12 @@ class Auto:
 
     def counts(self, instance: Instance) -> bool:
         return bool(make_plan(instance, Stop(evaluations=1)).entries("contender"))
+
+    def shared_methods(self, setting: Setting) -> list[Method]:
+        """Its other methods run in the caller, so the favourite must not be one of those."""
+        plan = make_plan(setting.instance, setting.stop)
+        methods = [METHODS[entry.method] for entry in plan.entries("contender")]
+        return [each for each in methods if each.on_workers and methods[0].on_workers]
 
     def check(self, setting: Setting) -> None:
         for entry in make_plan(setting.instance, setting.stop).steps:
@@ -79,7 +85,11 @@ def stop_for(
 
 
 def device_for(
-    solver: str | Function, swarm: Swarm, wanted: str | int | Device, layout: str
+    solver: str | Function,
+    swarm: Swarm,
+    wanted: str | int | Device,
+    layout: str,
+    has_workers: bool = False,
 ) -> Device:
     """Choose the device. The user's own code runs on the host, and its record must say so."""
     if callable(solver):
@@ -92,6 +102,8 @@ def device_for(
                 "An Sx or Sv in Python runs without OpenCL. Use device=sequential or auto."
             )
         return sequential_device()
+    if has_workers and wanted == "gpu":  # they need one, but the caller may be on a login node
+        return choose_device("auto", layout)
     return choose_device(wanted, layout)
 
 

@@ -76,6 +76,7 @@ _SOLVERS = [
         estimate=estimates.hybrid,
         check=_check_hybrid,
         heeds=("search", *_FLIGHT),
+        on_workers=imported("workers.spread.SpreadHybrid"),
         counts=_always,
     ),
     Method(
@@ -110,6 +111,7 @@ _SOLVERS = [
         Exact,
         check=require_reach,
         heeds=("search",),
+        on_workers=imported("workers.proof.SharedExact", "the proof"),
         replays=lambda instance: False,
     ),
 ]
@@ -163,6 +165,7 @@ _PARTS_OF_AUTO = [
         check=memory.for_replicas,
         needs_seconds=True,
         counts=_always,
+        on_workers=imported("workers.spread.SpreadCooling"),
     ),
     Method(
         "rebuilding",
@@ -170,6 +173,7 @@ _PARTS_OF_AUTO = [
         imported("rebuilding.search.Rebuilding", "the search for sparse flows"),
         estimate=estimates.rebuilding,
         needs_seconds=True,
+        on_workers=imported("workers.spread.SpreadRebuilding"),
     ),
     Method(
         "descent",

@@ -64,6 +64,7 @@ class Result:
         cpu_seconds: As `seconds`, but summed over all threads of this process and of any program
             that it ran. A GPU's time is not in it.
         overran: Whether the run went well beyond its budget, or had no answer within it.
+        sittings: 1, and one more for each time that the run continued from its checkpoint.
     """
 
     problem: Problem
@@ -91,6 +92,7 @@ class Result:
     curve_evaluations: tuple[int, ...] = field(default=(), repr=False)
     cpu_seconds: float = 0.0
     overran: bool = False
+    sittings: int = 1
 
     def __post_init__(self) -> None:
         vars(self)["_snapshot"] = snapshot_of(self.problem)

@@ -1,19 +1,22 @@
 """`solve`: one entry to every solver."""
 
 import functools
+import os
 import warnings
 from collections.abc import Callable
-from contextlib import ExitStack
+from concurrent.futures import Executor
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qapexp.errors import QapError, require_range, require_type
-from qapexp.host.compiling import begin_run, compile_seconds, cpu_clock, search_clock
+from qapexp.host.compiling import begin_run, compile_seconds, compiling, search_clock
 from qapexp.host.cores import thread_count
 from qapexp.host.guest import filters_kept
-from qapexp.host.signals import gentle_ctrl_c
+from qapexp.host.signals import gentle_ctrl_c, gentle_sigterm
 from qapexp.moved import forwarding
 from qapexp.opencl.devices import Device
 from qapexp.opencl.quirks import plain_errors
@@ -33,7 +36,9 @@ from qapexp.solvers.catalogue import (
 )
 from qapexp.solvers.core import Setting
 from qapexp.solvers.core.first_answer import no_answer
+from qapexp.solvers.core.method import Driver
 from qapexp.solvers.core.runner import Runner
+from qapexp.solvers.core.saving import USUAL_SECONDS, Saver, Saving
 from qapexp.solvers.own.program import Program
 from qapexp.solvers.progress import ends_only_the_run, showing
 from qapexp.solvers.pso.settings import Swarm
@@ -42,6 +47,7 @@ from qapexp.solvers.replay import Recorded, play, trace_for
 from qapexp.solvers.result import Result
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.stop import Callback, Point, Stop
+from qapexp.solvers.workers.hiring import await_workers, hire, require_sharing, worker_count
 
 if not TYPE_CHECKING:  # for the released `Solver`
     __getattr__ = forwarding(__name__)
@@ -67,6 +73,10 @@ def solve(
     callback: Callback | None = None,
     progress: bool = False,
     replay: Recorded | None = None,
+    checkpoint: str | os.PathLike[str] | Saving | None = None,
+    checkpoint_seconds: float = USUAL_SECONDS,
+    executor: Executor | None = None,
+    workers: int | None = None,
 ) -> Result:
     """Search until the first of `seconds`, `iterations`, `evaluations` and `target` is reached.
 
@@ -99,10 +109,17 @@ def solve(
             only this run, which returns its best so far.
         replay: The Result of an earlier call with `seconds` and the same arguments. This call then
             does the same work instead of watching the clock, and so finds the same answer.
+        checkpoint: A file in which the search is saved as it goes, on Ctrl-C or SIGTERM, and at its
+            end. If the file is there, the run continues from it, with the budget that is left.
+        checkpoint_seconds: The time between two saves.
+        executor: Any `concurrent.futures.Executor`, whose workers then share this one search. It
+            is for `auto` and `hybrid` on full tables, and for `exact`.
+        workers: How many it has. The standard library's executors tell that by themselves.
 
     Raises:
         QapError: If an argument is wrong, the device or the memory will not do, your own
-            method fails, or no assignment was found that keeps the capacities.
+            method fails, no assignment was found that keeps the capacities, or the checkpoint is
+            damaged or is another run's.
         KeyboardInterrupt: After Ctrl-C. Its `result` is the Result so far, or None if it came
             before the first answer.
     """
@@ -115,21 +132,32 @@ def solve(
     require_type("callback", callback, Callable | None, "a function")
     require_type("progress", progress, bool | np.bool_, "true or false")
     stop = stop_for(problem, iterations, seconds, target, gap, evaluations)
+    saving, count = _saving(checkpoint, checkpoint_seconds), worker_count(executor, workers)
+    if replay is not None and (saving or count):
+        raise QapError("A replay does one run's work again, so it takes no checkpoint or workers.")
     solver = Program(list(solver)) if isinstance(solver, list | tuple) else solver
     swarm, search, compiled = swarm or Swarm(), search or Search(), begin_run()
     runner, stack = None, ExitStack()
     bar = stack.enter_context(showing(problem.title, callback)) if progress else None
     try:
-        chosen = device_for(solver, swarm, device, layout)
+        chosen = device_for(solver, swarm, device, layout, bool(count))
         start, odds = _start(problem, initial)
-        began, cpu_began = search_clock(), cpu_clock()
+        began = search_clock()
         problem = with_move_cost(problem, start, move_cost)
         instance = Instance.of(problem)
         check_solver(instance, solver, swarm, search, stop)
         name = solver if isinstance(solver, str) else name_of(solver)
-        lanes = chosen.units * (1 if chosen.kind in ("cpu", "sequential") else 4)
         setting = Setting(
-            instance, name, stop, chosen, swarm, search, int(seed), thread_count(), lanes, odds
+            instance,
+            name,
+            stop,
+            chosen,
+            swarm,
+            search,
+            int(seed),
+            thread_count(),
+            chosen.lanes,
+            odds,
         )
         driver = driver_for(solver)
         drive = driver.drive
@@ -138,16 +166,28 @@ def solve(
             setting = replace(setting, threads=trace.threads, lanes=trace.lanes, is_replay=True)
             drive = functools.partial(play, trace)
         driver.check(setting)
-        runner = Runner(replace(setting, device=with_layout(setting)), bar or callback, began)
-        with gentle_ctrl_c(runner.cancel), plain_errors():
-            runner.run(drive, start)
-        result = _result(runner, problem, start, compiled, cpu_began)
+        if executor is not None:
+            require_sharing(driver, setting)
+            setting = replace(setting, crew=hire(executor, count, setting, device, layout))
+            drive = functools.partial(_with_workers, driver)
+        saver = Saver(saving, setting, start) if saving else None
+        runner = Runner(
+            replace(setting, device=with_layout(setting)), bar or callback, began, saver
+        )
+        if saver and saving and saving.saved:
+            saver.after_each = functools.partial(_tell, saving.saved, runner, problem, start)
+        with gentle_sigterm(runner.cancel) if saver else nullcontext():
+            with gentle_ctrl_c(runner.cancel), plain_errors():
+                runner.run(drive, start)
+            result = _result(runner, problem, start, compiled, runner.conclude())
     except KeyboardInterrupt as interruption:
         vars(interruption)["result"] = None
         if not (runner and runner.curve):
             raise
         runner.end("interrupted")
-        vars(interruption)["result"] = result = _result(runner, problem, start, compiled, cpu_began)
+        vars(interruption)["result"] = result = _result(
+            runner, problem, start, compiled, runner.conclude()
+        )
         if not ends_only_the_run(interruption, has_bar=progress):
             raise
     finally:
@@ -158,11 +198,34 @@ def solve(
     return result
 
 
+def _saving(checkpoint: object, seconds: float) -> Saving | None:
+    require_type("checkpoint", checkpoint, str | os.PathLike | Saving | None, "a file's name")
+    require_range("checkpoint_seconds", seconds, 0.001)
+    if isinstance(checkpoint, str | os.PathLike):
+        return Saving(Path(checkpoint).expanduser(), float(seconds))
+    return checkpoint if isinstance(checkpoint, Saving) else None
+
+
+def _with_workers(driver: Driver, runner: Runner) -> None:
+    assert runner.setting.crew
+    methods = [method.name for method in driver.shared_methods(runner.setting)]
+    await_workers(runner.setting.crew, methods, runner.is_cancelled)
+    driver.drive(runner)
+
+
+def _tell(
+    saved: Callable[[Result], None], runner: Runner, problem: Problem, initial: np.ndarray | None
+) -> None:
+    result = _result(runner, problem, initial, compile_seconds(), "running")
+    with compiling():
+        saved(result)
+
+
 def _result(
-    runner: Runner, problem: Problem, initial: np.ndarray | None, compiled: float, cpu_began: float
+    runner: Runner, problem: Problem, initial: np.ndarray | None, compiled: float, reason: str
 ) -> Result:
     """Put a run into the user's terms. `compiled` is the time spent compiling before it."""
-    setting, instance, reason = runner.setting, runner.instance, runner.conclude()
+    setting, instance, figures = runner.setting, runner.instance, runner.figures()
     if not (best := runner.best):
         raise no_answer(instance)
     curve, bounds = (
@@ -189,9 +252,9 @@ def _result(
         seconds=seconds,
         compile_seconds=compile_seconds() - compiled,
         stop_reason=reason,
-        kernel_seconds=runner.statistics.kernel_seconds,
+        kernel_seconds=figures.kernel_seconds,
         curve=curve,
-        details=runner.statistics.details | ({"local_optimum": 0} if is_unsettled else {}),
+        details=figures.details | ({"local_optimum": 0} if is_unsettled else {}),
         initial=initial,
         proved_bound=proved[-1].goal if proved else None,
         postponed_proof=runner.postponed_proof,
@@ -200,9 +263,10 @@ def _result(
         trace=runner.trace(),
         evaluations=evaluations,
         curve_evaluations=tuple(runner.curve_evaluations) * (is_counted and all(runner.counting)),
-        cpu_seconds=cpu_clock() - cpu_began,
+        cpu_seconds=runner.cpu_seconds,
         overran=runner.was_late
         or has_overrun(seconds, allowed_seconds, evaluations, stop.evaluations),
+        sittings=runner.sittings,
     )
 
 

@@ -2,9 +2,8 @@
 
 from typing import Any
 
+from qapexp.records.config import is_bookkeeping
 from qapexp.tracking.entries import BY_EVALUATIONS, BY_MILLISECONDS
-
-_UNGROUPED = ("seed", "tracking", "resume", "max_gap", "held_out")
 
 
 def chart_state(runs: list[Any], swept: list[str]) -> dict[str, object]:
@@ -63,7 +62,7 @@ def _grouping(runs: list[Any], swept: list[str]) -> dict[str, object] | None:
     params = dict.fromkeys(
         [*swept, "instance", "solver", *(k for r in runs for k in r.data.params)]
     )
-    columns = [("param", key) for key in params if key.partition(".")[0] not in _UNGROUPED]
+    columns = [("param", key) for key in params if key != "seed" and not is_bookkeeping(key)]
     columns += [("tag", f"{section}.code") for section in ("solver", "sv", "sx")]
     groups: list[tuple[object, ...]] = [() for _ in runs]
     chosen: list[tuple[str, str]] = []

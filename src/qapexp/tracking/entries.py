@@ -2,6 +2,7 @@
 
 import bisect
 import re
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -43,7 +44,7 @@ def as_tags(texts: dict[str, str]) -> list[Any]:
 
 def tags(run: StoredRun) -> dict[str, str]:
     job, result = run.job, run.result
-    found: dict[str, object] = {"failure": job.failure}
+    found: dict[str, object] = {"failure": job.failure, "continues": job.continues}
     if job.system:
         found |= job.system.plain() | {"mlflow.source.git.commit": job.system.git_commit}
     for code in job.code:
@@ -64,11 +65,13 @@ def metrics(run: StoredRun) -> list[Any]:
     if not (result := run.result):
         return []
     began = int(run.job.started * 1000)
+    # Of several values at one step, MLflow shows the latest, which must not be one of the progress.
+    ended = int(1000 * (run.job.ended or run.job.started + result.seconds)) + 1
     # The UI plots the metric that was logged first.
     numbers: Flat = {"gap_percent": result.gap_percent, "goal": result.goal}
     numbers |= flatten(replace(result, assignment=None, moves=None, permutation=[]).plain())
     found = [
-        Metric(_key(key), float(value), began, 0)
+        Metric(_key(key), float(value), ended, 0)
         for key, value in numbers.items()
         if type(value) in (int, float) and key != "seed"
     ]
@@ -92,6 +95,18 @@ def metrics(run: StoredRun) -> list[Any]:
             Metric("convergence.bound", float(bound), began + int(1000 * seconds), iteration)
         )
     return found + [Metric(key, value, began, at) for key, at, value in _comparable_curves(result)]
+
+
+def progress_metrics(so_far: ResultRecord) -> list[Any]:
+    """Return the figures of a job that is still running, and a further point of its curves."""
+    from mlflow.entities import Metric
+
+    now = int(1000 * time.time())
+    names = ("gap_percent", "goal", "lower_bound", "upper_bound", "iterations", "seconds")
+    points = [(name, getattr(so_far, name), 0) for name in names]
+    curves = {"goal": so_far.goal, "gap_percent": so_far.gap_percent, "bound": so_far.bound}
+    points += [(f"convergence.{name}", value, so_far.iterations) for name, value in curves.items()]
+    return [Metric(key, float(value), now, at) for key, value, at in points if value is not None]
 
 
 def _comparable_curves(result: ResultRecord) -> Iterator[tuple[str, int, float]]:

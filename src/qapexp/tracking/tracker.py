@@ -13,7 +13,7 @@ from qapexp.host.processes import is_gone
 from qapexp.host.terminal import say, tell_once
 from qapexp.records.config import Config
 from qapexp.records.folders import ARTIFACTS, REFERENCE, StoredRun
-from qapexp.records.schema import CODE_FOLDER, JobRecord, SweepRecord
+from qapexp.records.schema import CODE_FOLDER, JobRecord, ResultRecord, SweepRecord
 from qapexp.tracking import entries, mlflow_process, store
 from qapexp.tracking.download import original_of
 
@@ -117,6 +117,10 @@ class Tracker:
             run_id = self._create(client, job, folder, tags)
             client.log_batch(run_id, params=entries.params(job))
             return run_id
+
+    def note_progress(self, run_id: str, so_far: ResultRecord) -> None:
+        with self._store() as client:
+            client.log_batch(run_id, entries.progress_metrics(so_far))
 
     def close_job(self, run_id: str, run: StoredRun) -> None:
         """Log the metrics, tags and files of a run whose params have arrived, and end it."""

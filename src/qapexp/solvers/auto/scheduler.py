@@ -11,6 +11,7 @@ import numpy as np
 
 from qapexp.problem.measures import measures_of
 from qapexp.problem.problem import Goal
+from qapexp.records.checkpoint import Race
 from qapexp.records.trace import Role
 from qapexp.solvers.auto.plan import RACING, Entry, Plan
 from qapexp.solvers.core import Statistics
@@ -19,6 +20,7 @@ from qapexp.solvers.methods import METHODS
 
 # The first round's length, unless the budget is smaller.
 _FIRST_SECONDS, _FIRST_ITERATIONS, _FIRST_EVALUATIONS = 0.03, 64, 10**9
+_FIRST_SHARED_SECONDS = 0.5  # with workers, since a task takes some time to reach them
 _UNHURRIED = 8  # times its estimate, which a round must last for an opener to come before it
 _CLOSING = 0.05  # of a round, which a closer may be estimated to take
 
@@ -30,10 +32,12 @@ class Scheduler:
         self._contenders = plan.entries("contender")
         self._seconds = runner.stop.seconds or math.inf
         self._standings: dict[str, Goal] = {}  # each contender's least cost by its own work
+        self._planned = [entry.method for entry in plan.steps]
         self._probing = 0.0  # seconds for openers that look for a pairing, and for trials
 
     def run(self) -> None:
         try:
+            self._take_up(self._runner.race)
             for end in self._round_ends():
                 if self._runner.reason():
                     break
@@ -43,16 +47,36 @@ class Scheduler:
             if self._probing and self._runner.stop.seconds:
                 self._runner.statistics += Statistics({}, {"probe_seconds": self._probing})
 
+    def _take_up(self, race: Race | None) -> None:
+        """Go on where an earlier sitting stopped, if there was one."""
+        if race:
+            self._standings |= race.standings
+            for entries in (self._openers, self._closers):
+                entries[:] = [entry for entry in entries if entry.method not in race.dropped]
+            self._contenders[1:] = [e for e in self._contenders[1:] if e.method not in race.dropped]
+        self._note_race()
+        # The last round goes on by itself, but an earlier one would be passed over.
+        if (stint := self._runner.open_stint) and stint.until <= RACING:
+            for entry in [each for each in self._contenders if each.method == stint.method]:
+                self._give(entry, stint.role, stint.until)
+
+    def _note_race(self) -> None:
+        left = {each.method for each in (*self._openers, *self._contenders, *self._closers)}
+        dropped = [method for method in self._planned if method not in left]
+        self._runner.race = Race(dropped=dropped, standings=self._standings)
+
     def _round_ends(self) -> list[float]:
         """Return the shares of the budget at which the rounds end."""
-        stop, shortest = self._runner.stop, 0.0
+        stop, crew, shortest = self._runner.stop, self._runner.setting.crew, 0.0
         if stop.is_open_ended or 0 in (stop.seconds, stop.iterations, stop.evaluations):
             return [1.0]
         if stop.seconds:
             quickest = min(map(self._estimate, self._contenders))
-            shortest = max(quickest / stop.seconds, min(_FIRST_SECONDS / stop.seconds, RACING))
+            first = _FIRST_SHARED_SECONDS if crew else _FIRST_SECONDS
+            shortest = max(quickest / stop.seconds, min(first / stop.seconds, RACING))
         counts = (_FIRST_ITERATIONS, stop.iterations), (_FIRST_EVALUATIONS, stop.evaluations)
-        for first in (length / budget for length, budget in counts if budget):
+        workers = crew.workers if crew else 1
+        for first in (workers * length / budget for length, budget in counts if budget):
             shortest = max(shortest, min(first, RACING) if self._contenders[1:] else first)
         ends = [1.0]
         while RACING * ends[0] >= shortest:
@@ -83,13 +107,15 @@ class Scheduler:
 
     def _open(self, entry: Entry) -> None:
         runner, began = self._runner, self._runner.seconds
-        self._openers.remove(entry)
         finding = self._give(entry, "opener", runner.progress + entry.share)
+        if runner.reason() != "interrupted":
+            self._openers.remove(entry)
         self._probing += (runner.seconds - began) * (entry.share < RACING)
         if finding.convinced:
             del self._contenders[1:]
             if not finding.finished:
                 self._give(entry, "opener", 1)
+        self._note_race()
 
     def _race(self, end: float) -> None:
         runner, length = self._runner, end - self._runner.progress

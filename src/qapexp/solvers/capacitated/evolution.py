@@ -19,6 +19,7 @@ from qapexp.solvers.core import (
     Setting,
     Stages,
     Starts,
+    State,
     Statistics,
     Step,
     Steps,
@@ -98,7 +99,12 @@ class Evolution(Searcher):
         members = (
             [] if known is None else [replace(self.member(known[self.costs.order]), is_start=True)]
         )
+        members = [*map(self.member, self.saved["members"])] if self.saved else members
         self._population = population = Population(self.size, self.patience, members)
+        population.births, population.progress = (
+            int(self.saved.get("births", 0)),
+            allowance.progress,
+        )
         self._allowance, self._handed_at = allowance, -math.inf
         self._end = _USED - 2 * self._goal_work / max(allowance.work_left, 1e-9)
         if not self._begin_all():
@@ -112,14 +118,18 @@ class Evolution(Searcher):
 
     def statistics(self) -> Statistics:
         """Return the figures, with each stage's time as a mean over the threads."""
+        threads = min(self._threads, len(self._lanes))
         for lane in self._lanes:
-            self.stages.add(
-                {
-                    name: each / min(self._threads, len(self._lanes))
-                    for name, each in lane.stages.items()
-                }
-            )
+            self.stages.add({name: each / threads for name, each in lane.stages.items()})
+            lane.stages.clear()
         return super().statistics()
+
+    def save(self) -> State:
+        """Return the population. The children that are being made are lost."""
+        if "_population" not in vars(self) or not self._population.births:
+            return {}
+        members = np.array([member.places for member in self._population.members], np.int32)
+        return {"members": members, "births": np.array(self._population.births)}
 
     def _step(self, population: Population) -> Step:
         allowance, lanes, births = self._allowance, self._lanes, population.births

@@ -32,6 +32,9 @@ class Driver(Protocol):
     def counts(self, instance: Instance) -> bool:
         """Whether it can keep a budget of evaluations."""
 
+    def shared_methods(self, setting: Setting) -> list["Method"]:
+        """Return the methods that it would give to workers. Without any, it refuses workers."""
+
     def check(self, setting: Setting) -> None:
         """Refuse a run that cannot work or cannot fit, before anything is allocated."""
 
@@ -54,9 +57,13 @@ class Method:
     draws_own_start: bool = False  # so the run's start must not enter its curve or its result
     replays: Callable[[Instance], bool] = lambda instance: True  # unless its threads race
     counts: Callable[[Instance], bool] = lambda instance: False  # all its work, in evaluations
+    on_workers: Start | None = None  # the searcher that takes its place if the run has workers
 
     def unkept(self, instance: Instance) -> list[str]:
         return [each.kind for each in instance.posed.constraints if each.kind not in self.keeps]
+
+    def shared_methods(self, setting: Setting) -> list["Method"]:
+        return [self] if self.on_workers else []
 
     def drive(self, runner: "Runner") -> None:
         runner.give(self)

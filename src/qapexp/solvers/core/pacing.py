@@ -20,10 +20,15 @@ class Pacer:
         self._clock, self._longest_step = clock, _FIRST_STEP
         self._work = self._seconds = _FIRST_STEP  # of the latest slices
 
-    def steps(self, allowance: Allowance, end: float, slices: list[Slice]) -> Iterator[None]:
-        """Yield once for each step until the clock shows `end`, and note them in `slices`."""
-        began = now = self._clock()
-        end = max(end, began + 1e-6)  # a stint has at least one step
+    def steps(
+        self, allowance: Allowance, began: float, end: float, slices: list[Slice]
+    ) -> Iterator[None]:
+        """Yield once for each step until the clock shows `end`, and note them in `slices`.
+
+        `began` is when the stint did, which for a continued one is in the past.
+        """
+        now = self._clock()
+        began, end = min(began, now), max(end, now + 1e-6)  # a stint has at least one step
         while now < end:
             speed, left = self._work / self._seconds, end - now
             wanted = speed * min(STEP_SECONDS, max(left / 2, STEP_SECONDS / 40))

@@ -7,16 +7,19 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace as replace_in
 
-from qapexp.host.compiling import search_clock
+from qapexp.host.compiling import cpu_clock, search_clock
 from qapexp.host.stopping import stopping_by
 from qapexp.problem.answer import Point
 from qapexp.problem.problem import Goal
+from qapexp.records.checkpoint import CHECKPOINT_VERSION, Checkpoint, Header, OpenStint, Race
 from qapexp.records.trace import Role, Stint, Trace
 from qapexp.solvers.core.first_answer import first_answer
 from qapexp.solvers.core.method import Method
 from qapexp.solvers.core.pacing import STEP_SECONDS, Pacer, replayed
 from qapexp.solvers.core.pool import Candidate, Pool
+from qapexp.solvers.core.saving import Saver
 from qapexp.solvers.core.searcher import Searcher, Setting, Starts, Statistics
 from qapexp.solvers.core.steps import Allowance, Step, Steps, last_step
 from qapexp.solvers.stop import Callback, Expired
@@ -33,13 +36,23 @@ class Finding(NamedTuple):
     finished: bool = False
 
 
+class _Turn(NamedTuple):
+    """The latest stint, and who had it."""
+
+    stint: OpenStint
+    searcher: Searcher
+    allowance: Allowance
+
+
 class Runner:
     """Gives methods their stints, checks all that they find, and applies the stop rules.
 
     Costs, curves and bounds here are the instance's, so less is always better.
     """
 
-    def __init__(self, setting: Setting, callback: Callback | None, began: float) -> None:
+    def __init__(
+        self, setting: Setting, callback: Callback | None, began: float, saver: Saver | None = None
+    ) -> None:
         """`began` is the reading of `search_clock` from which the budget counts."""
         self.setting, self.instance, self.stop = setting, setting.instance, setting.stop
         self.pool, self.iteration, self.evaluations = Pool(), 0, 0
@@ -59,16 +72,27 @@ class Runner:
         # Why the last stint ended, for a run that meets none of the stop rules to the letter.
         self._last_ending = "converged" if self.stop.seconds is None else "seconds"
         self._own_progress = 0.0
-        self._is_cancelled = self._was_cut_short = False
+        self._is_cancelled = self._was_cut_short = self._is_lent = self._has_given_start = False
+        self.race: Race | None = None  # `auto` keeps it up to date, for the checkpoints
+        self.sittings, self.earlier_seconds = 1, 0.0
+        self._saver, self._cpu_began = saver, cpu_clock()
+        self._resumed: Checkpoint | None = None  # until its open stint has gone on
+        self._turn: _Turn | None = None
 
     def run(self, drive: Callable[["Runner"], None], initial: np.ndarray | None) -> None:
         """Find a first answer, and let `drive` spend the budget to improve on it."""
         instance = self.instance
-        places = first_answer(self.setting, initial, self.seconds_left)
+        if self._saver and (checkpoint := self._saver.read(self.setting)):
+            self._resume(checkpoint)
+        if self.curve and self.reason():
+            return None
+        places = None if self.curve else first_answer(self.setting, initial, self.seconds_left)
         if places is not None:
             self._start = Candidate(instance.cost(places), places, 0)
-            is_random = initial is None and not (instance.rules or instance.capacities)
-            self.given = None if is_random else places
+            self._has_given_start = bool(
+                initial is not None or instance.rules or instance.capacities
+            )
+            self.given = places if self._has_given_start else None
         if len(instance.pins) == instance.n or instance.free < 2 - (self.setting.solver == "pso"):
             return self.end("trivial")
         with suppress(Expired), stopping_by(self.check):
@@ -81,6 +105,16 @@ class Runner:
     @property
     def seconds(self) -> float:
         return search_clock() - self._began
+
+    @property
+    def cpu_seconds(self) -> float:
+        crew = self.setting.crew
+        return cpu_clock() - self._cpu_began + (crew.cpu_seconds if crew else 0.0)
+
+    @property
+    def open_stint(self) -> OpenStint | None:
+        """The stint in which an earlier sitting stopped, until it has gone on."""
+        return self._resumed.header.stint if self._resumed else None
 
     @property
     def seconds_left(self) -> float:
@@ -115,6 +149,8 @@ class Runner:
 
     def expired(self) -> bool:
         """Whether to stop at once, even in the middle of an iteration. It calls the callback."""
+        if self._is_lent:
+            self.save_if_due()
         now = self.seconds
         if self._callback and (best := self.best) and now - self._reported >= STEP_SECONDS:
             self._reported = now
@@ -122,6 +158,13 @@ class Runner:
             if self._callback(point, max(self.progress, self._own_progress)):
                 self._is_cancelled = True
         return self._is_cancelled or not self.seconds_left
+
+    def is_cancelled(self) -> bool:
+        """Ask the callback while the clock is stopped, as it is while workers start."""
+        if self._callback and (best := self.best):
+            point = Point(self.iteration, self._reported, self.instance.goal(best.cost))
+            self._is_cancelled |= bool(self._callback(point, 0.0))
+        return self._is_cancelled
 
     def check(self) -> None:
         if self.expired():
@@ -181,18 +224,21 @@ class Runner:
         end = math.inf if stop.seconds is None else until * stop.seconds
         stint = Stint(method.name, role, iterations, [], evaluations)
         return self._run(
-            method, stint, lambda allowance, pacer: pacer.steps(allowance, end, stint.slices)
+            method,
+            stint,
+            lambda turn, pacer: pacer.steps(turn.allowance, turn.stint.began, end, stint.slices),
+            until,
         )
 
     def replay(self, method: Method, stint: Stint) -> None:
         stint = stint._replace(slices=list(stint.slices))
-        self._run(method, stint, lambda allowance, _: replayed(allowance, stint.slices))
+        self._run(method, stint, lambda turn, _: replayed(turn.allowance, stint.slices))
         self.stints = None if self._is_cancelled else self.stints
 
     @contextmanager
     def lent(self, default_iterations: int | None) -> Iterator[None]:
         """Let code that is no searcher call `offer` and `reason` by itself. It leaves no trace."""
-        self.stints = None
+        self.stints, self._is_lent = None, True
         if self.stop.is_open_ended:
             self.stop = replace(self.stop, iterations=default_iterations)
         with suppress(Expired), stopping_by(None):
@@ -200,12 +246,25 @@ class Runner:
 
     def conclude(self) -> str:
         """Make sure that the answer is no worse than the start, and return why the run ended."""
-        if self._start and (not self.curve or self.given is self._start.places):
+        if self._start and (not self.curve or self._has_given_start):
             self.offer(self._start.places, self._start.cost)
+        self._callback, self._is_lent = None, False
+        reason, saver = self.reason() or self._last_ending, self._saver
+        if saver and (reason == "interrupted" or self.seconds >= saver.saving.keeps_from):
+            saver.save(lambda: self._checkpoint(reason))
         for name in list(self._searchers):
             self._retire(name)
-        self._callback = None
-        return self.reason() or self._last_ending
+        return reason
+
+    def save_if_due(self) -> None:
+        saver, is_whole = self._saver, not self._turn or self._turn.searcher.can_save
+        if saver and is_whole and self.curve and saver.is_due(self.seconds):
+            saver.save(lambda: self._checkpoint(None))
+            saver.after_each()
+
+    def figures(self) -> Statistics:
+        """Return the statistics so far, with those of the searchers that are still at work."""
+        return sum((each.statistics() for each, _ in self._searchers.values()), self.statistics)
 
     def trace(self) -> Trace | None:
         """Return the record of a timed run, if replaying it would give the same answer."""
@@ -216,7 +275,11 @@ class Runner:
         )
 
     def _run(
-        self, method: Method, stint: Stint, pace: Callable[[Allowance, Pacer], Iterator[None]]
+        self,
+        method: Method,
+        stint: Stint,
+        pace: Callable[[_Turn, Pacer], Iterator[None]],
+        until: float = 1.0,
     ) -> Finding:
         self.counting.add(method.counts(self.instance))
         if not method.draws_own_start:
@@ -228,14 +291,18 @@ class Runner:
         allowance = Allowance(stint.iterations, evaluations=stint.evaluations)
         if self.stop.is_open_ended:
             allowance.iterations = searcher.default_iterations()
+        turn = self._begin_turn(method.name, stint.role, until, searcher, allowance)
+        if allowance.iteration and allowance.iterations_left <= 0:  # its earlier sitting used them
+            return Finding()
         if self.stints is not None:
-            self.stints = [*self.stints, stint] if method.replays(self.instance) else None
+            replays = method.replays(self.instance) and not self.setting.crew
+            self.stints = [*self.stints, stint] if replays else None
         pool = tuple(self.pool.members) if stint.role == "main" else ()
         best: Candidate | None = None
         with closing(
             searcher.advance(allowance, Starts(self.given, pool, self.iteration))
         ) as steps:
-            for found in self._steps(steps, allowance, pace(allowance, pacer), stint):
+            for found in self._steps(steps, allowance, pace(turn, pacer), stint):
                 best = found if found and (not best or found.cost < best.cost) else best
                 self._own_progress = max(
                     searcher.progress, allowance.progress * self.stop.is_open_ended
@@ -272,7 +339,9 @@ class Runner:
             is_over = self._ending or self._has_reached_the_target()
             if not step or is_over or allowance.iterations_left <= 0:
                 return
-            if self._was_cut_short or self.expired() or allowance.evaluations_left < 0:
+            self.save_if_due()
+            is_spent = self._was_cut_short or allowance.evaluations_left < 0
+            if is_spent or (self.expired() and not self._must_wait()):
                 break
         with stopping_by(None):
             yield self._take(last_step(steps), allowance, self.seconds)
@@ -309,9 +378,12 @@ class Runner:
         """Prepare a method at its first stint. Within `auto`, each has its own random stream."""
         if method.name not in self._searchers:
             key, is_alone = self.setting.key, method.name == self.setting.solver
-            rng = np.random.default_rng(key if is_alone else [key, *method.name.encode()])
+            stream = [key, *(() if is_alone else method.name.encode())]
+            # A later sitting must not walk the first one's path again.
+            rng = np.random.default_rng([*stream, *[self.sittings] * (self.sittings > 1)])
+            start = (self.setting.crew and method.on_workers) or method.start
             self._searchers[method.name] = (
-                method.start(self.setting, rng),
+                start(self.setting, rng),
                 Pacer(lambda: self.seconds),
             )
         # The one that ran last comes last, so that its counters are those in the result.
@@ -320,10 +392,82 @@ class Runner:
 
     def _retire(self, name: str) -> None:
         """Keep a searcher's figures, and free its memory."""
-        searcher = self._searchers.pop(name)[0]
+        searcher, self._turn = self._searchers.pop(name)[0], None
         self.statistics += searcher.statistics()
         self.settled |= searcher.settled
         self.postponed_proof = self.postponed_proof or searcher.postponed_proof
+
+    def _begin_turn(
+        self, method: str, role: Role, until: float, searcher: Searcher, allowance: Allowance
+    ) -> _Turn:
+        """If an earlier sitting stopped in this very stint, have the searcher go on from there."""
+        stint = OpenStint(
+            method=method, role=role, until=until, began=self.seconds, iteration=0, evaluated=0
+        )
+        resumed, earlier, self._resumed, searcher.saved = self._resumed, self.open_stint, None, {}
+        if resumed and earlier and (earlier.method, earlier.role) == (method, role):
+            stint, searcher.saved = replace_in(earlier, until=until), resumed.state
+            searcher.details |= resumed.header.details
+            allowance.carry_on(earlier.iteration, earlier.evaluated, self.stop.is_open_ended)
+        self._turn = _Turn(stint, searcher, allowance)
+        return self._turn
+
+    def _must_wait(self) -> bool:
+        """After a signal, a searcher goes on until it can be saved."""
+        is_whole = not self._turn or self._turn.searcher.can_save
+        return bool(self._saver and self.seconds_left and not is_whole)
+
+    def _checkpoint(self, ending: str | None) -> Checkpoint:
+        stint, state = self.open_stint, self._resumed.state if self._resumed else {}
+        if (turn := self._turn) and turn.searcher.can_save:
+            state, used = turn.searcher.save() or turn.searcher.saved, turn.allowance
+            stint = replace_in(turn.stint, iteration=used.iteration, evaluated=used.evaluated)
+        members, figures, saver = self.pool.members, self.figures(), self._saver
+        assert saver
+        header = Header(
+            format_version=CHECKPOINT_VERSION,
+            identity=saver.identity,
+            sittings=self.sittings,
+            seconds=self.seconds,
+            cpu_seconds=self.cpu_seconds,
+            iteration=self.iteration,
+            evaluations=self.evaluations,
+            counting=sorted(self.counting),
+            curve=self.curve,
+            curve_evaluations=self.curve_evaluations,
+            bound_curve=self.bound_curve,
+            found_in=[member.iteration for member in members],
+            kernel_seconds=figures.kernel_seconds,
+            details=figures.details,
+            settled=self.settled or any(each.settled for each, _ in self._searchers.values()),
+            postponed_proof=self.postponed_proof,
+            ending=ending,
+            stint=stint if state else None,
+            race=self.race,
+        )
+        given = np.zeros(0, np.int64) if self.given is None else self.given
+        return Checkpoint(header, np.array([member.places for member in members]), given, state)
+
+    def _resume(self, checkpoint: Checkpoint) -> None:
+        header, self._resumed, self.stints = checkpoint.header, checkpoint, None
+        self.sittings, self.earlier_seconds = header.sittings + 1, header.seconds
+        self._began -= header.seconds
+        self._cpu_began -= header.cpu_seconds
+        self.iteration, self.evaluations = header.iteration, header.evaluations
+        self.curve, self.curve_evaluations = header.curve, header.curve_evaluations
+        self.bound_curve, self.counting = header.bound_curve, set(header.counting)
+        self.statistics = Statistics(header.kernel_seconds, dict(header.details))
+        self.settled, self.postponed_proof = header.settled, header.postponed_proof
+        self.pool.members = [
+            Candidate(self.instance.cost(places), places, iteration)
+            for places, iteration in zip(checkpoint.pool, header.found_in, strict=True)
+        ]
+        # The methods of a race keep their common start. Any other begins at the best so far.
+        self.race, self.given = header.race, checkpoint.given if len(checkpoint.given) else None
+        if not header.race and self.best:
+            self.given = self.best.places
+        has_ended = header.ending not in (None, "interrupted") and self.stop.is_open_ended
+        self._ending = header.ending if has_ended or header.ending == "optimal" else None
 
     def _is_given_better(self, candidate: Candidate) -> bool:
         return self.given is not None and self.instance.cost(self.given) <= candidate.cost

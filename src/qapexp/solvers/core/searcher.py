@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qapexp.host.compiling import search_clock
+from qapexp.host.crew import Crew
 from qapexp.opencl.devices import Device
 from qapexp.problem.instance import Instance
 from qapexp.problem.model import Model, model_of
+from qapexp.records.checkpoint import State
 from qapexp.solvers.core.pool import Candidate
 from qapexp.solvers.core.steps import Allowance, Steps
 from qapexp.solvers.pso.settings import Swarm
@@ -34,6 +36,7 @@ class Setting:
     lanes: int = 2  # searches that the device runs at once
     odds: np.ndarray | None = None  # for each facility and location, if `initial` came as such
     is_replay: bool = False
+    crew: Crew | None = None  # the workers, if there are any
 
     @functools.cached_property
     def key(self) -> int:
@@ -90,11 +93,13 @@ class Searcher:
     convinced = False  # it has found a hidden pairing, which no other method would better
     finished = False  # a further stint would be of no use
     progress = 0.0  # where it can tell how far it is, as a proof can
+    can_save = True  # False between steps at which `save` would not be whole
     postponed_proof = 0.0  # the work allowed for a proof that it leaves to `Result.bound`
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
         self.setting, self.instance, self.rng = setting, setting.instance, rng
         self.stages, self.details = Stages(), dict[str, float]()
+        self.saved: State = {}  # from which the next stint is to go on
 
     def default_iterations(self) -> int | None:
         """Return the iterations of a run without a budget, or None if it ends by itself."""
@@ -108,5 +113,14 @@ class Searcher:
         """
         raise NotImplementedError
 
+    def save(self) -> State:
+        """Return what it needs to go on with this stint elsewhere, or later.
+
+        That stint finds it in `saved`, with its allowance as it was. A searcher that returns
+        nothing begins a new stint instead, from the run's best answers.
+        """
+        return {}
+
     def statistics(self) -> Statistics:
+        """Return the figures so far. It may be asked between any two steps."""
         return Statistics(dict(self.stages), dict(self.details))

@@ -71,6 +71,14 @@ class Allowance:
         by_evaluations = self.evaluated / self.evaluations if self.evaluations else 0.0
         return min(1.0, max(self.time_used, by_count, by_evaluations))
 
+    def carry_on(self, iteration: int, evaluated: int, is_whole: bool) -> None:
+        """Add what earlier sittings made. Unless it `is_whole`, it allows only the rest so far."""
+        self.iteration, self.evaluated = iteration, evaluated
+        if self.iterations is not None and not is_whole:
+            self.iterations += iteration
+        if self.evaluations is not None:
+            self.evaluations += evaluated
+
     def spend(self, step: Step) -> None:
         self.iteration += step.iterations
         self.evaluated += step.evaluations

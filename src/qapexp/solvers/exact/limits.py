@@ -1,6 +1,7 @@
 """What a proof can reach, which is known without importing Numba."""
 
 MOST_FREE = 40  # locations. The tree holds n⁵ bytes for each thread, and a node takes n⁴ steps
+CHILD_ITERATIONS = 16  # that the semidefinite bound of a node below the root takes, as a rule
 MOST_BOUNDED = 50  # locations, for the semidefinite bound, whose iteration takes n⁶ steps
 ROUND_SECONDS = 0.01  # of work, which `exact` counts as an iteration
 SURELY_QUICK = 14  # locations, up to which nothing is estimated

@@ -13,6 +13,7 @@ from qapexp.host.threads import side_by_side
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Goal
 from qapexp.solvers.exact import tree as nodes
+from qapexp.solvers.exact.branches import Branch
 from qapexp.solvers.exact.limits import SURELY_QUICK, WORK_A_SECOND
 from qapexp.solvers.exact.root import Root
 from qapexp.solvers.exact.tree import BRANCHED, DEPTH, NODES, WORK, SearchTree, new_tree
@@ -30,7 +31,10 @@ class Prover:
         """This bounds the root as far as the time allows, and chooses its children."""
         self.root, self._instance = Root(instance.for_bounds(best)[0]), instance
         self.cost, self._better = instance.cost(best), list[np.ndarray]()
-        self._weighing, self._lent = threading.Lock(), set[int]()
+        self.first_best = self.best = best
+        self._weighing = threading.Lock()
+        self._waiting: list[Branch] = []  # for a tree to come free, the deepest last
+        self._lent: list[Branch] = []  # to workers
         self._trees = [new_tree(self.root.n) for _ in range(workers)]
         self.root.fill(first := self._trees[0])
         self.symmetries, self.cut = self.root.symmetries(), self.root.cut_for(self.cost)
@@ -48,8 +52,10 @@ class Prover:
         bound = int(first.bounds[0])
         if bound < self.cut and nodes.branch(first, self.symmetries, 0, self.cut, bound):
             first.counters[DEPTH] = 0
-        for tree in self._trees:
-            tree.bounds[0] = bound
+        first.bounds[0] = bound
+        for tree in self._trees[1:]:  # each needs the root, to search below it
+            Branch.of(first, 0).enter(tree)
+            tree.pending[:], tree.counters[DEPTH] = 0, -1
 
     def take_better(self) -> np.ndarray | None:
         """Return the best answer, if it has changed since the last call."""
@@ -58,7 +64,7 @@ class Prover:
 
     @property
     def done(self) -> bool:
-        return not any(map(self._open_depths, self._trees))
+        return not (self._waiting or self._lent or any(map(self._open_depths, self._trees)))
 
     @property
     def nodes(self) -> int:
@@ -82,15 +88,50 @@ class Prover:
             for tree in self._trees
             for depth in self._open_depths(tree)
         ]
-        return min([*pending, self.cut])
+        return min([*pending, *(each.bound for each in self._waiting + self._lent), self.cut])
 
     def progress(self) -> float:
         """Return the share of the tree that is done, as if a node's children were equally large."""
-        return 1 - sum(
-            float(tree.shares[depth] * np.ptp(tree.pending[depth]))
-            for tree in self._trees
-            for depth in self._open_depths(tree)
+        return (
+            1
+            - sum(each.share for each in self._waiting + self._lent)
+            - sum(
+                float(tree.shares[depth] * np.ptp(tree.pending[depth]))
+                for tree in self._trees
+                for depth in self._open_depths(tree)
+            )
         )
+
+    def branches(self) -> list[Branch]:
+        """Return all that is left of the depth-first search."""
+        own = [Branch.of(tree, depth) for tree in self._trees for depth in self._open_depths(tree)]
+        return [*own, *self._waiting, *self._lent]
+
+    def restart(self, branches: list[Branch]) -> None:
+        """Search these, in place of whatever was left."""
+        for tree in self._trees:
+            tree.pending[:], tree.counters[DEPTH] = 0, -1
+        self._waiting, self._lent = sorted(branches, key=lambda branch: branch.depth), []
+
+    def lend(self, takers: int) -> list[Branch]:
+        """Return one worker's part of the waiting branches, and keep some for the others."""
+        waiting = self._waiting
+        for _ in range(takers):
+            if (k := next((k for k, b in enumerate(waiting) if b.children > 1), None)) is None:
+                break
+            waiting[k : k + 1] = waiting[k].halves()
+            if len(waiting) > takers:
+                break
+        lent = waiting[:: takers + 1]
+        del waiting[:: takers + 1]
+        self._lent += lent
+        return lent
+
+    def take_back(self, lent: list[Branch], left: list[Branch], nodes: int, seconds: float) -> None:
+        """Replace what was lent with what is `left` of it, and count the worker's effort."""
+        self._lent = [each for each in self._lent if not any(each is own for own in lent)]
+        self._waiting = sorted(self._waiting + left, key=lambda branch: branch.depth)
+        self._trees[0].counters[[NODES, WORK]] += nodes, int(seconds * WORK_A_SECOND)
 
     def round(self) -> int:
         """Let each tree search for some 10 ms, and return the work of all."""
@@ -150,9 +191,6 @@ class Prover:
         """
         tree = self._trees[worker]
         before = int(tree.counters[WORK])
-        if worker and worker not in self._lent:
-            _copy_node(self._trees[0], tree, 0)
-        self._lent.add(worker)
         is_open = all(self._enter(tree, depth, *pin) for depth, pin in enumerate(pins))
         tree.pending[: len(pins)], tree.counters[DEPTH] = 0, len(pins) if is_open else -1
         while tree.counters[DEPTH] >= 0:
@@ -168,13 +206,16 @@ class Prover:
         return bool(nodes.enter(tree, self.symmetries, depth, 0, self.cut) == BRANCHED)
 
     def weigh(self, permutation: np.ndarray) -> None:
-        """Keep it if it is better, in the user's own numbers."""
-        places = self.root.places(permutation)
+        """Keep a permutation of the free ones if it is better, in the user's own numbers."""
+        self.adopt(self.root.places(permutation))
+
+    def adopt(self, places: np.ndarray) -> None:
+        """Keep an answer of the instance if it is better."""
         cost = self._instance.cost(places)
         with self._weighing:
             if cost < self.cost and not self._instance.posed.breach(places):
                 self.cost, self.cut = cost, min(self.cut, self.root.cut_for(cost))
-                self._better[:] = [places]
+                self.best, self._better[:] = places, [places]
 
     @staticmethod
     def _open_depths(tree: SearchTree) -> list[int]:
@@ -182,8 +223,11 @@ class Prover:
         return list(np.flatnonzero(pending[:, 0] < pending[:, 1]).tolist())
 
     def _share_out(self) -> None:
-        """An idle tree takes the later half of the children that wait nearest to the root."""
+        """An idle tree takes a waiting branch, or else half of another's nearest to the root."""
         for idle in [tree for tree in self._trees if not self._open_depths(tree)]:
+            if self._waiting:
+                self._waiting.pop().enter(idle)
+                continue
             offers = [
                 (depths[0], k)
                 for k, tree in enumerate(self._trees)
@@ -193,19 +237,6 @@ class Prover:
             if not offers:
                 return
             depth, k = min(offers)
-            _hand_over(self._trees[k], idle, depth)
-
-
-def _copy_node(giver: SearchTree, taker: SearchTree, depth: int) -> None:
-    for name in ("singles", "bounds", "free", "orbits", "children", "shares"):
-        getattr(taker, name)[depth] = getattr(giver, name)[depth]
-    own = slice(*giver.starts[depth : depth + 2])
-    taker.pairs[own], taker.places[:] = giver.pairs[own], giver.places
-
-
-def _hand_over(giver: SearchTree, taker: SearchTree, depth: int) -> None:
-    _copy_node(giver, taker, depth)
-    first, end = giver.pending[depth]
-    giver.pending[depth, 1] = middle = (first + end) // 2
-    taker.pending[:] = 0
-    taker.pending[depth], taker.counters[DEPTH] = (middle, end), depth
+            kept, given = Branch.of(self._trees[k], depth).halves()
+            self._trees[k].pending[depth] = kept.arrays["pending"]
+            given.enter(idle)

@@ -11,7 +11,7 @@ from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
 from qapexp.moved import forwarding
 from qapexp.solvers import memory
-from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, Statistics, Step, Steps
+from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, State, Statistics, Step, Steps
 from qapexp.solvers.exact.budget import FEWEST_ITERATIONS, Proof, Raced
 from qapexp.solvers.exact.limits import MOST_BOUNDED, MOST_FREE, splitting_seconds
 from qapexp.solvers.search.hybrid import Hybrid, default_generations
@@ -55,23 +55,33 @@ class Exact(Searcher):
         is_hard = n > _SURELY_FOUND and stop.seconds is not None
         self._generations = default_generations(n) * (_LONGER if is_hard else 1)
         opening = Stop(self._generations, stop.seconds) if self._proves else stop
-        self._hybrid = Hybrid(replace(setting, stop=opening), rng)
+        self._hybrid = self._opener(replace(setting, stop=opening))
+        self._proof: Proof | None = None
+
+    def save(self) -> State:
+        if not self._proves:
+            return self._hybrid.save()
+        return self._proof.save() if self._proof else {}
 
     def advance(self, allowance: Allowance, starts: Starts) -> Steps:
         def noted(step: Step) -> Step:
             found.extend([] if step.places is None else [step.places])
             return step._replace(iterations=0)  # generations are not the proof's iterations
 
+        # With another budget, an earlier sitting may have done the other of the two.
+        self.saved = self.saved if self._proves == ("first_best" in self.saved) else {}
         if not self._proves:
+            self._hybrid.saved = self.saved
             yield from self._hybrid.advance(allowance, starts)
             return
         found = [starts.pool[0].places]
-        yield from allowance.lend(
-            _OPENING_SHARE,
-            self._generations,
-            lambda part: self._hybrid.advance(part, starts),
-            noted,
-        )
+        if not self.saved:
+            yield from allowance.lend(
+                _OPENING_SHARE,
+                self._generations,
+                lambda part: self._hybrid.advance(part, starts),
+                noted,
+            )
         best = min(found[0], found[-1], key=self.instance.cost)
         try:
             yield from self._prove(
@@ -83,16 +93,27 @@ class Exact(Searcher):
     def _prove(self, best: np.ndarray, allowance: Allowance, threads: int) -> Steps:
         stop = self.setting.stop
         workers = threads if stop.is_time_alone else _REPEATABLE_WORKERS
-        proof = Proof(start_proof(self, best, workers), self, allowance, threads)
+        prover = start_proof(self, self.saved.get("first_best", best), workers)
+        self._proof = proof = self._new_proof(prover, allowance, threads)
+        estimate = proof.restore(self.saved) if self.saved else None
         with suppress(Expired):
             yield proof.step()
             effort = min(_ESTIMATE_SECONDS, proof.root_seconds / 2, allowance.work_left / 20)
-            estimate = proof.depth_first_seconds(effort)
-            seconds = estimate / thread_count() / _BEST_FIRST_GAIN
+            estimate = proof.depth_first_seconds(effort) if estimate is None else estimate
+            seconds = estimate / self._cores() / _BEST_FIRST_GAIN
             if stop.is_open_ended and seconds > _MOST_SECONDS:
                 raise QapError(f"A proof would take {_roughly(seconds)} here. {_BUDGET_ADVICE}")
             yield from proof.run(estimate)
         yield proof.step()
+
+    def _opener(self, setting: Setting) -> Searcher:
+        return Hybrid(setting, self.rng)
+
+    def _new_proof(self, prover: "Prover", allowance: Allowance, threads: int) -> Proof:
+        return Proof(prover, self, allowance, threads)
+
+    def _cores(self) -> int:
+        return thread_count()
 
     def statistics(self) -> Statistics:
         return self._hybrid.statistics() + super().statistics()

@@ -13,7 +13,7 @@ import numpy as np
 
 from qapexp.host.cores import thread_count
 from qapexp.problem.problem import Goal
-from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, State, Step, Steps
 from qapexp.solvers.graph.layout_start import STYLES, LayoutStart
 from qapexp.solvers.graph.placement import Placement, build_placement
 from qapexp.solvers.graph.recursive_partition import partition
@@ -77,12 +77,18 @@ class Multilevel(Searcher):
             self._curve = np.lexsort(levels[::-1])
         self._goal_work = 1e-5 + 2e-8 * (placement.graph.nnz + placement.n)
         self._start: tuple[Goal, np.ndarray] | None = None
+        # The annealer at work, with its temperatures, when it began, and its sweeps so far.
+        self._cooling: tuple[Annealer, tuple[float, ...]] | None = None
         self.details |= {"starts": 0, "moves": 0, "proposals": 0}
 
     def default_iterations(self) -> int:
         return max(1, min(self.instance.n // 8, 60, 10**6 // self.instance.n))
 
     def advance(self, allowance: Allowance, starts: Starts) -> Steps:
+        self._cooling = None
+        if self.saved:
+            yield from self._anneal(allowance, self.saved["places"].astype(np.int64))
+            return
         self._weigh(self.instance.random_places(self.rng) if starts.given is None else starts.given)
         most = min(_MOST_STARTS, 1 + _START_NODES // self._placement.n)
         for _ in range(most if self.setting.stop.seconds is None else _MOST_STARTS):
@@ -96,6 +102,12 @@ class Multilevel(Searcher):
                 break
         assert self._start
         yield from self._anneal(allowance, self._placement.from_instance(self._start[1]))
+
+    def save(self) -> State:
+        if not self._cooling:
+            return {}
+        annealer, schedule = self._cooling
+        return {"places": annealer.answer().astype(np.int32), "schedule": np.array(schedule)}
 
     def _new_start(self, allowance: Allowance) -> Generator[Step, None, np.ndarray]:
         """Return one, in a hurry if the time runs out."""
@@ -136,15 +148,20 @@ class Multilevel(Searcher):
             stretches = self.setting.threads if by_time else _REPEATABLE_STRETCHES
             annealer = Annealer(placement, self._curve, self._near, start, stretches)
             temperatures = _Temperatures.of(annealer, placement)
+        began, done = allowance.time_used, 0
+        if self.saved:
+            hot, cold, reach, began, sweeps = self.saved["schedule"].tolist()
+            temperatures, done = _Temperatures(hot, cold, int(reach)), int(sweeps)
         yield Step()
         per_iteration = max(_ITERATION_SWEEPS, _ITERATION_PROPOSALS // max(placement.n, _FEW))
-        edges, total = placement.graph.nnz + placement.n, per_iteration * allowance.iterations_left
+        edges = placement.graph.nnz + placement.n
+        left = per_iteration * allowance.iterations_left - done % per_iteration
         if allowance.evaluations is not None:
-            total = allowance.affordable(total, placement.n)
-        began, done, offered, progress = allowance.time_used, 0, allowance.work, 0.0
+            left = allowance.affordable(left, placement.n)
+        total, offered, progress = done + left, allowance.work, 0.0
         span = max(1e-9, (1 - began) * (1 - self._goal_work / max(allowance.work_left, 1e-9)))
         with suppress(Expired):
-            while progress < 1 and total:
+            while progress < 1 and done < total:
                 sweeps = min(int(np.clip(_ROUND_EDGES / edges, 1, 20)), total - done)
                 done, earlier = done + sweeps, done // per_iteration
                 progress = max(done / total, (allowance.time_used - began) / span)
@@ -153,6 +170,7 @@ class Multilevel(Searcher):
                     self.details["moves"] += annealer.sweep(
                         heats, temperatures.reach, self.rng, thread_count()
                     )
+                self._cooling = annealer, (*temperatures, began, done)
                 self.details["proposals"] += sweeps * placement.n
                 self.settled |= (
                     done >= _SETTLING_SWEEPS and progress >= _QUENCH - 1 / _SETTLING_SWEEPS

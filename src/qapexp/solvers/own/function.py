@@ -14,6 +14,7 @@ from qapexp.own.functions import Function, explained
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import COST_WATCHERS, Goal, Problem
 from qapexp.solvers.core import Setting, Statistics
+from qapexp.solvers.core.method import Method
 from qapexp.solvers.core.runner import Runner
 from qapexp.solvers.stop import Expired
 
@@ -30,7 +31,7 @@ class Run:
         rng: A NumPy generator, seeded with `seed`.
         seed: The run's seed, for other generators.
         initial: The start that was given, or None. Under rules or capacities, one that keeps
-            them, if one was found.
+            them, if one was found. In a run that continues from a checkpoint, its best so far.
         counters: Put numbers here by name, and they are recorded as the result's `details`.
     """
 
@@ -76,6 +77,7 @@ class Run:
         if now <= self._deadline and runner.evaluations_left >= 0:
             self._timely += 1
             runner.offer(places, runner.instance.cost_of_goal(goal))
+            runner.save_if_due()
             return goal
         self._late += 1
         is_long_over = -runner.evaluations_left > _LATE_SHARE * (runner.stop.evaluations or 0)
@@ -164,6 +166,9 @@ class OwnSolver:
     def counts(self, instance: Instance) -> bool:
         return not getattr(self._function, "is_external", False)
 
+    def shared_methods(self, setting: Setting) -> list[Method]:
+        return []
+
     def check(self, setting: Setting) -> None:
         """Refuse nothing, since the memory of the user's code is its own affair."""
 
@@ -180,7 +185,7 @@ class OwnSolver:
             raise QapError(f"{name} failed with {explained(error)}") from error
         finally:
             runner.counting.add(counts and run._shows_its_evaluations)
-        if run._late and not run._timely:
+        if run._late and not run._timely and runner.sittings == 1:
             runner.was_late = True
             warnings.warn(
                 f"{name} offered its first answer after its budget, so the result is only the "

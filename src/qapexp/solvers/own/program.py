@@ -69,14 +69,21 @@ class Program:
         with ExitStack() as stack:
             instance = Path(stack.enter_context(tempfile.TemporaryDirectory()), "instance.dat")
             _write_instance(problem, instance)
-            values = {"instance": instance, "seed": run.seed, "n": problem.n_locations}
-            values |= {"seconds": runner.stop.seconds, "iterations": runner.stop.iterations}
+            values: dict[str, Any] = {
+                "instance": instance,
+                "seed": run.seed,
+                "n": problem.n_locations,
+            }
+            # After a checkpoint, the program starts anew with the budget that is left.
+            stop, before = runner.stop, runner.iteration
+            values["seconds"] = stop.seconds and stop.seconds - runner.earlier_seconds
+            values["iterations"] = stop.iterations and stop.iterations - before
             log = stack.enter_context((self.log or Path(os.devnull)).open("wb"))
             child = Child(self._arguments({**self.keys, **values}), log)
             stack.callback(child.close)
-            for line in child.lines(lambda: self._is_over(runner)):
+            for line in child.lines(lambda: self._is_over(runner, runner.iteration > before)):
                 if (places := _permutation_in(line, problem.n_locations)) is not None:
-                    if self._uses("seconds") and not runner.iteration:
+                    if self._uses("seconds") and runner.iteration == before:
                         run._deadline = math.inf  # see `_PATIENCE_SECONDS`
                     runner.iteration += bool(runner.iterations_left)
                     run.offer(
@@ -102,9 +109,9 @@ class Program:
 
         return [re.sub(r"\{(\w+)\}", filled, str(word)) for word in self.command]
 
-    def _is_over(self, runner: Runner) -> bool:
+    def _is_over(self, runner: Runner, has_answered: bool) -> bool:
         reason, allowed = runner.reason(), runner.stop.seconds or 0
-        if reason == "seconds" and self._uses("seconds") and not runner.iteration:
+        if reason == "seconds" and self._uses("seconds") and not has_answered:
             return runner.seconds > allowed + _PATIENCE_SECONDS
         # A program that was told the iterations counts them in its own way.
         return bool(reason) and not (

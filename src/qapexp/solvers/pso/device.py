@@ -7,6 +7,7 @@ from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import Queue, pad
 from qapexp.own.stage import OwnStage
 from qapexp.problem.model import Model
+from qapexp.records.checkpoint import State
 from qapexp.solvers.pso.layouts import GroupLayout, ItemLayout
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.pso.state import Part, SwarmBuffers
@@ -121,6 +122,30 @@ class DeviceSwarm:
         state = self._state
         x = self._queue.read(state.x, (self._swarm.particles, state.width), np.uint16)
         return x[:, : state.n].astype(np.int64)
+
+    def save(self) -> State:
+        """Return the particles without their padding, so that any back end can go on from them."""
+        state, read, n, count = self._state, self._queue.read, self._state.n, self._swarm.particles
+        v = np.empty((count, n, n), np.float32)
+        for first, last in self.parts:
+            v[first:last] = read(state.v[first], (last - first, n, state.width), v.dtype)[..., :n]
+        saved = {"v": v}
+        for name, rows in [("x", count), ("pl", count), ("pg", self._swarm.count)]:
+            saved[name] = read(getattr(state, name), (rows, state.width), np.uint16)[:, :n]
+            if name != "x":
+                saved[f"{name}_goals"] = read(getattr(state, f"{name}_goals"), rows, np.int64)
+        return saved
+
+    def restore(self, saved: State) -> None:
+        state, write = self._state, self._queue.write
+        for first, last in self.parts:
+            write(state.v[first], pad(saved["v"][first:last], np.float32))
+        for name in ("x", "pl", "pg"):
+            rows = pad(saved[name], np.uint16)
+            rows[:, state.n :] = np.arange(state.n, state.width)  # as `start_positions` pads them
+            write(getattr(state, name), rows)
+        write(state.pl_goals, saved["pl_goals"])
+        write(state.pg_goals, saved["pg_goals"])
 
     def flush(self) -> None:
         self._queue.flush()

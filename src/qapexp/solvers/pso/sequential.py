@@ -10,6 +10,7 @@ import numpy as np
 from qapexp.host.compiling import compiling
 from qapexp.own.procedures import OwnSv, OwnSx, random_state_kept, seed_random_state
 from qapexp.problem.model import Model
+from qapexp.records.checkpoint import State
 from qapexp.solvers.pso import steps
 from qapexp.solvers.pso.settings import Swarm
 
@@ -100,6 +101,17 @@ class SequentialSwarm:
 
     def positions(self) -> np.ndarray:
         return self._x.astype(np.int64)
+
+    def save(self) -> State:
+        return dict(self._arrays())
+
+    def restore(self, state: State) -> None:
+        for name, array in self._arrays().items():
+            array[...] = state[name]
+
+    def _arrays(self) -> State:
+        bests = {"pl": self._pl, "pl_goals": self._pl_goals, "pg": self._pg}
+        return {"v": self._v, "x": self._x, **bests, "pg_goals": self._pg_goals}
 
     def wait(self) -> None:
         """Nothing runs in the background here."""

@@ -13,7 +13,7 @@ from qapexp.host.stopping import stopping_by
 from qapexp.opencl.devices import Device
 from qapexp.problem.instance import Instance
 from qapexp.problem.model import Model, fits_exactly
-from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, Statistics, Step, Steps
+from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, State, Statistics, Step, Steps
 from qapexp.solvers.pso.device import DeviceSwarm
 from qapexp.solvers.pso.sampling import Sampling
 from qapexp.solvers.pso.settings import Swarm
@@ -58,11 +58,16 @@ class ParticleSwarm(Searcher):
 
     def advance(self, allowance: Allowance, starts: Starts) -> Steps:
         swarm, settings = self._swarm, self.setting.swarm
-        swarm.start(None if starts.given is None else self._model.restrict(starts.given))
-        for part in swarm.parts:
-            swarm.evaluate(part)
-        swarm.update_bests(0)
-        yield self._report(1)._replace(work=0.0, iterations=0, history=())
+        if self.saved:
+            swarm.restore(self.saved)
+            self._least, self._made, self._reported = int(self.saved["pg_goals"].min()), 0, 0
+            self.saved = {}  # it is as large as the swarm
+        else:
+            swarm.start(None if starts.given is None else self._model.restrict(starts.given))
+            for part in swarm.parts:
+                swarm.evaluate(part)
+            swarm.update_bests(0)
+            yield self._report(1)._replace(work=0.0, iterations=0, history=())
         migration = settings.migration if settings.count > 1 else 0
         while True:
             done, affordable = allowance.iteration, allowance.step_work / _CELL_WORK / self._cells
@@ -75,9 +80,18 @@ class ParticleSwarm(Searcher):
                 count = min(count, migration - done % migration)
             yield self._report((yield from self._iterate(done, count)))
 
+    @property
+    def can_save(self) -> bool:  # type: ignore[override]
+        """False in the middle of an iteration, and after a batch that ran on beyond the target."""
+        return self._made == self._reported or bool(self.saved)
+
+    def save(self) -> State:
+        return self.saved or self._swarm.save()
+
     def statistics(self) -> Statistics:
         swarm = self._swarm
-        stages = self._sampling.statistics(swarm.take_seconds(), fuses_best=len(swarm.parts) == 1)
+        self.stages.add(swarm.take_seconds())
+        stages = self._sampling.statistics(self.stages, fuses_best=len(swarm.parts) == 1)
         details: dict[str, float] = {"device_bytes": swarm.bytes}
         # By this, a kernel's run is compared with its twin's, even if both have the same bests.
         if self.setting.swarm.own_kernels and self._made == self._reported:
@@ -88,7 +102,7 @@ class ParticleSwarm(Searcher):
         """Make `count` iterations. A swarm of several parts makes one, and yields between them."""
         swarm = self._swarm
         count = count if len(swarm.parts) == 1 else 1
-        self._made = done + count
+        self._made += count
         for slot, iteration in enumerate(range(done + 1, done + count + 1)):
             is_staged = self._sampling.takes(iteration) or not isinstance(swarm, DeviceSwarm)
             for index, part in enumerate(swarm.parts):

@@ -10,7 +10,7 @@ import numpy as np
 from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
 from qapexp.host.threads import side_by_side
-from qapexp.solvers.core import Allowance, Setting, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Setting, Starts, State, Step, Steps
 from qapexp.solvers.estimates import rebuilding_move
 from qapexp.solvers.rebuilding import moves
 from qapexp.solvers.rebuilding.tables import (
@@ -36,6 +36,8 @@ class Rebuilding(TableSearcher):
         n, self._tables, self._lanes = self.terms.n, build_tables(self.terms), setting.threads
         degree = len(self._tables.neighbours) / n
         self._move_work = rebuilding_move(n, degree, self.terms.bits == 64) / self._lanes
+        self._layouts: list[FieldLayout] = []
+        self._schedule = 0.0, 0.0  # the heat, and how many layouts there were at first
         self._scratches = [new_scratch(self._tables) for _ in range(self._lanes)]
         self.details["rebuilds"], layout = 0, new_layout(self._tables, np.arange(n), rng)
         with compiling("the search for sparse flows"):
@@ -44,22 +46,32 @@ class Rebuilding(TableSearcher):
 
     def advance(self, allowance: Allowance, starts: Starts) -> Steps:
         n, whole, heat = self.terms.n, allowance.work_left, 0.0
+        self._layouts, self._schedule = [], (0.0, 0.0)
         count = self._in_lanes(
             min(_MOST_LAYOUTS, (whole / self._move_work / n / _MOVES_EACH) ** 0.6)
         )
         permutations = [self.rng.permutation(n) for _ in range(count)]
         for best in starts.pool[:1]:
             permutations[0] = self.permutation_of(best.places)
-        layouts = [new_layout(self._tables, each, self.rng) for each in permutations]
+        if self.saved:
+            permutations, (heat, count) = (
+                list(self.saved["places"]),
+                self.saved["schedule"].tolist(),
+            )
+        self._layouts = layouts = [
+            new_layout(self._tables, each, self.rng) for each in permutations
+        ]
         for layout in layouts:
             moves.begin(self._tables, layout)
         yield Step()
         while True:
-            progress = allowance.progress
+            progress, self._schedule = allowance.progress, (heat, count)
             layouts.sort(key=lambda layout: layout.costs[COST])
             del layouts[self._in_lanes(count ** (1 - progress)) :]
-            work = min(allowance.step_work, (allowance.work + allowance.work_left) / _ITERATIONS)
-            each = math.ceil(work / self._move_work / len(layouts))
+            work = min(
+                allowance.step_work, allowance.work_left / max(1 - progress, 1e-3) / _ITERATIONS
+            )
+            each = math.ceil(work / self._move_work / len(layouts)) or 1
             made, uphill = each * len(layouts), self._walk(layouts, each, heat)
             self.details["rebuilds"] += made
             self.settled |= self.details["rebuilds"] >= 2 * n * len(layouts)
@@ -71,6 +83,12 @@ class Rebuilding(TableSearcher):
                 # The penalties for rules must not pass for the problem's scale.
                 span = float(np.abs(self._tables.flows).sum(dtype=float) * np.ptp(self.terms.b))
                 heat = _FIRST_HEAT * min(max(self.terms.mean_cost - self.least, 1), span or 1.0) / n
+
+    def save(self) -> State:
+        if not self._schedule[0]:
+            return {}
+        places = np.array([layout.places for layout in self._layouts], np.int16)
+        return {"places": places, "schedule": np.array(self._schedule)}
 
     def _walk(self, layouts: list[FieldLayout], count: int, heat: float) -> int:
         """Make `count` moves in each layout, and return how many of all went uphill."""

@@ -38,12 +38,17 @@ class Recombiner:
 
     def open(self, count: int) -> None:
         """Get ready to make so many offspring at a time."""
+        self._brood = None
         if count != self._count:
             self.statistics()
             setting, each = self._setting, replace(self._settings, size=1, count=count)
             # Each particle is a swarm of its own, and so has its own PG.
             self._swarm = open_swarm(setting.model, each, setting.key, setting.device, tuned=False)
             self._count, self._flights = count, 0
+
+    def forget_flights(self) -> None:
+        """Have the next flight draw its velocities anew, so that no earlier one affects it."""
+        self._flights = 0
 
     def breed_ahead(self, elite: Elite) -> None:
         """Begin the next `offspring` of this elite now, without waiting for the device."""

@@ -6,10 +6,11 @@ cooling it quickly until it is frozen.
 """
 
 from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.solvers.core import Allowance, Starts, Step, Steps
+from qapexp.solvers.core import Allowance, Starts, State, Step, Steps
 from qapexp.solvers.search.table_searcher import ReplicaSearcher
 
 _PROPOSALS = 50_000  # at each temperature, at least, so that a launch is not mostly overhead
@@ -21,16 +22,37 @@ _FEWEST = 20  # iterations that the time must allow at the hottest temperature
 _COOLED = 0.96  # of the stint. The rest is for a descent and a tabu search
 
 
+class _Schedule(NamedTuple):
+    hot: float
+    cold: float
+    began: float  # the stint's progress when the cooling did
+    length: float = 1  # of an iteration
+
+
 class Cooling(ReplicaSearcher):
+    _schedule: _Schedule | None = None
+
+    def save(self) -> State:
+        return super().save() | {"schedule": np.array(self._schedule)} if self._schedule else {}
+
     def search(self, allowance: Allowance, starts: Starts) -> Steps:
         n, replicas = self.terms.n, self.open_replicas(allowance, 2, anneals=True)
-        hot, cold = yield from self._temperatures(allowance)
-        began, length = allowance.progress, 1
-        most = min(allowance.step_work / 5, allowance.work_left / _TEMPERATURES)
+        self._schedule = None
+        if self.saved:
+            yield from replicas.load(self.first_permutations(starts))
+            self._schedule = _Schedule(*self.saved["schedule"].tolist())
+        else:
+            hot, cold = yield from self._temperatures(allowance)
+            self._schedule = _Schedule(hot, cold, allowance.progress)
+        whole = allowance.work_left / max(1 - allowance.time_used, 1e-3)
         while allowance.progress < _COOLED:
-            done, before = (allowance.progress - began) / (_COOLED - began), allowance.work
-            yield from self._hold(hot * (cold / hot) ** max(done, 0), length)
-            length = max(1, length + (1 if allowance.work - before < most else -1))
+            (hot, cold, began, length), before = self._schedule, allowance.work
+            done = (allowance.progress - began) / max(_COOLED - began, 1e-9)
+            yield from self._hold(hot * (cold / hot) ** max(done, 0), int(length))
+            is_brief = allowance.work - before < min(allowance.step_work / 5, whole / _TEMPERATURES)
+            self._schedule = self._schedule._replace(
+                length=max(1, length + (1 if is_brief else -1))
+            )
         moves = -1
         while moves < (moves := replicas.moves):
             yield from self._hold(0.0)

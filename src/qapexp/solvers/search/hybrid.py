@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.solvers.core import Allowance, Setting, Starts, Statistics, Step, Steps
+from qapexp.solvers.core import Allowance, Setting, Starts, State, Statistics, Step, Steps
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.breeding import Recombiner
 from qapexp.solvers.search.clusters import find_clusters
@@ -62,6 +62,9 @@ class Hybrid(ReplicaSearcher):
         swarm = Swarm(c1=0) if self._is_untuned else setting.swarm
         self._recombiner = Recombiner(setting, swarm, self._recipe, likeness, rng)
         self._first_part = 2  # moves
+        self._unadmitted: list[_Generation] = []
+        self._epochs = 0
+        self._begin_epoch(0.0)
         self._epoch = (
             max(_SHORTEST_EPOCH, recipe.epoch * terms.n**2) if self._is_untuned else math.inf
         )
@@ -83,23 +86,65 @@ class Hybrid(ReplicaSearcher):
         )
         self._recombiner.open(replicas.count)
         self._begin_epoch(0.0)
-        self._elite_size = replicas.count
-        permutations = self._with_clusters(self.first_permutations(starts))
-        # The run's best answers so far make up for the time that earlier rounds have taken.
-        for k, member in enumerate(starts.pool[: replicas.count // 2 * self._is_untuned]):
-            permutations[-1 - k] = self.permutation_of(member.places)
+        self._elite_size, self._epochs, self._unadmitted = replicas.count, 0, []
+        replicas.has_costs = False  # those of an earlier stint
+        if self.saved:
+            self._adopt(self.saved, allowance.progress)
+            self._recombiner.forget_flights()
+            permutations, self._first_part = self._new_starts(), 0
+        else:
+            permutations = self._with_clusters(self.first_permutations(starts))
+            # The run's best answers so far make up for the time that earlier rounds have taken.
+            for k, member in enumerate(starts.pool[: replicas.count // 2 * self._is_untuned]):
+                permutations[-1 - k] = self.permutation_of(member.places)
         yield Step()
         meanwhile: Meanwhile = None
         while True:
             yield from self._improve(permutations, meanwhile)
             generation = _Generation(replicas.permutations(), replicas.states["best"])
+            self._unadmitted = [generation]
             yield self.report(iterations=1)
             if self._can_overlap(allowance):
                 meanwhile = functools.partial(self._admit_and_breed, generation, allowance)
             else:
                 meanwhile = None
-                self._admit(generation, allowance)
+                self._admit(generation, allowance.progress)
             permutations = self._new_starts()
+
+    def save(self) -> State:
+        """Return the elite, with the searches that are waiting to apply to it or are under way."""
+        members = [_Generation(self._elite.permutations, self._elite.costs), *self._unadmitted]
+        if "replicas" in vars(self) and self.replicas.has_costs:
+            members.append(_Generation(self.replicas.permutations(), self.replicas.states["best"]))
+        permutations, costs = map(np.concatenate, zip(*members, strict=True))
+        if not (len(costs) or self._epochs):
+            return {}
+        searches = self._searches + sum(len(each.costs) for each in self._unadmitted)
+        return {
+            "elite": permutations.astype(np.int16),
+            "costs": costs,
+            "searches": np.array(searches),
+            "epoch": np.array([self._epochs, self._epoch_began]),
+            "least": np.array(min(self.least, 2**63 - 1), np.int64),
+        }
+
+    def merged(self, ours: State, given: State, found: State, progress: float) -> State:
+        """Return the population `ours`, with what a worker has `found` from the one `given`."""
+        if not ours or found["epoch"][0] != ours["epoch"][0]:
+            return found if not ours or found["epoch"][0] > ours["epoch"][0] else ours
+        is_continued = bool(given) and given["epoch"][0] == found["epoch"][0]
+        both = ours | {
+            name: np.concatenate([ours[name], found[name]]) for name in ("elite", "costs")
+        }
+        both["searches"] = ours["searches"] + found["searches"]
+        both["searches"] -= given["searches"] if is_continued else 0
+        both["least"] = np.minimum(ours["least"], found["least"])
+        self._adopt(both, progress)
+        return self.save()
+
+    def epochs_in(self, state: State) -> float:
+        """Return how many a saved population has been through, with part of its present one."""
+        return float(state["epoch"][0] + state["searches"] / self._epoch) if state else 0.0
 
     def statistics(self) -> Statistics:
         return super().statistics() + self._recombiner.statistics()
@@ -167,19 +212,31 @@ class Hybrid(ReplicaSearcher):
         return self.setting.stop.is_time_alone and breeds and are_many and goes_on
 
     def _admit_and_breed(self, generation: _Generation, allowance: Allowance) -> None:
-        self._admit(generation, allowance)
+        self._admit(generation, allowance.progress)
         self._recombiner.breed_ahead(self._elite)
 
-    def _admit(self, generation: _Generation, allowance: Allowance) -> None:
-        self._searches += len(generation.costs)
-        by_budget = (allowance.progress - self._epoch_began) / max(1 - self._epoch_began, 1e-9)
+    def _adopt(self, state: State, used: float) -> None:
+        self._begin_epoch(float(state["epoch"][1]))
+        self._epochs, self.least = int(state["epoch"][0]), int(state["least"])
+        _, firsts = np.unique(state["elite"], axis=0, return_index=True)
+        if len(firsts):
+            self._searches = max(0, int(state["searches"]) - len(firsts))
+            self._admit(
+                _Generation(state["elite"][firsts].astype(np.int64), state["costs"][firsts]), used
+            )
+
+    def _admit(self, generation: _Generation, used: float) -> None:
+        """`used` is the share of the stint that has gone."""
+        self._searches, self._unadmitted = self._searches + len(generation.costs), []
+        by_budget = (used - self._epoch_began) / max(1 - self._epoch_began, 1e-9)
         progress = min(1.0, max(by_budget, self._searches / self._epoch))
         affordable = self._searches / max(progress, 1e-6)  # in all of this epoch
         size = int(np.clip(self._recipe.elite * affordable**0.5, 2, _LARGEST_ELITE))
         self._elite_size = self.details["elite"] = size
         self._elite.admit(*generation, size, self._recipe.apart * self.terms.n * (1 - progress))
         if self._searches >= self._epoch:
-            self._begin_epoch(allowance.progress)
+            self._begin_epoch(used)
+            self._epochs += 1
 
     def _begin_epoch(self, progress: float) -> None:
         self._elite, self._searches, self._epoch_began = Elite(self.terms.twin), 0, progress

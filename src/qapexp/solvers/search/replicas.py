@@ -46,7 +46,8 @@ class Replicas:
             self._back_end = DeviceReplicas(terms, count, device, anneals)
         self.allowance, self.states = Allowance(), np.zeros(count, REPLICA)
         self.settled = False  # a tabu search has come as far as a local optimum
-        self._earlier_moves, self._work, self._has_costs = 0, 0.0, False
+        self._earlier_moves, self._work = 0, 0.0
+        self.is_loaded = self.has_costs = False
         self._evaluations = 0  # since the last step
         self._swaps = count * self.n * (self.n - 1) // 2  # that a move or a sweep of all evaluates
         cell = estimates.cell(terms.bits == 64, len(terms.a) > 1)
@@ -119,7 +120,7 @@ class Replicas:
     def best(self, to_beat: float) -> tuple[int, np.ndarray] | None:
         """Return the least cost since `load` and its permutation, if that is below `to_beat`."""
         winner = int(self.states["best"].argmin())
-        if self._has_costs and (cost := int(self.states["best"][winner])) < to_beat:
+        if self.has_costs and (cost := int(self.states["best"][winner])) < to_beat:
             return cost, self.permutations()[winner]
         return None
 
@@ -142,7 +143,7 @@ class Replicas:
 
     def _place(self, permutations: np.ndarray) -> None:
         self._evaluations += self._affordable(1, self.count) * self.count
-        self._earlier_moves, self._has_costs = self.moves, False
+        self._earlier_moves, self.is_loaded, self.has_costs = self.moves, True, False
         self.states = np.zeros(self.count, REPLICA)
         self.states["key"] = self._rng.integers(2**32, size=self.count)
         self.states["column"] = 1
@@ -187,7 +188,7 @@ class Replicas:
         if meanwhile:
             self._back_end.flush()
             meanwhile()
-        self.states, self._has_costs = self._back_end.states(), True
+        self.states, self.has_costs = self._back_end.states(), True
 
     def _by_rows(self, launch: Callable[[int, int], None], row_work: float) -> Steps:
         row, end = 0, padded(self.n)

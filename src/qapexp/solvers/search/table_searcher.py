@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, Statistics, Step, Steps
+from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, State, Statistics, Step, Steps
 from qapexp.solvers.search.replicas import Replicas
 from qapexp.solvers.search.terms import terms_of
 from qapexp.solvers.stop import Expired
@@ -37,6 +37,7 @@ class ReplicaSearcher(TableSearcher):
     """A searcher that runs `Replicas`. Their best counts even if time ends between launches."""
 
     replicas: Replicas
+    _moves_taken = 0  # of the present replicas', which `details` has already
     _reported = -math.inf  # the stint's work when it last looked for a new best
 
     def search(self, allowance: Allowance, starts: Starts) -> Steps:
@@ -52,13 +53,17 @@ class ReplicaSearcher(TableSearcher):
     def open_replicas(self, allowance: Allowance, usual: int, anneals: bool) -> Replicas:
         count = replica_count(self.setting, usual)
         if "replicas" not in vars(self) or self.replicas.count != count:
-            self._close_replicas()
+            self._take_figures()
+            vars(self).pop("replicas", None)  # which frees their memory
+            self._moves_taken = 0
             self.replicas = Replicas(self.setting.device, self.terms, count, self.rng, anneals)
         self.replicas.allowance = allowance
         return self.replicas
 
     def first_permutations(self, starts: Starts) -> np.ndarray:
-        """Draw one for each replica. The first is the given start, if there is one."""
+        """Draw one for each replica. The first is any given start. Saved ones take their place."""
+        if (saved := self.saved.get("permutations")) is not None:
+            return np.resize(saved.astype(np.int64), (self.replicas.count, self.terms.n))
         permutations = random_permutations(self.rng, self.replicas.count, self.terms.n)
         if starts.given is not None:
             permutations[0] = self.permutation_of(starts.given)
@@ -81,16 +86,22 @@ class ReplicaSearcher(TableSearcher):
         best = self.replicas.best(self.least)
         return self.with_answer(step, *best) if best else step
 
+    def save(self) -> State:
+        """Return where each replica stands. Its tabu list is soon made again."""
+        if "replicas" not in vars(self) or not self.replicas.is_loaded:
+            return {}
+        return {"permutations": self.replicas.permutations(best=False).astype(np.int16)}
+
     def statistics(self) -> Statistics:
-        self._close_replicas()
+        self._take_figures()
         return super().statistics()
 
-    def _close_replicas(self) -> None:
-        if replicas := vars(self).pop("replicas", None):
+    def _take_figures(self) -> None:
+        if replicas := vars(self).get("replicas"):
             figures, moves = replicas.statistics(), self.details.get("moves", 0)
             self.stages.add(figures.kernel_seconds)
-            self.details |= figures.details | {"moves": moves + replicas.moves}
-            self.settled |= replicas.settled
+            self.details |= figures.details | {"moves": moves + replicas.moves - self._moves_taken}
+            self.settled, self._moves_taken = self.settled or replicas.settled, replicas.moves
 
 
 def replica_count(setting: Setting, usual: int) -> int:

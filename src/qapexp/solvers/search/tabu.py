@@ -7,12 +7,15 @@ from qapexp.solvers.search.table_searcher import ReplicaSearcher
 
 
 class Tabu(ReplicaSearcher):
+    _counted = 0  # of the moves since the replicas were loaded
+
     def default_iterations(self) -> int:
         n = self.terms.n
         return max(2 * n, min(200 * n, 10**9 // n**2))
 
     def search(self, allowance: Allowance, starts: Starts) -> Steps:
         n, replicas = self.terms.n, self.open_replicas(allowance, 8, anneals=False)
+        self._counted = 0
         yield from replicas.load(self.first_permutations(starts))
         yield from replicas.start_tabu(*_tenures(n, replicas.count), horizon=5 * n * n)
         longest_round = max(1, 2**28 // (n * n + 2000) // replicas.count)
@@ -23,8 +26,8 @@ class Tabu(ReplicaSearcher):
             yield self.report(may_wait=True)
 
     def report(self, iterations: int = 0, may_wait: bool = False) -> Step:
-        moves = int(self.replicas.states["step"][0]) - self.replicas.allowance.iteration
-        return super().report(moves, may_wait)
+        before, self._counted = self._counted, int(self.replicas.states["step"][0])
+        return super().report(self._counted - before, may_wait)
 
 
 def _tenures(n: int, searches: int) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ An iteration is a few Metropolis sweeps of every replica, then an exchange of te
 
 import numpy as np
 
-from qapexp.solvers.core import Allowance, Starts, Steps
+from qapexp.solvers.core import Allowance, Starts, State, Steps
 from qapexp.solvers.search.table_searcher import ReplicaSearcher
 
 MELT = 0.25  # the hottest rung sits this far from the best cost toward a random one
@@ -22,6 +22,13 @@ class Ladder:
         self._cold, self._hot = np.log(0.02 * scale), np.log(0.25 * scale)
         self._gaps = np.ones(rungs - 1)
         self._updates = 0
+
+    def save(self) -> np.ndarray:
+        return np.array([self._cold, self._hot, self._updates, *self._gaps])
+
+    def restore(self, saved: np.ndarray) -> None:
+        self._cold, self._hot, self._updates = saved[0], saved[1], int(saved[2])
+        self._gaps = np.resize(saved[3:], len(self._gaps))
 
     @property
     def temperatures(self) -> np.ndarray:
@@ -41,6 +48,15 @@ class Ladder:
 
 
 class Tempering(ReplicaSearcher):
+    _ladder: Ladder | None = None
+    _on_rung: np.ndarray  # which replica is at each temperature
+
+    def save(self) -> State:
+        if not self._ladder:
+            return {}
+        by_rung = super().save()["permutations"][self._on_rung]
+        return {"permutations": by_rung, "ladder": self._ladder.save()}
+
     def default_iterations(self) -> int:
         return max(5, min(5 * self.terms.n, 10**7 // self.terms.n**2))
 
@@ -49,13 +65,16 @@ class Tempering(ReplicaSearcher):
         replicas = self.open_replicas(allowance, 16, anneals=True)
         sweeps = max(1, 40_000 // (n * n + 400))
         yield from replicas.load(self.first_permutations(starts))
-        yield from replicas.metropolis(3, 0.0)
+        if not self.saved:
+            yield from replicas.metropolis(3, 0.0)
         yield self.report()
         # In all families, freezing begins at a quarter of a descent's fall for each facility.
         ladder = Ladder(
             max(1.0, (terms.mean_cost - replicas.states["cost"].mean()) / n), replicas.count
         )
-        on_rung = np.arange(replicas.count)  # which replica is at each temperature
+        if self.saved:
+            ladder.restore(self.saved["ladder"])
+        self._ladder, self._on_rung = ladder, (on_rung := np.arange(replicas.count))
         while True:
             iteration, heat, coldest = allowance.iteration + 1, ladder.temperatures, on_rung[0]
             ends = heat[[0, -1]] * float(self.model.scale) * terms.unit

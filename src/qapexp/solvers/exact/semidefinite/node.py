@@ -1,12 +1,14 @@
 """A subproblem of the best-first search: its bound as that rises, and its children."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from qapexp.problem.symmetry import Symmetry, leaders
+from qapexp.records.checkpoint import State
 from qapexp.solvers.exact.semidefinite.certificate import certify
 from qapexp.solvers.exact.semidefinite.lifted import Lifted, diagonal_of, flat
 from qapexp.solvers.exact.semidefinite.splitting import Iterate, Splitting
@@ -23,7 +25,31 @@ class Node:
     bound: int
     barred: Array  # no better assignment within it has such a pair
     share: float = 1.0  # of the whole tree, as if all children were equally large
-    parents_state: Iterate | None = None
+    parents_state: Iterate | None = None  # or the root's own, from an earlier sitting
+
+
+def save_nodes(nodes: Sequence[Node], n: int) -> State:
+    """Their parents' states are left out, since they are large and only save some iterations."""
+    pins, barred = np.full((len(nodes), n, 2), -1, np.int8), np.zeros((len(nodes), n, n), bool)
+    for k, node in enumerate(nodes):
+        free = len(node.barred)
+        pins[k, : n - free], barred[k, :free, :free] = np.reshape(node.pins, (-1, 2)), node.barred
+    return {
+        "pins": pins,
+        "barred": np.packbits(barred, axis=2),
+        "bounds": np.array([node.bound for node in nodes], np.int64),
+        "shares": np.array([node.share for node in nodes]),
+    }
+
+
+def saved_nodes(state: State) -> list[Node]:
+    nodes, columns = [], (state[name] for name in ("pins", "barred", "bounds", "shares"))
+    for padded, barred, bound, share in zip(*columns, strict=True):
+        pins = tuple((i, k) for i, k in padded.tolist() if i >= 0)
+        free = len(padded) - len(pins)
+        own = np.unpackbits(barred, axis=1)[:free, :free].astype(bool)
+        nodes.append(Node(pins, int(bound), own, float(share)))
+    return nodes
 
 
 class Relaxation:
@@ -34,10 +60,16 @@ class Relaxation:
         for pin in node.pins:
             self._lifted = self._lifted.with_pin(*pin)
         inherited, node.parents_state = node.parents_state, None
-        state = inherited.with_pin(*node.pins[-1]) if inherited else Iterate.first(self._lifted)
+        state = inherited or Iterate.first(self._lifted)
+        if inherited and node.pins:
+            state = inherited.with_pin(*node.pins[-1])
         self._splitting = Splitting(self._lifted, node.barred, state)
         self._bounds: list[int] = []  # its own, which begin below its parent's
         self._least = np.full(node.barred.shape, node.bound)  # with each facility at each location
+
+    @property
+    def state(self) -> Iterate:
+        return self._splitting.state
 
     def advance(self, cut: int) -> None:
         """Make one stretch of iterations. If the run ends in it, the node's bound still holds."""

@@ -7,19 +7,28 @@ depth-first search, which is quicker on those.
 import functools
 import heapq
 import itertools
+import math
 import threading
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import suppress
 
 import numpy as np
 
 from qapexp.host.stopping import stopping_by
-from qapexp.host.threads import in_background, one_blas_thread
-from qapexp.solvers.exact.limits import WORK_A_SECOND, splitting_seconds
+from qapexp.host.threads import in_background, one_blas_thread, side_by_side
+from qapexp.records.checkpoint import State
+from qapexp.solvers.exact.limits import CHILD_ITERATIONS, WORK_A_SECOND, splitting_seconds
 from qapexp.solvers.exact.prover import Prover
 from qapexp.solvers.exact.semidefinite.certificate import prepare
 from qapexp.solvers.exact.semidefinite.lifted import Lifted
-from qapexp.solvers.exact.semidefinite.node import STRETCH, Node, Relaxation
+from qapexp.solvers.exact.semidefinite.node import (
+    STRETCH,
+    Node,
+    Relaxation,
+    save_nodes,
+    saved_nodes,
+)
+from qapexp.solvers.exact.semidefinite.splitting import Iterate
 from qapexp.solvers.stop import Expired
 
 Pauses = Generator[None, None, None]  # after some work, which `seconds_of_work` then has
@@ -32,17 +41,79 @@ _IDLE_SECONDS = 0.01
 class BestFirst:
     """`prover` has the best answer. Once this has branched, its own rounds cannot go on."""
 
-    def __init__(self, prover: Prover) -> None:
+    def __init__(self, prover: Prover, saved: State | None = None) -> None:
         self._prover, root = prover, prover.root
         self._lifted = Lifted.of(*root.costs())
-        self._root = Relaxation(Node((), prover.least(), root.barred), self._lifted)
+        first = Node((), prover.least(), root.barred)
+        if saved and "pairs" in saved:
+            (first,) = saved_nodes(saved)
+            first.parents_state = Iterate(saved["pairs"], saved["prices"], *saved["units"].tolist())
+        self._root = Relaxation(first, self._lifted)
         self._waiting: list[tuple[int, int, Node]] = []
         self._busy = {self._root.node}
         self._changed, self._order = threading.Condition(), itertools.count()
-        self._is_over = False
+        self._is_over = self.has_branched = False
         self._closed_share = 0.0
         self.nodes, self.seconds_of_work = 1, 0.0
+        self._allowed = math.inf  # work, after which no further node is begun
+        if saved and "pairs" not in saved:
+            self.restart(saved_nodes(saved))
         prepare()
+
+    def open_nodes(self) -> list[Node]:
+        with self._changed:
+            nodes = [*self._busy, *(each[2] for each in self._waiting)]
+        return [node for node in nodes if node.bound < self._prover.cut]
+
+    def save(self) -> State:
+        if self.has_branched:
+            return save_nodes(self.open_nodes(), self._prover.root.n)
+        pairs, prices, *units = self._root.state
+        state = {"pairs": pairs, "prices": prices, "units": np.array(units)}
+        return save_nodes([self._root.node], self._prover.root.n) | state
+
+    def restart(self, nodes: list[Node]) -> None:
+        """Search these, in place of whatever was left."""
+        self._waiting, self._busy, self._is_over, self.has_branched = [], set(), False, True
+        self._closed_share = 1.0
+        self.take_back([], nodes, 0, 0.0)
+
+    def branch_at_the_root(self) -> None:
+        if not self.has_branched:
+            self._replace(self._root.node, self._children(self._root))
+            self.has_branched = True
+
+    def lend(self, takers: int, seconds: float) -> list[Node]:
+        """Return the next nodes for one worker: about that much work, if the others get theirs."""
+        lent: list[Node] = []
+        most = len(self._waiting) / (2 * takers)
+        while self._waiting and self._waiting[0][0] < self._prover.cut:
+            self._busy.add(node := heapq.heappop(self._waiting)[2])
+            lent.append(node)
+            seconds -= CHILD_ITERATIONS * splitting_seconds(len(node.barred))
+            if seconds <= 0 or len(lent) >= most:
+                break
+        return lent
+
+    def take_back(self, lent: list[Node], left: list[Node], nodes: int, seconds: float) -> None:
+        """Replace what was lent with what is `left` of it, and count the worker's effort."""
+        self._busy -= set(lent)
+        for node in left:
+            heapq.heappush(self._waiting, (node.bound, -next(self._order), node))
+        self._closed_share += sum(n.share for n in lent) - sum(node.share for node in left)
+        self.nodes, self.seconds_of_work = self.nodes + nodes, self.seconds_of_work + seconds
+
+    def work_off(self, threads: int, seconds: float, check: Callable[[], None]) -> None:
+        """Visit nodes for about that much work, and end each one unless `check` raises."""
+
+        def work(worker: int) -> None:
+            with suppress(Expired), stopping_by(check):
+                for _ in self._visits(worker):
+                    check()
+
+        self._allowed = self.seconds_of_work + seconds
+        with one_blas_thread():
+            side_by_side(work, range(threads), threads)
 
     def least(self) -> int:
         """Return a bound on all answers that are better than the prover's best."""
@@ -81,7 +152,7 @@ class BestFirst:
             finally:
                 self._is_over = True
 
-        self._replace(self._root.node, self._children(self._root))
+        self.branch_at_the_root()
         helpers = [functools.partial(help_as, worker) for worker in range(1, threads)]
         with one_blas_thread(), in_background(helpers, threads):
             try:
@@ -90,7 +161,7 @@ class BestFirst:
                 self._is_over = True
 
     def _visits(self, worker: int) -> Pauses:
-        while not (self.done or self._is_over):
+        while not (self.done or self._is_over or self.seconds_of_work >= self._allowed):
             if not (node := self._next()):
                 yield
             elif len(node.barred) <= _SMALL:

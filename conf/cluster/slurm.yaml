@@ -1,0 +1,2 @@
+# Each worker is a Slurm job. Set cluster.workers too.
+name: slurm

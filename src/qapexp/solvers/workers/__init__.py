@@ -1,0 +1,1 @@
+"""One search on many workers. The caller keeps its state, and hands out short tasks."""
