@@ -44,6 +44,7 @@ def test_its_answers_check_and_its_store_is_whole(cli, study):
     assert f"Uploaded 0 run(s); {JOBS} were there" in cli("upload")[1]
 
 
+@pytest.mark.slow
 def test_its_tuning_resumes_without_running_a_job(cli, study):
     code, output = cli(*TUNING, "resume=true", "hydra.sweep.dir=again")
     assert code == 0 and not list(study.folder.glob("again/*/job.json")), output

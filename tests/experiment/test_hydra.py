@@ -73,6 +73,7 @@ def test_jobs_get_the_configs_that_plain_hydra_gives(cli, work, case):
     assert shown == plain[0][min(plain[0])]
 
 
+@pytest.mark.slow
 def test_cfg_shows_what_would_run(cli, work):
     (work.folder / "a (1).dat").write_text("2\n0 1\n1 0\n0 2\n2 0\n")
     (work.folder / "mine/sx").mkdir(parents=True)
@@ -98,6 +99,7 @@ def test_now_is_one_moment_for_a_whole_sweep(cli, work):
     assert len({run.info.experiment_id for run in [*work.runs(), *work.runs("sweep")]}) == 1
 
 
+@pytest.mark.slow
 def test_a_jobs_number_stays_under_resume(cli, work):
     command = [*TINY, "+trial=0,1,2", "seed=${hydra:job.num}", "resume=true", OFF, "-m"]
     cli(*command)

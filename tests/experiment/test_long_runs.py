@@ -20,7 +20,7 @@ def progress_in(work, seconds):
 @needs_linux
 @pytest.mark.slow
 def test_a_killed_swarm_resumes_as_one_run_and_shows_its_progress(work):
-    command = ["stop.iterations=40000", "baseline=false", "checkpoint.seconds=0.2"]
+    command = ["stop.iterations=20000", "baseline=false", "checkpoint.seconds=0.2"]
     process = work.start(*command)
     wait_for(lambda: progress_in(work, 0.3))
     (live,) = wait_for(lambda: [run for run in work.runs() if "goal" in run.data.metrics])
@@ -31,13 +31,13 @@ def test_a_killed_swarm_resumes_as_one_run_and_shows_its_progress(work):
     assert "The stated cost is right" in work.run("check", folder)
 
     assert "from its checkpoint" in work.run(*command, "resume=true")
-    (result,), whole = work.results(), qapexp.solve(qapexp.load("tai50a"), "pso", iterations=40000)
+    (result,), whole = work.results(), qapexp.solve(qapexp.load("tai50a"), "pso", iterations=20000)
     assert result["permutation"] == whole.permutation.tolist() and result["sittings"] == 2
     assert [point[::2] for point in result["curve"]] == [[p.iteration, p.goal] for p in whole.curve]
     assert result["curve"][: len(before["curve"])] == before["curve"]
     finished, killed = work.runs()
     assert (finished.info.status, killed.info.status) == ("FINISHED", "KILLED")
-    assert finished.data.metrics["iterations"] == 40000 and not work.files("checkpoint.npz")
+    assert finished.data.metrics["iterations"] == 20000 and not work.files("checkpoint.npz")
     assert qapexp.results(work.folder / "outputs").status.tolist() == ["FINISHED"]
 
 

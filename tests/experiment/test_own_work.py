@@ -80,6 +80,7 @@ def save(problem, path):
     )
 
 
+@pytest.mark.slow
 def test_a_folder_is_a_sweep_with_the_values_beside_it(cli, work, monkeypatch):
     problems = {
         name: random_problem("symmetric", 6, seed) for seed, name in enumerate(["a", "b_1", "c"])

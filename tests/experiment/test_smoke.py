@@ -74,6 +74,7 @@ def test_the_smoke_sweep_is_recorded_whole(tmp_path):
             )
 
 
+@pytest.mark.slow
 def test_a_weakened_solver_fails_the_smoke_sweep(cli, monkeypatch):
     monkeypatch.setattr(hybrid, "choose_recipe", lambda *_: replace(recipes.UNIFORM, tabu=1))
     assert cli("experiment=smoke", "-m", "max_gap=20", "tracking.enabled=false")[0] == 0

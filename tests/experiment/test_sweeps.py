@@ -33,6 +33,7 @@ def test_the_whole_grid_is_checked_before_any_job(cli, work):
     assert not work.files("job.json") and not work.runs("sweep")
 
 
+@pytest.mark.slow
 def test_failed_jobs_are_listed_the_others_go_on_and_resume_runs_only_those(cli, work, monkeypatch):
     def flaky(settings, *rest):
         if settings.config.seed % 2:

@@ -27,6 +27,7 @@ def sweep(tmp_path_factory):
     return work.folder / "s"
 
 
+@pytest.mark.slow
 def test_the_table_and_the_ranks_follow_from_the_goals(sweep):
     goals = qapexp.results(sweep).pivot_table("goal", "instance", "solver")[
         ["pso", "tabu", "hybrid"]
@@ -42,6 +43,7 @@ def test_the_table_and_the_ranks_follow_from_the_goals(sweep):
     assert ranking.critical == pytest.approx(2.343 * (12 / 24) ** 0.5, abs=1e-3)  # Demšar's table
 
 
+@pytest.mark.slow
 def test_every_figure_is_also_a_pdf(sweep):
     figures = list(sweep.glob("*.pdf"))
     assert len(figures) == (sweep / "report.html").read_text().count("<img") > 12

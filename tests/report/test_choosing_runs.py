@@ -29,6 +29,7 @@ def test_a_job_counts_once_however_it_is_found(cli, work):
     assert "10 repeat(s)" in counts(cli, work, "outputs")[2]
 
 
+@pytest.mark.slow
 def test_a_parent_has_the_jobs_that_it_reused_even_without_their_folders(cli, work):
     cli(*QUICK, "seed=0,1")
     cli(*QUICK, "seed=0,1,2", "resume=true", "tracking.experiment=wider")

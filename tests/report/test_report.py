@@ -94,6 +94,7 @@ def test_the_ecdf_of_a_worked_example():
     assert reached == pytest.approx(100 * np.array([0, 5, 7, 12, 17]) / 30)
 
 
+@pytest.mark.slow
 def test_a_report_takes_folders_a_target_and_a_filter(cli, work):
     quick = [*TINY, "tracking.enabled=false", "seed=0,1", "-m"]
     cli(*quick, "sx=gmax,pcol", "hydra.sweep.dir=a")

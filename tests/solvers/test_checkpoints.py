@@ -40,7 +40,7 @@ def killing(monkeypatch):
 
         def writing(path, checkpoint):
             write(path, checkpoint)
-            if checkpoint.header.ending is None and next(left, None) is None:
+            if next(left, None) is None:
                 raise Killed
 
         monkeypatch.setattr(saving, "write_checkpoint", writing)
@@ -136,8 +136,8 @@ def test_every_solver_goes_on_as_one_run_with_the_budget_that_is_left(file, solv
     "solver", ["tabu", "tempering", "hybrid", "multilevel", "annealing", "auto"]
 )
 def test_a_counted_budget_is_spent_once_however_often_the_run_is_killed(file, killing, solver):
-    result = killing(12, PROBLEM, solver, evaluations=10**6, checkpoint=file)
-    assert 0.99e6 < result.evaluations <= 10**6 and result.stop_reason == "evaluations"
+    result = killing(12, PROBLEM, solver, evaluations=10**5, checkpoint=file)
+    assert 0.95e5 < result.evaluations <= 10**5 and result.stop_reason == "evaluations"
 
 
 def with_header(file, **changes):

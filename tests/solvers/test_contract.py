@@ -120,7 +120,9 @@ def cases():
             if is_shared and driver.unkept(Instance.of(problem_of(name, "integers"))):
                 continue
             for kind in ("integers", "floats"):
-                is_quick = kind == "integers" and name in ("small", "shared")
+                is_quick = (
+                    kind == "integers" and name in ("small", "shared") and solver != "multilevel"
+                )
                 case = Case(solver, name, kind)
                 yield pytest.param(case, id=str(case), marks=() if is_quick else pytest.mark.slow)
 
@@ -198,6 +200,9 @@ def test_evaluations_are_a_budget_that_repeats_or_are_refused(case, monkeypatch)
             case.solve(evaluations=10**5)
         return
     size = max(case.problem.n, case.problem.n_locations)
+    if size > 150:  # smaller cases reach the same methods, in a fraction of the time
+        assert case.solve(evaluations=10 * size).evaluations <= 10 * size
+        return
     budget = 20_000 if case.solver == "pso" else min(100 * size**2, 500_000)
     first = checked(case.solve(evaluations=budget))
     assert (

@@ -56,6 +56,7 @@ def test_a_changed_problem_gets_new_bounds_and_old_results_keep_theirs(change):
     assert (before.bound, before.optimal, before.saving) == facts
 
 
+@pytest.mark.slow
 def test_sparse_flows_on_ordinary_coordinates_save_their_answer_and_bound(cli, work):
     points = np.random.default_rng(0).random((60, 2)).round(3) * 50
     flows = [f"d{k},d{(k + 1) % 60},{1 + k % 3}" for k in range(60)]

@@ -228,6 +228,7 @@ def test_clusters_start_whole_and_in_good_places():
     assert find_clusters(build_terms(build_model(random_problem("symmetric", 120))), rng) is None
 
 
+@pytest.mark.slow
 def test_few_flows_are_put_on_the_shortest_ways():
     rng, links = np.random.default_rng(0), mesh(9, 10).toarray()
     weights, others = (

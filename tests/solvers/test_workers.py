@@ -97,7 +97,7 @@ def test_a_proof_that_loses_tasks_agrees_with_enumeration(monkeypatch, fate, bes
     lost = 0
     for seed, kind in enumerate(["symmetric", "float", "twins"]):
         problem = random_problem(kind, 8, seed, maximize=seed == 1)
-        result = qapexp.solve(problem, "exact", executor=Unreliable(fate, every=4), workers=2)
+        result = qapexp.solve(problem, "exact", executor=Unreliable(fate, every=2), workers=2)
         assert result.proved and result.goal == pytest.approx(optimum(problem))
         lost += result.details["lost_tasks"]
     assert lost or fate == "slow"

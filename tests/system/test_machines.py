@@ -101,6 +101,9 @@ def sources_built(layout):
         for kind in ("symmetric", "negative", "large"):
             for solver in SOLVERS:
                 qapexp.solve(random_problem(kind, 20), solver, iterations=1, layout=layout)
+    for name, role in [("column", "sx"), ("soft", "sv")]:
+        keys = {"vmax": 4.0} if role == "sv" else {}
+        sources.add(qapexp.Kernel(ROOT / f"examples/methods/{name}.cl", **keys).program(role, 20))
     other = "item" if layout == "group" else "group"
     wanted = [path for path in (ROOT / "kernels").glob("*/**/*.cl") if other not in path.parts]
     built = "".join(sources)

@@ -13,7 +13,7 @@ PROGRAM = """
 import sys, qapexp
 from dataclasses import replace
 import numpy as np
-from helpers import random_problem
+from helpers import ROOT, random_problem
 from qapexp.opencl import runtime
 from qapexp.opencl.devices import choose_device
 from qapexp.solvers.search.replicas import Replicas
@@ -40,6 +40,8 @@ for kind, n in [("symmetric", 2), ("negative", 17), ("large", 5), ("twins", 9), 
             for on in (device, "sequential")
         )
         assert simulated == sequential, (kind, n, solver)
+own = qapexp.Swarm(2, sx=ROOT / "examples/methods/column.cl")
+qapexp.solve(random_problem("symmetric", 6), "pso", swarm=own, iterations=2, device=device)
 # One member of a CPU's team. More would be flagged, since OpenCL has no order between work-groups.
 alone, problem = replace(device, kind="cpu", units=1), random_problem("symmetric", 17)
 fused, sequential = (

@@ -104,7 +104,11 @@ def contents(client, experiment):
         ("from then on", ["-m"]),
     ],
 )
-def test_whichever_request_fails_the_run_arrives_whole_and_once(cli, work, proxy, fault, sweep):
+def test_whichever_request_fails_the_run_arrives_whole_and_once(
+    cli, work, proxy, fault, sweep, monkeypatch
+):
+    monkeypatch.setattr("qapexp.report.page._sections", lambda *_: [])  # each file is a request
+
     def run(name):
         proxy.count = 0
         tracking = [f"tracking.uri={proxy.uri}", f"tracking.experiment={name}"]

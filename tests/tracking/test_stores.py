@@ -67,6 +67,7 @@ def test_a_store_path_with_url_characters_is_the_file_that_is_used(cli, work):
     assert {child.name for child in work.folder.iterdir()} == {"outputs", path.parent.name}
 
 
+@pytest.mark.slow
 def test_a_sqlite_uri_takes_sqlalchemys_options(cli, work):
     uri = "sqlite:///q.db?timeout=30"
     assert cli(*TINY, f"tracking.uri={uri}")[0] == 0
@@ -93,6 +94,7 @@ def test_unusable_stores_say_how_to_mend_them(cli, work):
         store.open_client(f"sqlite:///{old}")
 
 
+@pytest.mark.slow
 def test_a_run_repeats_from_its_folder_its_run_id_and_its_config(cli, work):
     assert cli("instance.n=15", "solver=tempering", "stop.iterations=4", "seed=9")[0] == 0
     folder, run_id = work.files("result.json")[0].parent, work.runs()[0].info.run_id

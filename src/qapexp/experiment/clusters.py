@@ -121,23 +121,23 @@ def _gpus(device: Device) -> int:
 def _local(config: ClusterConfig, workers: int, folder: Path) -> Iterator[Any]:
     from distributed import LocalCluster
 
-    with (
-        tempfile.TemporaryDirectory(prefix="qapexp-dask-") as scratch,
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            processes=True,
-            host=_LOOPBACK,
-            protocol="tls://",
-            security=True,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": _HTTP},
-            memory_limit=0,  # each solver checks its own
-            silence_logs=logging.CRITICAL + 1,
-            local_directory=scratch,
-        ) as cluster,
-    ):
-        yield cluster
+    with ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="qapexp-dask-"))
+        with signals.ctrl_c_kept_from_children():
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                processes=True,
+                host=_LOOPBACK,
+                protocol="tls://",
+                security=True,
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": _HTTP},
+                memory_limit=0,  # each solver checks its own
+                silence_logs=logging.CRITICAL + 1,
+                local_directory=scratch,
+            )
+        yield stack.enter_context(cluster)
 
 
 @contextmanager

@@ -72,7 +72,7 @@ class Header(Stored, kw_only=True):
     details: dict[str, int | float]
     settled: bool
     postponed_proof: float
-    ending: str | None  # why the run ended, if it has
+    ending: str | None  # why the run ended, if it had no budget or was proved optimal
     stint: OpenStint | None
     race: Race | None
 

@@ -251,7 +251,11 @@ class Runner:
         self._callback, self._is_lent = None, False
         reason, saver = self.reason() or self._last_ending, self._saver
         if saver and (reason == "interrupted" or self.seconds >= saver.saving.keeps_from):
-            saver.save(lambda: self._checkpoint(reason))
+            # A run that has used up a budget may be given a larger one.
+            is_final = reason == "optimal" or (
+                self.setting.stop.is_open_ended and reason != "interrupted"
+            )
+            saver.save(lambda: self._checkpoint(reason if is_final else None))
         for name in list(self._searchers):
             self._retire(name)
         return reason
@@ -466,8 +470,9 @@ class Runner:
         self.race, self.given = header.race, checkpoint.given if len(checkpoint.given) else None
         if not header.race and self.best:
             self.given = self.best.places
-        has_ended = header.ending not in (None, "interrupted") and self.stop.is_open_ended
-        self._ending = header.ending if has_ended or header.ending == "optimal" else None
+        self._ending = (
+            header.ending if self.stop.is_open_ended or header.ending == "optimal" else None
+        )
 
     def _is_given_better(self, candidate: Candidate) -> bool:
         return self.given is not None and self.instance.cost(self.given) <= candidate.cost

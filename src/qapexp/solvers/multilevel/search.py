@@ -79,24 +79,28 @@ class Multilevel(Searcher):
         self._start: tuple[Goal, np.ndarray] | None = None
         # The annealer at work, with its temperatures, when it began, and its sweeps so far.
         self._cooling: tuple[Annealer, tuple[float, ...]] | None = None
+        self._starts_made = 0  # in this stint
         self.details |= {"starts": 0, "moves": 0, "proposals": 0}
 
     def default_iterations(self) -> int:
         return max(1, min(self.instance.n // 8, 60, 10**6 // self.instance.n))
 
     def advance(self, allowance: Allowance, starts: Starts) -> Steps:
-        self._cooling = None
-        if self.saved:
+        self._cooling, self._starts_made = None, int(self.saved.get("starts", 0))
+        if "schedule" in self.saved:
             yield from self._anneal(allowance, self.saved["places"].astype(np.int64))
             return
         self._weigh(self.instance.random_places(self.rng) if starts.given is None else starts.given)
+        if self.saved:
+            self._weigh(self.saved["places"].astype(np.int64))
         most = min(_MOST_STARTS, 1 + _START_NODES // self._placement.n)
-        for _ in range(most if self.setting.stop.seconds is None else _MOST_STARTS):
+        while self._starts_made < (most if self.setting.stop.seconds is None else _MOST_STARTS):
             if not allowance.affordable(1, 1):
                 return
             began = allowance.time_used
             with self.stages.timed("place"):
                 places = yield from self._new_start(allowance)
+            self._starts_made += 1
             yield self._weigh(self._placement.to_instance(places))
             if 2 * allowance.time_used - began > _STARTS_SHARE:
                 break
@@ -104,6 +108,11 @@ class Multilevel(Searcher):
         yield from self._anneal(allowance, self._placement.from_instance(self._start[1]))
 
     def save(self) -> State:
+        if not self._cooling and self._start and self._starts_made:
+            return {
+                "places": self._start[1].astype(np.int32),
+                "starts": np.array(self._starts_made),
+            }
         if not self._cooling:
             return {}
         annealer, schedule = self._cooling
@@ -149,7 +158,7 @@ class Multilevel(Searcher):
             annealer = Annealer(placement, self._curve, self._near, start, stretches)
             temperatures = _Temperatures.of(annealer, placement)
         began, done = allowance.time_used, 0
-        if self.saved:
+        if "schedule" in self.saved:
             hot, cold, reach, began, sweeps = self.saved["schedule"].tolist()
             temperatures, done = _Temperatures(hot, cold, int(reach)), int(sweeps)
         yield Step()

@@ -198,7 +198,7 @@ class Hybrid(ReplicaSearcher):
         moves = max(int(recipe.tabu * n), fewest)
         # The first search comes in growing parts, so that the curve shows how its answers fell.
         while self._first_part and self._first_part < moves:
-            yield from replicas.tabu(self._first_part, goes_on=True)
+            yield from replicas.tabu(self._first_part, None, True)
             yield self.report(may_wait=True)
             moves, self._first_part = moves - self._first_part, 2 * self._first_part
         self._first_part = 0
