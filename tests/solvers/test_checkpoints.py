@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import zipfile
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -43,10 +44,10 @@ def killing(monkeypatch):
             if next(left, None) is None:
                 raise Killed
 
-        monkeypatch.setattr(saving, "write_checkpoint", writing)
         for _ in range(1000):
             try:
-                return qapexp.solve(*arguments, **options)
+                with mock.patch.object(saving, "write_checkpoint", writing):
+                    return qapexp.solve(*arguments, **options)
             except Killed:
                 left = iter(range(saves - 1))
         raise AssertionError("the run makes no progress")

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qapexp.host.compiling import search_clock
+from qapexp.host.threads import one_blas_thread
 from qapexp.problem.generators import taillard
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Problem
@@ -91,7 +92,9 @@ class SharedProof(Proof):
 
     def _branch(self, search: BestFirst) -> Steps:
         search.branch_at_the_root()
-        yield from self._lend(search, search.lend)
+        # Workers may be threads of this process, and only the first to limit BLAS can do so again.
+        with one_blas_thread():
+            yield from self._lend(search, search.lend)
 
     def _lend(self, owner: Prover | BestFirst, lend: Callable[[int, float], list[Any]]) -> Steps:
         """Keep the workers busy until `lend` has nothing more, and all of them are back."""

@@ -1,7 +1,9 @@
 """What a worker is told once for a run, and what it keeps between its tasks."""
 
+import ctypes
 import itertools
 import os
+import platform
 import threading
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -22,6 +24,8 @@ from qapexp.solvers.search.settings import Search
 from qapexp.solvers.stop import Stop
 from qapexp.version import VERSION, describe_version, own_commit
 
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as in malloc.h
+_LARGEST_KEPT = 2**25  # bytes, as glibc would come to by itself
 _per_thread = threading.local()
 
 
@@ -53,10 +57,20 @@ class RunBrief:
         # Slurm has granted its own share, and only the caller's host is known to have all workers.
         if self.caller[0] == this_host() and not is_a_thread and not _is_a_slurm_worker():
             limit_threads(max(1, usable_cores() // self.workers))
+        if not is_a_thread:
+            _keep_freed_memory()
         device = _own_device(self.device, self.layout)
         threads = max(1, thread_count() // (self.workers if is_a_thread else 1))
         settings = self.solver, self.stop, device, self.swarm, self.search, self.seed
         return Workshop(Setting(Instance.of(self.problem), *settings, threads, device.lanes))
+
+
+def _keep_freed_memory() -> None:
+    """Dask has glibc give every freed array back to the system, which halves a proof's speed."""
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_KEPT)
+        mallopt(_MMAP_THRESHOLD, _LARGEST_KEPT)
 
 
 def _is_a_slurm_worker() -> bool:
