@@ -44,15 +44,12 @@ def test_a_job_that_is_requeued_at_its_time_limit_continues(work, uri):
     number = json.loads(progress.with_name("job.json").read_text())["system"]["slurm_job_id"]
     subprocess.run(["scancel", "--signal=USR2", number], check=True)  # as before the limit
 
-    def is_started_again():
-        """Slurm would hold a requeued job back for two minutes."""
-        subprocess.run(
-            ["scontrol", "update", f"JobId={number}", "StartTime=now"], capture_output=True
-        )
-        time.sleep(1)
-        return process.poll() is not None
-
-    wait_for(is_started_again, 400)
+    state = ["squeue", "-h", "-j", number, "-o", "%t"]
+    wait_for(lambda: subprocess.check_output(state).strip() == b"PD", 60)
+    # Slurm would hold it back for two minutes. A node refuses a job in the second of its kill.
+    time.sleep(3)
+    subprocess.run(["scontrol", "update", f"JobId={number}", "StartTime=now"], check=True)
+    wait_for(lambda: process.poll() is not None, 60)
     work.finish(process)
     (result,) = work.results()
     assert (result["status"], result["sittings"]) == ("FINISHED", 2) and result["seconds"] < 9
