@@ -252,7 +252,8 @@ def test_a_long_run_of_auto_begins_afresh_and_keeps_its_best(monkeypatch):
     monkeypatch.setitem(SOLVERS, "untuned", METHODS["hybrid"])
     result = qapexp.solve(problem, "untuned", iterations=35)
     unit = build_terms(build_model(problem)).unit
-    assert len(made) == 4 and result.goal == unit * min(elite.costs[0] for elite in made)
+    bests = [elite.costs[0] for elite in made if len(elite)]
+    assert len(bests) == 4 and result.goal == unit * min(bests)
     assert result.goal == problem.cost(result.permutation)
 
 
