@@ -53,6 +53,7 @@ def test_listings_and_help(cli):
 
 
 @pytest.mark.draws
+@pytest.mark.slow
 def test_paths_work_as_typed_and_a_comma_still_sweeps(cli, work):
     odd = "Halle Süd (2), l'été ${x}.dat"
     for name in (odd, "b.dat"):
@@ -104,6 +105,7 @@ def test_labels_stay_text_and_a_beaten_record_is_announced(cli, work):
 
 
 @pytest.mark.draws
+@pytest.mark.slow
 def test_a_best_known_value_of_zero_divides_nothing(cli, work):
     assert cli(*TINY, "instance.best_known=0", "seed=0,1", "-m")[0] == 0
     assert [result["gap_percent"] for result in work.results()] == [None, None]

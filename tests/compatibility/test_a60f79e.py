@@ -57,6 +57,7 @@ def test_a_sweep_resumes_under_its_parent_and_says_that_the_code_differs(cli, st
     assert all(study.client().list_artifacts(run.info.run_id) for run in study.runs())
 
 
+@pytest.mark.slow
 def test_its_jobs_repeat_from_their_folders_and_their_runs(cli, study):
     assert cli("check", "outputs")[1].count("stated cost is right") == 6
     assert "Same result" in cli("repeat", study.files("result.json")[0].parent)[1]

@@ -1,3 +1,4 @@
+import pytest
 from helpers import ROOT, TINY
 from msgspec.structs import replace
 
@@ -10,6 +11,7 @@ from qapexp.records.schema import ResultRecord
 OFF = "tracking.enabled=false"
 
 
+@pytest.mark.slow
 def test_a_configuration_keeps_its_colour(cli, monkeypatch):
     def noting(groups, styles, axis):
         figure = real(groups, styles, axis)

@@ -87,6 +87,7 @@ def test_cfg_shows_what_would_run(cli, work):
     assert not list(work.folder.glob("outputs/2*"))
 
 
+@pytest.mark.slow
 def test_chdir_keeps_relative_files_and_the_one_store(cli, work):
     (work.folder / "p.dat").write_text("2\n0 1\n1 0\n0 2\n2 0\n")
     for sweep in ([], ["seed=1,2", "-m"]):

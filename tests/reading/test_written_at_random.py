@@ -7,6 +7,7 @@ import random
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import quick_for
 
 import qapexp
 
@@ -102,7 +103,7 @@ def in_order(values, found, names):
     return values[np.ix_(order, order)]
 
 
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", quick_for([0], range(4)))
 def test_each_is_read_right_or_refused(tmp_path, batch):
     refused = []
     for seed in range(250 * batch, 250 * batch + 250):

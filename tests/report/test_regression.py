@@ -68,6 +68,7 @@ def test_runs_that_reach_their_target_are_compared_by_their_times():
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 8), (2, 2, 6)])
+@pytest.mark.slow
 def test_unchanged_code_fails_at_most_one_sweep_in_twenty(shape):
     rng = np.random.default_rng(0)
 

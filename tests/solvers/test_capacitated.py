@@ -95,6 +95,7 @@ def test_no_packing_is_no_answer(solver):
 
 
 @pytest.mark.parametrize("solver", ABLE)
+@pytest.mark.slow
 def test_a_perfect_packing_is_found_where_first_fit_fails(solver):
     rng = np.random.default_rng(1)
     ends = np.sort(rng.integers(20, 80, (8, 2)), axis=1)

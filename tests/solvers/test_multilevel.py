@@ -25,7 +25,8 @@ def table(topology, **options):
         ((24, 24), "grid:24x24", None, 1.3),
         ((20, 20), "grid:30x40", None, 1.4),
         pytest.param((8, 8, 8), "grid:8x8x8", None, 1.3, marks=pytest.mark.slow),
-        ((8, 64), "tree:8x8x8", [100, 10, 1], 0.5),  # in rows, all its rungs cross the top
+        # In rows, all its rungs cross the top.
+        pytest.param((8, 64), "tree:8x8x8", [100, 10, 1], 0.5, marks=pytest.mark.slow),
     ],
 )
 def test_a_shuffled_mesh_is_found_again(sizes, topology, costs, within):

@@ -83,7 +83,7 @@ def test_ties_are_broken_evenly(sx):
     assert len(counts) == 6 and all(880 < count < 1120 for count in counts.values())
 
 
-@pytest.mark.parametrize("n", quick_for([1, 2, 17, 60], [1, 2, 17, 33, 60, 257]))
+@pytest.mark.parametrize("n", quick_for([1, 2, 17], [1, 2, 17, 33, 60, 257]))
 def test_layouts_and_baseline_agree_at_awkward_sizes(n):
     problem = random_problem("asymmetric", n)
     for sv, sx in PAIRS:
@@ -93,7 +93,7 @@ def test_layouts_and_baseline_agree_at_awkward_sizes(n):
         assert positions(problem, swarm, choose_device("cpu"), iterations, fused=True) == first
 
 
-@pytest.mark.parametrize("n", quick_for([16, 25, 64], [16, 25, 47, 64, 65]))
+@pytest.mark.parametrize("n", quick_for([16, 25], [16, 25, 47, 64, 65]))
 def test_long_runs_agree_while_velocities_die_out(n):
     problem = random_problem("symmetric", n)
     for (sv, sx), c1, depth in itertools.product(PAIRS, [0.25, 0.5, 1], [0.1, 1]):

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import KINDS, optimum, random_problem
+from helpers import KINDS, optimum, quick_for, random_problem
 from qapexp.solvers.auto.route import Route, choose_route
 from scipy import sparse
 
@@ -51,7 +51,10 @@ def literal_step(pair, p, m, attraction):
     return p / p.sum(axis=0), m
 
 
-@pytest.mark.parametrize("back_end", ["item", "group", "host", "item with BLAS", "host with BLAS"])
+@pytest.mark.parametrize(
+    "back_end",
+    quick_for(["item", "host"], ["item", "group", "host", "item with BLAS", "host with BLAS"]),
+)
 @pytest.mark.parametrize(("kind", "n"), [("symmetric", 5), ("negative", 37), ("one-sided", 48)])
 def test_a_step_follows_the_objectives_gradient(back_end, kind, n, monkeypatch):
     monkeypatch.setattr(dense, "SMALLEST", 0 if "BLAS" in back_end else 1000)
@@ -179,6 +182,7 @@ def test_quadratic_assignment_takes_sparse_graphs_of_unequal_sizes():
     assert back.fun == small.sum() and (back.col_ind >= 100).sum() == 20
 
 
+@pytest.mark.slow
 def test_stop_rules_and_repeats():
     a, b, _ = planted(120, 0.1, 0.6)
     problem, cpu = qapexp.Problem(a, b, maximize=True), choose_device("cpu")

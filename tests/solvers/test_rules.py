@@ -113,6 +113,7 @@ def test_todays_layout_its_saving_and_the_cost_of_moving():
             qapexp.solve(problem, initial=initial)
 
 
+@pytest.mark.slow
 def test_a_planners_commands(cli, work):
     """From a folder without the examples, as after `pip install`."""
     plant = [

@@ -53,6 +53,7 @@ def test_edge_problems(solver):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_a_seed_repeats_on_any_device_however_launches_are_cut(solver, monkeypatch):
     def run(seed=4, **options):
         result = qapexp.solve(
