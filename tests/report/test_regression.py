@@ -113,7 +113,14 @@ def test_a_smaller_budget_fails_even_if_no_goal_shows_it():
 
 
 def test_what_is_no_reference_is_refused(cli, work):
+    series = '{"instance":"a","fingerprint":"","settings":{"stop.seconds":?},"runs":[[0,1]]}'
+    edited = f'{{"format_version": 1, "series": [{series}]}}'
     for content, message in [
+        *(
+            (edited.replace("?", each), f"is {each}, which is no")
+            for each in ("null", '"1"', "NaN")
+        ),
+        (edited.replace("?", "1,"), "line 1 column"),
         ("{", "is no reference"),
         ("[]", "is no reference"),
         ('{"format_version": 1, "series": []}', "no finished run"),

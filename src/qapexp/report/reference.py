@@ -1,6 +1,7 @@
 """What `compare` needs of some runs, which is also the format of reference.json."""
 
 import json
+import math
 import os
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from qapexp.records.groups import Group
 from qapexp.records.schema import FORMAT_VERSION, ResultRecord, Stored
 from qapexp.records.selection import Selection, is_method_key
 
+BUDGETS = ("stop.iterations", "stop.evaluations", "stop.seconds")
 _IDLE = ("baseline", "landscape", "swarm.timing")  # these change neither a goal nor its time
 
 
@@ -83,16 +85,29 @@ def reference_text(selection: Selection) -> str:
 def read_reference(path: Path) -> Reference:
     try:
         content = json.loads(path.read_bytes())  # which also takes a BOM and UTF-16
+        if not isinstance(content, dict) or not isinstance(content.get("format_version"), int):
+            raise ValueError("it has no format_version")
         if content["format_version"] > FORMAT_VERSION:
             raise QapError(f"{path} was written by a later qapexp. Upgrade to read it.")
         reference = msgspec.convert(content, Reference)
-        if all(series.runs for series in reference.series):
-            return reference
+        for series in reference.series:
+            _check(series)
     except QapError:
         raise
-    except (ValueError, TypeError, KeyError, msgspec.ValidationError):
-        pass
-    raise QapError(f"{path} is no reference. Name a sweep's folder, or the reference.json in it.")
+    except (ValueError, msgspec.ValidationError) as error:
+        raise QapError(
+            f"{path} is no reference: {error}. Name a sweep's folder, or the reference.json in it."
+        ) from None
+    return reference
+
+
+def _check(series: Series) -> None:
+    if not series.runs:
+        raise ValueError(f"{series.instance} has no runs")
+    for key in BUDGETS:
+        budget = series.settings.get(key, 0)
+        if not (isinstance(budget, int | float) and math.isfinite(budget)):
+            raise ValueError(f"{key} is {json.dumps(budget)}, which is no budget")
 
 
 def _settings(config: Config, result: ResultRecord) -> dict[str, Any]:

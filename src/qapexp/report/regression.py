@@ -11,12 +11,11 @@ from qapexp.errors import QapError
 from qapexp.problem.precision import readable
 from qapexp.records.fairness import listed
 from qapexp.report.ranks import LEVEL, effect_in_words, holm, mann_whitney
-from qapexp.report.reference import Measurement, Reference, Series
+from qapexp.report.reference import BUDGETS, Measurement, Reference, Series
 
 Verdict = Literal[
     "same", "better", "worse", "missing", "no difference shown", "too few runs", "new"
 ]
-_BUDGETS = ("stop.iterations", "stop.evaluations", "stop.seconds")
 _ROUNDING = 1e-9  # of a goal in floats
 _ALL = "all instances"
 
@@ -88,7 +87,7 @@ def _counterpart(before: Series, old: list[Series], new: list[Series]) -> Series
 
 def _method(series: Series) -> dict[str, Any]:
     settings = series.settings.items()
-    return {k: v for k, v in settings if k not in _BUDGETS and k.partition(".")[0] != "device"}
+    return {k: v for k, v in settings if k not in BUDGETS and k.partition(".")[0] != "device"}
 
 
 def _why_missing(before: Series, new: list[Series]) -> str:
@@ -192,7 +191,7 @@ def _note_what_is_missing(change: Change, before: Series, after: Series) -> None
     for key in dict.fromkeys([*then, *now]):
         if then.get(key) != now.get(key):
             remarks.append(f"{key} was {then.get(key, 'unset')} and is {now.get(key, 'unset')}")
-            is_short |= key in _BUDGETS and now.get(key, math.inf) < then.get(key, math.inf)
+            is_short |= key in BUDGETS and now.get(key, math.inf) < then.get(key, math.inf)
     lost = {run.seed for run in before.runs} - {run.seed for run in after.runs}
     if len(after.runs) < len(before.runs) if before.is_timed else lost:
         remarks.append(f"NEW lacks seed {listed([*map(str, sorted(lost))])}")
