@@ -44,7 +44,7 @@ def test_a_command_shows_its_answer_and_then_compiles_the_proof(work):
     plant = ROOT / "examples/plant"
     files = [f"instance.flow={plant}/flow.csv", f"instance.coordinates={plant}/bays.csv"]
     printed = work.run(*files, "solver=auto", NUMBA_CACHE_DIR=str(work.folder / "numba"))
-    marks = ["\nFiles: ", "Preparing the proof", "proved optimal"]
+    marks = ["\ngoal ", "Preparing the proof", "proved optimal", "\nFiles: "]
     assert sorted(marks, key=printed.index) == marks and printed.count("\nFiles: ") == 1
     (result,) = work.results()
     assert result["optimal"] and result["stop_reason"] == "optimal"
