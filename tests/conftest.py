@@ -29,6 +29,8 @@ COMPILING += ["test_capacitated"]
 def pytest_collection_modifyitems(items):
     rank = {name: k for k, name in enumerate(COMPILING)}
     items.sort(key=lambda item: rank.get(item.path.stem, len(rank)))
+    # The longest go first. At the end of a run, they would leave one worker with nothing to do.
+    items.sort(key=lambda item: item.get_closest_marker("system") is None)
 
 
 @pytest.fixture(scope="session")

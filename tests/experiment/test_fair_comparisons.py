@@ -30,6 +30,7 @@ def write_method(work, first="pass"):
     (work.folder / "mine.py").write_text(SAMPLING.format(first=first))
 
 
+@pytest.mark.slow
 def test_the_main_command_says_when_its_budgets_differ(cli, work):
     sweep = ["instance.n=8", "swarm.size=10,100", "baseline=false", "-m"]
     assert "from 1,010 to 10,100 evaluations" in cli(*sweep, OFF)[1]

@@ -132,6 +132,7 @@ def test_the_best_known_value_can_be_the_target(cli, work):
         (["solver=pso,hybrid", "sv=raw,norm"], None),
     ],
 )
+@pytest.mark.slow
 def test_sweeping_an_ignored_key_gets_a_warning(cli, arguments, warning):
     code, output = cli(*TINY, OFF, *arguments, "-m")
     assert code == 0 and (warning in output if warning else "ignores" not in output)

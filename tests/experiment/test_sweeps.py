@@ -59,6 +59,7 @@ def test_failed_jobs_are_listed_the_others_go_on_and_resume_runs_only_those(cli,
     assert "4 finished before, 0 to run" in cli(*command, "resume=true")[1]
 
 
+@pytest.mark.slow
 def test_a_jobs_identity_is_its_config_and_its_instances_content(cli, work):
     def runs_again(path, text, *more):
         (work.folder / path).write_text(text)

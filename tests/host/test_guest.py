@@ -148,6 +148,7 @@ def test_a_worker_whose_parent_left_opencl_alone_uses_it():
 
 
 @needs_linux
+@pytest.mark.slow
 def test_metis_gives_any_thread_the_same_answer():
     problem, found = qapexp.load(flow=mesh(12, 12), topology="tree:4x4x9"), []
 

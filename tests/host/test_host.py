@@ -58,6 +58,7 @@ def test_threads_work_at_once_and_answer_in_order():
     assert side_by_side(lambda k: (both.wait(), k * k)[1], range(4), 2) == [0, 1, 4, 9]
 
 
+@pytest.mark.slow
 def test_a_compiled_function_outlives_the_renaming_of_a_class_in_its_cache(tmp_path):
     code = "import typing\nfrom qapexp.host.jit import jit\n"
     code += "class {0}(typing.NamedTuple):\n    x: int\n"

@@ -137,6 +137,7 @@ def test_a_replay_needs_a_trace_and_the_same_arguments():
             qapexp.solve(problem, "tabu", **options)
 
 
+@pytest.mark.slow
 def test_a_timed_job_repeats_from_its_store_alone(cli, work):
     assert cli("instance=tai50a", "solver=auto", "stop.seconds=0.2", "hydra.run.dir=run")[0] == 0
     (work.folder / "run").rename(work.folder / "elsewhere")

@@ -99,6 +99,7 @@ def test_no_bound_is_above_a_published_value(monkeypatch):
     assert (gilmore_lawler(nug12), projected_eigenvalues(nug12)) == (493, 472)  # as published
 
 
+@pytest.mark.slow
 def test_records_say_what_is_proved_and_a_bound_is_computed_once(cli, work, monkeypatch):
     plant = [
         "instance.flow=examples/plant/flow.csv",

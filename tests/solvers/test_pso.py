@@ -112,6 +112,7 @@ def test_device_goals_are_exact(kind):
 
 
 @pytest.mark.parametrize("n", quick_for([16, 60], [16, 31, 47, 60, 70]))
+@pytest.mark.slow
 def test_paired_goals_are_exact_at_the_limits_of_16_bits(n):
     signs = np.random.default_rng(n).choice([-1, 1, 1, 1], (2, n, n))
     problem = qapexp.Problem(signs[0] * (2**15 - 1), signs[1] * 2047)

@@ -139,6 +139,7 @@ def test_a_matching_is_recognised_however_it_is_posed():
     assert choose_route(qapexp.Problem(a, b)) is Route.TABLES  # its edges repel
 
 
+@pytest.mark.slow
 def test_seeds_a_linear_term_and_starts_each_lead_to_a_matching_that_is_too_faint_alone():
     a, b, truth = planted(150, 0.2, 0.45)
 

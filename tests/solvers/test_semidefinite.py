@@ -57,7 +57,8 @@ def test_no_bound_passes_the_optimum_and_most_reach_it(batch):
     assert np.mean(reached) > 0.8
 
 
-@pytest.mark.parametrize("batch", quick_for([0], range(3)))
+@pytest.mark.slow
+@pytest.mark.parametrize("batch", range(3))
 def test_the_search_finds_the_optimum_from_poor_answers(batch, monkeypatch):
     """Nodes branch at once, so that trees are deep, and no rounding gives the answer away."""
     monkeypatch.setattr(search.Relaxation, "has_stalled", lambda self, *_: bool(self._bounds))

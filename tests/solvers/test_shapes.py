@@ -94,6 +94,7 @@ def test_a_degenerate_problem_gets_a_valid_answer_or_a_refusal(solver):
     assert answered > 100
 
 
+@pytest.mark.slow
 def test_the_default_solver_points_to_auto_only_on_a_users_files(cli):
     plant = [
         f"instance.{key}={ROOT}/examples/plant/{name}.csv"

@@ -126,6 +126,7 @@ def test_bad_arguments_are_refused(options, message):
         qapexp.solve(random_problem("symmetric", 3, fixed={0: 0}), **options)
 
 
+@pytest.mark.slow
 def test_the_library_is_silent_and_imports_neither_hydra_nor_mlflow(tmp_path):
     code = "import sys, qapexp; qapexp.solve(qapexp.load('tai50a'), iterations=1);"
     code += "assert not {'hydra', 'mlflow', 'omegaconf'} & set(sys.modules)"

@@ -101,7 +101,7 @@ def contents(client, experiment):
     [
         ("once", []),
         ("answer lost", ["-m"]),
-        ("from then on", ["-m"]),
+        ("from then on", []),
     ],
 )
 def test_whichever_request_fails_the_run_arrives_whole_and_once(

@@ -12,6 +12,7 @@ from helpers import TINY, Workspace
 from qapexp.tracking import credentials, store, uris
 
 
+@pytest.mark.slow
 def test_with_the_server_down_results_are_kept_and_uploaded_later_once_each(cli, work):
     with socket.socket() as closed:  # bound, but not listening
         closed.bind(("127.0.0.1", 0))

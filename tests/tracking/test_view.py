@@ -62,6 +62,7 @@ def test_the_view_of_a_resumed_sweep_has_the_jobs_that_it_reused(cli, work):
     assert opened(work)[1] == ["seed=1", "seed=7", "tai50a pso"]
 
 
+@pytest.mark.slow
 def test_the_charts_begin_with_the_convergence_of_each_configuration(cli, work):
     cli("sx=gmax,pcol", "seed=0,1", *QUICK[:2], "-m")
     saved = saved_view(work)[0]
