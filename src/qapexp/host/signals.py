@@ -58,15 +58,27 @@ def deferred() -> Iterator[list[int]]:
 
 
 @contextmanager
+def _in_place_of(
+    default: Callable[..., object] | signal.Handlers, number: int, handler: Callable[..., None]
+) -> Iterator[None]:
+    """Handle a signal within the block, but only on the main thread and if it has its default."""
+    is_ours = signal.getsignal(number) is default
+    if not is_ours or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        signal.signal(number, default)
+
+
+@contextmanager
 def gentle_ctrl_c(stop_soon: Callable[[], bool]) -> Iterator[None]:
     """Put the first Ctrl-C off until the block ends, if `stop_soon()` says that will be soon.
 
     A program's own handler is left alone.
     """
-    ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if not ours or threading.current_thread() is not threading.main_thread():
-        yield
-        return
     pressed = False
 
     def note(*_: object) -> None:
@@ -75,11 +87,8 @@ def gentle_ctrl_c(stop_soon: Callable[[], bool]) -> Iterator[None]:
             raise KeyboardInterrupt
         pressed = True
 
-    signal.signal(signal.SIGINT, note)
-    try:
+    with _in_place_of(signal.default_int_handler, signal.SIGINT, note):
         yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
     if pressed:
         raise KeyboardInterrupt
 
@@ -87,10 +96,6 @@ def gentle_ctrl_c(stop_soon: Callable[[], bool]) -> Iterator[None]:
 @contextmanager
 def gentle_sigterm(stop_soon: Callable[[], object]) -> Iterator[None]:
     """Put the first SIGTERM off until the block ends. A program's own handler is left alone."""
-    ours = signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
-    if not ours or threading.current_thread() is not threading.main_thread():
-        yield
-        return
     received = False
 
     def note(*_: object) -> None:
@@ -99,11 +104,10 @@ def gentle_sigterm(stop_soon: Callable[[], object]) -> Iterator[None]:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         stop_soon()
 
-    signal.signal(signal.SIGTERM, note)
     try:
-        yield
+        with _in_place_of(signal.SIG_DFL, signal.SIGTERM, note):
+            yield
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
         if received:
             signal.raise_signal(signal.SIGTERM)
 
