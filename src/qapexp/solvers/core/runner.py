@@ -261,8 +261,8 @@ class Runner:
         return reason
 
     def save_if_due(self) -> None:
-        saver, is_whole = self._saver, not self._turn or self._turn.searcher.can_save
-        if saver and is_whole and self.curve and saver.is_due(self.seconds):
+        saver = self._saver
+        if saver and self._can_save() and self.curve and saver.is_due(self.seconds):
             saver.save(lambda: self._checkpoint(None))
             saver.after_each()
 
@@ -416,10 +416,12 @@ class Runner:
         self._turn = _Turn(stint, searcher, allowance)
         return self._turn
 
+    def _can_save(self) -> bool:
+        return not self._turn or self._turn.searcher.can_save
+
     def _must_wait(self) -> bool:
         """After a signal, a searcher goes on until it can be saved."""
-        is_whole = not self._turn or self._turn.searcher.can_save
-        return bool(self._saver and self.seconds_left and not is_whole)
+        return bool(self._saver and self.seconds_left and not self._can_save())
 
     def _checkpoint(self, ending: str | None) -> Checkpoint:
         stint, state = self.open_stint, self._resumed.state if self._resumed else {}
