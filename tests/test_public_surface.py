@@ -36,7 +36,8 @@ def test_each_argument_is_documented(name):
 
 @pytest.mark.filterwarnings("ignore:Unknown option")
 @pytest.mark.parametrize("name", CALLS)
-def test_wrong_types_raise_only_our_error(name):
+def test_wrong_types_raise_only_our_error(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # any text is a valid name for a checkpoint, which is then written
     public, crashes = getattr(qapexp, name), []
     for argument in inspect.signature(public).parameters:
         for junk in JUNK if (name, argument) != ("results", "uri") else JUNK[2:]:
