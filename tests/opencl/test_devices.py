@@ -13,6 +13,7 @@ from helpers import TINY, random_problem
 
 import qapexp
 from qapexp.opencl import devices, probe, programs, quirks, runtime
+from qapexp.opencl.pocl_target import stand_in
 from qapexp.opencl.runtime import Queue, build_program
 
 
@@ -190,3 +191,17 @@ def test_oversized_local_memory_and_forked_processes_are_refused(monkeypatch):
     monkeypatch.setattr(os, "getpid", lambda: -1)
     with pytest.raises(qapexp.QapError, match="fork"):
         Queue(device)
+
+
+@pytest.mark.parametrize(
+    "cpu, features, wanted",
+    [
+        (b"znver3", ["avx2"], None),
+        (b"znver3", ["avx2", "avx512vl"], "skylake-avx512"),  # Zen 4
+        (b"generic", ["avx2"], "haswell"),
+        (b"generic", [], None),
+        (b"icelake-server", ["avx2", "avx512vl"], None),
+    ],
+)
+def test_a_cpu_that_llvm_misnames_gets_a_stand_in_with_its_vectors(cpu, features, wanted):
+    assert stand_in(cpu, dict.fromkeys(features, True)) == wanted
