@@ -48,6 +48,10 @@ instance:
   capacity: null
   sizes: null
   imbalance: null
+  min_load: null
+  pair_rules: null
+  facility_table: null
+  location_table: null
   maximize: false
 
 swarm:
@@ -74,6 +78,7 @@ stop:
 seed: 0
 initial: null
 move_cost: null
+max_moves: null
 baseline: true
 landscape:
   steps: 0

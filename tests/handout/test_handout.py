@@ -46,7 +46,8 @@ def test_the_workbook_agrees_with_the_planners_own_files(result, tmp_path):
     figures = [summary[name][0] for name in ("Goal", "Goal before", "Saving")]
     assert figures == pytest.approx([after, before, before - after]) and plan["Despatch"] == "C6"
     assert "Despatch at C4, although it is pinned to C6" in summary["Goal before"][1]
-    assert set(book["Moves"][1:]) == {(k, today[k], plan[k]) for k in plan if plan[k] != today[k]}
+    moves = {row[:3] for row in book["Moves"][1:] if row[1]}
+    assert moves == {(k, today[k], plan[k]) for k in plan if plan[k] != today[k]}
     assert book["Heaviest flows"][1:] == [
         (a, b, f, metres[today[a], today[b]], metres[plan[a], plan[b]])
         for a, b, f in sorted(flows, key=lambda flow: -flow[2])[:12]
@@ -121,7 +122,8 @@ def test_the_command_pins_despatch_and_compares_with_today(cli, work):
     code, output = cli(*files, "solver=tabu", "stop.iterations=50", "tracking.enabled=false")
     assert code == 0 and "on the initial 49337.3\n" in output and "plan.xlsx" in output
     assert "no candidate: it puts Despatch at C4" in output and not re.search(r"\d\.\d{4}", output)
-    assert ("Despatch", "C4", "C6") in sheets(work.folder / "run/plan.xlsx")["Moves"]
+    moves = sheets(work.folder / "run/plan.xlsx")["Moves"]
+    assert ("Despatch", "C4", "C6") in [row[:3] for row in moves]
     assert (work.folder / "run/plan.html").exists() and (work.folder / "run/layout.png").exists()
 
 

@@ -85,6 +85,8 @@ PROBLEMS = {
         {},
     ),
     "heavy linear": lambda: (thin(70, 3), grid(7, 10), RULES | {"linear": 999 * uniform(70, 1)}),
+    "pair rules": lambda: (uniform(12), grid(3, 4), RULES | {"pair_rules": [[0, 1, "min", 3]]}),
+    "shared, least": lambda: (uniform(28), groups(4), RULES | {"capacity": 9, "min_load": 6}),
     "one way": lambda: (shuffled(np.eye(60, k=1, dtype=int)), one_way_loop(60), {}),
 }
 ALONE = ["small", "maximised", "shared", "shared, sparse"]  # that each solver gets, if it can
@@ -141,6 +143,8 @@ def require_sound(problem, places, goal):
     assert not (problem.rules and problem.rules.barred[everyone, places].any())
     loads = np.bincount(places, problem.sizes, problem.n_locations)
     assert (loads <= (1 if problem.capacity is None else problem.capacity)).all()
+    assert problem.min_load is None or (loads >= problem.min_load).all()
+    assert not problem.pair_rules or problem.distance[places[0], places[1]] >= 3
 
 
 def checked(result):
@@ -156,9 +160,10 @@ def no_worse(result, goal):
 
 def test_the_cases_reach_every_route_and_method():
     plans = [
-        make_plan(Instance.of(problem_of(name, kind)), Stop(seconds=SECONDS))
+        make_plan(Instance.of(problem, homes), Stop(seconds=SECONDS))
         for name in PROBLEMS
-        for kind in ("integers", "floats")
+        for problem in (problem_of(name, "integers"), problem_of(name, "floats"))
+        for homes in (None, np.zeros(problem.n, int))
     ]
     assert {plan.reason for plan in plans} == {route.reason for route in POLICY}
     planned = {entry.method for plan in plans for entry in plan.steps}
@@ -226,7 +231,7 @@ def test_a_timed_run_is_replayed_from_its_trace(case, monkeypatch):
     stopped = case.solve(seconds=SECONDS, callback=lambda *_: next(answers, True))
     methods = [entry.method for entry in whole.plan.steps] if whole.plan else [case.solver]
     if not all(METHODS[method].replays(instance) for method in methods):
-        assert case.solver in ("exact", "annealing") or instance.capacities
+        assert case.solver in ("exact", "annealing") or instance.capacities or instance.is_entangled
         return
     monkeypatch.setenv("POCL_MAX_PTHREAD_COUNT", "1")
     for first in (whole, stopped):

@@ -23,7 +23,7 @@ def test_the_pool_keeps_the_best_of_each_neighbourhood():
     near, far = np.r_[1, 0, first[2:]], first[::-1]
     offers = [(5, first), (7, near), (9, far), (3, near), (3, near)]
     assert [pool.admit(Candidate(*offer, 0)) for offer in offers] == [1, 0, 0, 1, 0]
-    assert [(cost, places.tolist()) for cost, places, _ in pool.members] == [
+    assert [(cost, places.tolist()) for cost, places, *_ in pool.members] == [
         (3, near.tolist()),
         (9, far.tolist()),
     ]
@@ -116,7 +116,7 @@ def test_time_off_the_clock_is_not_taken_from_the_search(solver):
 
 
 def test_reading_the_initial_layout_is_outside_the_budget(monkeypatch):
-    def slowly(problem, given):
+    def slowly(problem, given, reading):
         time.sleep(0.5)
         return np.array(given)
 

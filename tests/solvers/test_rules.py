@@ -106,7 +106,7 @@ def test_todays_layout_its_saving_and_the_cost_of_moving():
     assert dear.moves == [("Mill", "D", "B")] and dear.goal == problem.cost([0, 1, 2]) + 10
     assert qapexp.solve(problem, initial=["A", "D", "C"], move_cost=1000).moves == []
     for initial, message in [
-        ({"Saw": "A"}, "for Mill, Pack"),
+        ({"Saw": "A", "Mil": "B"}, "Did you mean Mill"),
         (today | {"Mill": "A"}, "Saw, Mill at A"),
     ]:
         with pytest.raises(qapexp.QapError, match=message):
@@ -189,7 +189,7 @@ def test_todays_layout_may_break_a_new_rule_and_is_still_the_baseline(solver, ru
     result = qapexp.solve(problem, solver, initial=range(5), iterations=30)
     assert not problem.violation(result.permutation) and result.initial.tolist() == [*range(5)]
     assert result.saving == free.cost(today) - literal_cost(problem, result.permutation) <= 0
-    assert [move.facility for move in result.moves] == [
+    assert sorted(move.facility for move in result.moves) == [
         k for k in range(5) if result.permutation[k] != k
     ]
     assert result.first_goal >= result.goal

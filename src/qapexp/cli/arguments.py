@@ -5,12 +5,12 @@ import re
 
 from qapexp.cli.examples import bundled_example
 from qapexp.experiment.resolving import quoted
-from qapexp.records.config import FILE_KEYS, GRAPH_KEYS
+from qapexp.records.config import FILE_KEYS, GRAPH_KEYS, RULE_KEYS
 from qapexp.tracking import credentials
 
 _FILES = {f"instance.{key}" for key in FILE_KEYS}
-_AMOUNTS = {"instance.capacity", "instance.sizes"}
-_PLACES = {"initial", "instance.allowed", "instance.forbidden", *_AMOUNTS}  # a file, or NAME:…,…
+_AMOUNTS = {"instance.capacity", "instance.sizes", "instance.min_load", "move_cost"}
+_PLACES = {"initial", *(f"instance.{key}" for key in RULE_KEYS), *_AMOUNTS}  # a file, or NAME:…,…
 _KERNELS = {"sx.kernel", "sv.kernel"}
 _TEXTS = {"cluster.address", "tracking.uri", "tracking.experiment", "instance.fixed"}
 _PATHS = _FILES | _PLACES | _KERNELS
@@ -39,14 +39,15 @@ def _prepare(override: str, sweep: bool) -> str:
         value = credentials.hide(value.strip("'\""))
     if name in _AMOUNTS and re.fullmatch(r"[\d.,+\-e]+", value) and not _exists(value):
         return override
-    if name == "held_out" and value not in ("", "null") and not re.search(r"['\"]|\$\{", value):
+    is_list = name == "held_out" or (name == "instance.pair_rules" and _are_files(value, sweep))
+    if is_list and value not in ("", "null") and not re.search(r"['\"]|\$\{", value):
         items = map(bundled_example, _split_paths(value.strip("[]")))
         return f"{key}=[{','.join(quoted(item.strip()) for item in items)}]"
     if name in _PATHS:
         value = bundled_example(value)
     if name in _HEADINGS and value not in ("", "null") and not re.search(r"['\"]|\$\{|\],", value):
         return f"{key}=[{','.join(quoted(each.strip()) for each in value.strip('[]').split(','))}]"
-    if name in _PLACES | {"move_cost"} and re.match(r"[^'\"\[$]+:", value) and not _exists(value):
+    if name in _PLACES and re.match(r"[^'\"\[$]+:", value) and not _exists(value):
         return override if re.fullmatch(r"\{[\d\s:,\[\]]*\}", value) else f"{key}={quoted(value)}"
     if name in _PATHS and all(map(_exists, paths := _split_paths(value))):
         return f"{key}={','.join(map(quoted, paths))}"
@@ -58,6 +59,12 @@ def _prepare(override: str, sweep: bool) -> str:
         return override
     parts = _split_paths(value) if sweep and name in _PATHS | {"device.name"} else [value]
     return f"{key}={','.join(map(quoted, parts))}"
+
+
+def _are_files(value: str, sweep: bool) -> bool:
+    """Whether it lists several files for one job. In a sweep, that takes brackets."""
+    paths = [bundled_example(each.strip()) for each in _split_paths(value.strip("[]"))]
+    return (value.startswith("[") or not sweep) and len(paths) > 1 and all(map(_exists, paths))
 
 
 def _exists(path: str) -> bool:

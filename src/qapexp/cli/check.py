@@ -4,8 +4,10 @@ import argparse
 from pathlib import Path
 
 from qapexp.cli.instance_words import instance_from, is_setting
+from qapexp.cli.printing import rules_table
 from qapexp.errors import QapError
 from qapexp.experiment.instances import load_instance, problem_of
+from qapexp.problem.constraints import movers
 from qapexp.problem.problem import Problem
 from qapexp.reading.solution import check_solution
 from qapexp.records.folders import PROGRESS, job_folders, read_run
@@ -54,10 +56,17 @@ def _check(problem: Problem, solution: Path) -> None:
         raise QapError(
             f"The stated cost {verdict.stated} is wrong: the permutation gives {verdict.goal}."
         )
+    if states := problem.rule_states(verdict.permutation):
+        print(f"\n{rules_table(states).text()}\n")
     if breach := problem.breach(verdict.permutation):
         raise QapError(f"The permutation puts {breach}.")
     if problem.capacities:
         print("No location holds more than its capacity.")
+    if problem.min_load is not None:
+        print("No location holds less than its least load.")
+    if limit := problem.move_limit:
+        moves = movers(verdict.permutation, limit.homes).sum()
+        print(f"It makes {moves:,} of the {limit.most:,} moves that are allowed.")
     print("No cost is stated." if verdict.stated is None else "The stated cost is right.")
     if (best := problem.best_known) is not None:
         gap = problem.gap_percent(verdict.goal)

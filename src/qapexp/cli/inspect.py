@@ -14,6 +14,7 @@ from qapexp.report.tables import Table, printable
 from qapexp.solvers.auto.policy import make_plan
 
 _SHOWN = 12  # rows and columns
+_MOST_RULES = 100
 
 
 def inspect(argv: list[str]) -> int:
@@ -48,6 +49,8 @@ def inspect(argv: list[str]) -> int:
     if problem.capacities:
         _print_amounts("sizes", problem.capacities.sizes, facilities)
         _print_amounts("capacity", problem.capacities.capacity, locations)
+    if problem.min_load is not None:
+        _print_amounts("min_load", problem.min_load, locations)
     _print_rules(problem)
     print(f"\nplan of solver=auto\n{make_plan(Instance.of(problem), stop)}")
     return 0
@@ -81,12 +84,12 @@ def _print_rules(problem: Problem) -> None:
     lines = [
         f"{facilities[i]} is pinned to {locations[place]}" for i, place in problem.fixed.items()
     ]
-    for i, barred in enumerate(problem.rules.barred if problem.rules else ()):
-        if 2 * barred.sum() > len(barred):
-            lines.append(
-                f"{facilities[i]} may only be at {locations.some(np.flatnonzero(~barred))}"
-            )
-        elif barred.any():
-            lines.append(f"{facilities[i]} may not be at {locations.some(np.flatnonzero(barred))}")
+    if rules := problem.rules:
+        lines += [
+            f"{facilities[i]} may {rules.whereabouts(i, locations).replace(' at ', ' be at ', 1)}"
+            for i in np.flatnonzero(rules.bars.kinds)[:_MOST_RULES].tolist()
+        ]
+    if problem.pair_rules:
+        lines += map(str, problem.pair_rules.book.stated[:_MOST_RULES])
     if lines:
-        print("\nrules\n" + "\n".join(map(printable, lines[:100])))
+        print("\nrules\n" + "\n".join(map(printable, lines[:_MOST_RULES])))

@@ -1,5 +1,6 @@
 """An instance from a subcommand's words: a name or a file, and `instance.KEY=VALUE` settings."""
 
+import os
 from dataclasses import asdict
 
 from qapexp.cli.examples import bundled_example
@@ -54,6 +55,13 @@ def stop_from(words: list[str]) -> Stop:
 def _typed(key: str, value: str) -> object:
     if value == "null":
         return None
+    if key == "pair_rules" and value.startswith("[["):
+        from omegaconf import OmegaConf
+
+        return OmegaConf.to_container(OmegaConf.create(value))
+    files = [bundled_example(each.strip(" '\"")) for each in value.strip("[]").split(",")]
+    if key == "pair_rules" and len(files) > 1 and all(map(os.path.isfile, files)):
+        return files
     if key in FILE_KEYS + RULE_KEYS:
         return bundled_example(value.strip("'\""))
     if key in ("maximize", "directed", "labels", "totals"):

@@ -5,11 +5,17 @@ import shlex
 import shutil
 import sys
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from qapexp.experiment.sweep import Outcome
+from qapexp.handout.content import steps_section
 from qapexp.host.terminal import say
+from qapexp.problem.initial_layout import Move
+from qapexp.problem.move_order import MoveStep
+from qapexp.problem.pair_rules import RuleState
 from qapexp.problem.precision import guarantee, readable
 from qapexp.problem.problem import Goal
 from qapexp.records.config import Config
@@ -80,6 +86,7 @@ def print_run(run: StoredRun) -> None:
         print(f"\n{Table('', dict.fromkeys(headings, ''), rows).text()}\n")
     else:
         print(f"permutation  {' '.join(map(str, result.permutation))} (from 0)")
+    _print_rules(run, result)
     _print_goal(result)
     _print_moves(run, result)
     if result.edges_kept is not None:
@@ -146,7 +153,26 @@ def _print_members(result: ResultRecord) -> None:
         members[place].append(str(name))
     rows = [[*row[:3], ", ".join(members[k])] for k, row in enumerate(load_rows(result))]
     columns = dict(zip(LOAD_COLUMNS, ["", ".12g", ".12g", ""], strict=True))
+    if result.min_load:
+        rows = [
+            [*row[:2], least, *row[2:]] for row, least in zip(rows, result.min_load, strict=True)
+        ]
+        columns = {"location": "", "load": ".12g", "least": ".12g"} | columns
     print(f"\n{Table('', columns, rows).text()}\n")
+
+
+def rules_table(states: Sequence[RuleState]) -> Table:
+    rows = [
+        [who, rule, distance, "yes" if is_kept else "NO"] for who, rule, distance, is_kept in states
+    ]
+    return Table("", {"who": "", "rule": "", "distance": "goal", "kept": ""}, rows)
+
+
+def _print_rules(run: StoredRun, result: ResultRecord) -> None:
+    if len(result.rules) > _MOST_SHOWN:
+        print(f"rules        all {len(result.rules):,} are kept: {shown(run.folder / 'rules.csv')}")
+    elif result.rules:
+        print(f"{rules_table(result.rules).text()}\n")
 
 
 def _print_loads(run: StoredRun, result: ResultRecord) -> None:
@@ -199,10 +225,20 @@ def _print_moves(run: StoredRun, result: ResultRecord) -> None:
     print(f"saving       {readable(saving)}{share} on the initial {readable(before)}{net}")
     if result.initial_fault:
         print(f"             which is no candidate: it puts {printable(result.initial_fault)}")
-    if result.assignment and 0 < len(moves) <= _MOST_SHOWN:
-        rows = [[str(cell) for cell in move] for move in moves]
-        table = Table("", dict.fromkeys(["move", "from", "to"], ""), rows)
-        print(f"moves        {len(moves)}\n\n{table.text()}\n")
+    if result.assignment and 0 < len(moves) + len(result.newcomers) <= _MOST_SHOWN:
+        arrivals = [Move(name, None, result.assignment[name]) for name in result.newcomers]
+        waiting = iter([*moves, *arrivals])
+        steps = [MoveStep(list(islice(waiting, count)), saved) for count, saved in result.steps]
+        listed = steps_section(steps)
+        rows = [
+            [*(str(c) for c in row[:4]), "" if row[4] == "" else readable(row[4])]
+            for row in listed.rows
+        ]
+        table = Table("", dict.fromkeys(["move", *listed.headings[1:]], ""), rows)
+        print(
+            f"moves        {len(moves)}\n\n{table.text()}\n"
+            + f"{listed.note}\n" * bool(listed.note)
+        )
     else:
         print(f"moves        {len(moves):,}" + f": {shown(run.folder / 'moves.csv')}" * bool(moves))
 

@@ -9,7 +9,7 @@ from qapexp.drawing import flows
 from qapexp.drawing.boxes import PADDING, Boxes, Caption, arrange
 from qapexp.drawing.canvas import font_families, new_figure, plain, rounded
 from qapexp.drawing.positions import Positions, flattened
-from qapexp.problem.answer import Answer
+from qapexp.problem.answer import Answer, has_moved
 from qapexp.problem.problem import Problem
 
 Array = np.ndarray
@@ -31,7 +31,7 @@ def layout_figure(answer: Answer, positions: Positions | Array) -> Any:
         positions = Positions(flattened(positions), is_measured=True)
     problem, initial, goal = answer.problem, answer.initial, rounded(answer.goal)
     panels, outcome = [Panel("", answer.permutation)], f"goal {goal}"
-    moved = np.zeros(problem.n, bool) if initial is None else answer.permutation != initial
+    moved = has_moved(answer)
     if initial is not None:
         moves = f"{moved.sum():,} move" + "s" * int(moved.sum() != 1)
         panels = [

@@ -21,7 +21,7 @@ def loads_figure(answer: Answer, capacities: Capacities) -> Any:
     axes = figure.add_subplot()
     (_draw_bars if m <= _MOST_ROWS else _draw_steps)(axes, answer, capacities)
     axes.set_title(plain(f"Loads of {problem.title}: goal {rounded(answer.goal)}"))
-    figure.legend(loc="outside lower right", ncols=2, frameon=False)
+    figure.legend(loc="outside lower right", ncols=3, frameon=False)
     return figure
 
 
@@ -32,6 +32,8 @@ def _draw_bars(axes: Any, answer: Answer, capacities: Capacities) -> None:
     axes.barh(
         rows, capacities.loads(answer.permutation), 0.8, fc=_FILL, ec="black", lw=0.8, label="load"
     )
+    if capacities.min_load is not None:
+        axes.vlines(capacities.min_load, rows - 0.48, rows + 0.48, "firebrick", label="least load")
     if np.bincount(places).max() <= _MOST_NAMED:
         filled = np.zeros(len(rows))
         for facility, (place, size) in enumerate(zip(places, capacities.sizes, strict=True)):
@@ -60,5 +62,7 @@ def _draw_steps(axes: Any, answer: Answer, capacities: Capacities) -> None:
     edges = np.arange(len(capacities.capacity) + 1) - 0.5
     axes.stairs(capacities.loads(answer.permutation), edges, fill=True, label="load")
     axes.stairs(capacities.capacity, edges, baseline=None, color="firebrick", label="capacity")
+    if capacities.min_load is not None:
+        axes.stairs(capacities.min_load, edges, baseline=None, color="black", label="least load")
     axes.set(xlabel="location", ylabel="load")
     axes.margins(x=0.01)

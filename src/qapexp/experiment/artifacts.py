@@ -31,8 +31,12 @@ def write_artifacts(
     if capacities := result.problem.capacities:
         write_atomically(folder / "loads.csv", spreadsheet_csv([LOAD_COLUMNS, *load_rows(record)]))
         write_atomically(folder / "loads.png", as_png(loads_figure(result, capacities)))
-    if moves := content.moves(result):
-        write_atomically(folder / "moves.csv", spreadsheet_csv([moves.headings, *moves.rows]))
+    for name, listed in {
+        "moves.csv": content.moves(result),
+        "rules.csv": content.rules(result),
+    }.items():
+        if listed:
+            write_atomically(folder / name, spreadsheet_csv([listed.headings, *listed.rows]))
     write_atomically(
         folder / "convergence.png", as_png(convergence_figure(record, result.problem.title))
     )

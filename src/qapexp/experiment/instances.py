@@ -14,32 +14,33 @@ from qapexp.problem.matrix import Matrix
 from qapexp.problem.problem import Problem
 from qapexp.reading import qaplib
 from qapexp.reading.capacities import read_capacities
-from qapexp.reading.initial_layout import read_layout, with_move_cost
+from qapexp.reading.initial_layout import read_layout, replanned
 from qapexp.reading.load import load
-from qapexp.reading.places import with_rules
+from qapexp.reading.rules import open_rule_tables, with_rules
 from qapexp.reading.source import Reading
 from qapexp.records.config import GRAPH_KEYS, RULE_KEYS, TABLE_KEYS, Config, InstanceConfig
 
 
-def load_problem(config: Config) -> tuple[Problem, list[int] | None]:
-    """The instance with any cost of moving, and the `initial` layout."""
-    problem, initial = load_instance(config.instance), None
-    if config.initial is not None:
-        reading = Reading(encoding=config.instance.encoding)
-        problem.require_room(initial := read_layout(problem, config.initial, reading))
-    problem = with_move_cost(problem, initial, config.move_cost)
-    return problem, None if initial is None else initial.tolist()
+def load_problem(config: Config) -> tuple[Problem, list[int | None] | None]:
+    """The instance with any cost of moving and limit on it, and `initial`, as `solve` takes it."""
+    problem, reading = load_instance(config.instance), Reading(encoding=config.instance.encoding)
+    homes = None if config.initial is None else read_layout(problem, config.initial, reading)
+    problem = replanned(problem, homes, config.move_cost, config.max_moves, reading)
+    return problem, None if homes is None else [None if k < 0 else k for k in homes.tolist()]
 
 
 def problem_of(config: Config) -> Problem:
-    """What a job solved. Its initial layout is needed only if leaving that has a cost."""
-    return load_instance(config.instance) if config.move_cost is None else load_problem(config)[0]
+    """Return what a job solved. It needs `initial` only if moving has a cost or a limit."""
+    is_replanned = config.move_cost is not None or config.max_moves is not None
+    return load_problem(config)[0] if is_replanned else load_instance(config.instance)
 
 
 def load_instance(instance: InstanceConfig) -> Problem:
     """Jobs of a sweep share one reading, for as long as the files stay as they are."""
-    rules = [rule for key in RULE_KEYS if isinstance(rule := getattr(instance, key), str)]
-    files = filter(os.path.isfile, [*instance.files.values(), *rules])
+    rules = [getattr(instance, key) for key in RULE_KEYS]
+    rules += instance.pair_rules if isinstance(instance.pair_rules, list) else []
+    names = [*instance.files.values(), *(rule for rule in rules if isinstance(rule, str))]
+    files = filter(os.path.isfile, names)
     stamps = tuple((status.st_mtime_ns, status.st_size) for status in map(os.stat, files))
     return _load(json.dumps(asdict(instance)), stamps)
 
@@ -101,18 +102,20 @@ def _random(instance: InstanceConfig, fixed: Any, rules: dict[str, Any]) -> Prob
     name = f"random{instance.n}-{instance.seed}"
     flow, distance = (Matrix(table, name) for table in taillard(instance.n, instance.seed))
     given, reading = {key: value for key, value in rules.items() if value is not None}, Reading()
-    (flow, sizes), (distance, capacity) = read_capacities(given, flow, distance, reading)
+    open_rule_tables(given, reading)
+    (flow, sizes, _), (distance, capacity, least) = read_capacities(given, flow, distance, reading)
     problem = Problem(
         flow,
         distance,
         name=name,
         capacity=capacity,
         sizes=sizes,
+        min_load=least,
         fixed=fixed,
         maximize=instance.maximize,
         best_known=instance.best_known,
     )
-    return with_rules(problem, instance.allowed, instance.forbidden, reading)
+    return with_rules(problem, given, reading)
 
 
 @functools.lru_cache(maxsize=2)

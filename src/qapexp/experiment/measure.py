@@ -18,8 +18,10 @@ from qapexp.host.compiling import NotCompiled, cached_only, compile_seconds, com
 from qapexp.host.terminal import progress
 from qapexp.opencl.devices import Device
 from qapexp.problem.answer import initial_fault
+from qapexp.problem.initial_layout import newcomers_in, with_newcomers
 from qapexp.problem.landscape import measure_landscape
 from qapexp.problem.problem import Goal
+from qapexp.reading.initial_layout import read_layout
 from qapexp.records.folders import BASELINE_CHECKPOINT, CHECKPOINT
 from qapexp.records.index import Index
 from qapexp.records.schema import Baseline, PlanRecord, ResultRecord
@@ -216,7 +218,10 @@ def _rounded(curve: Sequence[Point]) -> list[Point]:
 
 def _progress(result: Result) -> ResultRecord:
     """Return the record of a run so far, without the lists that take long to make."""
-    record, bound = _describe(replace(result, initial=None), has_names=False), result.proved_bound
+    record, bound = (
+        _describe(replace(result, initial=None, newcomers=()), has_names=False),
+        result.proved_bound,
+    )
     record.lower_bound, record.upper_bound = (None, bound) if record.maximize else (bound, None)
     return record
 
@@ -224,9 +229,14 @@ def _progress(result: Result) -> ResultRecord:
 def result_from(record: ResultRecord, settings: Settings) -> Result:
     """Return as much of a recorded result as its files are made from."""
     shared = {each.name for each in fields(Result)} & set(record.__struct_fields__)
-    values = {name: getattr(record, name) for name in shared - {"plan"}}
-    initial = None if settings.initial is None else np.array(settings.initial)
-    values |= {"permutation": np.array(record.permutation), "initial": initial}
+    values = {name: getattr(record, name) for name in shared - {"plan", "newcomers"}}
+    values["permutation"] = np.array(record.permutation)
+    if settings.initial is not None:
+        homes = read_layout(settings.problem, settings.initial)
+        values |= {
+            "initial": with_newcomers(settings.problem, homes),
+            "newcomers": newcomers_in(homes),
+        }
     return Result(problem=settings.problem, proved_bound=record.bound, **values)
 
 
@@ -266,6 +276,10 @@ def _describe(result: Result, has_names: bool = True) -> ResultRecord:
         initial_fault=initial_fault(result),
         saving=result.saving,
         moves=result.moves,
+        newcomers=[problem.names()[0][k] for k in result.newcomers],
+        steps=[(len(step.moves), step.saving) for step in result.steps or ()],
+        rules=result.rules if has_names else [],
+        min_load=None if problem.min_load is None else problem.min_load.tolist(),
         plan=_plan_record(result.plan) if result.plan else None,
         trace=result.trace,
         evaluations=result.evaluations,

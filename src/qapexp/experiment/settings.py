@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from dataclasses import asdict, dataclass, replace
 
 from qapexp.errors import QapError, require_choice, require_range
@@ -41,7 +42,7 @@ class Settings:
     swarm: Swarm
     search: Search
     stop: Stop
-    initial: list[int] | None
+    initial: list[int | None] | None
     code: dict[str, Sources]  # the user's own, by section
     replay: ResultRecord | None = None  # a timed run, whose work this one is to repeat
 
@@ -82,6 +83,8 @@ class Settings:
             if not is_bookkeeping(key)
             and key.removeprefix("instance.") not in FILE_KEYS + RULE_KEYS
         }
+        if isinstance(cost := self.config.move_cost, str) and os.path.isfile(cost):
+            del chosen["move_cost"]  # a table's content is in the fingerprint, wherever it is
         if truth := getattr(self.problem, "truth", None):  # it decides the recorded accuracy
             chosen["instance.truth"] = sorted(truth.items())
         if self.code:
@@ -131,6 +134,8 @@ def read_settings(config: Config) -> Settings:
             )
     if config.landscape.steps and problem.capacities:
         raise QapError("A landscape is one of swaps between permutations, without capacities.")
+    if config.landscape.steps and Instance.of(problem).is_entangled:
+        raise QapError("A landscape is one of free swaps, without pair rules or max_moves.")
     free = problem.n_locations - len(problem.fixed)
     if config.landscape.steps and not (2 <= free <= landscape.MAX_N and config.landscape.steps > 1):
         raise QapError(f"A landscape needs at least 2 steps, and n from 2 to {landscape.MAX_N}.")

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qapexp.problem.answer import Answer, initial_fault
-from qapexp.problem.initial_layout import moves_between
+from qapexp.problem.answer import Answer, has_moved, initial_fault
 from qapexp.problem.matching import Matching
+from qapexp.problem.move_order import MoveStep
 from qapexp.problem.precision import guarantee, readable
 from qapexp.problem.problem import Goal, Problem
 from qapexp.reading.documents import ASSIGNMENT_SHEET
@@ -43,12 +43,15 @@ def summary(answer: Answer, bound: Goal | None) -> list[Figure]:
     if answer.initial is None or (saving := answer.saving) is None:
         return figures
     before, fault = problem.cost(answer.initial), initial_fault(answer)
+    limit = problem.move_limit
     share = f"{saving / abs(before):.1%} of the goal before" if before else ""
     return [
         *figures,
         Figure("Goal before", before, f"that layout puts {fault}" if fault else ""),
         Figure("Saving", saving, share + ": the new rules cost more than is gained" * (saving < 0)),
-        Figure("Moves", int(np.count_nonzero(answer.permutation != answer.initial))),
+        Figure(
+            "Moves", int(has_moved(answer).sum()), f"of at most {limit.most:,}" if limit else ""
+        ),
     ]
 
 
@@ -79,22 +82,47 @@ def assignment(answer: Answer, labels: tuple[Any, Any] | None = None) -> Section
     if problem.capacities:
         columns["size"] = problem.capacities.sizes.tolist()
     if answer.initial is not None:
-        columns["before"] = places(answer.initial)
-        columns["moved"] = (answer.permutation != answer.initial).tolist()
+        before = places(answer.initial)
+        for newcomer in answer.newcomers:
+            before[newcomer] = None
+        columns["before"], columns["moved"] = before, has_moved(answer).tolist()
     rows = list(map(list, zip(*columns.values(), strict=True)))
     return Section(ASSIGNMENT_SHEET, list(columns), rows)
 
 
 def sections(answer: Answer) -> list[Section]:
-    found = [assignment(answer), moves(answer), _locations(answer), _heaviest_flows(answer)]
+    found = [
+        assignment(answer),
+        moves(answer),
+        _locations(answer),
+        rules(answer),
+        _heaviest_flows(answer),
+    ]
     return [section for section in found if section]
 
 
 def moves(answer: Answer) -> Section | None:
-    if answer.initial is None:
-        return None
-    rows = list(map(list, moves_between(answer.problem, answer.initial, answer.permutation)))
-    return Section("Moves", ["facility", "from", "to"], rows, "" if rows else "Nothing moves.")
+    return None if (steps := answer.steps) is None else steps_section(steps)
+
+
+def steps_section(steps: list[MoveStep]) -> Section:
+    rows = [
+        [who, "(new)" if start is None else start, end, number, "" if k else step.saving]
+        for number, step in enumerate(steps, 1)
+        for k, (who, start, end) in enumerate(step.moves)
+    ]
+    note = "" if rows else "Nothing moves."
+    if len(rows) > len(steps):
+        note = "Those in one step exchange places, so the first waits at a spare place meanwhile."
+    return Section("Moves", ["facility", "from", "to", "step", "saves"], rows, note)
+
+
+def rules(answer: Answer) -> Section | None:
+    rows = [
+        [*state[:3], "yes" if state.is_kept else "NO"]
+        for state in answer.problem.rule_states(answer.permutation)
+    ]
+    return Section("Rules", ["who", "rule", "distance", "kept"], rows) if rows else None
 
 
 def _locations(answer: Answer) -> Section | None:
@@ -109,7 +137,12 @@ def _locations(answer: Answer) -> Section | None:
         [locations[k], load, capacity, facilities.some(members[k], most=60, joint="; ")]
         for k, (load, capacity) in enumerate(zip(*amounts, strict=True))
     ]
-    return Section("Locations", ["location", "load", "capacity", "facilities"], rows)
+    headings = ["location", "load", "capacity", "facilities"]
+    if problem.min_load is not None:
+        headings.insert(2, "least")
+        for row, least in zip(rows, problem.min_load.tolist(), strict=True):
+            row.insert(2, least)
+    return Section("Locations", headings, rows)
 
 
 def _heaviest_flows(answer: Answer) -> Section | None:

@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from qapexp.problem.move_order import MoveStep
 from qapexp.problem.problem import Goal, Problem
 
 
@@ -29,6 +30,12 @@ class Answer(Protocol):
     def initial(self) -> np.ndarray | None: ...
 
     @property
+    def newcomers(self) -> tuple[int, ...]: ...
+
+    @property
+    def steps(self) -> list[MoveStep] | None: ...
+
+    @property
     def saving(self) -> Goal | None: ...
 
     @property
@@ -50,3 +57,10 @@ class Answer(Protocol):
 def initial_fault(answer: Answer) -> str | None:
     """Describe the first constraint that the initial layout breaks, or return None."""
     return None if answer.initial is None else answer.problem.breach(answer.initial)
+
+
+def has_moved(answer: Answer) -> np.ndarray:
+    """Mark the facilities that leave their place in the initial layout. No newcomer does."""
+    moved = answer.permutation != (answer.permutation if answer.initial is None else answer.initial)
+    moved[list(answer.newcomers)] = False
+    return np.asarray(moved)

@@ -1,18 +1,19 @@
 """Locations that hold several facilities: sizes, capacities, and whether they can fit at all."""
 
+import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qapexp.errors import QapError, require_range
+from qapexp.problem.bars import Bars, Supply
 from qapexp.problem.naming import Names
 
 _DIGITS = 15  # of the total size, to which fractions are kept
-_FLOW_UNITS = 2**30  # SciPy's maximum flow counts in 32 bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Capacities:
     demands: np.ndarray  # the sizes in units
     limits: np.ndarray  # the capacities in units, but none above the total size
     decimals: int  # a unit is 10 ** -decimals
+    min_load: np.ndarray | None = None  # as the user gave it. None if it is 0 everywhere
     kind = "capacities"
 
     @classmethod
@@ -43,6 +45,17 @@ class Capacities:
     @classmethod
     def one_each(cls, facilities: int, locations: int) -> "Capacities":
         return cls.of(np.ones(facilities, np.int64), np.ones(locations, np.int64))
+
+    @functools.cached_property
+    def floors(self) -> np.ndarray:
+        """The least loads in units."""
+        if self.min_load is None:
+            return np.zeros_like(self.limits)
+        scale = 10.0**self.decimals
+        # Sizes that had to be rounded down must still add up to what they did.
+        lost = 0 if _are_whole(self.sizes * scale) else len(self.sizes)
+        units = np.minimum(self.min_load * scale, 2.0 * self.demands.sum() + 2 * lost + 1)
+        return np.asarray(np.ceil(units * (1 - 4e-16)).astype(np.int64) - lost).clip(min=0)
 
     def units_at(self, places: np.ndarray) -> np.ndarray:
         return np.bincount(places, self.demands, len(self.limits)).astype(np.int64)
@@ -66,6 +79,21 @@ class Capacities:
         return f"{units / 10**self.decimals:,.12g}"
 
 
+class LeastLoads(NamedTuple):
+    """No location holds less than its `min_load`. An empty one is no exception."""
+
+    capacities: Capacities
+    kind: str = "least loads"
+
+    def breach(self, places: np.ndarray, facilities: Names, locations: Names) -> str | None:
+        capacities = self.capacities
+        for low in np.flatnonzero(capacities.units_at(places) < capacities.floors)[:1]:
+            assert capacities.min_load is not None
+            load, least = capacities.loads(places)[low], capacities.min_load[low]
+            return f"a load of {load:,.15g} at location {locations[low]}, which needs {least:,.15g}"
+        return None
+
+
 def _are_whole(values: np.ndarray) -> bool:
     return bool((np.abs(values - np.rint(values)) <= 4e-16 * values).all())
 
@@ -76,16 +104,42 @@ def _rounded_down(values: np.ndarray) -> np.ndarray:
 
 
 def build_capacities(
-    sizes: Any, capacity: Any, facilities: Names, locations: Names
+    sizes: Any, capacity: Any, facilities: Names, locations: Names, min_load: Any = None
 ) -> Capacities | None:
     """Return the capacities, from one number for all, a list, or a mapping by name or index."""
     if capacity is None:
-        if sizes is not None:
+        if sizes is not None or min_load is not None:
             raise QapError(
-                "Sizes need a limit for each location. Set instance.capacity or instance.imbalance."
+                f"{'Sizes' if min_load is None else 'Least loads'} need a limit for each location. "
+                "Set instance.capacity or instance.imbalance."
             )
         return None
-    return Capacities.of(sizes_of(sizes, facilities), amounts_of(capacity, "capacity", locations))
+    found = Capacities.of(sizes_of(sizes, facilities), amounts_of(capacity, "capacity", locations))
+    least = amounts_of(0 if min_load is None else min_load, "min_load", locations, usual=0)
+    if not least.any():
+        return found
+    least.setflags(write=False)
+    _require_enough(found := replace(found, min_load=least), least, locations)
+    return found
+
+
+def _require_enough(capacities: Capacities, least: np.ndarray, locations: Names) -> None:
+    """Refuse least loads that plainly cannot be reached."""
+    for k in np.flatnonzero(least > capacities.capacity)[:1]:
+        raise QapError(
+            f"Location {locations[k]} has a min_load of {least[k]:,.12g}, but holds only "
+            f"{capacities.capacity[k]:,.12g}. Lower instance.min_load there."
+        )
+    if math.fsum(capacities.floors.tolist()) > (total := int(capacities.demands.sum())):
+        raise QapError(
+            f"The least loads add up to {least.sum():,.12g}, but the facilities have a total size "
+            f"of only {capacities.shown(total)}. Lower instance.min_load, or take locations away."
+        )
+    if (wanting := np.count_nonzero(least)) > (n := np.count_nonzero(capacities.sizes)):
+        raise QapError(
+            f"{wanting:,} locations have a min_load, but only {n:,} facilities have a size. Lower "
+            "instance.min_load to 0 for some."
+        )
 
 
 def sizes_of(sizes: Any, facilities: Names) -> np.ndarray:
@@ -145,7 +199,7 @@ def balanced_capacity(sizes: np.ndarray, locations: int, imbalance: float) -> in
 def require_fit(
     capacities: Capacities,
     pins: dict[int, int],
-    barred: np.ndarray | None,
+    bars: Bars | None,
     facilities: Names,
     locations: Names,
 ) -> None:
@@ -176,8 +230,8 @@ def require_fit(
             f"has room for more than {shown(room.max())}{beside}. Raise a capacity, or split it."
         )
     _require_count(np.sort(demands[free]), room, capacities, beside)
-    if barred is not None:
-        _require_flow(np.flatnonzero(free), room, barred, capacities, facilities, locations)
+    if bars and free.any():
+        _require_flow(np.flatnonzero(free), room, bars, capacities, facilities, locations)
 
 
 def _require_count(sizes: np.ndarray, room: np.ndarray, units: Capacities, beside: str) -> None:
@@ -196,38 +250,21 @@ def _require_count(sizes: np.ndarray, room: np.ndarray, units: Capacities, besid
 def _require_flow(
     free: np.ndarray,
     room: np.ndarray,
-    barred: np.ndarray,
+    bars: Bars,
     capacities: Capacities,
     facilities: Names,
     locations: Names,
 ) -> None:
     """Refuse facilities that together need more than all their allowed locations hold."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import breadth_first_order, maximum_flow
-
     demands, shown = capacities.demands[free], capacities.shown
-    open_ = ~barred[free] & (demands[:, None] <= room)
-    for homeless in free[~open_.any(axis=1)][:1]:
+    supply = Supply(bars._replace(kinds=bars.kinds[free]), demands, room)
+    for homeless in free[supply.homeless][:1]:
         raise QapError(
             f"The rules leave {facilities[homeless]}, of size {shown(capacities.demands[homeless])}"
             ", no location with room for it. Allow another."
         )
-    if not demands.any():
-        return
-    unit = int(np.gcd.reduce(demands))
-    coarse = -(-int(demands.sum() // unit) // _FLOW_UNITS)
-    needs, holds = demands // unit // coarse, -(-(room // unit) // coarse)
-    n, m = open_.shape
-    rows, columns = np.nonzero(open_)
-    source, sink = n + m, n + m + 1
-    tails = np.r_[np.full(n, source), rows, n + np.arange(m)].astype(np.int32)
-    heads = np.r_[np.arange(n), n + columns, np.full(m, sink)].astype(np.int32)
-    widths = np.r_[needs, np.full(len(rows), _FLOW_UNITS + 1), holds.clip(max=_FLOW_UNITS)]
-    network = coo_array((widths.astype(np.int32), (tails, heads)), (n + m + 2,) * 2).tocsr()
-    found = maximum_flow(network, source, sink)
-    if found.flow_value < needs.sum():
-        reached = np.sort(breadth_first_order(network - found.flow > 0, source)[0])
-        rivals, places = reached[reached < n], reached[(reached >= n) & (reached < n + m)] - n
+    if supply.is_short:
+        (rivals, places), unit = supply.bottleneck(), supply.unit
         raise QapError(
             f"The rules cannot be met: {facilities.some(free[rivals])}, with a total size of "
             f"{shown(demands[rivals].sum())}, may only use {locations.some(places)}, with room for "

@@ -28,3 +28,21 @@ class Pinning(NamedTuple):
     def breach(self, places: np.ndarray, facilities: Names, locations: Names) -> str | None:
         broken = first_violation(places, self.pins, None)
         return broken.described(facilities, locations) if broken else None
+
+
+class MoveLimit(NamedTuple):
+    """At most so many facilities leave their place of today."""
+
+    homes: np.ndarray  # -1 for a newcomer, who may go anywhere
+    most: int
+    kind: str = "max_moves"
+
+    def breach(self, places: np.ndarray, facilities: Names, locations: Names) -> str | None:
+        if (moves := int(movers(places, self.homes).sum())) <= self.most:
+            return None
+        return f"{moves:,} facilities at new locations, although max_moves is {self.most:,}"
+
+
+def movers(places: np.ndarray, homes: np.ndarray) -> np.ndarray:
+    """Mark the facilities that have left their homes. A newcomer, whose home is -1, has not."""
+    return np.asarray((places != homes) & (homes >= 0))

@@ -27,9 +27,17 @@ def fingerprint_of(problem: "Problem") -> str:
             square.describe(digest)
     if problem.linear is not None:
         digest.update(problem.linear.dtype.kind.encode() + problem.linear.tobytes())
-    if problem.rules:
-        digest.update(b"barred" + np.packbits(problem.rules.barred).tobytes())
+    if (rules := problem.rules) and rules.fits_a_table:
+        digest.update(b"barred" + np.packbits(rules.barred).tobytes())
+    elif rules:
+        digest.update(b"bars" + rules.bars.kinds.tobytes() + np.packbits(rules.bars.rows).tobytes())
     if problem.capacities:
         for amounts in (problem.capacities.sizes, problem.capacities.capacity):
             digest.update(amounts.dtype.kind.encode() + amounts.tobytes())
+    if problem.min_load is not None:
+        digest.update(b"least" + problem.min_load.astype(np.float64).tobytes())
+    if problem.pair_rules:
+        digest.update(b"pairs" + problem.pair_rules.book.content())
+    if limit := problem.move_limit:
+        digest.update(f"moves {limit.most}".encode() + limit.homes.tobytes())
     return digest.hexdigest()

@@ -1,5 +1,6 @@
 """The one form of a problem that every search gets: frozen, and always to be minimised."""
 
+import copy
 import functools
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -7,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qapexp.problem.capacities import Capacities
+from qapexp.problem.constraints import movers
 from qapexp.problem.huge_numbers import shrunk
 from qapexp.problem.problem import Goal, Problem
-from qapexp.problem.rules import Rules
+from qapexp.problem.rules import Rules, with_pins
 from qapexp.problem.snapshot import snapshot_of
 from qapexp.problem.statistics import is_exchanged
 from qapexp.problem.storage import SquareMatrix
@@ -27,13 +29,15 @@ class Instance:
     _form: Problem = field(repr=False)  # with the matrices below, minimising
     is_shrunk: bool = False
     _is_relaxation: bool = True  # no answer costs more by these matrices than it really does
+    homes: np.ndarray | None = None  # the locations in `initial`, with -1 for a newcomer
 
     @classmethod
-    def of(cls, problem: Problem) -> "Instance":
+    def of(cls, problem: Problem, homes: np.ndarray | None = None) -> "Instance":
         unshrunk = cls.unshrunk_of(problem)
+        homes = problem.move_limit.homes if problem.move_limit and homes is None else homes
         if not (found := shrunk(unshrunk._form)):
-            return unshrunk
-        return cls(unshrunk.posed, found.problem, True, found.is_relaxation)
+            return replace(unshrunk, homes=homes)
+        return cls(unshrunk.posed, found.problem, True, found.is_relaxation, homes)
 
     @classmethod
     def unshrunk_of(cls, problem: Problem) -> "Instance":
@@ -90,6 +94,22 @@ class Instance:
         return self.posed.capacities
 
     @property
+    def is_entangled(self) -> bool:
+        """Whether it has pair rules, least loads or a limit on moves, which few searches keep."""
+        posed = self.posed
+        return bool(posed.pair_rules or posed.move_limit or posed.min_load is not None)
+
+    def disentangled(self) -> "Instance":
+        """Return the instance without any of those."""
+        easier = copy.copy(self.posed)
+        easier.pair_rules = easier.move_limit = None
+        easier.capacities = easier.capacities and replace(easier.capacities, min_load=None)
+        return Instance.of(easier)
+
+    def moves(self, places: np.ndarray) -> int:
+        return 0 if self.homes is None else int(movers(places, self.homes).sum())
+
+    @property
     def free(self) -> int:
         """The number of locations among which the facilities without a pin can choose."""
         return self.m - (0 if self.capacities else len(self.pins))
@@ -136,12 +156,15 @@ class Instance:
         """Return `places` if it keeps every constraint, else a near answer that does, or None."""
         if not self.posed.breach(places):
             return places
-        if self.capacities:
-            places = places.copy()
-            places[list(self.pins)] = list(self.pins.values())
-        else:
-            places = self.rules.repaired(places) if self.rules else with_pins(places, self.pins)
-        return None if self.posed.breach(places) else places
+        return None if self.posed.breach(places := self.mended(places)) else places
+
+    def mended(self, places: np.ndarray) -> np.ndarray:
+        """Return a near answer that keeps the pins, and without capacities the allowed places."""
+        if not self.capacities:
+            return self.rules.repaired(places) if self.rules else with_pins(places, self.pins)
+        places = places.copy()
+        places[list(self.pins)] = list(self.pins.values())
+        return places
 
     def among(self, locations: np.ndarray) -> "Instance":
         """Return the instance on some of the locations, which begin with those of an answer."""
@@ -191,16 +214,3 @@ def completed(used: np.ndarray, n: int) -> np.ndarray:
     free = np.ones(n, bool)
     free[used] = False
     return np.concatenate([used, np.flatnonzero(free)])
-
-
-def with_pins(places: np.ndarray, pins: dict[int, int]) -> np.ndarray:
-    """Return `places` after each pinned facility has changed places with its pin's holder."""
-    places = places.copy()
-    holders = np.full(max([places.max(), *pins.values()]) + 1, -1)
-    holders[places] = np.arange(len(places))
-    for facility, pin in pins.items():
-        other, left = holders[pin], places[facility]
-        if other >= 0:
-            places[other] = left
-        places[facility], holders[left], holders[pin] = pin, other, facility
-    return places

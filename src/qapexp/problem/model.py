@@ -108,6 +108,13 @@ class Folded(NamedTuple):
         if instance.rules:
             free = np.ix_(self.facilities, self.locations)
             barred[: len(self.facilities)] = instance.rules.barred[free]
+        if rules := instance.posed.pair_rules:  # a rule with a pinned facility bars places too
+            rows = dict(zip(self.facilities.tolist(), range(len(barred)), strict=False))
+            for pair, ends in enumerate(np.c_[rules.book.firsts, rules.book.seconds].tolist()):
+                for own, other in (ends, ends[::-1]):
+                    if own in rows and other not in rows:
+                        pin = np.array([instance.pins[other]])
+                        barred[rows[own]] |= ~rules.lawful(pair, pin, self.locations)[0]
         return barred
 
 

@@ -70,6 +70,25 @@ class Names:
             return None
         return self._exact.get(str(key)) if found is None and isinstance(key, Integral) else found
 
+    def strangers(self, keys: Sequence[Any]) -> list[Any]:
+        """Return the keys that name nobody. Beside names, a number is taken for a name too."""
+        unsure = [key for key in keys if not self.has_exactly(key)]
+        if not self._labels:
+            return []
+
+        def may_be_a_name(key: Any) -> bool:
+            return isinstance(key, str) or not isinstance(key, Integral) or are_nodes(self._labels)
+
+        unknown = [
+            key
+            for key in unsure
+            if may_be_a_name(key)
+            and self.labelled(key) is None
+            and fold(str(key)) not in self._loose
+        ]
+        are_indices = len(unknown) == len(keys) and all(str(key) in self for key in unknown)
+        return [] if are_indices else unknown
+
     def index(self, key: Any) -> int:
         if self.has_exactly(key):
             return self._exact[key] if self._labels else int(key)
@@ -122,8 +141,8 @@ class Names:
         return any(map(str.isdecimal, self._labels or ()))
 
     def some(self, indices: Iterable[int], most: int = 10, joint: str = ", ") -> str:
-        names = [self[k] for k in indices]
-        return joint.join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+        more = len(listed := list(indices)) - most
+        return joint.join(self[k] for k in listed[:most]) + f" and {more} more" * (more > 0)
 
 
 def pairs_of(given: Any, example: str) -> list[tuple[Any, Any]]:

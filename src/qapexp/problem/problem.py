@@ -11,13 +11,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from qapexp.errors import QapError, require_range, require_type
-from qapexp.problem.capacities import build_capacities, require_fit
-from qapexp.problem.constraints import Constraint, Pinning
+from qapexp.problem.capacities import LeastLoads, build_capacities, require_fit
+from qapexp.problem.constraints import Constraint, MoveLimit, Pinning
 from qapexp.problem.fingerprint import fingerprint_of
 from qapexp.problem.goal_limit import goal_bound as goal_bound  # it was released from here
 from qapexp.problem.goal_limit import limit_from_extents
 from qapexp.problem.matrix import Matrix, as_matrix, checked_sum, is_sparse, too_large
 from qapexp.problem.naming import Names, pairs_of
+from qapexp.problem.pair_constraint import PairRules, build_pair_rules
+from qapexp.problem.pair_rules import RuleState
 from qapexp.problem.rules import Violation, build_rules, first_violation
 from qapexp.problem.storage import Dense, Sparse, SquareMatrix
 
@@ -44,9 +46,13 @@ class Problem:
         capacity: How much a location holds, so that facilities may share it: one number, a list
             or {location: number}.
         sizes: How much of that each facility takes, in the same forms. Otherwise 1.
+        min_load: The least that each location holds, in the same forms. Otherwise 0.
         fixed: Pins, as {facility: location}.
         allowed: The only locations of some facilities, as {facility: [locations]}.
         forbidden: Locations that some facilities may not take, in the same form.
+        pair_rules: Such as `("Ann", "Bob", "together")` or `("Paint", "Weld", "at least", 15)`.
+            There are also "apart" and "at most". A side may be a list of facilities, and a rule
+            with only one side holds among those.
         maximize: Seek the greatest sum instead.
         name: For titles and reports.
         best_known: A goal to report the gap against. No solver sees it.
@@ -61,6 +67,8 @@ class Problem:
     """
 
     account: tuple[str, ...] = ()  # what its readers found plain, for `inspect`
+    pair_rules: PairRules | None = None
+    move_limit: MoveLimit | None = None  # `solve` sets it in its copy, from `max_moves`
 
     def __init__(
         self,
@@ -70,9 +78,11 @@ class Problem:
         *,
         capacity: Amounts | None = None,
         sizes: Amounts | None = None,
+        min_load: Amounts | None = None,
         fixed: Pins | None = None,
         allowed: Pins | None = None,
         forbidden: Pins | None = None,
+        pair_rules: Iterable[Sequence[Any]] | None = None,
         maximize: bool = False,
         name: str = "problem",
         best_known: Goal | None = None,
@@ -86,7 +96,7 @@ class Problem:
             as_matrix(distance, "distance", sparse_if_large=True).square(),
         )
         self.n, self.n_locations = flows.height, distances.height
-        if self.n > self.n_locations and capacity is None and sizes is None:
+        if self.n > self.n_locations and all(a is None for a in (capacity, sizes, min_load)):
             raise QapError(
                 f"{flows.origin} has {self.n} facilities, but {distances.origin} has only "
                 f"{self.n_locations} locations. Add locations, or let facilities share them with "
@@ -98,11 +108,14 @@ class Problem:
         self.facilities, self.locations = flows.rows, distances.rows
         self.linear = None if linear is None else self._linear(linear)
         self.coordinates = None if coordinates is None else self._coordinates(coordinates)
-        self.capacities = build_capacities(sizes, capacity, *self.names())
+        self.capacities = build_capacities(sizes, capacity, *self.names(), min_load)
         self.fixed = {} if fixed is None else self._pins(fixed)
         if self.capacities:
             require_fit(self.capacities, self.fixed, None, *self.names())
         self.rules = build_rules(allowed, forbidden, self.fixed, *self.names(), self.capacities)
+        self.pair_rules = build_pair_rules(
+            pair_rules, self.distances, self.names()[0], self.capacities
+        )
         if best_known is not None:
             require_range("best_known", best_known, -1e308)
         require_type("maximize", maximize, bool | np.bool_ | int, "true or false")
@@ -144,6 +157,11 @@ class Problem:
     def sizes(self) -> np.ndarray | None:
         """What each facility takes of a capacity, or None without capacities."""
         return self.capacities.sizes if self.capacities else None
+
+    @property
+    def min_load(self) -> np.ndarray | None:
+        """The least that each location holds, or None if any may stay empty."""
+        return self.capacities.min_load if self.capacities else None
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, {self.n} facilities, {self.n_locations} locations)"
@@ -209,12 +227,18 @@ class Problem:
 
     @property
     def constraints(self) -> list[Constraint]:
-        """Everything that an answer must keep: any pins, rules and capacities."""
-        kinds = [Pinning(self.fixed) if self.fixed else None, self.rules, self.capacities]
+        """Everything that an answer must keep: any pins, rules, capacities and limit on moves."""
+        pins, capacities = Pinning(self.fixed) if self.fixed else None, self.capacities
+        floors = LeastLoads(capacities) if capacities and self.min_load is not None else None
+        kinds = [pins, self.rules, capacities, floors, self.pair_rules, self.move_limit]
         return [each for each in kinds if each]
 
+    def rule_states(self, permutation: Any) -> list[RuleState]:
+        """Each pair rule as (who, rule, distance, is_kept), with its actual distance."""
+        return self.pair_rules.states(self.checked(permutation)) if self.pair_rules else []
+
     def breach(self, permutation: Any) -> str | None:
-        """Describe the first pin, rule or capacity that a permutation breaks, or return None."""
+        """Describe the first constraint that a permutation breaks, or return None."""
         places = np.asarray(permutation)
         found = (each.breach(places, *self.names()) for each in self.constraints)
         return next(filter(None, found), None)
@@ -248,9 +272,9 @@ class Problem:
     def penalised(self) -> "Problem":
         """Return a copy in which any barred place costs more than all the rest could save.
 
-        The searches for capacities need no penalty, since they never try such a place.
+        The searches for capacities, and for problems beyond full tables, never try such a place.
         """
-        if self.rules is None or self.capacities:
+        if self.rules is None or self.capacities or not self.rules.fits_a_table:
             return self
         penalty = 2.0 ** math.frexp(2 * self.goal_limit or 1)[1] * (-1 if self.maximize else 1)
         exact = self.is_integer and abs(penalty) * (self.n + 1) < 2.0**63

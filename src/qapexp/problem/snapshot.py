@@ -14,7 +14,12 @@ def snapshot_of(problem: Problem) -> Problem:
     if problem not in _latest or not has_same_goals(problem, _latest[problem]):
         if problem.rules and problem.rules.pins != problem.fixed:
             problem.rules = build_rules(
-                None, problem.rules.barred, problem.fixed, *problem.names(), problem.capacities
+                None,
+                None,
+                problem.fixed,
+                *problem.names(),
+                problem.capacities,
+                [problem.rules.bars],
             )
         snapshot = problem.with_costs(
             problem.flows, problem.distances, problem.linear, problem.name
@@ -26,6 +31,6 @@ def snapshot_of(problem: Problem) -> Problem:
 
 def has_same_goals(problem: Problem, snapshot: Problem) -> bool:
     """Whether nothing that decides goals and answers has changed since the snapshot."""
-    parts = ("flows", "distances", "linear", "rules", "capacities")  # which are read-only
+    parts = ("flows", "distances", "linear", "rules", "capacities", "pair_rules", "move_limit")
     is_shared = all(getattr(problem, part) is getattr(snapshot, part) for part in parts)
     return is_shared and (problem.maximize, problem.fixed) == (snapshot.maximize, snapshot.fixed)

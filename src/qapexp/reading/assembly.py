@@ -36,6 +36,7 @@ class Matrices(NamedTuple):
     coordinates: Matrix | None
     sizes: Any
     capacity: Any
+    min_load: Any
 
 
 def assemble(parts: Parts, geometry: Geometry, reading: Reading) -> Matrices:
@@ -71,11 +72,11 @@ def assemble(parts: Parts, geometry: Geometry, reading: Reading) -> Matrices:
         assert points
         distance = _measured(points, geometry.metric, reading)
     weights = flows.node_weights if isinstance(flows, Graph) else None
-    (flow, sizes), (distance, capacity) = read_capacities(parts, flow, distance, reading, weights)
+    (flow, sizes, _), (distance, *loads) = read_capacities(parts, flow, distance, reading, weights)
     shape = flow.height, distance.height
     linear = read_part(parts["linear"], "linear", reading, shape) if "linear" in parts else None
     note_order(linear, (flow, distance), reading)
-    return Matrices(flow, distance, linear, points, sizes, capacity)
+    return Matrices(flow, distance, linear, points, sizes, *loads)
 
 
 def _require_parts(parts: Parts, geometry: Geometry) -> None:

@@ -13,8 +13,10 @@ from qapexp.problem.labels import Labels, extended, fold, objects_of, unique_lab
 from qapexp.problem.matrix import Matrix, with_size
 from qapexp.problem.naming import Names
 from qapexp.reading.numbers import is_number, parse_numbers
-from qapexp.reading.parts import Parts, from_own_source
+from qapexp.reading.parts import Parts, from_own_source, is_left_out
 from qapexp.reading.places import parse_places
+from qapexp.reading.rosters import Roster
+from qapexp.reading.rules import member_lists
 from qapexp.reading.source import Reading
 from qapexp.reading.tables.grid import Grid
 from qapexp.reading.tables.headings import is_count
@@ -27,6 +29,7 @@ class Side(NamedTuple):
 
     matrix: Matrix
     amounts: Any  # in a form that `Problem` takes
+    least: Any = None  # likewise, the least loads
 
 
 def read_capacities(
@@ -52,14 +55,46 @@ def read_capacities(
         each = balanced_capacity(sizes_of(facilities.amounts, owners), distance.height, imbalance)
         reading.account.append(f"instance.imbalance={imbalance}: each location holds {each:,}")
         locations = Side(distance, each)
+    if "min_load" in parts:
+        given = None if is_left_out("min_load", parts["min_load"]) else parts["min_load"]
+        floors = _side(given, "min_load", locations.matrix, parts.get("locations"), reading)
+        locations = Side(floors.matrix, locations.amounts, floors.amounts)
+    elif locations.least is not None:
+        reading.notices.append(
+            "The table of capacities has a column of least loads, which every answer keeps. To go "
+            "without, set instance.min_load=none."
+        )
+    for roster in member_lists(parts, facilities.matrix.rows):
+        facilities = facilities._replace(
+            matrix=_joined(roster, "sizes", facilities.matrix, reading)
+        )
+    if grid := parts.get("location_table"):
+        roster = Roster.of(grid, locations.matrix.rows)
+        locations = locations._replace(
+            matrix=_joined(roster, "capacity", locations.matrix, reading)
+        )
     return facilities, locations
+
+
+def _joined(roster: Roster, role: str, matrix: Matrix, reading: Reading) -> Matrix:
+    """Return the matrix with a table's names if it has none, or with any further facilities."""
+    names = roster.names
+    is_numbered = not matrix.rows and len(names or ()) != matrix.height
+    if (
+        not names
+        or (is_numbered and all(map(str.isdecimal, names)))
+        or (matrix.rows and role == "capacity")
+    ):
+        return matrix
+    found = Quantities(roster.origin, np.zeros(len(names)), names)
+    return _by_name(found, role, matrix, reading, is_whole=False).matrix
 
 
 def _side(given: Any, role: str, matrix: Matrix, names: Any, reading: Reading) -> Side:
     """`names` are those that a file such as JSON lists apart from the matrix."""
     if given is None:
         return Side(matrix, None)
-    given = _opened(given, role, reading)
+    given, least = _opened(given, role, reading), None
     if isinstance(names, list) and len(names) == matrix.height:
         if not isinstance(given, Grid | Mapping):
             return Side(matrix, given)
@@ -67,8 +102,14 @@ def _side(given: Any, role: str, matrix: Matrix, names: Any, reading: Reading) -
     if isinstance(given, Grid):
         found = parse_quantities(given, ParsedTable(given.origin, role, reading), matrix.rows)
         if found.names:
-            return _by_name(found, role, matrix, reading, is_whole=True)
-        given = found.values
+            side = _by_name(found, role, matrix, reading, is_whole=True)
+            if found.least is None:
+                return side
+            floors = _by_name(
+                found._replace(values=found.least), role, matrix, reading.fresh(), True
+            )
+            return side._replace(least=floors.amounts)
+        given, least = found.values, found.least
     if isinstance(given, Mapping) and given and _has_names(given, matrix):
         keys = unique_labels(list(given), f"instance.{role}", "entry")
         found = Quantities(f"instance.{role}", np.array(list(given.values()), object), keys)
@@ -77,7 +118,7 @@ def _side(given: Any, role: str, matrix: Matrix, names: Any, reading: Reading) -
         reading.notices.append(
             f"instance.{role} has no names, so it was taken in the order {listed(matrix.rows, 3)}."
         )
-    return Side(matrix, given)
+    return Side(matrix, given, least)
 
 
 def _opened(given: Any, role: str, reading: Reading) -> Any:
@@ -127,8 +168,8 @@ def _by_name(
     )
     strangers = [name for name in amounts if name not in exact]
     missing = [name for name in rows if name not in amounts]
-    if strangers and (missing or role == "capacity"):
-        what = "location" if role == "capacity" else "facility"
+    if strangers and (missing or role != "sizes"):
+        what = "facility" if role == "sizes" else "location"
         raise QapError(
             f"{found.origin}: no {what} is named '{strangers[0]}'"
             + (f", and {listed(missing)} is not listed" if missing else "")

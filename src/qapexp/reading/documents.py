@@ -21,7 +21,9 @@ from qapexp.reading.tables.workbook import Workbook
 
 ASSIGNMENT_SHEET = "Who goes where"  # in a hand-out, which can be the next initial layout
 GRAPH_ROLES = ("flow", "first", "second", "network")
-OPTIONAL_ROLES = ("linear", "capacity", "sizes")  # "none" leaves out a file's own
+OPTIONAL_ROLES = ("linear", "capacity", "sizes", "min_load", "pair_rules")  # "none" leaves it out
+_NEVER_GRAPHS = {"allowed", "forbidden", "initial", "move_cost", "capacity", "sizes", "min_load"}
+_NEVER_GRAPHS |= {"pair_rules", "facility_table", "location_table"}
 Bundle = Workbook | Npz | Json  # a file of named parts
 
 # Names of sheets and keys, in lower case and without punctuation or the word "matrix".
@@ -36,6 +38,8 @@ _NAMES = {
     "forbidden": r"forbidden(locations|places)?",
     "capacity": r"capacity|capacities",
     "sizes": r"sizes",
+    "min_load": r"minloads?",
+    "pair_rules": r"pairrules?",
     "best_known": r"bestknown",
 }
 _PLAIN = r"flows?|distances?|dist|fromto|coord.*|xy|locations|facilities"  # these need no note
@@ -50,6 +54,8 @@ _USES = {
     "forbidden": "read as the forbidden locations",
     "capacity": "read as what each location holds",
     "sizes": "read as the facilities' sizes",
+    "min_load": "read as the least that each location holds",
+    "pair_rules": "read as the pair rules",
 }
 
 
@@ -78,7 +84,7 @@ def open_document(path: Path, reading: Reading, role: str) -> Any:
         return _open_archive(data, origin)
     foreign.refuse_binary(data, path)
     text, named = decode(data, origin, reading), None
-    if role not in ("allowed", "forbidden", "initial", "capacity", "sizes"):
+    if role not in _NEVER_GRAPHS:
         named = reading.format if listed_role or role == "source" else None
         if graph := read_if_graph(text, path, reading, named):
             return graph

@@ -29,8 +29,8 @@ from qapexp.reading.parts import (
     located,
     read_part,
 )
-from qapexp.reading.places import with_rules
 from qapexp.reading.recognition import format_named
+from qapexp.reading.rules import open_rule_tables, with_rules
 from qapexp.reading.source import Reading
 from qapexp.reading.tables.ratings import checked_scale
 
@@ -71,6 +71,10 @@ def load(
     capacity: Amounts | Any = None,
     sizes: Amounts | Any = None,
     imbalance: float | None = None,
+    min_load: Amounts | Any = None,
+    pair_rules: Any = None,
+    facility_table: Any = None,
+    location_table: Any = None,
 ) -> Problem:
     """Read a problem. What the readers assumed is in its `notices`.
 
@@ -85,7 +89,8 @@ def load(
         coordinates: A list of name, x, y and perhaps z, instead of distances.
         metric: For coordinates: "euclidean" or "rectilinear".
         fixed: Pins, as {facility: location}.
-        allowed: The only locations of some facilities: {facility: [locations]}, or a table.
+        allowed: The only locations of some facilities: {facility: [locations]}, or a table. Or a
+            comparison of a facility's column with a location's, such as "weight<=limit".
         forbidden: Locations that some facilities may not take, in the same forms.
         maximize: Seek the greatest goal.
         best_known: A goal to report the gap against.
@@ -113,6 +118,12 @@ def load(
         sizes: How much of that each facility takes, in the same forms. Otherwise a graph's node
             weights, or 1.
         imbalance: Instead of a capacity: with 0.03, each location holds 3% more than its share.
+        min_load: The least that each location holds, in the forms of `capacity`. Otherwise a column
+            such as "min" in the table of capacities, which "none" leaves out.
+        pair_rules: A list as for `Problem`, a table of such rows, a table of members with a party
+            column, or a list of those. A rule may name a group of `facility_table`.
+        facility_table: A row for each facility, with columns that rules can name.
+        location_table: Likewise for the locations.
 
     Raises:
         QapError: If a file is missing, damaged or ambiguous, or the parts do not fit together.
@@ -143,8 +154,10 @@ def load(
         capacity is None or is_left_out("capacity", capacity)
     )
     reading.takes_node_weights = is_limited and sizes is None
-    tables = (flow, distance, linear, coordinates, network, allowed, forbidden, capacity, sizes)
-    given = dict(zip(TABLES + RULES + AMOUNTS, tables, strict=True)) | {"imbalance": imbalance}
+    tables = (flow, distance, linear, coordinates, network)
+    rules = (allowed, forbidden, pair_rules, facility_table, location_table)
+    values = (*tables, *rules, capacity, sizes, min_load, imbalance)
+    given = dict(zip((*TABLES, *RULES, *AMOUNTS, "imbalance"), values, strict=True))
     given = {role: value for role, value in given.items() if value is not None}
 
     if any(graph is not None for graph in (first, second, truth)):
@@ -171,6 +184,7 @@ def load(
             best_known=best_known,
             reading=reading,
         )
+        open_rule_tables(given, reading)
         return _finished(matching, given, reading)
 
     published = qaplib.catalogue().get(source.lower()) if isinstance(source, str) else None
@@ -186,6 +200,7 @@ def load(
         best_known = published.best_known
     if is_left_out("capacity", capacity) and sizes is None and imbalance is None:
         parts.pop("sizes", None)
+    open_rule_tables(parts, reading)
     geometry = Geometry(metric, topology, level_costs)
     matrices = assemble(parts, geometry, reading)
     matrices = matrices._replace(
@@ -209,7 +224,7 @@ def load(
 
 
 def _finished(problem: Problem, parts: Parts, reading: Reading) -> Problem:
-    problem = with_rules(problem, parts.get("allowed"), parts.get("forbidden"), reading)
+    problem = with_rules(problem, parts, reading)
     problem.account = tuple(reading.account)
     return problem
 
@@ -234,7 +249,7 @@ def _parts(source: Any, given: Parts, reading: Reading) -> Parts:
         with damage_explained(source):
             parts = from_one_file(source, given, reading)
     for role, value in given.items():
-        if is_left_out(role, value):
+        if is_left_out(role, value) and role != "min_load":  # which may hide in the capacities
             parts.pop(role, None)
         elif role not in TABLES:
             parts[role] = value

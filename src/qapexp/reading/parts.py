@@ -25,6 +25,7 @@ from qapexp.reading.documents import (
 from qapexp.reading.graphs.graph import Graph
 from qapexp.reading.graphs.networkx_graphs import from_networkx, is_networkx, with_weights_alone
 from qapexp.reading.graphs.roles import as_graph
+from qapexp.reading.pair_rules import holds_rules
 from qapexp.reading.source import Reading
 from qapexp.reading.stacked import read_stacked
 from qapexp.reading.tables.building import build, listed_distances
@@ -39,8 +40,8 @@ from qapexp.reading.tables.trimming import trimmed
 from qapexp.reading.tables.workbook import Workbook
 
 TABLES = ("flow", "distance", "linear", "coordinates", "network")
-RULES = ("allowed", "forbidden")
-AMOUNTS = ("capacity", "sizes")
+RULES = ("allowed", "forbidden", "pair_rules", "facility_table", "location_table")
+AMOUNTS = ("capacity", "sizes", "min_load")
 Part = Matrix | Graph | Grid  # the last is still to be read
 Parts = dict[str, Any]  # by role: a Part, names, rules or a number
 
@@ -134,6 +135,9 @@ def _from_bundle(bundle: Bundle, given: Parts, reading: Reading) -> Parts:
         names = {role: name for role, name in names.items() if role in TABLES + RULES + AMOUNTS}
         if sites and "coordinates" not in names | given and _holds_coordinates(bundle.get(sites)):
             names["coordinates"] = sites
+        for name in bundle.names if "pair_rules" not in names | given else ():
+            if name.strip().lower() == "rules" and holds_rules(bundle.get(name)):
+                names["pair_rules"] = name
     if not {"capacity", "imbalance"} & {*names, *given} and "sizes" not in chosen:
         names.pop("sizes", None)  # alone, they limit nothing
     for role in ("flow", "distance"):
@@ -187,7 +191,13 @@ def _is_table(source: Any) -> bool:
 def _from_object(role: str, source: Any, origin: str, reading: Reading) -> Any:
     if is_networkx(source):
         return from_networkx(source, origin, reading)
-    if role in AMOUNTS and not _is_table(source):
+    if role in (*AMOUNTS, "move_cost") and not _is_table(source):
+        return source
+    if (
+        role == "pair_rules"
+        and isinstance(source, list)
+        and not any(isinstance(r, dict) for r in source)
+    ):
         return source
     if role not in GRAPH_ROLES:
         return from_memory(source, origin)
@@ -215,6 +225,7 @@ def from_own_source(role: str, source: Any, reading: Reading) -> Any:
         return {name: document.get(name) for name in document.names}  # {facility: locations}
     shown = [n for n in document.names if n not in getattr(document, "hidden", ())]
     name = shown[0] if len(shown) == 1 else find_parts(document, {}).get(role)
+    name = name or next((n for n in shown if n.lower() == "rules" and role == "pair_rules"), None)
     name = name or next((each for each in shown if each.lower() == role), None)
     name = name or (ASSIGNMENT_SHEET if role == "initial" and ASSIGNMENT_SHEET in shown else None)
     if name is None and role not in TABLES + RULES + AMOUNTS:

@@ -7,7 +7,6 @@ from typing import Any
 from qapexp.errors import QapError
 from qapexp.problem.naming import Names
 from qapexp.problem.problem import Problem
-from qapexp.problem.rules import build_rules
 from qapexp.reading.numbers import is_blank
 from qapexp.reading.parts import from_own_source
 from qapexp.reading.source import Reading
@@ -22,19 +21,6 @@ _NO_TICKS = {"0", "n", "no", "false"}
 _HEADER_WITHIN = 100  # rows
 
 
-def with_rules(problem: Problem, allowed: Any, forbidden: Any, reading: Reading) -> Problem:
-    """Completes a problem that has just been read."""
-    allowed, forbidden = (
-        read_places(given, role, problem, reading)
-        for role, given in [("allowed", allowed), ("forbidden", forbidden)]
-    )
-    problem.rules = build_rules(
-        allowed, forbidden, problem.fixed, *problem.names(), problem.capacities
-    )
-    problem.notices = tuple(reading.notices)
-    return problem
-
-
 def read_places(given: Any, role: str, problem: Problem, reading: Reading) -> Any:
     """Pairs of a facility and its locations. Mappings and pairs come back as they are."""
     if isinstance(given, str) and ":" in given and not os.path.isfile(os.path.expanduser(given)):
@@ -47,7 +33,7 @@ def read_places(given: Any, role: str, problem: Problem, reading: Reading) -> An
         return given
     facilities, locations = problem.names()
     places = _from_chart(given, facilities, locations, reading)
-    places = _from_list(given, facilities, locations) if places is None else places
+    places = _from_list(given, facilities, locations, role) if places is None else places
     reading.account.append(f"{given.origin}: {role} locations, in {len(places):,} rows")
     return places
 
@@ -106,7 +92,7 @@ def _may_be_a_chart(grid: Grid, facilities: Names, locations: Names) -> bool:
     )
 
 
-def _from_list(grid: Grid, facilities: Names, locations: Names) -> Places:
+def _from_list(grid: Grid, facilities: Names, locations: Names, role: str) -> Places:
     """A facility and one or more locations in each row."""
     places: Places = []
     turned = False
@@ -129,6 +115,9 @@ def _from_list(grid: Grid, facilities: Names, locations: Names) -> Places:
             for cell in rest
             for part in ([cell] if cell in locations else re.split("[|;,]", cell))
         ]
+        if role == "initial" and names and facility not in facilities:  # it has left
+            places.append((facility, names))
+            continue
         try:
             facilities.index(facility)
             for name in names:

@@ -17,13 +17,24 @@ from qapexp.problem.problem import Goal
 TABLE_KEYS = ("path", "flow", "distance", "linear", "coordinates", "network")
 GRAPH_KEYS = ("first", "second", "truth")
 FILE_KEYS = (*TABLE_KEYS, *GRAPH_KEYS)
-RULE_KEYS = ("allowed", "forbidden", "capacity", "sizes")  # written out, or a file or sheet
+# Each of these is written out, or is a file or a sheet.
+RULE_KEYS = (
+    "allowed",
+    "forbidden",
+    "capacity",
+    "sizes",
+    "min_load",
+    "pair_rules",
+    "facility_table",
+    "location_table",
+)
 _MAPPINGS = {
     "instance.fixed",
     "instance.allowed",
     "instance.forbidden",
     "instance.capacity",
     "instance.sizes",
+    "instance.min_load",
     "instance.rel_scale",
     "initial",
     "move_cost",
@@ -78,6 +89,10 @@ class InstanceConfig:
     capacity: Any = None  # a number, a list, a mapping or a table
     sizes: Any = None
     imbalance: float | None = None
+    min_load: Any = None
+    pair_rules: Any = None  # text, a file or a sheet, or a list of rules or of files
+    facility_table: str | None = None
+    location_table: str | None = None
 
     @property
     def files(self) -> dict[str, str]:
@@ -195,6 +210,7 @@ class Config:
     seed: int = 0
     initial: Any = None  # a file, a list, or names as text or a mapping
     move_cost: Any = None
+    max_moves: int | None = None
     baseline: bool = True
     landscape: LandscapeConfig = field(default_factory=LandscapeConfig)
     tracking: TrackingConfig = field(default_factory=TrackingConfig)
@@ -245,8 +261,11 @@ class Config:
         """Return a copy with `change` applied to whatever may name an input file."""
         values = {key: getattr(self.instance, key) for key in FILE_KEYS + RULE_KEYS}
         files: Flat = {key: change(v) for key, v in values.items() if isinstance(v, str)}
-        initial = change(self.initial) if isinstance(self.initial, str) else self.initial
-        config = replace(self, instance=replace(self.instance, **files), initial=initial)
+        if isinstance(rules := self.instance.pair_rules, list):
+            files["pair_rules"] = [change(v) if isinstance(v, str) else v for v in rules]
+        today = {"initial": self.initial, "move_cost": self.move_cost}
+        today = {key: change(v) for key, v in today.items() if isinstance(v, str)}
+        config = replace(self, instance=replace(self.instance, **files), **today)
         if isinstance(self.held_out, list):
             config = replace(config, held_out=[change(str(each)) for each in self.held_out])
         return config.with_sources(lambda own, key: own.get(key) and change(own[key]))

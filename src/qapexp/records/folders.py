@@ -44,7 +44,8 @@ _MOST_HANDED_OUT = 2000  # facilities
 # Every file that a job may leave, all of which go to MLflow too.
 ARTIFACTS = ["result.json", "job.json", "config.yaml", "solution.sln", "assignment.csv"]
 ARTIFACTS += ["loads.csv", "loads.png", *HANDOUTS]
-ARTIFACTS += ["moves.csv", "output.txt", "convergence.png", "layout.png", "landscape.png"]
+ARTIFACTS += ["moves.csv", "rules.csv", "output.txt"]
+ARTIFACTS += ["convergence.png", "layout.png", "landscape.png"]
 Kind = TypeVar("Kind", bound=Stored)
 
 

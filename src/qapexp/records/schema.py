@@ -12,6 +12,7 @@ from msgspec import field
 from qapexp.problem.answer import Point
 from qapexp.problem.initial_layout import Move
 from qapexp.problem.landscape import Landscape
+from qapexp.problem.pair_rules import RuleState
 from qapexp.problem.problem import Goal
 from qapexp.records.config import Config, Flat
 from qapexp.records.trace import Trace
@@ -167,12 +168,16 @@ class ResultRecord(Stored, kw_only=True):
     loads: list[Goal] | None = None  # these three go by location, and only with capacities
     capacity: list[Goal] | None = None
     locations: list[str] | None = None
+    min_load: list[Goal] | None = None
     edges_kept: float | None = None
     accuracy: float | None = None
     initial_goal: Goal | None = None
     initial_fault: str | None = None
     saving: Goal | None = None
     moves: list[Move] | None = None
+    newcomers: list[str] = []
+    steps: list[tuple[int, Goal]] = []  # how many of `moves`, then of `newcomers`, and the saving
+    rules: list[RuleState] = []
     baseline: Baseline | None = None
     speedup: float | None = None
     shared_device: bool

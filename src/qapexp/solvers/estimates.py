@@ -67,6 +67,11 @@ def annealing(measures: Measures) -> float:
     return 4e-7 * measures.size**2 + 2e-7 * n * (30 + m)
 
 
+def lawful_annealing(measures: Measures) -> float:
+    """Return the seconds for some thousand sweeps, which make a hurried cooling."""
+    return 2e-5 * measures.facilities + 2e-6 * _flows(measures)
+
+
 def shortlist(measures: Measures) -> float:
     """Return the seconds for two greedy layouts, and a few descents on the better's locations."""
     n = measures.facilities

@@ -9,6 +9,7 @@ from qapexp.opencl.runtime import padded
 from qapexp.problem.instance import Instance
 from qapexp.problem.matrix import MAX_SIZE
 from qapexp.problem.storage import Dense
+from qapexp.problem.topology import Points, Shape
 from qapexp.solvers.core import Setting
 from qapexp.solvers.pso.state import swarm_bytes
 from qapexp.solvers.search.device import require_memory
@@ -42,6 +43,17 @@ def for_annealing(setting: Setting) -> None:
     for_tables(setting)
     size = 100 * max(setting.instance.n, setting.instance.m) ** 2
     sequential_device().require_memory(size, "solver=annealing", "Use solver=multilevel.")
+
+
+def for_lawful_annealing(setting: Setting) -> None:
+    instance = setting.instance
+    if instance.m > MAX_SIZE and not isinstance(instance.distances, Shape | Points):
+        raise QapError(
+            f"Pair rules, min_load and max_moves take distances as a table up to {MAX_SIZE:,} "
+            "locations. Give these as instance.coordinates or instance.topology."
+        )
+    size = 100 * flow_count(instance) + 400 * (instance.n + instance.m)
+    sequential_device().require_memory(size, "The search under rules", "Leave out light flows.")
 
 
 def for_multilevel(setting: Setting) -> None:

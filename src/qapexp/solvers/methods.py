@@ -15,6 +15,8 @@ from qapexp.solvers.search.tempering import Tempering
 
 _FLIGHT = ("coefficients", "sv", "sx")
 _SHARING = ON_PERMUTATIONS | {"capacities"}
+_ON_PAIRS = frozenset({"pair rules", "max_moves"})
+_LAWFUL = "the search under rules"
 _RELAXATION, _MULTILEVEL = "the relaxation", "the multilevel search"
 
 
@@ -109,6 +111,7 @@ _SOLVERS = [
         "exact",
         "branch and bound",
         Exact,
+        keeps=ON_PERMUTATIONS | _ON_PAIRS,
         check=require_reach,
         heeds=("search",),
         on_workers=imported("workers.proof.SharedExact", "the proof"),
@@ -182,7 +185,27 @@ _PARTS_OF_AUTO = [
         estimate=estimates.descent,
     ),
     Method(
-        "proof", "branch and bound, if it looks within reach", imported("auto.proof.ProofAttempt")
+        "proof",
+        "branch and bound, if it looks within reach",
+        imported("auto.proof.ProofAttempt"),
+        keeps=ON_PERMUTATIONS | _ON_PAIRS,
+    ),
+    Method(
+        "lawful annealing",
+        "cools a population, at a price for each broken rule that rises until it holds",
+        imported("entangled.search.LawfulAnnealing", _LAWFUL),
+        keeps=_SHARING | _ON_PAIRS | {"least loads"},
+        estimate=estimates.lawful_annealing,
+        check=memory.for_lawful_annealing,
+        replays=lambda instance: False,
+        counts=_always,
+    ),
+    Method(
+        "mending",
+        "small changes to the initial layout",
+        imported("entangled.search.Mending", _LAWFUL),
+        keeps=_SHARING,
+        replays=lambda instance: False,
     ),
 ]
 METHODS = {method.name: method for method in (*_SOLVERS, *_PARTS_OF_AUTO)}

@@ -30,7 +30,8 @@ def trace_for(earlier: Recorded, setting: Setting) -> Trace:
     if not (trace := earlier.trace):
         raise QapError(
             f"That run of {earlier.solver} left no trace to replay. Only a run with seconds "
-            "does, and not with exact, annealing, capacities or your own solver."
+            "does, and not with exact, annealing, capacities, pair rules, max_moves or your own "
+            "solver."
         )
     asked = setting.solver, setting.seed, setting.stop.seconds
     if asked != (earlier.solver, earlier.seed, trace.seconds):

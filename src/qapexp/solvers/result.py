@@ -15,8 +15,10 @@ from qapexp.handout import content
 from qapexp.handout.files import Handout, checked_path
 from qapexp.handout.page import notebook_table
 from qapexp.host.guest import filters_kept
-from qapexp.problem.initial_layout import Move, moves_between
+from qapexp.problem.initial_layout import Move
 from qapexp.problem.matching import Matching
+from qapexp.problem.move_order import MoveStep, move_steps
+from qapexp.problem.pair_rules import RuleState
 from qapexp.problem.precision import guarantee, readable
 from qapexp.problem.problem import Goal, Problem
 from qapexp.problem.snapshot import has_same_goals, snapshot_of
@@ -32,7 +34,7 @@ class Result:
     """What `solve` found.
 
     Attributes:
-        problem: What was solved, with any `move_cost` in it.
+        problem: What was solved, with any `move_cost` and `max_moves` in it.
         solver: Its name.
         seed: As given.
         device: The name of the device.
@@ -49,7 +51,7 @@ class Result:
         kernel_seconds: The time in each stage.
         curve: An (iteration, seconds, goal) for each improvement.
         details: The solver's own counters.
-        initial: The start that was given, or None.
+        initial: The start that was given, or None. Each newcomer is at the best place left there.
         proved_bound: What the solver itself proved, or None. `bound` is at least as close.
         postponed_proof: Above 0 if `auto` left its attempt at a proof to `bound`, because the
             proof had still to be compiled on this machine.
@@ -65,6 +67,7 @@ class Result:
             that it ran. A GPU's time is not in it.
         overran: Whether the run went well beyond its budget, or had no answer within it.
         sittings: 1, and one more for each time that the run continued from its checkpoint.
+        newcomers: The facilities that `initial` gave no location, by index.
     """
 
     problem: Problem
@@ -93,6 +96,7 @@ class Result:
     cpu_seconds: float = 0.0
     overran: bool = False
     sittings: int = 1
+    newcomers: tuple[int, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         vars(self)["_snapshot"] = snapshot_of(self.problem)
@@ -176,12 +180,30 @@ class Result:
 
     @property
     def moves(self) -> list[Move] | None:
-        """What changes from `initial`, as (facility, start, end)."""
-        return (
-            None
-            if self.initial is None
-            else moves_between(self.problem, self.initial, self.permutation)
-        )
+        """What changes from `initial`, as (facility, start, end), in the order of `steps`."""
+        if (steps := self.steps) is None:
+            return None
+        return [move for step in steps[: len(steps) - len(self.newcomers)] for move in step.moves]
+
+    @property
+    def steps(self) -> list[MoveStep] | None:
+        """The moves in an order that can be carried out, as (moves, saving).
+
+        A step with several moves is an exchange, which needs a spare place meanwhile. Newcomers
+        arrive last, with None as their start. The savings add up to `saving`.
+        """
+        return None if self.initial is None else list(self._steps)
+
+    @functools.cached_property
+    def _steps(self) -> list[MoveStep]:
+        assert self.initial is not None
+        (homes := self.initial.copy())[list(self.newcomers)] = -1
+        return move_steps(self._solved, self.initial, self.permutation, homes)
+
+    @property
+    def rules(self) -> list[RuleState]:
+        """Each pair rule as (who, rule, distance, is_kept), with its actual distance."""
+        return self._solved.rule_states(self.permutation)
 
     @property
     def edges_kept(self) -> float | None:

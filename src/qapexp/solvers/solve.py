@@ -21,9 +21,11 @@ from qapexp.moved import forwarding
 from qapexp.opencl.devices import Device
 from qapexp.opencl.quirks import plain_errors
 from qapexp.own.functions import Function, name_of
+from qapexp.problem.initial_layout import newcomers_in, with_newcomers
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Goal, Problem
-from qapexp.reading.initial_layout import Layout, MoveCost, read_layout, with_move_cost
+from qapexp.reading.initial_layout import Layout, MoveCost, read_layout, replanned
+from qapexp.reading.source import Reading
 from qapexp.records.budgets import has_overrun
 from qapexp.solvers.auto.policy import make_plan
 from qapexp.solvers.catalogue import (
@@ -66,6 +68,7 @@ def solve(
     seed: int = 0,
     initial: Layout | None = None,
     move_cost: MoveCost | None = None,
+    max_moves: int | None = None,
     device: str | int | Device = "auto",
     layout: str = "auto",
     swarm: Swarm | None = None,
@@ -96,10 +99,11 @@ def solve(
         seed: A whole number from 0.
         initial: A start, which the result is never worse than: a permutation, {facility:
             location} or a file. One that breaks a pin or rule is no candidate, but the saving and
-            the moves still count from it. For `relax`, also a matrix of odds for each facility and
-            location.
-        move_cost: What it costs to leave `initial`'s location: one number, or {facility: cost}.
-            It is part of the goal, and of the result's `problem`.
+            the moves still count from it. It may lack newcomers and list leavers. For `relax`, also
+            a matrix of odds for each facility and location.
+        move_cost: What it costs to leave `initial`'s location: one number, {facility: cost} or a
+            table. It is part of the goal, and of the result's `problem`.
+        max_moves: At most so many facilities leave their location in `initial`.
         device: "auto", "cpu", "gpu", "sequential", an index, or part of a device's name.
         layout: The kernels' layout: "auto", "item" or "group".
         swarm: Settings for `pso` and `hybrid`.
@@ -118,7 +122,7 @@ def solve(
 
     Raises:
         QapError: If an argument is wrong, the device or the memory will not do, your own
-            method fails, no assignment was found that keeps the capacities, or the checkpoint is
+            method fails, no assignment was found that keeps every rule, or the checkpoint is
             damaged or is another run's.
         KeyboardInterrupt: After Ctrl-C. Its `result` is the Result so far, or None if it came
             before the first answer.
@@ -141,10 +145,10 @@ def solve(
     bar = stack.enter_context(showing(problem.title, callback)) if progress else None
     try:
         chosen = device_for(solver, swarm, device, layout, bool(count))
-        start, odds = _start(problem, initial)
-        began = search_clock()
-        problem = with_move_cost(problem, start, move_cost)
-        instance = Instance.of(problem)
+        homes, odds = _start(problem, initial, reading := Reading())
+        problem = replanned(problem, homes, move_cost, max_moves, reading)
+        began, start = search_clock(), None if homes is None else with_newcomers(problem, homes)
+        instance = Instance.of(problem, homes)
         check_solver(instance, solver, swarm, search, stop)
         name = solver if isinstance(solver, str) else name_of(solver)
         setting = Setting(
@@ -170,7 +174,7 @@ def solve(
             require_sharing(driver, setting)
             setting = replace(setting, crew=hire(executor, count, setting, device, layout))
             drive = functools.partial(_with_workers, driver)
-        saver = Saver(saving, setting, start) if saving else None
+        saver = Saver(saving, setting, homes) if saving else None
         runner = Runner(
             replace(setting, device=with_layout(setting)), bar or callback, began, saver
         )
@@ -256,6 +260,7 @@ def _result(
         curve=curve,
         details=figures.details | ({"local_optimum": 0} if is_unsettled else {}),
         initial=initial,
+        newcomers=() if initial is None else newcomers_in(instance.homes),
         proved_bound=proved[-1].goal if proved else None,
         postponed_proof=runner.postponed_proof,
         plan=plan,
@@ -290,13 +295,14 @@ def _warn_if_unsearched(result: Result, stop: Stop) -> None:
         warnings.warn(f"{stop.seconds:g} s did not allow {lack}. Give it more time.", stacklevel=4)
 
 
-def _start(problem: Problem, initial: Layout | None) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """Return a permutation, and the odds that it was rounded from if `initial` is a matrix."""
+def _start(
+    problem: Problem, initial: Layout | None, reading: Reading
+) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Return today's places, and the odds that it was rounded from if `initial` is a matrix."""
     if initial is None:
         return None, None
     if not _is_matrix(initial):
-        problem.require_room(places := read_layout(problem, initial))
-        return places, None
+        return read_layout(problem, initial, reading), None
     if problem.capacities:
         raise QapError("Under capacities, `initial` must give each facility one location.")
     odds = np.asarray(initial, np.float64)

@@ -1,4 +1,4 @@
-"""Parses a grid that holds one number for each name: the sizes, or the capacities."""
+"""Parses a grid that holds one number for each name: sizes, capacities or costs of moving."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,6 +15,8 @@ from qapexp.reading.tables.headings import ID, Column, columns_of
 from qapexp.reading.tables.parsed import ParsedTable, listed
 from qapexp.reading.tables.trimming import trimmed
 
+# "walk min" may well be minutes.
+_LEAST = r"(min|minimum|least|at least)( .*)?|(load|people|guests|seats|size|capacity) min(imum)?"
 # Headings by role, of which the first kind wins over the second.
 _HEADINGS = {
     "capacity": [
@@ -22,6 +24,8 @@ _HEADINGS = {
         r".*\b(cap|seats|slots|cores|cpus|limit|max|size|area)\b.*",
     ],
     "sizes": [r".*\bsizes?\b.*", r".*\b(demand|weight|area|load|seats|people|cores|threads)\b.*"],
+    "min_load": [_LEAST],
+    "move_cost": [r".*\bmov(e|es|ing)\b.*|.*relocat.*", r".*\bcosts?\b.*"],
 }
 _NAME = rf"{ID}|(.* )?(name|label|location|place|table|room|bay|hall|host|node|facility|rank|task)"
 _AXIS = r"[xyz]"
@@ -31,6 +35,7 @@ class Quantities(NamedTuple):
     origin: str
     values: np.ndarray
     names: Labels | None
+    least: np.ndarray | None = None  # beside capacities: a column of least loads
 
 
 def parse_quantities(grid: Grid, table: ParsedTable, known: Labels | None) -> Quantities:
@@ -40,6 +45,8 @@ def parse_quantities(grid: Grid, table: ParsedTable, known: Labels | None) -> Qu
     words = [is_text(cell) and c.is_numeric for cell, c in zip(grid.rows[0], below, strict=True)]
     headed = any(words) or bool(grid.headed)
     columns = [column for column in columns_of(grid, headed) if column.cells]
+    least = _headed_amount(grid, columns, "min_load") if table.role == "capacity" else None
+    columns = [column for column in columns if column is not least]
     amount = _headed_amount(grid, columns, table.role)
     name = _name_column([column for column in columns if column is not amount], known, amount)
     if amount is None:
@@ -50,13 +57,15 @@ def parse_quantities(grid: Grid, table: ParsedTable, known: Labels | None) -> Qu
         table.note(body.place(-1), "this total was left out.")
         body, names = body.keep(range(len(names) - 1)), names[:-1]
     for row, cells in enumerate(body.rows):
-        if is_blank(cells[amount.index]) or (names and not names[row]):
+        if (is_blank(cells[amount.index]) and table.role != "min_load") or (
+            names and not names[row]
+        ):
             raise QapError(f"{body.place(row)}: a name or its number is missing. Write it in.")
     table.account(grid.origin, f"used '{amount.name}' as the {table.role}")
     values = body.numbers(table.reading, [amount.index])[:, 0]
-    return Quantities(
-        grid.origin, values, unique_labels(names, grid.origin, "row") if names else None
-    )
+    labels = unique_labels(names, grid.origin, "row") if names else None
+    floors = None if least is None else body.numbers(table.reading, [least.index])[:, 0]
+    return Quantities(grid.origin, values, labels, floors)
 
 
 def _downward(grid: Grid) -> Grid:

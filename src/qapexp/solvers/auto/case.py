@@ -139,3 +139,7 @@ class Case:
     def greedy_share(self) -> float:
         is_needed = self.measures.lopsided and self.measures.few_flows and self.size <= MAX_SIZE
         return 0.5 * (is_needed and self.fits("greedy start", 0.3))
+
+    def mending_share(self) -> float:
+        """The searches for capacities reheat a start so much that little of it is left."""
+        return 0.1 * (self.instance.homes is not None and self.size <= MAX_SIZE)

@@ -45,5 +45,5 @@ class Plan:
             purpose = METHODS[entry.method].purpose if entry.method in METHODS else ""
             won = ", if it wins the race" * (entry in self.entries("contender")[1:])
             amount = "" if entry.share == 1 else f" (up to {100 * entry.share:.3g}% of the time)"
-            lines.append(f"  {entry.method:<14} {purpose}{won}{amount}")
+            lines.append(f"  {entry.method:<16} {purpose}{won}{amount}")
         return "\n".join(lines)

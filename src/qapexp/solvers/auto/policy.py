@@ -38,6 +38,7 @@ _GREEDY: Option = Entry("greedy start", "opener"), Case.greedy_share
 _PROBE: Option = Entry("probe", "opener"), Case.probe_share
 _NEAREST_PAIRS: Option = Entry("nearest pairs", "opener"), Case.nearest_pairs_share
 _RELAXATION: Option = Entry("relaxation", "opener"), Case.relaxation_share
+_MENDING: Option = Entry("mending", "opener"), Case.mending_share
 _HYBRID: Option = Entry("hybrid", trial=0.4), _always
 _MULTILEVEL: Option = Entry("multilevel", trial=0.35), _always
 _ANNEALING: Option = Entry("annealing", trial=0.35), _always
@@ -52,19 +53,24 @@ _COOLING = _cooling(margin=0.005)
 # The first route that applies is taken.
 POLICY = [
     Route(
+        "There are pair rules, least loads or a limit on moves.",
+        lambda c: c.instance.is_entangled,
+        [(Entry("lawful annealing"), _always), _PROOF],
+    ),
+    Route(
         "Facilities share locations, and the problem suits full tables.",
         lambda c: c.measures.shared and c.suits_dense_annealing(),
-        [_ANNEALING],
+        [_MENDING, _ANNEALING],
     ),
     Route(
         "Facilities share locations, and the measures leave open which search is better.",
         lambda c: c.measures.shared and c.may_suit_dense_annealing(),
-        [_MULTILEVEL, _ANNEALING],
+        [_MENDING, _MULTILEVEL, _ANNEALING],
     ),
     Route(
         "Facilities share locations, and full tables would be large and mostly empty.",
         lambda c: c.measures.shared,
-        [_MULTILEVEL],
+        [_MENDING, _MULTILEVEL],
     ),
     Route("Only a few locations are free.", Case.is_tiny, [_HYBRID, _PROOF]),
     Route(

@@ -100,7 +100,7 @@ class Scheduler:
         else:
             kept = sum(entry.share for entry in closers) if runner.stop.is_time_alone else 0
             self._give(self._leader(self._able(seconds) or self._contenders), "main", 1 - kept)
-        for entry in closers:
+        for entry in closers if runner.best else ():
             until = 1 if is_last else runner.progress + entry.share
             if runner.give(METHODS[entry.method], "main", min(1, until), counted=False).finished:
                 self._closers.remove(entry)

@@ -8,14 +8,14 @@ from qapexp.host.compiling import compiling
 from qapexp.host.jit import lean_jit
 from qapexp.problem.instance import Instance
 from qapexp.solvers.capacitated.room import Room, added_overload, is_open, new_seed, pick
-from qapexp.solvers.core.first_answer import no_answer
+from qapexp.solvers.core.first_answer import no_packing
+from qapexp.solvers.programme import decide, demands_of
 from qapexp.solvers.xorshift import shuffled
 
 Array = np.ndarray
 _TRIES = 2_000_000  # moves, which take about 20 ms
 _MOST_CELLS = 10**8  # of facilities × locations, which best fit looks at
-_MOST_VARIABLES, _MOST_NODES, _MOST_SECONDS = 20_000, 2000, 10.0  # of the integer programme
-_INFEASIBLE = 2  # its status
+_MOST_SECONDS = 10.0  # for the integer programme
 _UPHILL = 2000  # one in so many tries may add to the overload, to leave a dead end
 
 
@@ -26,37 +26,14 @@ def first_packing(instance: Instance, rng: np.random.Generator, seconds: float) 
         QapError: If there is proved to be none.
     """
     places = pack(room := Room.of(instance), rng)
-    if room.overload(places):
-        return _by_integer_programme(instance, room, min(_MOST_SECONDS, seconds / 2))
-    return places.astype(np.int64)
-
-
-def _by_integer_programme(instance: Instance, room: Room, seconds: float) -> Array | None:
-    """Let HiGHS pack, which is quick where rules leave each facility few locations."""
-    n, m = instance.n, instance.m
-    if n * m > _MOST_CELLS or not seconds:
-        return None
-    is_open = ~room.barred[room.kinds.clip(min=0)] & (room.sizes[:, None] <= room.limits)
-    is_open[room.kinds < 0] &= np.arange(m) == -1 - room.kinds[room.kinds < 0, None]
-    facilities, locations = np.nonzero(is_open)
-    if (count := len(facilities)) > _MOST_VARIABLES:
-        return None
-    with compiling("the search for capacities"):  # SciPy is slow to import
-        from scipy.optimize import milp
-        from scipy.sparse import csr_array
-    columns, unit = np.arange(count), room.sizes.max()
-    placed = csr_array((np.ones(count), (facilities, columns)), (n, count))
-    loads = csr_array((room.sizes[facilities] / unit, (locations, columns)), (m, count))
-    found = milp(
-        np.zeros(count),
-        integrality=1,
-        bounds=(0, 1),
-        constraints=[(placed, 1, 1), (loads, 0, (room.limits + 0.5) / unit)],
-        options={"time_limit": seconds, "node_limit": _MOST_NODES},
-    )
-    if found.status == _INFEASIBLE:
-        raise no_answer(instance, is_proved=True)
-    return None if found.x is None else locations[found.x > 0.5]
+    if not room.overload(places):
+        return places.astype(np.int64)
+    # HiGHS is quick where rules leave each facility few locations.
+    problem, seconds = instance.posed, min(_MOST_SECONDS, seconds / 2)
+    verdict = decide(problem, demands_of(problem), np.arange(problem.n), seconds)
+    if verdict.is_impossible:
+        raise no_packing(instance, is_proved=True)
+    return verdict.places
 
 
 def pack(room: Room, rng: np.random.Generator, order: Array | None = None) -> Array:

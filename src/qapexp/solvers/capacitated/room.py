@@ -26,11 +26,7 @@ class Room(NamedTuple):
         capacities = instance.capacities or Capacities.one_each(n, m)
         kinds, barred = np.zeros(n, np.int32), np.zeros((1, m), bool)
         if instance.rules:
-            rows = np.packbits(np.vstack([barred, instance.rules.barred]), axis=1)
-            distinct, inverse = np.unique(rows.view(f"V{rows.shape[1]}"), return_inverse=True)
-            kinds[:] = inverse.ravel()[1:]
-            bits = distinct.view(np.uint8).reshape(len(distinct), -1)
-            barred = np.unpackbits(bits, axis=1, count=m).astype(bool)
+            kinds, barred = (each.copy() for each in instance.rules.bars)
         kinds[list(instance.pins)] = [-1 - pin for pin in instance.pins.values()]
         return cls(capacities.demands.copy(), capacities.limits.copy(), kinds, barred)
 

@@ -13,16 +13,28 @@ def first_answer(setting: Setting, initial: np.ndarray | None, seconds: float) -
     instance, rng = setting.instance, np.random.default_rng(setting.key)
     if initial is not None and (places := instance.repaired(initial)) is not None:
         return places
+    if instance.is_entangled:
+        with compiling("the search under rules"):  # Numba is slow to import
+            from qapexp.solvers.entangled.conflicts import first_lawful
+        return first_lawful(instance, rng, initial, seconds)
     if not instance.capacities:
         return instance.repaired(instance.random_places(rng))
-    with compiling("the search for capacities"):  # Numba is slow to import
+    with compiling("the search for capacities"):
         from qapexp.solvers.capacitated.packing import first_packing
     packing = first_packing(instance, rng, seconds)
     return None if packing is None else instance.repaired(packing)
 
 
-def no_answer(instance: Instance, is_proved: bool = False) -> QapError:
+def no_answer(instance: Instance) -> QapError:
     """Return the error for a run without any answer that keeps every constraint."""
+    if not instance.is_entangled:
+        return no_packing(instance)
+    from qapexp.solvers.entangled.conflicts import none_found
+
+    return none_found(instance)
+
+
+def no_packing(instance: Instance, is_proved: bool = False) -> QapError:
     if not instance.capacities:
         return QapError(
             "The search found no answer that keeps every constraint. Give it more time."

@@ -16,6 +16,11 @@ class Candidate(NamedTuple):
     cost: Goal
     places: np.ndarray
     iteration: int  # of the run, in which it was found
+    moves: int = 0  # from `initial`
+
+    @property
+    def rank(self) -> tuple[Goal, int]:
+        return self.cost, self.moves
 
 
 class Pool:
@@ -24,13 +29,13 @@ class Pool:
 
     def admit(self, candidate: Candidate) -> bool:
         """Take it in place of any worse members like it, and return whether it is the best."""
-        if len(self.members) == _SIZE and candidate.cost >= self.members[-1].cost:
+        if len(self.members) == _SIZE and candidate.rank >= self.members[-1].rank:
             return False
         kept = []
         for member in self.members:
             if np.count_nonzero(member.places != candidate.places) >= _APART * len(member.places):
                 kept.append(member)
-            elif member.cost <= candidate.cost:
+            elif member.rank <= candidate.rank:
                 return False
-        self.members = sorted([*kept, candidate], key=lambda member: member.cost)[:_SIZE]
+        self.members = sorted([*kept, candidate], key=lambda member: member.rank)[:_SIZE]
         return self.members[0] is candidate

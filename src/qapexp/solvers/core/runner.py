@@ -15,6 +15,7 @@ from qapexp.problem.answer import Point
 from qapexp.problem.problem import Goal
 from qapexp.records.checkpoint import CHECKPOINT_VERSION, Checkpoint, Header, OpenStint, Race
 from qapexp.records.trace import Role, Stint, Trace
+from qapexp.solvers.core.fewest_moves import fewest_moves
 from qapexp.solvers.core.first_answer import first_answer
 from qapexp.solvers.core.method import Method
 from qapexp.solvers.core.pacing import STEP_SECONDS, Pacer, replayed
@@ -88,10 +89,9 @@ class Runner:
             return None
         places = None if self.curve else first_answer(self.setting, initial, self.seconds_left)
         if places is not None:
-            self._start = Candidate(instance.cost(places), places, 0)
-            self._has_given_start = bool(
-                initial is not None or instance.rules or instance.capacities
-            )
+            self._start = Candidate(instance.cost(places), places, 0, instance.moves(places))
+            is_bound = instance.rules or instance.capacities or instance.is_entangled
+            self._has_given_start = bool(initial is not None or is_bound)
             self.given = places if self._has_given_start else None
         if len(instance.pins) == instance.n or instance.free < 2 - (self.setting.solver == "pso"):
             return self.end("trivial")
@@ -191,8 +191,9 @@ class Runner:
             return None
         if cost is None or lawful is not places:
             cost = self.instance.cost(lawful)
-        candidate = Candidate(cost, np.array(lawful, np.int64), self.iteration)
-        if self.pool.admit(candidate):
+        moves = self.instance.moves(lawful)
+        candidate = Candidate(cost, np.array(lawful, np.int64), self.iteration, moves)
+        if self.pool.admit(candidate) and (not self.curve or cost < self.curve[-1].goal):
             self.curve.append(Point(self.iteration, self.seconds, cost))
             self.curve_evaluations.append(self.evaluations)
         return candidate
@@ -249,6 +250,7 @@ class Runner:
         if self._start and (not self.curve or self._has_given_start):
             self.offer(self._start.places, self._start.cost)
         self._callback, self._is_lent = None, False
+        self._spare_moves()
         reason, saver = self.reason() or self._last_ending, self._saver
         if saver and (reason == "interrupted" or self.seconds >= saver.saving.keeps_from):
             # A run that has used up a budget may be given a larger one.
@@ -465,7 +467,7 @@ class Runner:
         self.statistics = Statistics(header.kernel_seconds, dict(header.details))
         self.settled, self.postponed_proof = header.settled, header.postponed_proof
         self.pool.members = [
-            Candidate(self.instance.cost(places), places, iteration)
+            Candidate(self.instance.cost(places), places, iteration, self.instance.moves(places))
             for places, iteration in zip(checkpoint.pool, header.found_in, strict=True)
         ]
         # The methods of a race keep their common start. Any other begins at the best so far.
@@ -475,6 +477,19 @@ class Runner:
         self._ending = (
             header.ending if self.stop.is_open_ended or header.ending == "optimal" else None
         )
+
+    def _spare_moves(self) -> None:
+        """Put the answer with the best cost and the fewest moves that can be found first."""
+        members, curve = self.pool.members, self.curve
+        if not members or not members[0].moves:
+            return
+        places = fewest_moves(self.instance, [member.places for member in members])
+        if (moves := self.instance.moves(places)) < members[0].moves:
+            cost = self.instance.cost(places)  # in floats, its last digits may differ
+            members[0] = members[0]._replace(cost=cost, places=places, moves=moves)
+            kept = min(len(curve) - 1, sum(point.goal > cost for point in curve))
+            curve[kept:] = [curve[kept]._replace(goal=cost)]
+            del self.curve_evaluations[kept + 1 :]
 
     def _is_given_better(self, candidate: Candidate) -> bool:
         return self.given is not None and self.instance.cost(self.given) <= candidate.cost

@@ -16,7 +16,7 @@ from qapexp.solvers.exact import tree as nodes
 from qapexp.solvers.exact.branches import Branch
 from qapexp.solvers.exact.limits import SURELY_QUICK, WORK_A_SECOND
 from qapexp.solvers.exact.root import Root
-from qapexp.solvers.exact.tree import BRANCHED, DEPTH, NODES, WORK, SearchTree, new_tree
+from qapexp.solvers.exact.tree import BRANCHED, DEPTH, NODES, WORK, SearchTree
 from qapexp.solvers.stop import Expired
 
 ROUND_WORK = 1_500_000  # cells that a thread visits before they all meet: about 10 ms
@@ -35,7 +35,7 @@ class Prover:
         self._weighing = threading.Lock()
         self._waiting: list[Branch] = []  # for a tree to come free, the deepest last
         self._lent: list[Branch] = []  # to workers
-        self._trees = [new_tree(self.root.n) for _ in range(workers)]
+        self._trees = [self.root.new_tree() for _ in range(workers)]
         self.root.fill(first := self._trees[0])
         self.symmetries, self.cut = self.root.symmetries(), self.root.cut_for(self.cost)
         for tree in self._trees:

@@ -12,6 +12,7 @@ from qapexp.host.cores import thread_count
 from qapexp.moved import forwarding
 from qapexp.solvers import memory
 from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, State, Statistics, Step, Steps
+from qapexp.solvers.core.method import imported
 from qapexp.solvers.exact.budget import FEWEST_ITERATIONS, Proof, Raced
 from qapexp.solvers.exact.limits import MOST_BOUNDED, MOST_FREE, splitting_seconds
 from qapexp.solvers.search.hybrid import Hybrid, default_generations
@@ -30,6 +31,7 @@ _SURELY_FOUND, _LONGER = 30, 8  # above so many locations, it looks so many time
 _REPEATABLE_WORKERS = (
     4  # unless time is the only budget, so that results do not depend on the cores
 )
+_LAWFUL = imported("entangled.search.LawfulAnnealing", "the search under rules")
 _BUDGET_ADVICE = (
     "Set stop.seconds (seconds= in Python) to get the best answer and a bound in that time, or use "
     "solver=auto."
@@ -53,9 +55,14 @@ class Exact(Searcher):
         has_time = stop.is_time_alone and (stop.seconds or 0) > needed
         self._proves = n <= MOST_FREE or (n <= MOST_BOUNDED and has_time)
         is_hard = n > _SURELY_FOUND and stop.seconds is not None
-        self._generations = default_generations(n) * (_LONGER if is_hard else 1)
+        self._generations: int | None = default_generations(n) * (_LONGER if is_hard else 1)
         opening = Stop(self._generations, stop.seconds) if self._proves else stop
-        self._hybrid = self._opener(replace(setting, stop=opening))
+        setting = replace(setting, stop=opening)
+        if self.instance.is_entangled:
+            self._hybrid = _LAWFUL(setting, rng)
+            self._generations = self._hybrid.default_iterations()
+        else:
+            self._hybrid = self._opener(setting)
         self._proof: Proof | None = None
 
     def save(self) -> State:
@@ -74,7 +81,7 @@ class Exact(Searcher):
             self._hybrid.saved = self.saved
             yield from self._hybrid.advance(allowance, starts)
             return
-        found = [starts.pool[0].places]
+        found = [best.places for best in starts.pool[:1]]
         if not self.saved:
             yield from allowance.lend(
                 _OPENING_SHARE,
@@ -82,7 +89,9 @@ class Exact(Searcher):
                 lambda part: self._hybrid.advance(part, starts),
                 noted,
             )
-        best = min(found[0], found[-1], key=self.instance.cost)
+        if not (lawful := [each for each in found if not self.instance.posed.breach(each)]):
+            return  # the proof needs an answer to beat
+        best = min(lawful, key=self.instance.cost)
         try:
             yield from self._prove(
                 best, allowance, thread_count() if self.setting.stop.iterations is None else 1

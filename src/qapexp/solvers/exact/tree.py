@@ -24,6 +24,7 @@ Array = np.ndarray
 FACILITIES, LOCATIONS = 0, 1
 DEPTH, WORK, NODES = 0, 1, 2
 CUT, BRANCHED, LEAF = 0, 1, 2  # what became of a node
+NO_HOME = -1
 # Times change little between half and twice these values.
 _WORTHWHILE = 0.3  # of the room, which a round of ascent must close far down in the tree
 _LEAST_RISE = 0.003  # and anywhere
@@ -32,7 +33,7 @@ _NODE_CELLS = 4_000_000  # that one node's ascent may visit, so that the clock i
 
 
 class SearchTree(NamedTuple):
-    """The path to the present node. All but the last five are indexed by depth."""
+    """The path to the present node. All but the last seven are indexed by depth."""
 
     starts: Array  # of each depth's pairs
     singles: Array
@@ -47,9 +48,11 @@ class SearchTree(NamedTuple):
     scratch: Array  # two n × n matrices
     counters: Array
     workspace: Workspace
+    homes: Array  # by facility, under a limit on moves. It is n if a pin has taken it
+    most_moves: int
 
 
-def new_tree(n: int) -> SearchTree:
+def new_tree(n: int, homes: Array, most_moves: int) -> SearchTree:
     def zeros(*shape: int) -> Array:
         return np.zeros(shape, np.int64)
 
@@ -68,6 +71,8 @@ def new_tree(n: int) -> SearchTree:
         scratch=zeros(2, n, n),
         counters=zeros(3),
         workspace=new_workspace(n),
+        homes=homes,
+        most_moves=int(most_moves),
     )
 
 
@@ -106,6 +111,8 @@ def enter(
         tree.free[below, FACILITIES, index] = tree.free[depth, FACILITIES, index + (index >= i)]
         tree.free[below, LOCATIONS, index] = tree.free[depth, LOCATIONS, index + (index >= k)]
     _bar_earlier_children(tree, depth, child)
+    if tree.most_moves < len(tree.places) and not _has_moves_left(tree, below):
+        return CUT
     bound = tree.bounds[depth] + tree.singles[depth, i, k]
     tree.bounds[below] = bound = bound + settle(singles, m - 1, cut - bound, tree.workspace)
     if bound >= cut:
@@ -130,6 +137,27 @@ def _bar_earlier_children(tree: SearchTree, depth: int, child: int) -> None:
             for column in range(m - 1 if orbits[FACILITIES, row + (row >= i)] == facility else 0):
                 if orbits[LOCATIONS, column + (column >= k)] == location:
                     tree.singles[depth + 1, row, column] = BARRED
+
+
+@inner_jit()
+def _has_moves_left(tree: SearchTree, depth: int) -> bool:
+    """Whether the limit on moves can hold. If it leaves none, those at home must stay there."""
+    n, homes, free = len(tree.places), tree.homes, tree.free[depth]
+    row_of, column_of, moves = tree.scratch[0, 0], tree.scratch[0, 1], 0
+    for k in range(n):
+        row_of[k] = column_of[k] = -1
+    for k in range(n - depth):
+        row_of[free[FACILITIES, k]] = column_of[free[LOCATIONS, k]] = k
+    for i in range(n):
+        if homes[i] != NO_HOME:
+            is_taken = homes[i] == n or column_of[homes[i]] < 0
+            moves += is_taken if row_of[i] >= 0 else tree.places[i] != homes[i]
+    for i in range(n if moves == tree.most_moves else 0):
+        if row_of[i] >= 0 and 0 <= homes[i] < n and column_of[homes[i]] >= 0:
+            for column in range(n - depth):
+                if column != column_of[homes[i]]:
+                    tree.singles[depth, row_of[i], column] = BARRED
+    return moves <= tree.most_moves
 
 
 @inner_jit()

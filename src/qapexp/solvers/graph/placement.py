@@ -7,9 +7,12 @@ import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from qapexp.host.stopping import may_stop
+from qapexp.problem.bars import Bars
 from qapexp.problem.instance import Instance, completed
 from qapexp.problem.matrix import in_single_precision
 from qapexp.solvers.graph.space import NO_TABLE, Space, space_of
+
+_NO_BARS = Bars(np.zeros(0, np.int32), np.zeros((0, 0), bool))
 
 
 class Net(NamedTuple):
@@ -43,6 +46,7 @@ class Placement:
     pins: np.ndarray  # their locations
     order: np.ndarray  # the index that each node has in the instance; neighbours are near in it
     exchanged: bool  # the graph is the instance's distances, and the space its flows
+    bars: Bars = _NO_BARS  # rules that `linear` does not hold as penalties
 
     @property
     def n(self) -> int:
@@ -79,6 +83,9 @@ def build_placement(instance: Instance) -> Placement:
         if singles is None
         else in_single_precision(singles[order], 1 / weight / space.unit)
     )
+    bars = _NO_BARS
+    if (rules := instance.rules) and not rules.fits_a_table:
+        bars = Bars(rules.bars.kinds[order], rules.bars.rows)
     nodes, places = (np.array(list(side), np.int64) for side in (pins, pins.values()))
     return Placement(
         graph,
@@ -88,4 +95,5 @@ def build_placement(instance: Instance) -> Placement:
         places,
         order,
         exchanged,
+        bars,
     )

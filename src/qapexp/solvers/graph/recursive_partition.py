@@ -8,7 +8,7 @@ import numpy as np
 
 from qapexp.host import metis
 from qapexp.host.guest import advise
-from qapexp.problem.instance import with_pins
+from qapexp.problem.rules import with_pins
 from qapexp.solvers.graph.bisection import bisected
 from qapexp.solvers.graph.placement import Placement
 

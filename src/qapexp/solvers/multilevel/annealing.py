@@ -28,6 +28,8 @@ class SweepTables(NamedTuple):
     near: Array
     linear: Array
     free: Array  # by location: not a pin
+    kinds: Array  # these two are as in `Bars`, or empty
+    barred: Array
 
 
 class View(NamedTuple):
@@ -79,7 +81,7 @@ def _sweeps(
     seed: int,
 ) -> int:
     """Metropolis sweeps over `nodes`, in the `size` places from `low` on. Counts the moves."""
-    net, metric, near, linear, free = tables
+    net, metric, near, linear, free, kinds, barred = tables
     places, holders, at = view
     m, moves, bits = len(holders), 0, np.uint64(seed) | np.uint64(1)
     for heat in heats:
@@ -98,6 +100,10 @@ def _sweeps(
                 delta += linear[i, there] - linear[i, here]
                 delta += linear[j, here] - linear[j, there] if j != _EMPTY else np.float32(0)
             if delta <= heat * NOISE[bits >> np.uint64(52)] and here != there:
+                if len(kinds) and (
+                    barred[kinds[i], there] or (j != _EMPTY and barred[kinds[j], here])
+                ):
+                    continue
                 moves += 1
                 holders[here], holders[there], places[i] = j, i, there
                 for axis in range(len(metric.weights)):
@@ -147,13 +153,15 @@ class Annealer:
         metric, n, m = placement.space.metric, placement.n, placement.m
         free = np.ones(m, bool)
         free[rank[placement.pins]] = False
-        linear = placement.linear
+        linear, (kinds, barred) = placement.linear, placement.bars
         self._tables = SweepTables(
             Net.of(placement.graph[order][:, order]),
             metric._replace(points=metric.points[curve]),
             rank[near[curve]],
             np.ascontiguousarray(linear[np.ix_(order, curve)]) if linear.size else linear,
             free,
+            kinds[order] if len(kinds) else kinds,
+            np.ascontiguousarray(barred[:, curve]) if len(kinds) else barred,
         )
         count = max(1, min(stretches, n // _SMALLEST_STRETCH))
         axes = metric.points.shape[1]

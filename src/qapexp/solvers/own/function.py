@@ -67,7 +67,7 @@ class Run:
         if breach := problem.breach(places):
             raise QapError(
                 f"it offered a permutation that breaks a pin, rule or capacity: it puts {breach}. "
-                "Heed problem.fixed, .rules.barred, .sizes and .capacity."
+                "Heed problem.fixed, .rules.barred, .sizes and .capacity, or ask problem.breach."
             )
         is_counted = self._counts_itself or self._hands_in or places.tobytes() == self._last_costed
         runner.evaluations += not is_counted
