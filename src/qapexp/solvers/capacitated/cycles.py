@@ -9,15 +9,15 @@ from collections.abc import Generator
 import numpy as np
 
 from qapexp.host.compiling import compiling
-from qapexp.solvers.capacitated.breeding import Birth, ChildRequest, Member
 from qapexp.solvers.capacitated.costs import Costs
-from qapexp.solvers.capacitated.evolution import Evolution
 from qapexp.solvers.capacitated.levels import SizedLevel, coarsen
 from qapexp.solvers.capacitated.machine import Machine
 from qapexp.solvers.capacitated.packing import pack
 from qapexp.solvers.capacitated.refinement import Refinement, entered
+from qapexp.solvers.capacitated.search import AssignmentEvolution
 from qapexp.solvers.capacitated.starts import FounderStarts
 from qapexp.solvers.core import Allowance, Setting, Stages, Starts, Step, Steps
+from qapexp.solvers.evolving.breeding import Birth, ChildRequest, Member
 from qapexp.solvers.graph.placement import Net
 from qapexp.solvers.graph.space import NO_TABLE, space_of
 
@@ -33,7 +33,7 @@ _FOUNDERS_LARGEST = (4, 10)  # and of a founder
 _CROSSING = 0.7  # the share of children with two parents
 
 
-class Cycles(Evolution):
+class Cycles(AssignmentEvolution):
     """`solver=multilevel` under capacities."""
 
     size, patience = 16, 40

@@ -6,7 +6,6 @@ import numpy as np
 
 from qapexp.host.compiling import compiling
 from qapexp.host.stopping import may_stop
-from qapexp.solvers.capacitated.breeding import Birth, ChildRequest, Member
 from qapexp.solvers.capacitated.costs import Costs
 from qapexp.solvers.capacitated.dense_moves import (
     BEST,
@@ -19,9 +18,10 @@ from qapexp.solvers.capacitated.dense_moves import (
     enter,
     sweep,
 )
-from qapexp.solvers.capacitated.evolution import Evolution
 from qapexp.solvers.capacitated.room import new_seed
+from qapexp.solvers.capacitated.search import AssignmentEvolution
 from qapexp.solvers.core import Setting
+from qapexp.solvers.evolving.breeding import Birth, ChildRequest, Member
 from qapexp.solvers.graph.space import nearest_in
 
 Array = np.ndarray
@@ -40,7 +40,7 @@ _QUENCH = Regime(heat=0.0, cooling=1.0, tolerated=0.0, rise=3.0, fall=1.0)
 _QUENCHES, _QUENCH_SWEEPS = 5, 3  # after a cooling, until nothing is overloaded
 
 
-class Annealing(Evolution):
+class Annealing(AssignmentEvolution):
     """`solver=annealing`."""
 
     size, patience = 12, 30

@@ -7,11 +7,11 @@ import numpy as np
 
 from qapexp.solvers.capacitated import balancing, boundary
 from qapexp.solvers.capacitated.boundary import RECENT, BoundaryState
-from qapexp.solvers.capacitated.breeding import ChildRequest
 from qapexp.solvers.capacitated.levels import SizedLevel
 from qapexp.solvers.capacitated.machine import Machine
 from qapexp.solvers.capacitated.packing import relieved
 from qapexp.solvers.capacitated.room import new_seed
+from qapexp.solvers.evolving.breeding import ChildRequest
 
 Array = np.ndarray
 _COLD = 0.1  # the last heat, in typical edges

@@ -7,8 +7,8 @@ import numpy as np
 
 from qapexp.problem.storage import SquareMatrix
 from qapexp.problem.topology import Lattice
-from qapexp.solvers.capacitated.breeding import ON_THE_CALLER, ChildRequest
 from qapexp.solvers.capacitated.levels import SizedLevel
+from qapexp.solvers.evolving.breeding import ON_THE_CALLER, ChildRequest
 from qapexp.solvers.graph.layout_start import STYLES, LayoutStart, compile_layouts
 from qapexp.solvers.graph.placement import Placement
 from qapexp.solvers.graph.recursive_partition import cut_work, metis_parts, toward_pins

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from qapexp.problem.initial_layout import with_newcomers
-from qapexp.solvers.capacitated.breeding import Birth, ChildRequest, Member
-from qapexp.solvers.capacitated.evolution import Evolution
 from qapexp.solvers.capacitated.room import new_seed
+from qapexp.solvers.capacitated.search import AssignmentEvolution
 from qapexp.solvers.core import Allowance, Setting, Starts, Step, Steps
 from qapexp.solvers.entangled.starts import compile_sweeps, party_places
 from qapexp.solvers.entangled.state import (
@@ -23,6 +22,7 @@ from qapexp.solvers.entangled.state import (
 from qapexp.solvers.entangled.sweeps import NO_SAMPLE, Climate, sweep
 from qapexp.solvers.entangled.tables import Parties, flows_of
 from qapexp.solvers.entangled.unruled import Unruled
+from qapexp.solvers.evolving.breeding import Birth, ChildRequest, Member
 
 Array = np.ndarray
 _SWEEPS = 40  # of a whole cooling, for each party and each location
@@ -41,7 +41,7 @@ _PROPOSAL_WORK, _EDGE_WORK, _CELL_WORK, _MOVE_WORK = 2e-8, 1.2e-9, 3e-10, 1e-7
 _WORK_AT_ONCE = 3e-3
 
 
-class LawfulAnnealing(Evolution):
+class LawfulAnnealing(AssignmentEvolution):
     size, patience = 8, 30
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:

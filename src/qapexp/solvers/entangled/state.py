@@ -1,6 +1,6 @@
 """An assignment of parties with all that is kept up to date about it, and what a move changes.
 
-A *strain* is 0 for a pair rule that holds, and otherwise grows from 1 with the distance by which it
+A *strain* is 0 for a pair rule that holds, and otherwise grows with the distance by which it
 fails. Each pair rule, each location's load and the limit on moves has a price of its own.
 """
 
@@ -19,7 +19,7 @@ NOBODY, NO_COST = -1, 1e300
 COST, BEST, MOVE_PRICE = range(3)  # the entries of `figures`
 BROKEN, MISLOAD, MOVES = range(3)  # and of `counts`
 _APART, _AT_LEAST = int(Relation.APART), int(Relation.AT_LEAST)
-_MOST_STRAIN = 30.0
+_LEAST_STRAIN, _MOST_STRAIN = 0.1, 30.0
 
 
 class Assignment(NamedTuple):
@@ -90,7 +90,7 @@ def _strain(laws: Laws, rule: Index, a: Index, b: Index) -> float:
     there, back, limit = between(laws.ruler, a, b), between(laws.ruler, b, a), laws.limits[rule]
     is_least = laws.relations[rule] == _AT_LEAST
     miss = limit - min(there, back) if is_least else max(there, back) - limit
-    return min(1 + miss / laws.grave, _MOST_STRAIN) if miss > 0 else 0.0
+    return min(_LEAST_STRAIN + miss / laws.grave, _MOST_STRAIN) if miss > 0 else 0.0
 
 
 @lean_jit(inline="always")

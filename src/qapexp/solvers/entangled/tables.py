@@ -20,7 +20,7 @@ from qapexp.solvers.graph.space import nearest_in
 Array = np.ndarray
 _NEAR = 8
 _MOST_FIELD_CELLS = 1_500_000
-_GRAVE = 0.25  # of the mean distance, by which a pair must miss its limit to count twice
+_GRAVE = 0.25  # of the mean distance, by which a pair must miss its limit to count once
 
 
 class Flows(NamedTuple):
@@ -49,7 +49,7 @@ class Laws(NamedTuple):
     relations: Array
     limits: Array
     ruler: Ruler
-    grave: float  # the distance by which a pair must miss its limit to count twice
+    grave: float  # the distance by which a pair must miss its limit to count once
     home_starts: Array  # with `homes`, where each party's members are today
     homes: Array
     most_moves: int

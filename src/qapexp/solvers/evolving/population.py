@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 
-from qapexp.solvers.capacitated.breeding import Member
+from qapexp.solvers.evolving.breeding import Member
 
 _FOUNDING = 0.25  # of the budget, at most, for filling the population
 

@@ -8,11 +8,6 @@ import numpy as np
 from qapexp.host.cores import thread_count
 from qapexp.host.limits import available_memory
 from qapexp.host.threads import side_by_side
-from qapexp.solvers import memory
-from qapexp.solvers.capacitated.breeding import ON_THE_CALLER, Birth, ChildRequest, Member
-from qapexp.solvers.capacitated.costs import Costs
-from qapexp.solvers.capacitated.population import Population
-from qapexp.solvers.capacitated.room import Room
 from qapexp.solvers.core import (
     Allowance,
     Searcher,
@@ -24,6 +19,8 @@ from qapexp.solvers.core import (
     Step,
     Steps,
 )
+from qapexp.solvers.evolving.breeding import ON_THE_CALLER, Birth, ChildRequest, Member
+from qapexp.solvers.evolving.population import Population
 from qapexp.solvers.stop import Expired
 
 _CHILDREN = 4  # in an iteration, however many cores there are
@@ -66,39 +63,40 @@ class Evolution(Searcher):
     patience: int
     least_evaluations = 0  # that a child needs
 
-    def __init__(self, setting: Setting, rng: np.random.Generator, costs: Costs) -> None:
+    def __init__(
+        self, setting: Setting, rng: np.random.Generator, goal_work: float, child_bytes: int
+    ) -> None:
+        """`goal_work` is that of an exact goal. A thread holds `child_bytes` to make a child."""
         super().__init__(setting, rng)
-        instance, self._in_step = self.instance, not setting.stop.is_time_alone
-        self.costs, self.room = costs, Room.of(instance).in_order(costs.order)
-        fit = available_memory() // (2 * memory.bytes_for_a_child(instance))
+        self._in_step, self._goal_work = not setting.stop.is_time_alone, goal_work
+        fit = available_memory() // (2 * child_bytes)
         self._threads = max(1, min(thread_count(), fit))
         self._lanes = [
             _Lane(own) for own in rng.spawn(_CHILDREN if self._in_step else self._threads)
         ]
-        self._ranks = np.argsort(costs.order)
-        self._goal_work = 1e-5 + 3e-8 * (costs.flows.nnz + instance.n)
-        self._handed, self._handed_at = (
-            (1, math.inf),
-            -math.inf,
-        )  # a member's rank, and the work then
+        self._handed = (1, math.inf)  # the rank of the last member that went to the runner
+        self._handed_at = -math.inf  # and the work by then
         self._spent = self._affordable = 0.0  # by all lanes, in the present step
         self.details["children"] = 0
 
     def member(self, places: np.ndarray) -> Member:
-        """Return an assignment of the facilities in the order of `costs`, with its cost."""
+        """Return an answer in the search's own form, with its cost."""
+        raise NotImplementedError
+
+    def members_for(self, answer: np.ndarray) -> list[Member]:
+        """Return one of the instance's answers as a member, if the search's form can hold it."""
         raise NotImplementedError
 
     def child(self, request: ChildRequest) -> Birth:
         raise NotImplementedError
 
     def to_instance(self, places: np.ndarray) -> np.ndarray:
-        return places[self._ranks].astype(np.int64)
+        raise NotImplementedError
 
     def advance(self, allowance: Allowance, starts: Starts) -> Steps:
         known = starts.pool[0].places if starts.pool else starts.given
-        members = (
-            [] if known is None else [replace(self.member(known[self.costs.order]), is_start=True)]
-        )
+        given = [] if known is None else self.members_for(known)
+        members = [replace(each, is_start=True) for each in given]
         members = [*map(self.member, self.saved["members"])] if self.saved else members
         self._population = population = Population(self.size, self.patience, members)
         population.births, population.progress = (
@@ -128,7 +126,7 @@ class Evolution(Searcher):
         """Return the population. The children that are being made are lost."""
         if "_population" not in vars(self) or not self._population.births:
             return {}
-        members = np.array([member.places for member in self._population.members], np.int32)
+        members = np.array([member.places for member in self._population.members])
         return {"members": members, "births": np.array(self._population.births)}
 
     def _step(self, population: Population) -> Step:
