@@ -41,6 +41,13 @@ instance:
   distance_columns: null
   coordinate_columns: null
   rel_scale: null
+  departments: null # floors and rows
+  floor: null
+  max_aspect: null
+  blocked: null
+  rows: null
+  aisle: null
+  clearance: null
   best_known: null # any instance
   fixed: null
   allowed: null

@@ -12,12 +12,32 @@ import qapexp
 PAGE = Path(__file__).resolve().parents[1] / "docs/python.md"
 MARK = "<!-- scripts/reference.py writes the rest of this page. -->\n"
 # In the order in which a newcomer needs them.
-NAMES = ["load", "Problem", "solve", "Result", "Swarm", "Kernel", "Search", "Run"]
+NAMES = [
+    "load",
+    "Problem",
+    "FloorProblem",
+    "RowProblem",
+    "solve",
+    "Result",
+    "Swarm",
+    "Kernel",
+    "Search",
+    "Run",
+]
 NAMES += ["results", "quadratic_assignment", "QapError"]
 MADE_BY_US = ("Result", "Run", "QapError")  # so their constructors are of no interest
 # What only qapexp calls. Earlier references listed these, so they keep working.
 UNLISTED = [
     "checked",
+    "ways",
+    "rule_book",
+    "take_rules",
+    "centres",
+    "length",
+    "spacing",
+    "misfit",
+    "facts",
+    "least_sides",
     "overload",
     "plus_linear",
     "with_costs",

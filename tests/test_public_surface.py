@@ -15,6 +15,8 @@ import qapexp
 M = [[0, 1], [2, 0]]
 CALLS = {
     "Problem": {"flow": M, "distance": M},
+    "FloorProblem": {"flow": M, "areas": 1, "floor": (2, 2)},
+    "RowProblem": {"flow": M, "lengths": 1},
     "load": {"flow": M, "distance": M},
     "solve": {"problem": qapexp.Problem(M, M), "solver": "tabu", "iterations": 1},
     "Swarm": {},

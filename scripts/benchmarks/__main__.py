@@ -3,6 +3,7 @@ import sys
 
 from benchmarks import (
     anytime,
+    blocks,
     capacities,
     gate,
     long_runs,
@@ -60,6 +61,9 @@ SECTIONS = {
     "many-rules": rules.many,
     "seating": rules.seating,
     "replanning": rules.replanning,
+    "floors": blocks.floors,
+    "rows": blocks.machine_rows,
+    "large-blocks": blocks.large_blocks,
     "longer": quality.longer,
     "start-up": waiting.start_up,
     "waits": waiting.waits,

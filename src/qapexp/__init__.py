@@ -9,6 +9,8 @@ from qapexp.version import VERSION
 
 if TYPE_CHECKING:
     from qapexp.own.kernel import Kernel
+    from qapexp.problem.blocks.floor import FloorProblem
+    from qapexp.problem.blocks.rows import RowProblem
     from qapexp.problem.problem import Problem
     from qapexp.reading.load import load
     from qapexp.report.frame import results
@@ -21,10 +23,12 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
+    "FloorProblem",
     "Kernel",
     "Problem",
     "QapError",
     "Result",
+    "RowProblem",
     "Run",
     "Search",
     "Swarm",
@@ -37,6 +41,8 @@ __all__ = [
 # Imported when first used, because every command passes through this file, `--help` too.
 _HOMES = {
     "Kernel": "own.kernel",
+    "FloorProblem": "problem.blocks.floor",
+    "RowProblem": "problem.blocks.rows",
     "load": "reading.load",
     "Problem": "problem.problem",
     "results": "report.frame",

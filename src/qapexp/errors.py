@@ -9,6 +9,10 @@ class QapError(ValueError):
     """Bad input or an unusable environment. The message names the cause and the fix."""
 
 
+class NeedsAuto(QapError):
+    """The problem is of a kind that only `auto` takes. A command that named no solver gets that."""
+
+
 def suggest(word: object, choices: Iterable[object]) -> str:
     """A sentence, with a leading space, naming what a mistyped word may have meant."""
     names = {str(choice).lower(): str(choice) for choice in choices}

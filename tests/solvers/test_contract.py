@@ -165,6 +165,9 @@ def test_the_cases_reach_every_route_and_method():
         for problem in (problem_of(name, "integers"), problem_of(name, "floats"))
         for homes in (None, np.zeros(problem.n, int))
     ]
+    # Their answers are no permutations, so test_blocks.py holds them to these promises.
+    for blocks in (qapexp.FloorProblem([[0]], 1, (1, 1)), qapexp.RowProblem([[0]], 1)):
+        plans.append(make_plan(Instance.of(blocks), Stop()))
     assert {plan.reason for plan in plans} == {route.reason for route in POLICY}
     planned = {entry.method for plan in plans for entry in plan.steps}
     assert planned | SOLVERS.keys() == METHODS.keys() | {"auto"}

@@ -7,8 +7,10 @@ from qapexp.cli.instance_words import instance_from, is_setting
 from qapexp.cli.printing import rules_table
 from qapexp.errors import QapError
 from qapexp.experiment.instances import load_instance, problem_of
+from qapexp.problem.blocks.base import BlockProblem
 from qapexp.problem.constraints import movers
 from qapexp.problem.problem import Problem
+from qapexp.reading.blocks import check_plan
 from qapexp.reading.solution import check_solution
 from qapexp.records.folders import PROGRESS, job_folders, read_run
 from qapexp.records.moves import current_config
@@ -47,19 +49,27 @@ def _check(problem: Problem, solution: Path) -> None:
     for notice in problem.notices:
         print(f"note: {notice}")
 
-    verdict = check_solution(problem, solution)
+    is_plan = isinstance(problem, BlockProblem)
+    verdict = (
+        check_plan(problem, solution)
+        if isinstance(problem, BlockProblem)
+        else check_solution(problem, solution)
+    )
+    what = "plan" if is_plan else "permutation"
     print(
-        f"{solution}: the permutation is {verdict.form}, and its goal on {problem.name} is "
+        f"{solution}: the {what} is {verdict.form}, and its goal on {problem.name} is "
         f"{verdict.goal}."
     )
     if not verdict.matches:
         raise QapError(
-            f"The stated cost {verdict.stated} is wrong: the permutation gives {verdict.goal}."
+            f"The stated cost {verdict.stated} is wrong: the {what} gives {verdict.goal}."
         )
     if states := problem.rule_states(verdict.permutation):
         print(f"\n{rules_table(states).text()}\n")
     if breach := problem.breach(verdict.permutation):
-        raise QapError(f"The permutation puts {breach}.")
+        raise QapError(f"The {what} puts {breach}.")
+    if is_plan:
+        print("Every block has its size and its shape, and no two overlap.")
     if problem.capacities:
         print("No location holds more than its capacity.")
     if problem.min_load is not None:

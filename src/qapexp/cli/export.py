@@ -35,6 +35,10 @@ def export(argv: list[str]) -> int:
     run = find_one_run(options.run, options.uri)
     if not run.result:
         raise QapError(f"{options.run} has no answer. Run it again.")
+    if run.result.blocks:
+        raise QapError(
+            "A floor or rows have no ranks to export. Their drawing is plan.svg or plan.dxf."
+        )
     problem = problem_of(current_config(run))
     if problem.fingerprint() != run.result.fingerprint:
         raise QapError("The instance's content has changed since the recorded run. Run it again.")

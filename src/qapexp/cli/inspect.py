@@ -6,8 +6,12 @@ import numpy as np
 
 from qapexp.cli.instance_words import instance_from, is_setting, stop_from
 from qapexp.experiment.instances import load_instance
+from qapexp.problem.blocks.base import BlockProblem
+from qapexp.problem.blocks.floor import FloorProblem
+from qapexp.problem.blocks.rows import RowProblem
 from qapexp.problem.instance import Instance
 from qapexp.problem.naming import Names
+from qapexp.problem.precision import readable
 from qapexp.problem.problem import Problem
 from qapexp.problem.storage import SquareMatrix
 from qapexp.report.tables import Table, printable
@@ -33,6 +37,8 @@ def inspect(argv: list[str]) -> int:
     facilities, locations = problem.names()
     aim = "maximise" if problem.maximize else "minimise"
     size = f"{problem.n:,} facilities, {problem.n_locations:,} locations"
+    if isinstance(problem, BlockProblem):
+        size = f"{problem.n:,} {problem.member}s"
     print(f"{printable(problem.name)}: {size}, to {aim}\n")
     for line in problem.account:
         print(printable(line))
@@ -41,7 +47,7 @@ def inspect(argv: list[str]) -> int:
     for title, square, labels in [
         ("flow", problem.flows, facilities),
         ("distance", problem.distances, locations),
-    ]:
+    ][: 1 if isinstance(problem, BlockProblem) else 2]:
         some = np.arange(min(square.n, _SHOWN))
         _print_corner(title + _summary(square), square.at(some[:, None], some), labels, labels)
     if problem.linear is not None:
@@ -51,6 +57,7 @@ def inspect(argv: list[str]) -> int:
         _print_amounts("capacity", problem.capacities.capacity, locations)
     if problem.min_load is not None:
         _print_amounts("min_load", problem.min_load, locations)
+    _print_sizes(problem)
     _print_rules(problem)
     print(f"\nplan of solver=auto\n{make_plan(Instance.of(problem), stop)}")
     return 0
@@ -79,6 +86,34 @@ def _print_amounts(title: str, amounts: np.ndarray, owners: Names) -> None:
     print(f"\n{title}: {amounts.sum():,.12g} in all\n{printable(each)}")
 
 
+def _print_sizes(problem: Problem) -> None:
+    facilities = problem.names()[0]
+    if isinstance(problem, RowProblem):
+        _print_amounts("lengths", problem.lengths, facilities)
+        rows = f"{problem.rows} row(s), {problem.aisle:g} apart"
+        print(f"\n{rows}, with a clearance of {problem.clearance:g}")
+    if isinstance(problem, FloorProblem):
+        places = {i: ", ".join(map(readable, place)) for i, place in problem.placed.items()}
+        limits = np.c_[problem.areas, problem.max_aspect, problem.min_side].tolist()
+        lines = [
+            [facilities[i], *(each or None for each in row), places.get(i)]
+            for i, row in enumerate(limits)
+        ]
+        columns = {
+            "department": "",
+            "area": ".7g",
+            "max aspect": "g",
+            "min side": "g",
+            "placed at": "",
+        }
+        print(f"\n{Table('', columns, lines[:_MOST_RULES]).without_empty_columns().text()}")
+        print(
+            f"\nThe floor is {problem.floor[0]:g} × {problem.floor[1]:g}, with "
+            f"{len(problem.blocked)} blocked rectangle(s). An area of "
+            f"{readable(problem.free_area)} stays free."
+        )
+
+
 def _print_rules(problem: Problem) -> None:
     facilities, locations = problem.names()
     lines = [
@@ -89,7 +124,7 @@ def _print_rules(problem: Problem) -> None:
             f"{facilities[i]} may {rules.whereabouts(i, locations).replace(' at ', ' be at ', 1)}"
             for i in np.flatnonzero(rules.bars.kinds)[:_MOST_RULES].tolist()
         ]
-    if problem.pair_rules:
-        lines += map(str, problem.pair_rules.book.stated[:_MOST_RULES])
+    if book := problem.rule_book:
+        lines += map(str, book.stated[:_MOST_RULES])
     if lines:
         print("\nrules\n" + "\n".join(map(printable, lines[:_MOST_RULES])))

@@ -7,7 +7,7 @@ from qapexp.cli.examples import bundled_example
 from qapexp.errors import QapError, suggest
 from qapexp.reading import qaplib
 from qapexp.reading.parts import located
-from qapexp.records.config import FILE_KEYS, RULE_KEYS, InstanceConfig
+from qapexp.records.config import BLOCK_KEYS, FILE_KEYS, RULE_KEYS, InstanceConfig
 from qapexp.solvers.stop import Stop
 
 
@@ -55,7 +55,9 @@ def stop_from(words: list[str]) -> Stop:
 def _typed(key: str, value: str) -> object:
     if value == "null":
         return None
-    if key == "pair_rules" and value.startswith("[["):
+    if (key == "pair_rules" and value.startswith("[[")) or (
+        key in ("blocked", "floor") and value.startswith("[")
+    ):
         from omegaconf import OmegaConf
 
         return OmegaConf.to_container(OmegaConf.create(value))
@@ -75,7 +77,11 @@ def _typed(key: str, value: str) -> object:
         return {item.partition(":")[0]: _number(key, item.partition(":")[2]) for item in items}
     if key in ("level_costs", "rel_scale"):
         return [_number(key, item) for item in items]
-    return _number(key, value) if key in ("n", "seed", "best_known", "imbalance") else value
+    return (
+        _number(key, value)
+        if key in ("n", "seed", "best_known", "imbalance", *BLOCK_KEYS[1:])
+        else value
+    )
 
 
 def _number(key: str, text: str) -> int | float:

@@ -13,6 +13,7 @@ from pathlib import Path
 from qapexp.experiment.sweep import Outcome
 from qapexp.handout.content import steps_section
 from qapexp.host.terminal import say
+from qapexp.problem.blocks.base import COLUMNS
 from qapexp.problem.initial_layout import Move
 from qapexp.problem.move_order import MoveStep
 from qapexp.problem.pair_rules import RuleState
@@ -60,9 +61,10 @@ def _record_beaten(result: ResultRecord) -> bool:
 def _announce_records(found: list[StoredRun]) -> None:
     for run in found:
         if (result := run.result) and _record_beaten(result):
+            name = "result.json" if result.blocks else "solution.sln"
             print(
                 f"New best! {result.goal} beats the best-known value {result.best_known} of "
-                f"{printable(result.instance)}: {shown(run.folder / 'solution.sln')}"
+                f"{printable(result.instance)}: {shown(run.folder / name)}"
             )
 
 
@@ -75,6 +77,8 @@ def print_run(run: StoredRun) -> None:
     if result.n > _MOST_SHOWN:
         print(f"answer       {shown(run.folder / 'assignment.csv')}")
         _print_loads(run, result)
+    elif result.blocks and result.facilities:
+        _print_blocks(result.facilities, result.blocks)
     elif result.loads and len(result.loads) <= _MOST_SHOWN:
         _print_members(result)
     elif result.assignment:
@@ -88,6 +92,8 @@ def print_run(run: StoredRun) -> None:
         print(f"permutation  {' '.join(map(str, result.permutation))} (from 0)")
     _print_rules(run, result)
     _print_goal(result)
+    for warning in result.warnings:
+        print(f"warning      {printable(warning)}")
     _print_moves(run, result)
     if result.edges_kept is not None:
         print(f"edges kept   {result.edges_kept:.2%} of the graph with fewer")
@@ -145,6 +151,14 @@ def print_files(run: StoredRun) -> None:
     if has_handouts(run.job, result) and not run.lacks_files:
         print(f"Hand-out: {shown(run.folder / HANDOUTS[0])}, and {HANDOUTS[1]} to print")
     print(f"Files: {shown(run.folder)}")
+
+
+def _print_blocks(names: list[str], blocks: list[list[float]]) -> None:
+    rows = sorted(
+        ([name, *block] for name, block in zip(names, blocks, strict=True)),
+        key=lambda row: row[2:0:-1],
+    )
+    print(f"\n{Table('', {'facility': ''} | dict.fromkeys(COLUMNS, '.6g'), rows).text()}\n")
 
 
 def _print_members(result: ResultRecord) -> None:
@@ -218,13 +232,15 @@ def _print_bound(result: ResultRecord) -> None:
 
 def _print_moves(run: StoredRun, result: ResultRecord) -> None:
     before, saving, moves = result.initial_goal, result.saving, result.moves
-    if before is None or saving is None or moves is None:
+    if before is None or saving is None:
         return
     share = f" ({saving / abs(before):.1%})" if before else ""
     net = ", after the cost of moving" if run.job.config.move_cost is not None else ""
     print(f"saving       {readable(saving)}{share} on the initial {readable(before)}{net}")
     if result.initial_fault:
         print(f"             which is no candidate: it puts {printable(result.initial_fault)}")
+    if moves is None:
+        return
     if result.assignment and 0 < len(moves) + len(result.newcomers) <= _MOST_SHOWN:
         arrivals = [Move(name, None, result.assignment[name]) for name in result.newcomers]
         waiting = iter([*moves, *arrivals])

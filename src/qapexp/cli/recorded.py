@@ -132,7 +132,8 @@ def repeat(argv: list[str]) -> int:
     edited = [code for code in run.job.code if code.hash not in now and is_same]
     for own in edited:
         print(f"{own.name} has changed. The version that ran: {shown(run.folder / own.folder)}")
-    if after.permutation == before.permutation:  # a sum of floats may differ in its last digit
+    # Not by the goals, since a sum of floats may differ in its last digit.
+    if (after.permutation, after.blocks) == (before.permutation, before.blocks):
         print("Same result as the recorded run.")
     elif edited:
         raise QapError(f"With that version, the recorded run ended at {before.goal}.")

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from hydra.core.global_hydra import GlobalHydra
 from qapexp.cli import arguments, printing
 from qapexp.cli.examples import bundled_example
 from qapexp.cli.information import inform
-from qapexp.errors import QapError
+from qapexp.errors import NeedsAuto, QapError
 from qapexp.experiment.checking import Checked
 from qapexp.experiment.grid import CommandLine
 from qapexp.experiment.hydra_errors import hydra_errors
@@ -47,7 +48,7 @@ def execute(argv: list[str], original: StoredRun | None = None) -> tuple[int, Ou
             _search_first(bundled_example(options.config_dir))
         if inform(parser, options, request):
             return 0, None
-        checked = prepare(request)
+        checked = _prepared(request)
         shown: list[str] = []
 
         def show(run: StoredRun) -> None:
@@ -57,6 +58,21 @@ def execute(argv: list[str], original: StoredRun | None = None) -> tuple[int, Ou
 
         outcome = run_grid(checked, credentials.scrub(" ".join(options.overrides)), show, original)
     return _conclude(checked, outcome, shown), outcome
+
+
+def _prepared(request: CommandLine) -> Checked:
+    """The default solver is the paper's swarm, unless the problem is one that only `auto` takes."""
+    try:
+        return prepare(request)
+    except NeedsAuto:
+        if _names_a_solver(request):
+            raise
+        return prepare(replace(request, overrides=[*request.overrides, "solver=auto"]))
+
+
+def _names_a_solver(request: CommandLine) -> bool:
+    keys = {override.lstrip("+").partition("=")[0] for override in request.overrides}
+    return bool(keys & {"solver", "solver.name", "experiment"}) or request.config_name != "config"
 
 
 def _search_first(folder: str) -> None:
@@ -82,9 +98,7 @@ def _after_a_move(folder: Path) -> list[str]:
 
 def _got_the_swarm_unasked(checked: Checked) -> bool:
     """Whether the user's own files went to `pso` only because it is the default solver."""
-    config, request = checked.config, checked.grid.request
-    keys = {override.lstrip("+").partition("=")[0] for override in request.overrides}
-    named = keys & {"solver", "solver.name", "experiment"} or request.config_name != "config"
+    config, named = checked.config, _names_a_solver(checked.grid.request)
     return config.solver.name == "pso" and bool(config.instance.files) and not named
 
 

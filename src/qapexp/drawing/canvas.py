@@ -68,6 +68,13 @@ def as_png(figure: Any, dpi: int | None = None, compression: int = 2) -> bytes:
     return _saved(figure, format="png", dpi=dpi, pil_kwargs={"compress_level": compression})
 
 
+def as_svg(figure: Any) -> bytes:
+    import matplotlib
+
+    with matplotlib.rc_context({"svg.fonttype": "none"}):  # so that names can be found and edited
+        return _saved(figure, format="svg", metadata={"Date": None})
+
+
 def as_pdf(figure: Any) -> bytes:
     import matplotlib
 

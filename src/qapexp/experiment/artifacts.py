@@ -1,5 +1,6 @@
 """The files that a job leaves beside result.json: its answer for people, and its plots."""
 
+from importlib.util import find_spec
 from pathlib import Path
 
 from qapexp.drawing.canvas import as_png
@@ -10,7 +11,7 @@ from qapexp.handout import content
 from qapexp.handout.files import Handout
 from qapexp.host.files import write_atomically
 from qapexp.reading.solution import format_sln
-from qapexp.records.folders import HANDOUTS
+from qapexp.records.folders import DRAWINGS, HANDOUTS
 from qapexp.records.loads import LOAD_COLUMNS, load_rows
 from qapexp.records.schema import ResultRecord
 from qapexp.records.spreadsheets import spreadsheet_csv
@@ -18,7 +19,8 @@ from qapexp.solvers.result import Result
 
 
 def write_solution(folder: Path, record: ResultRecord) -> None:
-    write_atomically(folder / "solution.sln", format_sln(record.goal, record.permutation))
+    if not record.blocks:
+        write_atomically(folder / "solution.sln", format_sln(record.goal, record.permutation))
 
 
 def write_artifacts(
@@ -26,7 +28,8 @@ def write_artifacts(
 ) -> None:
     write_solution(folder, record)
     table = content.assignment(result)
-    rows = [row[:2] for row in (table.headings, *table.rows)]  # as `initial=` reads them back
+    kept = None if record.blocks else 2  # as `initial=` reads them back
+    rows = [row[:kept] for row in (table.headings, *table.rows)]
     write_atomically(folder / "assignment.csv", spreadsheet_csv(rows))
     if capacities := result.problem.capacities:
         write_atomically(folder / "loads.csv", spreadsheet_csv([LOAD_COLUMNS, *load_rows(record)]))
@@ -41,9 +44,10 @@ def write_artifacts(
         folder / "convergence.png", as_png(convergence_figure(record, result.problem.title))
     )
     handout = Handout(result, record.bound)
-    if (hand_out or result.problem.coordinates is not None) and handout.picture:
+    if (hand_out or record.blocks or result.problem.coordinates is not None) and handout.picture:
         write_atomically(folder / "layout.png", handout.picture)
-    for name in HANDOUTS if hand_out else ():
+    drawings = DRAWINGS[: 1 + bool(find_spec("ezdxf"))] if record.blocks else []
+    for name in [*HANDOUTS, *drawings] if hand_out else ():
         handout.save(folder / name)
     if record.landscape:
         write_atomically(folder / "landscape.png", as_png(landscape_figure(record.landscape)))

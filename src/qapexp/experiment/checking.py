@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from qapexp.errors import QapError
+from qapexp.errors import NeedsAuto, QapError
 from qapexp.experiment.grid import JobGrid
 from qapexp.experiment.resolving import mentions, resolved
 from qapexp.experiment.settings import ignores, read_settings
@@ -41,6 +41,8 @@ def check_grid(grid: JobGrid) -> Checked:
                 settings = read_settings(resolved(composed, outputs, grid.code_folders))
             if not remote:
                 settings.device()
+        except NeedsAuto:
+            raise
         except QapError as error:
             faults.append(str(error))
             continue

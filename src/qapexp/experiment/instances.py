@@ -18,15 +18,22 @@ from qapexp.reading.initial_layout import read_layout, replanned
 from qapexp.reading.load import load
 from qapexp.reading.rules import open_rule_tables, with_rules
 from qapexp.reading.source import Reading
-from qapexp.records.config import GRAPH_KEYS, RULE_KEYS, TABLE_KEYS, Config, InstanceConfig
+from qapexp.records.config import (
+    BLOCK_KEYS,
+    GRAPH_KEYS,
+    RULE_KEYS,
+    TABLE_KEYS,
+    Config,
+    InstanceConfig,
+)
 
 
-def load_problem(config: Config) -> tuple[Problem, list[int | None] | None]:
+def load_problem(config: Config) -> tuple[Problem, list[Any] | None]:
     """The instance with any cost of moving and limit on it, and `initial`, as `solve` takes it."""
     problem, reading = load_instance(config.instance), Reading(encoding=config.instance.encoding)
     homes = None if config.initial is None else read_layout(problem, config.initial, reading)
     problem = replanned(problem, homes, config.move_cost, config.max_moves, reading)
-    return problem, None if homes is None else [None if k < 0 else k for k in homes.tolist()]
+    return problem, None if homes is None else [None if k == -1 else k for k in homes.tolist()]
 
 
 def problem_of(config: Config) -> Problem:
@@ -56,10 +63,11 @@ def _load(text: str, stamps: object) -> Problem:
     for key in sorted(files.keys() - set(own)):
         kind = "graphs" if key in GRAPH_KEYS else "file"
         raise QapError(f"instance.{key} needs instance={kind}, not instance={name}.")
-    if name != "file" and (instance.topology or instance.level_costs):
-        raise QapError(
-            f"instance.topology needs your own flows as instance.flow, not instance={name}."
-        )
+    for key in ("topology", "level_costs", "blocked", *BLOCK_KEYS) if name != "file" else ():
+        if getattr(instance, key) is not None:
+            raise QapError(
+                f"instance.{key} needs your own flows as instance.flow, not instance={name}."
+            )
     if name == "graphs" and not {"first", "second"} <= files.keys():
         raise QapError("instance=graphs needs instance.first and instance.second.")
     if own:
@@ -70,6 +78,8 @@ def _load(text: str, stamps: object) -> Problem:
             linear=files.get("linear"),
             coordinates=files.get("coordinates"),
             network=files.get("network"),
+            departments=files.get("departments"),
+            **{key: getattr(instance, key) for key in BLOCK_KEYS},
             format=instance.format,
             first=files.get("first"),
             second=files.get("second"),

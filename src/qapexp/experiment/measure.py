@@ -27,6 +27,7 @@ from qapexp.records.index import Index
 from qapexp.records.schema import Baseline, PlanRecord, ResultRecord
 from qapexp.records.sharing import watching_device
 from qapexp.solvers.auto.plan import Plan
+from qapexp.solvers.block_result import BlockResult
 from qapexp.solvers.core.saving import Saving
 from qapexp.solvers.exact.bounds import cheap_bound
 from qapexp.solvers.own.program import Program
@@ -231,6 +232,10 @@ def result_from(record: ResultRecord, settings: Settings) -> Result:
     shared = {each.name for each in fields(Result)} & set(record.__struct_fields__)
     values = {name: getattr(record, name) for name in shared - {"plan", "newcomers"}}
     values["permutation"] = np.array(record.permutation)
+    if record.blocks:
+        values["blocks"] = np.array(record.blocks)
+        today = None if settings.initial is None else np.array(settings.initial)
+        return BlockResult(problem=settings.problem, initial=today, **values)
     if settings.initial is not None:
         homes = read_layout(settings.problem, settings.initial)
         values |= {
@@ -242,7 +247,10 @@ def result_from(record: ResultRecord, settings: Settings) -> Result:
 
 def _describe(result: Result, has_names: bool = True) -> ResultRecord:
     problem = result.problem
-    named, capacities = has_names and (problem.facilities or problem.locations), problem.capacities
+    named, capacities = (
+        has_names and result.blocks is None and (problem.facilities or problem.locations),
+        problem.capacities,
+    )
     return ResultRecord(
         instance=problem.name,
         n=problem.n,
@@ -267,6 +275,9 @@ def _describe(result: Result, has_names: bool = True) -> ResultRecord:
         notices=list(problem.notices),
         fingerprint=fingerprint(problem),
         assignment={str(key): value for key, value in result.assignment.items()} if named else None,
+        blocks=None if result.blocks is None else result.blocks.tolist(),
+        facilities=None if result.blocks is None else list(problem.names()[0]),
+        warnings=list(problem.warnings),
         loads=result.loads.tolist() if capacities else None,
         capacity=capacities.capacity.tolist() if capacities else None,
         locations=list(problem.locations) if capacities and problem.locations else None,

@@ -26,6 +26,7 @@ from qapexp.solvers.catalogue import (
     with_layout,
 )
 from qapexp.solvers.core import Setting
+from qapexp.solvers.methods import METHODS
 from qapexp.solvers.pso.settings import Swarm
 from qapexp.solvers.search.settings import Search
 from qapexp.solvers.stop import Stop
@@ -132,10 +133,8 @@ def read_settings(config: Config) -> Settings:
             raise QapError(
                 f"max_gap needs a best-known value: set instance.best_known for {problem.name}."
             )
-    if config.landscape.steps and problem.capacities:
-        raise QapError("A landscape is one of swaps between permutations, without capacities.")
-    if config.landscape.steps and Instance.of(problem).is_entangled:
-        raise QapError("A landscape is one of free swaps, without pair rules or max_moves.")
+    for kind in METHODS["pso"].unkept(Instance.of(problem)) if config.landscape.steps else ():
+        raise QapError(f"A landscape is one of swaps between permutations, without {kind}.")
     free = problem.n_locations - len(problem.fixed)
     if config.landscape.steps and not (2 <= free <= landscape.MAX_N and config.landscape.steps > 1):
         raise QapError(f"A landscape needs at least 2 steps, and n from 2 to {landscape.MAX_N}.")

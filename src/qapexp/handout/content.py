@@ -1,11 +1,14 @@
 """What a hand-out says, whatever its format."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qapexp.problem.answer import Answer, has_moved, initial_fault
+from qapexp.handout.blocks import block_columns
+from qapexp.problem.answer import Answer, has_moved, initial_fault, plan_of
+from qapexp.problem.blocks.base import BlockProblem
 from qapexp.problem.matching import Matching
 from qapexp.problem.move_order import MoveStep
 from qapexp.problem.precision import guarantee, readable
@@ -26,7 +29,7 @@ class Figure(NamedTuple):
     """A line of the summary."""
 
     name: str
-    value: Goal
+    value: Goal | str
     remark: str = ""
 
 
@@ -40,19 +43,20 @@ def summary(answer: Answer, bound: Goal | None) -> list[Figure]:
     problem, goal = answer.problem, answer.goal
     verdict = "proved optimal" if bound == goal else guarantee(goal, bound)
     figures = [Figure("Goal", goal, verdict or "the best found, which may not be the optimum")]
+    figures += [Figure("Warning", "", warning) for warning in problem.warnings]
     if answer.initial is None or (saving := answer.saving) is None:
         return figures
     before, fault = problem.cost(answer.initial), initial_fault(answer)
     limit = problem.move_limit
     share = f"{saving / abs(before):.1%} of the goal before" if before else ""
-    return [
-        *figures,
+    figures += [
         Figure("Goal before", before, f"that layout puts {fault}" if fault else ""),
         Figure("Saving", saving, share + ": the new rules cost more than is gained" * (saving < 0)),
-        Figure(
-            "Moves", int(has_moved(answer).sum()), f"of at most {limit.most:,}" if limit else ""
-        ),
     ]
+    if answer.blocks is None:
+        most = f"of at most {limit.most:,}" if limit else ""
+        figures.append(Figure("Moves", int(has_moved(answer).sum()), most))
+    return figures
 
 
 def meaning(problem: Problem) -> str:
@@ -71,6 +75,10 @@ def assignment(answer: Answer, labels: tuple[Any, Any] | None = None) -> Section
         problem.locations or range(problem.n_locations),
     )
 
+    if isinstance(problem, BlockProblem) and answer.blocks is not None:
+        named = {problem.member: facilities} | block_columns(problem, answer.blocks, answer.initial)
+        return _from_columns(ASSIGNMENT_SHEET, named)
+
     def places(permutation: np.ndarray) -> list[Any]:
         return [
             None if problem.location_name(place) is None else locations[place]
@@ -86,8 +94,11 @@ def assignment(answer: Answer, labels: tuple[Any, Any] | None = None) -> Section
         for newcomer in answer.newcomers:
             before[newcomer] = None
         columns["before"], columns["moved"] = before, has_moved(answer).tolist()
-    rows = list(map(list, zip(*columns.values(), strict=True)))
-    return Section(ASSIGNMENT_SHEET, list(columns), rows)
+    return _from_columns(ASSIGNMENT_SHEET, columns)
+
+
+def _from_columns(title: str, columns: Mapping[str, Any]) -> Section:
+    return Section(title, list(columns), list(map(list, zip(*columns.values(), strict=True))))
 
 
 def sections(answer: Answer) -> list[Section]:
@@ -120,7 +131,7 @@ def steps_section(steps: list[MoveStep]) -> Section:
 def rules(answer: Answer) -> Section | None:
     rows = [
         [*state[:3], "yes" if state.is_kept else "NO"]
-        for state in answer.problem.rule_states(answer.permutation)
+        for state in answer.problem.rule_states(plan_of(answer))
     ]
     return Section("Rules", ["who", "rule", "distance", "kept"], rows) if rows else None
 
@@ -150,11 +161,11 @@ def _heaviest_flows(answer: Answer) -> Section | None:
     if isinstance(problem, Matching):
         return None
     starts, ends, amounts = problem.flows.entries
-    layouts = {"distance": answer.permutation}
+    layouts = {"distance": plan_of(answer)}
     layouts = layouts if answer.initial is None else {"before": answer.initial} | layouts
 
     def lengths(places: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        return problem.distances.at(places[one], places[other])
+        return problem.ways(places, one, other)
 
     is_mutual = np.array_equal(problem.flows.at(ends, starts), amounts) and all(
         np.array_equal(lengths(places, starts, ends), lengths(places, ends, starts))

@@ -5,20 +5,21 @@ import os
 from pathlib import Path
 from typing import Any
 
-from qapexp.drawing.canvas import as_png
+from qapexp.drawing.canvas import as_png, as_svg
 from qapexp.drawing.convergence import curves_figure
-from qapexp.drawing.layout import layout_figure
-from qapexp.drawing.positions import Positions, positions_of
+from qapexp.drawing.pictures import picture_of
 from qapexp.errors import QapError, require_type
 from qapexp.handout import content
+from qapexp.handout.blocks import as_dxf
 from qapexp.handout.page import page
 from qapexp.handout.workbook import workbook
 from qapexp.host.files import write_atomically
 from qapexp.problem.answer import Answer
+from qapexp.problem.blocks.base import BlockProblem
 from qapexp.problem.problem import Goal
 from qapexp.records.spreadsheets import spreadsheet_csv
 
-_SUFFIXES = (".csv", ".xlsx", ".html")
+_SUFFIXES = (".csv", ".xlsx", ".html", ".svg", ".dxf")
 _DPI = 150
 
 
@@ -26,7 +27,7 @@ def checked_path(path: Any) -> Path:
     require_type("The file to save", path, str | os.PathLike, "a path")
     file = Path(path).expanduser()
     if file.suffix.lower() not in _SUFFIXES:
-        raise QapError(f"{file}: the name must end in .csv, .xlsx or .html.")
+        raise QapError(f"{file}: the name must end in .csv, .xlsx or .html, or .svg or .dxf.")
     if not file.parent.is_dir():
         raise QapError(f"{file}: there is no folder {file.parent}. Create it first.")
     return file
@@ -39,32 +40,39 @@ class Handout:
         self._answer, self._bound = answer, bound
 
     @functools.cached_property
-    def _positions(self) -> Positions | None:
-        return positions_of(self._answer.problem)
+    def _figure(self) -> Any:
+        return picture_of(self._answer)
 
     @functools.cached_property
     def picture(self) -> bytes | None:
-        positions = self._positions
-        return positions and as_png(layout_figure(self._answer, positions), _DPI, compression=6)
+        return self._figure and as_png(self._figure, _DPI, compression=6)
 
     @functools.cached_property
     def _pictures(self) -> list[content.Picture]:
         answer, found = self._answer, []
-        if self.picture and (positions := self._positions):
-            caveat = ", with approximate positions" * bool(positions.caveat)
+        if self.picture:
+            caveat = ", with approximate positions" * bool(self._figure.get_label())
             found.append(content.Picture("Layout", f"The layout{caveat}", self.picture))
         if answer.bound_curve and self._bound != answer.goal:
             drawn = as_png(curves_figure(answer), _DPI, compression=6)
             found.append(content.Picture("Bound", "The goal and its bound over time", drawn))
         return found
 
+    def _content(self, suffix: str) -> str | bytes:
+        answer = self._answer
+        if suffix == ".csv":
+            table = content.assignment(answer)
+            return spreadsheet_csv([table.headings, *table.rows])
+        if suffix == ".svg":
+            return as_svg(self._figure or curves_figure(answer))
+        if suffix != ".dxf":
+            return (page if suffix == ".html" else workbook)(answer, self._bound, self._pictures)
+        if not isinstance(answer.problem, BlockProblem) or answer.blocks is None:
+            raise QapError("Only a floor plan or rows can be saved as .dxf. Use .svg.")
+        return as_dxf(answer.problem, answer.blocks)
+
     def save(self, file: Path) -> None:
-        if file.suffix.lower() == ".csv":
-            table = content.assignment(self._answer)
-            data: str | bytes = spreadsheet_csv([table.headings, *table.rows])
-        else:
-            writer = page if file.suffix.lower() == ".html" else workbook
-            data = writer(self._answer, self._bound, self._pictures)
+        data = self._content(file.suffix.lower())
         try:
             write_atomically(file, data)
         except OSError as error:

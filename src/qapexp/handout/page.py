@@ -16,7 +16,7 @@ _NOTEBOOK_ROWS = 20
 def page(answer: Answer, bound: Goal | None, pictures: list[content.Picture]) -> str:
     """One file, which needs no other."""
     first, *others = content.sections(answer)
-    kept = len(first.headings) - 2 * (answer.initial is not None)  # the moves stand beside it
+    kept = len(first.headings) - 2 * (answer.steps is not None)  # the moves stand beside it
     first = first._replace(headings=first.headings[:kept], rows=[row[:kept] for row in first.rows])
     return _rendered(
         "page.html",

@@ -27,6 +27,9 @@ class Answer(Protocol):
     def permutation(self) -> np.ndarray: ...
 
     @property
+    def blocks(self) -> np.ndarray | None: ...
+
+    @property
     def initial(self) -> np.ndarray | None: ...
 
     @property
@@ -64,3 +67,8 @@ def has_moved(answer: Answer) -> np.ndarray:
     moved = answer.permutation != (answer.permutation if answer.initial is None else answer.initial)
     moved[list(answer.newcomers)] = False
     return np.asarray(moved)
+
+
+def plan_of(answer: Answer) -> np.ndarray:
+    """Return what `Problem.cost` takes: the blocks of a floor or rows, or else the permutation."""
+    return answer.permutation if answer.blocks is None else answer.blocks

@@ -40,6 +40,11 @@ def newcomers_in(homes: np.ndarray | None) -> tuple[int, ...]:
     return () if homes is None else tuple(np.flatnonzero(homes < 0).tolist())
 
 
+def as_start(problem: Problem, today: np.ndarray | None) -> np.ndarray | None:
+    """Return today's layout as a whole answer. Blocks are one already."""
+    return today if today is None or today.ndim == 2 else with_newcomers(problem, today)
+
+
 def with_newcomers(problem: Problem, homes: np.ndarray) -> np.ndarray:
     """Return today's layout with each newcomer at the best location that is left for it."""
     places, newcomers = homes.copy(), np.flatnonzero(homes < 0)

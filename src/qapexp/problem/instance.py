@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qapexp.problem.blocks.base import BlockProblem
 from qapexp.problem.capacities import Capacities
 from qapexp.problem.constraints import movers
 from qapexp.problem.huge_numbers import shrunk
@@ -35,7 +36,7 @@ class Instance:
     def of(cls, problem: Problem, homes: np.ndarray | None = None) -> "Instance":
         unshrunk = cls.unshrunk_of(problem)
         homes = problem.move_limit.homes if problem.move_limit and homes is None else homes
-        if not (found := shrunk(unshrunk._form)):
+        if unshrunk.has_blocks or not (found := shrunk(unshrunk._form)):
             return replace(unshrunk, homes=homes)
         return cls(unshrunk.posed, found.problem, True, found.is_relaxation, homes)
 
@@ -92,6 +93,11 @@ class Instance:
     @property
     def capacities(self) -> Capacities | None:
         return self.posed.capacities
+
+    @property
+    def has_blocks(self) -> bool:
+        """Whether it is a floor or rows. Its `places` are then blocks, and it has no distances."""
+        return isinstance(self.posed, BlockProblem)
 
     @property
     def is_entangled(self) -> bool:
@@ -156,7 +162,9 @@ class Instance:
         """Return `places` if it keeps every constraint, else a near answer that does, or None."""
         if not self.posed.breach(places):
             return places
-        return None if self.posed.breach(places := self.mended(places)) else places
+        return (
+            None if self.has_blocks or self.posed.breach(places := self.mended(places)) else places
+        )
 
     def mended(self, places: np.ndarray) -> np.ndarray:
         """Return a near answer that keeps the pins, and without capacities the allowed places."""

@@ -19,7 +19,7 @@ from qapexp.problem.goal_limit import limit_from_extents
 from qapexp.problem.matrix import Matrix, as_matrix, checked_sum, is_sparse, too_large
 from qapexp.problem.naming import Names, pairs_of
 from qapexp.problem.pair_constraint import PairRules, build_pair_rules
-from qapexp.problem.pair_rules import RuleState
+from qapexp.problem.pair_rules import RuleBook, RuleState
 from qapexp.problem.rules import Violation, build_rules, first_violation
 from qapexp.problem.storage import Dense, Sparse, SquareMatrix
 
@@ -67,6 +67,7 @@ class Problem:
     """
 
     account: tuple[str, ...] = ()  # what its readers found plain, for `inspect`
+    warnings: tuple[str, ...] = ()  # the notices that belong beside the goal
     pair_rules: PairRules | None = None
     move_limit: MoveLimit | None = None  # `solve` sets it in its copy, from `max_moves`
 
@@ -218,6 +219,10 @@ class Problem:
             )
         return places.astype(np.int64)
 
+    def ways(self, places: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Return the distances that flows travel between these pairs of facilities."""
+        return self.distances.at(places[starts], places[ends])
+
     def loads(self, permutation: Any) -> np.ndarray:
         """The total size of the facilities at each location."""
         places = self.checked(permutation)
@@ -232,6 +237,11 @@ class Problem:
         floors = LeastLoads(capacities) if capacities and self.min_load is not None else None
         kinds = [pins, self.rules, capacities, floors, self.pair_rules, self.move_limit]
         return [each for each in kinds if each]
+
+    @property
+    def rule_book(self) -> RuleBook | None:
+        """The pair rules as they were stated."""
+        return self.pair_rules.book if self.pair_rules else None
 
     def rule_states(self, permutation: Any) -> list[RuleState]:
         """Each pair rule as (who, rule, distance, is_kept), with its actual distance."""

@@ -23,7 +23,7 @@ ASSIGNMENT_SHEET = "Who goes where"  # in a hand-out, which can be the next init
 GRAPH_ROLES = ("flow", "first", "second", "network")
 OPTIONAL_ROLES = ("linear", "capacity", "sizes", "min_load", "pair_rules")  # "none" leaves it out
 _NEVER_GRAPHS = {"allowed", "forbidden", "initial", "move_cost", "capacity", "sizes", "min_load"}
-_NEVER_GRAPHS |= {"pair_rules", "facility_table", "location_table"}
+_NEVER_GRAPHS |= {"pair_rules", "facility_table", "location_table", "departments", "blocked"}
 Bundle = Workbook | Npz | Json  # a file of named parts
 
 # Names of sheets and keys, in lower case and without punctuation or the word "matrix".

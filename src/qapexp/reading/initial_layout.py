@@ -13,12 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qapexp.errors import QapError, require_range, suggest
+from qapexp.problem.blocks.base import BlockProblem
 from qapexp.problem.capacities import without_series
 from qapexp.problem.initial_layout import with_move_costs, with_move_limit
 from qapexp.problem.matching import Matching
 from qapexp.problem.matrix import check_cells
 from qapexp.problem.naming import pairs_of
 from qapexp.problem.problem import Problem
+from qapexp.reading.blocks import read_plan
 from qapexp.reading.parts import from_own_source
 from qapexp.reading.places import parse_places, read_places
 from qapexp.reading.solution import check_solution
@@ -37,8 +39,10 @@ _MISSPELT = 0.8  # the likeness of two names, from which on they may be one
 
 
 def read_layout(problem: Problem, given: Any, reading: Reading | None = None) -> np.ndarray:
-    """Return each facility's location in a `Layout`, or -1 for a newcomer."""
+    """Return each facility's location in a `Layout`, or -1 for a newcomer. Or else its block."""
     (facilities, locations), reading = problem.names(), reading or Reading()
+    if isinstance(problem, BlockProblem):
+        return read_plan(problem, given, reading)
     homes = _homes(problem, given, reading)
     housed, newcomers = np.flatnonzero(homes >= 0), np.flatnonzero(homes < 0)
     if units := problem.capacities:
@@ -166,6 +170,11 @@ def replanned(
     for key, value in {"move_cost": move_cost, "max_moves": max_moves}.items():
         if value is not None and homes is None:
             raise QapError(f"{key} needs today's layout as initial.")
+        if value is not None and isinstance(problem, BlockProblem):
+            raise QapError(
+                f"{key} counts moves between fixed locations, which a floor or rows lack. Leave it "
+                "out. On a floor, place the departments that must stay."
+            )
     if homes is not None and move_cost is not None:
         check_cells(problem.n, problem.n_locations, "move_cost")
         problem = with_move_costs(problem, homes, _cost_of_each(problem, move_cost, reading))

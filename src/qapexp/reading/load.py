@@ -10,11 +10,14 @@ import numpy as np
 from qapexp.errors import QapError, require_choice, require_type
 from qapexp.host.guest import filters_kept
 from qapexp.problem.generators import taillard
+from qapexp.problem.labels import fold
 from qapexp.problem.matrix import Matrix
 from qapexp.problem.problem import Amounts, Goal, Pins, Problem
 from qapexp.reading import qaplib
 from qapexp.reading.assembly import Geometry, assemble
 from qapexp.reading.best_known import best_known_beside
+from qapexp.reading.blocks import asks_for_blocks, block_problem
+from qapexp.reading.departments import unused_size
 from qapexp.reading.documents import damage_explained
 from qapexp.reading.matching import load_matching
 from qapexp.reading.own_labels import with_objects
@@ -75,6 +78,13 @@ def load(
     pair_rules: Any = None,
     facility_table: Any = None,
     location_table: Any = None,
+    departments: Any = None,
+    floor: Sequence[float] | str | None = None,
+    max_aspect: float | None = None,
+    blocked: Any = None,
+    rows: int | None = None,
+    aisle: float | None = None,
+    clearance: float | None = None,
 ) -> Problem:
     """Read a problem. What the readers assumed is in its `notices`.
 
@@ -124,6 +134,13 @@ def load(
             column, or a list of those. A rule may name a group of `facility_table`.
         facility_table: A row for each facility, with columns that rules can name.
         location_table: Likewise for the locations.
+        departments: Instead of locations: a table of areas or lengths, with any limits and places.
+        floor: Its width and height, such as "60x40". The result is then a `FloorProblem`.
+        max_aspect: For the departments whose row has no limit of its own.
+        blocked: Rectangles of the floor, as a list or a table, beside any in `departments`.
+        rows: Their number, instead of a floor. The result is then a `RowProblem`.
+        aisle: The distance between neighbouring rows.
+        clearance: The gap between neighbours in a row.
 
     Raises:
         QapError: If a file is missing, damaged or ambiguous, or the parts do not fit together.
@@ -158,6 +175,8 @@ def load(
     rules = (allowed, forbidden, pair_rules, facility_table, location_table)
     values = (*tables, *rules, capacity, sizes, min_load, imbalance)
     given = dict(zip((*TABLES, *RULES, *AMOUNTS, "imbalance"), values, strict=True))
+    given |= {"departments": departments, "floor": floor, "max_aspect": max_aspect}
+    given |= {"blocked": blocked, "rows": rows, "aisle": aisle, "clearance": clearance}
     given = {role: value for role, value in given.items() if value is not None}
 
     if any(graph is not None for graph in (first, second, truth)):
@@ -201,6 +220,12 @@ def load(
     if is_left_out("capacity", capacity) and sizes is None and imbalance is None:
         parts.pop("sizes", None)
     open_rule_tables(parts, reading)
+    if asks_for_blocks(parts):
+        others = {"metric": metric, "fixed": fixed, "maximize": maximize}
+        parts |= {key: value for key, value in others.items() if value}
+        return _titled(
+            block_problem(parts, flow, name or "plan", best_known, reading), source, flow
+        )
     geometry = Geometry(metric, topology, level_costs)
     matrices = assemble(parts, geometry, reading)
     matrices = matrices._replace(
@@ -218,14 +243,33 @@ def load(
     )
     if source and unchanged and problem.best_known is None and not parts.keys() & set(RULES):
         problem.best_known = best_known_beside(located(source), problem, reading)
-    if not source and name.lower() in ("flow", "flows"):  # then its folder says more
-        problem.title = Path(flow).absolute().parent.name or name
-    return _finished(problem, parts, reading)
+    return _finished(_titled(problem, source, flow), parts, reading)
+
+
+def _titled(problem: Problem, source: Any, flow: Any) -> Problem:
+    if not source and problem.name.lower() in ("flow", "flows"):  # then its folder says more
+        problem.title = Path(flow).absolute().parent.name or problem.name
+    return problem
 
 
 def _finished(problem: Problem, parts: Parts, reading: Reading) -> Problem:
     problem = with_rules(problem, parts, reading)
     problem.account = tuple(reading.account)
+    if not problem.capacities:
+        names = {
+            fold(name) for each in (problem.facilities, problem.locations) for name in each or ()
+        }
+        own = [parts.get("flow"), parts.get("facility_table"), *reading.unread]
+        found = [unused_size(grid, names, of_facilities=True) for grid in own]
+        found += [
+            unused_size(parts.get(role), names, False) for role in ("coordinates", "location_table")
+        ]
+        is_compared = any(
+            line.startswith(("instance.allowed: ", "instance.forbidden: "))
+            for line in reading.account
+        )
+        problem.warnings = () if is_compared else tuple(filter(None, found))
+        problem.notices += problem.warnings
     return problem
 
 

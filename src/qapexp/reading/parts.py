@@ -1,6 +1,7 @@
 """Finds the parts of a problem in files and in memory, each as a matrix or as cells."""
 
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,7 @@ from qapexp.reading.tables.workbook import Workbook
 TABLES = ("flow", "distance", "linear", "coordinates", "network")
 RULES = ("allowed", "forbidden", "pair_rules", "facility_table", "location_table")
 AMOUNTS = ("capacity", "sizes", "min_load")
+_DEPARTMENTS = r"depart|machine|area|facilities"  # how the name of their sheet begins
 Part = Matrix | Graph | Grid  # the last is still to be read
 Parts = dict[str, Any]  # by role: a Part, names, rules or a number
 
@@ -115,6 +117,8 @@ def from_one_file(source: str | os.PathLike[str], given: Parts, reading: Reading
     else:
         roles = ("first", "second", "linear")
         parts = {role: as_matrix(m, str(path)) for role, m in zip(roles, document, strict=False)}
+    if parts.keys() & {"areas", "lengths"}:
+        return parts
     order = [{"first": "flow", "second": "distance"}.get(role, role) for role in parts]
     reading.account.append(f"{path}: matrices without labels, for the {', then the '.join(order)}")
     return dict(parts)
@@ -126,13 +130,26 @@ def _from_bundle(bundle: Bundle, given: Parts, reading: Reading) -> Parts:
             return False
         are_numbers = role in AMOUNTS and not value.strip("0123456789.,[] ")
         is_written_out = "!" not in value and (":" in value or are_numbers)
-        return role in TABLES or (role in RULES + AMOUNTS and not is_written_out)
+        return role in (*TABLES, "departments") or (role in RULES + AMOUNTS and not is_written_out)
 
     chosen = {role: given.pop(role) for role in list(given) if names_a_part(role, given[role])}
     names = {role: name for role, name in find_parts(bundle, chosen).items() if role not in given}
+    if has_blocks := bool(given.keys() & {"floor", "rows"}):
+        names = {
+            role: name for role, name in names.items() if role in ("flow", "pair_rules", *chosen)
+        }
     if isinstance(bundle, Workbook):
         sites = names.pop("locations", None)  # a sheet of locations is a list of coordinates
-        names = {role: name for role, name in names.items() if role in TABLES + RULES + AMOUNTS}
+        names = {
+            role: name
+            for role, name in names.items()
+            if role in (*TABLES, *RULES, *AMOUNTS, "departments")
+        }
+        for name in (each for each in bundle.names if re.match(_DEPARTMENTS, each.lower())):
+            if has_blocks and "departments" not in given:
+                names.setdefault("departments", name)
+            elif name not in names.values():
+                reading.unread.append(bundle.get(name))
         if sites and "coordinates" not in names | given and _holds_coordinates(bundle.get(sites)):
             names["coordinates"] = sites
         for name in bundle.names if "pair_rules" not in names | given else ():
@@ -141,7 +158,9 @@ def _from_bundle(bundle: Bundle, given: Parts, reading: Reading) -> Parts:
     if not {"capacity", "imbalance"} & {*names, *given} and "sizes" not in chosen:
         names.pop("sizes", None)  # alone, they limit nothing
     for role in ("flow", "distance"):
-        others = {"coordinates", "topology", "network"} if role == "distance" else set()
+        others = (
+            {"coordinates", "topology", "network", "floor", "rows"} if role == "distance" else set()
+        )
         if not ({role, *others} & {*names, *given}):
             raise QapError(
                 f"{bundle.origin}: nothing is named as the {role}. It has: "
@@ -227,6 +246,9 @@ def from_own_source(role: str, source: Any, reading: Reading) -> Any:
     name = shown[0] if len(shown) == 1 else find_parts(document, {}).get(role)
     name = name or next((n for n in shown if n.lower() == "rules" and role == "pair_rules"), None)
     name = name or next((each for each in shown if each.lower() == role), None)
+    name = name or next(
+        (n for n in shown if role == "departments" and re.match(_DEPARTMENTS, n.lower())), None
+    )
     name = name or (ASSIGNMENT_SHEET if role == "initial" and ASSIGNMENT_SHEET in shown else None)
     if name is None and role not in TABLES + RULES + AMOUNTS:
         raise QapError(

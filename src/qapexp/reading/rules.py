@@ -93,7 +93,7 @@ def with_rules(problem: Problem, parts: Parts, reading: Reading) -> Problem:
         allowed, forbidden, problem.fixed, facilities, locations, problem.capacities, compared
     )
     reader = RuleReader(facilities, lambda: side("facility").rosters, reading)
-    stated = _pair_rules(problem, parts, reader)
+    stated = stated_pair_rules(problem, parts, reader)
     problem.pair_rules = build_pair_rules(stated, problem.distances, facilities, problem.capacities)
     if not problem.capacities and any(rule.relation == Relation.APART for rule in stated):
         reading.notices.append(
@@ -104,7 +104,7 @@ def with_rules(problem: Problem, parts: Parts, reading: Reading) -> Problem:
     return problem
 
 
-def _pair_rules(problem: Problem, parts: Parts, reader: RuleReader) -> list[PairRule]:
+def stated_pair_rules(problem: Problem, parts: Parts, reader: RuleReader) -> list[PairRule]:
     stated = []
     for number, roster in enumerate(member_lists(parts, problem.facilities)):
         is_for_rules = number > 0 or "facility_table" not in parts

@@ -10,6 +10,7 @@ import zipfile
 import zlib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from qapexp.errors import QapError, suggest
 from qapexp.problem.matrix import MAX_SIZE, check_size
@@ -41,6 +42,7 @@ class Reading:
     takes_node_weights: bool = False  # as the facilities' sizes
     notices: list[str] = field(default_factory=list)
     account: list[str] = field(default_factory=list)  # what was plain enough to need no note
+    unread: list[Any] = field(default_factory=list)  # sheets that seem to be about the facilities
 
     def fresh(self) -> "Reading":
         """Return a copy with the same settings, and without any notices yet."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.problem.matrix import Matrix, as_numbers, check_size
-from qapexp.reading.formats import gqap
+from qapexp.reading.formats import block_layouts, gqap
 from qapexp.reading.numbers import is_text, parse_numbers
 from qapexp.reading.source import Reading
 from qapexp.reading.tables.delimited import commas_inside_numbers, read_grid
@@ -38,8 +38,12 @@ class _Layout(NamedTuple):
 
 def read_stacked(text: str, origin: str, reading: Reading) -> dict[str, Any]:
     """The matrices by role. Without comments that name them they are `first` and `second`."""
+    if block_layouts.is_floor(text):
+        return block_layouts.read_floor(text, origin, reading)
     _refuse_list(text, origin)
     numbers = _scan(text, origin, reading)
+    if reading.format is None and block_layouts.is_row(numbers.values):
+        return block_layouts.read_row(numbers.values, origin, reading)
     if reading.format != "qaplib" and gqap.is_gqap(numbers.values, numbers.ends):
         return gqap.read(numbers.values, numbers.ends, origin, reading)
     if reading.format == "gqap" or (reading.format != "qaplib" and _has_gqap_rows(numbers)):
@@ -275,8 +279,8 @@ def _explain(numbers: _Numbers, size: int, origin: str) -> QapError:
     if header and _has_sizes(numbers, n, start):
         return QapError(
             f"{origin} gives each department a size, such as a length or an area, and no "
-            "distances. That is a row or unequal-area layout problem, not a QAP, which needs "
-            "fixed locations."
+            "distances. That is a row or unequal-area layout problem, in a format of its own. "
+            "Save the sizes as instance.departments, and the flows as instance.flow."
         )
     _refuse_ragged(numbers, n, start, min(total, start + 2 * n * n), origin)
     found = total - start

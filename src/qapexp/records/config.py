@@ -14,7 +14,7 @@ from typing import Any
 from qapexp.errors import QapError, suggest
 from qapexp.problem.problem import Goal
 
-TABLE_KEYS = ("path", "flow", "distance", "linear", "coordinates", "network")
+TABLE_KEYS = ("path", "flow", "distance", "linear", "coordinates", "network", "departments")
 GRAPH_KEYS = ("first", "second", "truth")
 FILE_KEYS = (*TABLE_KEYS, *GRAPH_KEYS)
 # Each of these is written out, or is a file or a sheet.
@@ -27,7 +27,9 @@ RULE_KEYS = (
     "pair_rules",
     "facility_table",
     "location_table",
+    "blocked",
 )
+BLOCK_KEYS = ("floor", "max_aspect", "rows", "aisle", "clearance")
 _MAPPINGS = {
     "instance.fixed",
     "instance.allowed",
@@ -93,6 +95,13 @@ class InstanceConfig:
     pair_rules: Any = None  # text, a file or a sheet, or a list of rules or of files
     facility_table: str | None = None
     location_table: str | None = None
+    departments: str | None = None
+    floor: Any = None  # text such as 60x40, or two numbers
+    max_aspect: float | None = None
+    blocked: Any = None  # rectangles, or a table of them
+    rows: int | None = None
+    aisle: float | None = None
+    clearance: float | None = None
 
     @property
     def files(self) -> dict[str, str]:

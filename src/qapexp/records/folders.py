@@ -40,10 +40,11 @@ PROGRESS = "progress.json"
 CHECKPOINT, BASELINE_CHECKPOINT = "checkpoint.npz", "baseline-checkpoint.npz"
 UNWRITTEN = ".unwritten"  # is there while some of the files beside result.json are still missing
 HANDOUTS = ["plan.xlsx", "plan.html"]
+DRAWINGS = ["plan.svg", "plan.dxf"]  # of a floor or rows
 _MOST_HANDED_OUT = 2000  # facilities
 # Every file that a job may leave, all of which go to MLflow too.
 ARTIFACTS = ["result.json", "job.json", "config.yaml", "solution.sln", "assignment.csv"]
-ARTIFACTS += ["loads.csv", "loads.png", *HANDOUTS]
+ARTIFACTS += ["loads.csv", "loads.png", *HANDOUTS, *DRAWINGS]
 ARTIFACTS += ["moves.csv", "rules.csv", "output.txt"]
 ARTIFACTS += ["convergence.png", "layout.png", "landscape.png"]
 Kind = TypeVar("Kind", bound=Stored)

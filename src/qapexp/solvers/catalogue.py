@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qapexp.errors import QapError, require_choice
+from qapexp.errors import NeedsAuto, QapError, require_choice
 from qapexp.opencl.devices import Device, choose_device, sequential_device
 from qapexp.own.functions import Function, name_of, require_signature, takes_a_key
 from qapexp.problem.instance import Instance
@@ -132,7 +132,8 @@ def check_solver(
     driver = driver_for(solver)
     for kind in driver.unkept(instance):
         able = [name for name, each in SOLVERS.items() if not each.unkept(instance)]
-        raise QapError(f"solver={solver} cannot keep {kind}. {_use_one_of(able)}.")
+        error = NeedsAuto if instance.has_blocks else QapError
+        raise error(f"solver={solver} cannot keep {kind}. {_use_one_of(able)}.")
     if stop.evaluations is not None and not driver.counts(instance):
         able = [n for n, s in SOLVERS.items() if s.counts(instance) and not s.unkept(instance)]
         raise QapError(

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from qapexp.problem.blocks.floor import FloorProblem
+from qapexp.problem.blocks.rows import RowProblem
 from qapexp.problem.instance import Instance
 from qapexp.solvers import estimates, memory
 from qapexp.solvers.core import Searcher, Setting
@@ -16,7 +18,7 @@ from qapexp.solvers.search.tempering import Tempering
 _FLIGHT = ("coefficients", "sv", "sx")
 _SHARING = ON_PERMUTATIONS | {"capacities"}
 _ON_PAIRS = frozenset({"pair rules", "max_moves"})
-_LAWFUL = "the search under rules"
+_LAWFUL, _BLOCKS = "the search under rules", "the search for floors and rows"
 _RELAXATION, _MULTILEVEL = "the relaxation", "the multilevel search"
 
 
@@ -197,6 +199,22 @@ _PARTS_OF_AUTO = [
         keeps=_SHARING | _ON_PAIRS | {"least loads"},
         estimate=estimates.lawful_annealing,
         check=memory.for_lawful_annealing,
+        replays=lambda instance: False,
+        counts=_always,
+    ),
+    Method(
+        "floor annealing",
+        "cools a population of slicing trees, and slides the blocks where floor is free",
+        imported("floors.search.FloorAnnealing", _BLOCKS),
+        keeps=frozenset({FloorProblem.kind, "pair rules"}),
+        replays=lambda instance: False,
+        counts=_always,
+    ),
+    Method(
+        "row annealing",
+        "cools a population of orders, by insertions and exchanges",
+        imported("rows.search.RowAnnealing", _BLOCKS),
+        keeps=frozenset({RowProblem.kind, "pair rules"}),
         replays=lambda instance: False,
         counts=_always,
     ),

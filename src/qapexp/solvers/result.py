@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from qapexp.drawing.convergence import curves_figure
-from qapexp.drawing.layout import layout_figure
-from qapexp.drawing.positions import positions_of
+from qapexp.drawing.pictures import picture_of
 from qapexp.handout import content
 from qapexp.handout.files import Handout, checked_path
 from qapexp.handout.page import notebook_table
@@ -68,6 +67,8 @@ class Result:
         overran: Whether the run went well beyond its budget, or had no answer within it.
         sittings: 1, and one more for each time that the run continued from its checkpoint.
         newcomers: The facilities that `initial` gave no location, by index.
+        blocks: For a floor or rows, n × 4: each facility's left, bottom, width and height. `goal`
+            is then `problem.cost(blocks)`, and `permutation` ranks them from the bottom left.
     """
 
     problem: Problem
@@ -97,6 +98,7 @@ class Result:
     overran: bool = False
     sittings: int = 1
     newcomers: tuple[int, ...] = field(default=(), repr=False)
+    blocks: np.ndarray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         vars(self)["_snapshot"] = snapshot_of(self.problem)
@@ -244,12 +246,13 @@ class Result:
         layout, nor have over 1,024 locations without coordinates, so they get the run's curve.
         """
         answer = replace(self, problem=self._solved)
-        positions = positions_of(answer.problem)
-        return layout_figure(answer, positions) if positions else curves_figure(answer)
+        return picture_of(answer) or curves_figure(answer)
 
     @filters_kept()
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the table as .csv, or the hand-out as a workbook (.xlsx) or a page (.html).
+
+        The picture alone may be saved as .svg, and a floor or rows as .dxf for a CAD program.
 
         Returns:
             The path.
@@ -258,7 +261,7 @@ class Result:
             QapError: If the name has another ending, or the file cannot be written.
         """
         file = checked_path(path)
-        bound = None if file.suffix.lower() == ".csv" else self.bound
+        bound = self.bound if file.suffix.lower() in (".html", ".xlsx") else None
         Handout(replace(self, problem=self._solved), bound).save(file)
         return file
 
@@ -277,6 +280,6 @@ class Result:
         return (
             f"{self.problem.name}: goal {readable(self.goal)}{gap} from {self.solver} "
             f"after {self.iterations:,} iterations in {self.seconds:.2f} s"
-            + ", which overran its budget"
-            * self.overran
+            + ", which overran its budget" * self.overran
+            + "".join(f"\nwarning: {each}" for each in self.problem.warnings)
         )

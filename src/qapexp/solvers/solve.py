@@ -21,13 +21,15 @@ from qapexp.moved import forwarding
 from qapexp.opencl.devices import Device
 from qapexp.opencl.quirks import plain_errors
 from qapexp.own.functions import Function, name_of
-from qapexp.problem.initial_layout import newcomers_in, with_newcomers
+from qapexp.problem.blocks.base import BlockProblem, reading_order
+from qapexp.problem.initial_layout import as_start, newcomers_in
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Goal, Problem
 from qapexp.reading.initial_layout import Layout, MoveCost, read_layout, replanned
 from qapexp.reading.source import Reading
 from qapexp.records.budgets import has_overrun
 from qapexp.solvers.auto.policy import make_plan
+from qapexp.solvers.block_result import BlockResult
 from qapexp.solvers.catalogue import (
     SOLVERS,
     check_solver,
@@ -87,7 +89,7 @@ def solve(
     has converged. Without `seconds`, a seed gives the same result every time.
 
     Args:
-        problem: From `Problem` or `load`.
+        problem: From `Problem`, `FloorProblem`, `RowProblem` or `load`.
         solver: "auto", "pso", "tabu", "tempering", "hybrid", "relax", "multilevel", "annealing" or
             "exact". Or your own `function(problem, run)`, or a program's argument list.
         seconds: A time budget, which covers everything but reading `initial` and compiling.
@@ -100,7 +102,8 @@ def solve(
         initial: A start, which the result is never worse than: a permutation, {facility:
             location} or a file. One that breaks a pin or rule is no candidate, but the saving and
             the moves still count from it. It may lack newcomers and list leavers. For `relax`, also
-            a matrix of odds for each facility and location.
+            a matrix of odds for each facility and location. For a floor or rows, today's blocks,
+            or each row's machines in their order.
         move_cost: What it costs to leave `initial`'s location: one number, {facility: cost} or a
             table. It is part of the goal, and of the result's `problem`.
         max_moves: At most so many facilities leave their location in `initial`.
@@ -147,8 +150,8 @@ def solve(
         chosen = device_for(solver, swarm, device, layout, bool(count))
         homes, odds = _start(problem, initial, reading := Reading())
         problem = replanned(problem, homes, move_cost, max_moves, reading)
-        began, start = search_clock(), None if homes is None else with_newcomers(problem, homes)
-        instance = Instance.of(problem, homes)
+        began, start = search_clock(), as_start(problem, homes)
+        instance = Instance.of(problem, None if isinstance(problem, BlockProblem) else homes)
         check_solver(instance, solver, swarm, search, stop)
         name = solver if isinstance(solver, str) else name_of(solver)
         setting = Setting(
@@ -243,13 +246,14 @@ def _result(
     is_counted = any(runner.counting) or not runner.counting
     evaluations = runner.evaluations if is_counted else None
     allowed_seconds = None if setting.is_replay else stop.seconds
-    return Result(
+    return (BlockResult if instance.has_blocks else Result)(
         problem=problem,
         solver=setting.solver,
         seed=setting.seed,
         device=setting.device.name,
         goal=curve[-1].goal,
-        permutation=best.places,
+        permutation=reading_order(best.places) if instance.has_blocks else best.places,
+        blocks=best.places if instance.has_blocks else None,
         first_goal=curve[0].goal,
         iterations=runner.iteration,
         best_iteration=curve[-1].iteration,
@@ -301,7 +305,7 @@ def _start(
     """Return today's places, and the odds that it was rounded from if `initial` is a matrix."""
     if initial is None:
         return None, None
-    if not _is_matrix(initial):
+    if isinstance(problem, BlockProblem) or not _is_matrix(initial):
         return read_layout(problem, initial, reading), None
     if problem.capacities:
         raise QapError("Under capacities, `initial` must give each facility one location.")

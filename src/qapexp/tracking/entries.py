@@ -69,7 +69,9 @@ def metrics(run: StoredRun) -> list[Any]:
     ended = int(1000 * (run.job.ended or run.job.started + result.seconds)) + 1
     # The UI plots the metric that was logged first.
     numbers: Flat = {"gap_percent": result.gap_percent, "goal": result.goal}
-    numbers |= flatten(replace(result, assignment=None, moves=None, permutation=[]).plain())
+    numbers |= flatten(
+        replace(result, assignment=None, moves=None, blocks=None, permutation=[]).plain()
+    )
     found = [
         Metric(_key(key), float(value), ended, 0)
         for key, value in numbers.items()

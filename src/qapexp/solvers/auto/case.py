@@ -4,7 +4,7 @@ import math
 
 from qapexp.problem.instance import Instance
 from qapexp.problem.matrix import MAX_SIZE
-from qapexp.problem.measures import FEW_FLOWS, PLACEMENT_FROM, measures_of
+from qapexp.problem.measures import FEW_FLOWS, PLACEMENT_FROM, Measures, measures_of
 from qapexp.problem.storage import Sparse
 from qapexp.solvers import estimates
 from qapexp.solvers.auto.nearest_pairs import patterns
@@ -27,9 +27,20 @@ COOLING_TRIAL = 0.16  # of a round
 
 class Case:
     def __init__(self, instance: Instance, stop: Stop) -> None:
-        self.instance, self.stop, self.measures = instance, stop, measures_of(instance)
+        self.instance, self.stop = instance, stop
         self.seconds = math.inf if stop.seconds is None else stop.seconds
-        self.size, self.free = self.measures.size, self.measures.free
+
+    @property
+    def measures(self) -> Measures:
+        return measures_of(self.instance)
+
+    @property
+    def size(self) -> int:
+        return self.measures.size
+
+    @property
+    def free(self) -> int:
+        return self.measures.free
 
     def fits(self, method: str, share: float) -> bool:
         """Whether the method is of use with that share of the budget."""
@@ -37,7 +48,7 @@ class Case:
         if stop.evaluations is not None and not known.counts(self.instance):
             return False
         is_paced = stop.is_time_alone or not known.needs_seconds
-        return is_paced and known.estimate(self.measures) <= share * self.seconds
+        return is_paced and known.least_seconds(self.instance) <= share * self.seconds
 
     def suits_dense_annealing(self) -> bool:
         """Whether the flows are so dense that a move at O(m) beats one at O(degree)."""

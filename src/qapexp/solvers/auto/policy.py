@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from qapexp.problem.blocks.floor import FloorProblem
+from qapexp.problem.blocks.rows import RowProblem
 from qapexp.problem.instance import Instance
 from qapexp.solvers.auto import proof
 from qapexp.solvers.auto.case import COOLING_TRIAL, QUICK, SMALL, Case
@@ -52,6 +54,16 @@ _COOLING = _cooling(margin=0.005)
 
 # The first route that applies is taken.
 POLICY = [
+    Route(
+        "Departments with areas share a floor.",
+        lambda c: isinstance(c.instance.posed, FloorProblem),
+        [(Entry("floor annealing"), _always)],
+    ),
+    Route(
+        "Machines with lengths stand in rows.",
+        lambda c: isinstance(c.instance.posed, RowProblem),
+        [(Entry("row annealing"), _always)],
+    ),
     Route(
         "There are pair rules, least loads or a limit on moves.",
         lambda c: c.instance.is_entangled,

@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from qapexp.problem.measures import measures_of
 from qapexp.problem.problem import Goal
 from qapexp.records.checkpoint import Race
 from qapexp.records.trace import Role
@@ -27,7 +26,7 @@ _CLOSING = 0.05  # of a round, which a closer may be estimated to take
 
 class Scheduler:
     def __init__(self, plan: Plan, runner: Runner) -> None:
-        self._runner, self._measures = runner, measures_of(runner.instance)
+        self._runner = runner
         self._openers, self._closers = plan.entries("opener"), plan.entries("closer")
         self._contenders = plan.entries("contender")
         self._seconds = runner.stop.seconds or math.inf
@@ -162,4 +161,4 @@ class Scheduler:
         return self._standings.get(entry.method, math.inf)
 
     def _estimate(self, entry: Entry) -> float:
-        return METHODS[entry.method].estimate(self._measures)
+        return METHODS[entry.method].least_seconds(self._runner.instance)

@@ -4,7 +4,9 @@ import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.host.compiling import compiling
+from qapexp.problem.blocks.floor import FloorProblem
 from qapexp.problem.instance import Instance
+from qapexp.solvers.core.method import imported
 from qapexp.solvers.core.searcher import Setting
 
 
@@ -13,6 +15,10 @@ def first_answer(setting: Setting, initial: np.ndarray | None, seconds: float) -
     instance, rng = setting.instance, np.random.default_rng(setting.key)
     if initial is not None and (places := instance.repaired(initial)) is not None:
         return places
+    if instance.has_blocks:
+        is_floor = isinstance(instance.posed, FloorProblem)
+        path = "floors.search.FloorAnnealing" if is_floor else "rows.search.RowAnnealing"
+        return imported(path, "the search for floors and rows")(setting, rng).first_answer()
     if instance.is_entangled:
         with compiling("the search under rules"):  # Numba is slow to import
             from qapexp.solvers.entangled.conflicts import first_lawful
@@ -27,6 +33,11 @@ def first_answer(setting: Setting, initial: np.ndarray | None, seconds: float) -
 
 def no_answer(instance: Instance) -> QapError:
     """Return the error for a run without any answer that keeps every constraint."""
+    if instance.has_blocks:
+        return QapError(
+            "No plan that keeps every shape and rule was found within the budget, but one may "
+            "exist. Give the search more time, ease a limit or a rule, or leave more floor free."
+        )
     if not instance.is_entangled:
         return no_packing(instance)
     from qapexp.solvers.entangled.conflicts import none_found

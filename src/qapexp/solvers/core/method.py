@@ -9,7 +9,7 @@ import numpy as np
 
 from qapexp.host.compiling import compiling
 from qapexp.problem.instance import Instance
-from qapexp.problem.measures import Measures
+from qapexp.problem.measures import Measures, measures_of
 from qapexp.solvers.core.searcher import Searcher, Setting, Statistics
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class Method:
     purpose: str  # as a plan prints it
     start: Start
     keeps: frozenset[str] = ON_PERMUTATIONS  # kinds of constraint
-    estimate: Callable[[Measures], float] = lambda measures: 0.0  # the least seconds of any use
+    estimate: Callable[[Measures], float] | None = None  # the least seconds of any use
     check: Callable[[Setting], None] = lambda setting: None
     heeds: tuple[str, ...] = ()
     needs_seconds: bool = False  # it has no iterations to pace itself by
@@ -58,6 +58,9 @@ class Method:
     replays: Callable[[Instance], bool] = lambda instance: True  # unless its threads race
     counts: Callable[[Instance], bool] = lambda instance: False  # all its work, in evaluations
     on_workers: Start | None = None  # the searcher that takes its place if the run has workers
+
+    def least_seconds(self, instance: Instance) -> float:
+        return self.estimate(measures_of(instance)) if self.estimate else 0.0
 
     def unkept(self, instance: Instance) -> list[str]:
         return [each.kind for each in instance.posed.constraints if each.kind not in self.keeps]

@@ -90,10 +90,18 @@ class Runner:
         places = None if self.curve else first_answer(self.setting, initial, self.seconds_left)
         if places is not None:
             self._start = Candidate(instance.cost(places), places, 0, instance.moves(places))
-            is_bound = instance.rules or instance.capacities or instance.is_entangled
+            is_bound = (
+                instance.rules
+                or instance.capacities
+                or instance.is_entangled
+                or instance.has_blocks
+            )
             self._has_given_start = bool(initial is not None or is_bound)
             self.given = places if self._has_given_start else None
-        if len(instance.pins) == instance.n or instance.free < 2 - (self.setting.solver == "pso"):
+        has_no_choice = (
+            instance.free < 2 - (self.setting.solver == "pso") and not instance.has_blocks
+        )
+        if len(instance.pins) == instance.n or has_no_choice:
             return self.end("trivial")
         with suppress(Expired), stopping_by(self.check):
             drive(self)
@@ -192,7 +200,8 @@ class Runner:
         if cost is None or lawful is not places:
             cost = self.instance.cost(lawful)
         moves = self.instance.moves(lawful)
-        candidate = Candidate(cost, np.array(lawful, np.int64), self.iteration, moves)
+        copied = np.array(lawful, np.float64 if self.instance.has_blocks else np.int64)
+        candidate = Candidate(cost, copied, self.iteration, moves)
         if self.pool.admit(candidate) and (not self.curve or cost < self.curve[-1].goal):
             self.curve.append(Point(self.iteration, self.seconds, cost))
             self.curve_evaluations.append(self.evaluations)

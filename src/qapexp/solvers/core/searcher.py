@@ -105,6 +105,10 @@ class Searcher:
         """Return the iterations of a run without a budget, or None if it ends by itself."""
         return None
 
+    def first_answer(self) -> np.ndarray | None:
+        """Return any answer that keeps every constraint, where that takes a search of its own."""
+        return None
+
     def advance(self, allowance: Allowance, starts: Starts) -> Steps:
         """Search for one stint, and yield after about each `allowance.step_work`.
 

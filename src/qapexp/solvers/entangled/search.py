@@ -25,19 +25,19 @@ from qapexp.solvers.entangled.unruled import Unruled
 from qapexp.solvers.evolving.breeding import Birth, ChildRequest, Member
 
 Array = np.ndarray
-_SWEEPS = 40  # of a whole cooling, for each party and each location
+_SWEEPS = 15  # of a whole cooling, for each party and each location
 _UNTIMED_WORK = 0.5  # that one may take without a time budget
-_TIME_SHARE = 0.45  # of the time that is left, which one may take
+_TIME_SHARE = 0.45  # of the time that is left, which one may take unless it is hurried
 _HOT = 0.5  # of what a move changes at a local optimum, on average
 _COLD = 0.07  # of what the smallest tenth of those moves change
 _REHEAT = (0.2, 0.7)  # how far down the cooling a child begins
 _MENDING = 0.9  # and one that is only to make its start lawful
 _FIRST_PRICE = 0.5  # in heats
-_ADAPTING = 150.0  # the rise of a price's logarithm over a cooling in which its rule never holds
-_TOLERATED = 0.7  # the share of the sweeps in which a rule may be broken, at the hottest
+_ADAPTING = 300.0  # the rise of a price's logarithm over a cooling in which its rule never holds
+_TOLERATED = 1.0  # the share of the sweeps in which a rule may be broken, at the hottest
 _HOMESICKNESS = 1e-9  # of the mean flow over the longest distance
 _QUENCHES, _QUENCH_SWEEPS = 12, 4  # after a cooling, until nothing is broken
-_PROPOSAL_WORK, _EDGE_WORK, _CELL_WORK, _MOVE_WORK = 2e-8, 1.2e-9, 3e-10, 1e-7
+_PROPOSAL_WORK, _EDGE_WORK, _CELL_WORK, _MOVE_WORK = 2e-8, 3e-9, 3e-10, 1e-7
 _WORK_AT_ONCE = 3e-3
 
 
@@ -109,7 +109,8 @@ class LawfulAnnealing(AssignmentEvolution):
         state, quench = new_assignment(flows, laws, places, price), _QUENCHES * _QUENCH_SWEEPS
         sweeps = min(int((1 - begin) * self._sweeps), request.evaluations // n - quench)
         at_once = min(int(_WORK_AT_ONCE / self._direct_work), sweeps // 12)
-        share = _TIME_SHARE * (0.2 if begin == _MENDING else 1)
+        is_hurried = not begin and sweeps * self._direct_work > request.allowance.work_left / 2
+        share = 0.95 if is_hurried else _TIME_SHARE * (0.2 if begin == _MENDING else 1)
         for start, end, count in request.stretches(sweeps, at_once, share):
             first, last = (begin + (1 - begin) * at for at in (start, end))
             climate = self._climate(first, last, count)

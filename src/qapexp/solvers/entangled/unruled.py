@@ -1,6 +1,6 @@
 """A good answer that ignores the pair rules and least loads, as a start for the search under them.
 
-Most rules touch few facilities, and the other methods are far better at arranging the rest.
+Where the rules touch few facilities, the other methods are far better at arranging the rest.
 """
 
 from dataclasses import replace
@@ -24,7 +24,9 @@ class Unruled:
     def of(cls, setting: Setting, rng: np.random.Generator) -> "Unruled | None":
         """Return it if it can help. Under a limit on moves, the start must be today's layout."""
         instance, stop = setting.instance, setting.stop
-        is_needless = instance.n < _FROM or not instance.is_entangled
+        book = instance.posed.rule_book
+        bound = len(np.union1d(book.firsts, book.seconds)) if book else 0
+        is_needless = instance.n < _FROM or not instance.is_entangled or 2 * bound > instance.n
         if is_needless or instance.posed.move_limit or stop.evaluations is not None:
             return None
         easier, stop = instance.disentangled(), stop if stop.is_time_alone else Stop()

@@ -93,6 +93,10 @@ class Evolution(Searcher):
     def to_instance(self, places: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
+    def hand_over(self, best: Member) -> np.ndarray:
+        """Return the best member as an answer for the runner."""
+        return self.to_instance(best.places)
+
     def advance(self, allowance: Allowance, starts: Starts) -> Steps:
         known = starts.pool[0].places if starts.pool else starts.given
         given = [] if known is None else self.members_for(known)
@@ -207,5 +211,5 @@ class Evolution(Searcher):
         for best in self._population.members[:1]:
             if is_due and not best.overload and best.rank < self._handed:
                 self._handed, self._handed_at = best.rank, self._allowance.work
-                return step._replace(places=self.to_instance(best.places))
+                return step._replace(places=self.hand_over(best))
         return step

@@ -8,6 +8,7 @@ import numpy as np
 from qapexp.host.compiling import compiling
 from qapexp.host.guest import filters_kept
 from qapexp.host.threads import one_blas_thread
+from qapexp.problem.blocks.base import BlockProblem
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Goal, Problem
 from qapexp.problem.snapshot import snapshot_of
@@ -30,7 +31,7 @@ _known: WeakKeyDictionary[Problem, Goal | None] = WeakKeyDictionary()  # by snap
 @filters_kept()
 def cheap_bound(problem: Problem) -> Goal | None:
     """Return the closest quick bound. There is none under capacities, or for a large problem."""
-    if problem.capacities:
+    if problem.capacities or isinstance(problem, BlockProblem):
         return None
     if (snapshot := snapshot_of(problem)) not in _known:
         _known[snapshot] = _best_bound(problem) if is_affordable(problem) else None

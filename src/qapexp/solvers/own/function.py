@@ -212,7 +212,7 @@ class OwnSolver:
             answer = self._function(problem, run)
             if run._timely or run._late or answer is not None:
                 run._require_a_count()
-            if answer is not None and np.ndim(answer) == 1:
+            if answer is not None and np.ndim(answer) == 1 + runner.instance.has_blocks:
                 run._hands_in = True
                 run.offer(answer)
 

@@ -53,6 +53,8 @@ class Program:
         return self.name or Path(str(self.command[0])).name
 
     def check(self, instance: Instance, stop: Stop) -> None:
+        if instance.has_blocks:
+            raise QapError("An external program gets only matrices, and no sizes. Use solver=auto.")
         if instance.posed.constraints and not instance.capacities:
             raise QapError("An external program gets only the matrices. Drop the pins and rules.")
         if instance.capacities:

@@ -1,0 +1,1 @@
+"""Problems without fixed locations, whose answers are rectangles: floor plans and rows."""
