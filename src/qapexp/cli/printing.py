@@ -155,7 +155,10 @@ def print_files(run: StoredRun) -> None:
 
 def _print_blocks(names: list[str], blocks: list[list[float]]) -> None:
     rows = sorted(
-        ([name, *block] for name, block in zip(names, blocks, strict=True)),
+        (
+            [name, *(round(each, 4) for each in block)]
+            for name, block in zip(names, blocks, strict=True)
+        ),
         key=lambda row: row[2:0:-1],
     )
     print(f"\n{Table('', {'facility': ''} | dict.fromkeys(COLUMNS, '.6g'), rows).text()}\n")
@@ -177,7 +180,13 @@ def _print_members(result: ResultRecord) -> None:
 
 def rules_table(states: Sequence[RuleState]) -> Table:
     rows = [
-        [who, rule, distance, "yes" if is_kept else "NO"] for who, rule, distance, is_kept in states
+        [
+            who,
+            rule,
+            distance if isinstance(distance, int) else float(f"{distance:.7g}"),
+            "yes" if is_kept else "NO",
+        ]
+        for who, rule, distance, is_kept in states
     ]
     return Table("", {"who": "", "rule": "", "distance": "goal", "kept": ""}, rows)
 

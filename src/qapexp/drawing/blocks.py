@@ -46,7 +46,8 @@ def plans_figure(problem: BlockProblem, plans: dict[str, Array]) -> Any:
     numbered = sorted(
         {i for own in labels for i, each in enumerate(own) if each.text == f"#{i + 1}"}
     )
-    legend = "Wider lines carry more flow."
+    size_word = "area" if isinstance(problem, FloorProblem) else "length"
+    legend = f"Below each name is its {size_word}. Wider lines carry more flow."
     if isinstance(problem, FloorProblem):
         legend += " Grey departments are placed." * bool(problem.placed)
         legend += " Hatched floor is blocked." * bool(len(problem.blocked))

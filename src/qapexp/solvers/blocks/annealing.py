@@ -81,9 +81,9 @@ class BlockAnnealing(Evolution):
         return self.member_of(self.walk(self.terms, places, 1.0))
 
     def default_iterations(self) -> int:
-        """Return about two seconds' work, or less for a small problem."""
+        """Return about three seconds' work, or less for a small problem."""
         work = self.recipe.sweeps * self.recipe.sweep_work
-        return int(np.clip(1.5 / work, 2, 4 * self.instance.n))
+        return int(np.clip(0.7 / work, 2, 4 * self.instance.n))
 
     def first_answer(self) -> Array | None:
         """Return any lawful plan, if a short search that ignores the flows finds one."""

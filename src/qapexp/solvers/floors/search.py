@@ -80,7 +80,9 @@ class FloorAnnealing(BlockAnnealing):
         self._best: Member | None = None
         terms = terms_of(problem, math.sqrt(problem.areas.mean()) or 1.0)
         moves, change = MOVES_A_TOKEN * self.length, usual_change(terms)
-        each = 1.5e-7 + 5e-9 * count * (1 + len(problem.obstacles) / 3) + 5e-9 * len(terms.limits)
+        each = (
+            3e-7 + 8e-9 * count * (1 + min(len(problem.obstacles), 10)) + 5e-9 * len(terms.limits)
+        )
         hot, sweeps = _HOT * change * math.sqrt(problem.n), _SWEEPS * (count + self._fillers)
         self.prepare(
             terms, CoolingRecipe(sweeps, moves * each, moves, hot, _COLD * change, _REHEAT)

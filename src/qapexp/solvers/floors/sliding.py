@@ -81,8 +81,10 @@ class _Programme:
         if (found := milp(costs, bounds=(low, high), constraints=rows).x) is None:
             return None
         shapes = found[: 4 * count].reshape(4, count)[:, : problem.n]
-        shapes[3, free] = problem.areas[free] / 4 / shapes[2, free]
-        return as_blocks(shapes)
+        blocks, heights = as_blocks(shapes), problem.areas[free] / 2 / shapes[2, free]
+        blocks[:, :2] *= blocks[:, :2] > problem.tolerance
+        blocks[free, 3] = heights  # the chords had left each a little too high
+        return blocks
 
     def _at_most(self, limits: Any, *terms: tuple[Any, Array]) -> None:
         """Add rows, each of which sums one factor times one variable from each of the terms."""
