@@ -41,6 +41,8 @@ instance:
   distance_columns: null
   coordinate_columns: null
   rel_scale: null
+  layers: null
+  criteria: null
   departments: null # floors and rows
   floor: null
   max_aspect: null
@@ -86,6 +88,8 @@ seed: 0
 initial: null
 move_cost: null
 max_moves: null
+alternatives: null
+differ: 0.25
 baseline: true
 landscape:
   steps: 0

@@ -19,17 +19,22 @@ NAMES = [
     "RowProblem",
     "solve",
     "Result",
+    "front",
+    "Front",
     "Swarm",
     "Kernel",
     "Search",
     "Run",
 ]
 NAMES += ["results", "quadratic_assignment", "QapError"]
-MADE_BY_US = ("Result", "Run", "QapError")  # so their constructors are of no interest
+MADE_BY_US = ("Result", "Front", "Run", "QapError")  # so their constructors are of no interest
 # What only qapexp calls. Earlier references listed these, so they keep working.
 UNLISTED = [
     "checked",
     "ways",
+    "all_layers",
+    "with_answer",
+    "runners_up",
     "rule_book",
     "take_rules",
     "centres",

@@ -19,6 +19,7 @@ CALLS = {
     "RowProblem": {"flow": M, "lengths": 1},
     "load": {"flow": M, "distance": M},
     "solve": {"problem": qapexp.Problem(M, M), "solver": "tabu", "iterations": 1},
+    "front": {"criteria": [qapexp.Problem(M, M)] * 2},
     "Swarm": {},
     "Search": {},
     "Kernel": {"path": ROOT / "examples/methods/column.cl"},
@@ -41,7 +42,8 @@ def test_each_argument_is_documented(name):
 def test_wrong_types_raise_only_our_error(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # any text is a valid name for a checkpoint, which is then written
     public, crashes = getattr(qapexp, name), []
-    for argument in inspect.signature(public).parameters:
+    parameters = inspect.signature(public).parameters.values()
+    for argument in (each.name for each in parameters if each.kind != each.VAR_KEYWORD):
         for junk in JUNK if (name, argument) != ("results", "uri") else JUNK[2:]:
             if (name, junk.__class__) == ("results", str):
                 continue  # a name to look up in a store

@@ -4,8 +4,9 @@
 //
 //   M[i][l] = C[i][l] + sum over t < RANK and k of  A[t][i][k] B[t][p k][l]
 //
-// M[i][l] is the cost of facility i at location l, given all the others. RANK is 1 when a matrix
-// is symmetric; otherwise A[1] and B[1] are the transposes of A[0] and B[0].
+// M[i][l] is the cost of facility i at location l, given all the others. A layer is one term when
+// one of its matrices is symmetric. Otherwise it is two, and bit t of PAIRED says that A[t + 1] and
+// B[t + 1] are the transposes of A[t] and B[t].
 // Matrices are WIDTH × WIDTH and zero-padded. C is followed by its transpose. The padding acts as
 // facilities without flow, which stay at locations without distance.
 // Each replica has its own M, table of deltas and tabu table; `first` is the first replica of
@@ -39,6 +40,8 @@ typedef PASTE(NUM, 16) num16;
 #define AREA ((size_t)WIDTH * WIDTH)
 #define AT(matrix, t, row) ((matrix) + (t) * AREA + (row) * WIDTH)
 #define EACH_TERM(t) _Pragma("unroll") for (int t = 0; t < RANK; t++)
+#define BACK(t) ((t) + (PAIRED >> (t) & 1) - (PAIRED << 1 >> (t) & 1))  // the term of t's transposes
+#define EACH_LAYER(t) EACH_TERM(t) if (BACK(t) >= t)  // by its first term
 
 // solvers/search/terms.py holds the host's copy.
 typedef struct {
@@ -57,10 +60,13 @@ typedef struct {
 // What swapping r and s adds to the cost.
 INLINE num swap_delta(int n, global const num *A, global const num *B, global const num *M,
                       int r, int s, int lr, int ls) {
-    num pair = AT(A, 0, r)[s];
-    if (RANK > 1) pair += AT(A, 1, r)[s];
-    return AT(M, 0, r)[ls] + AT(M, 0, s)[lr] - AT(M, 0, r)[lr] - AT(M, 0, s)[ls] +
-           pair * (AT(B, 0, lr)[ls] + AT(B, RANK - 1, lr)[ls]);
+    num delta = AT(M, 0, r)[ls] + AT(M, 0, s)[lr] - AT(M, 0, r)[lr] - AT(M, 0, s)[ls];
+    EACH_LAYER(t) {
+        num pair = AT(A, t, r)[s];
+        if (BACK(t) > t) pair += AT(A, BACK(t), r)[s];
+        delta += pair * (AT(B, t, lr)[ls] + AT(B, BACK(t), lr)[ls]);
+    }
+    return delta;
 }
 
 // The deltas are a triangle in strips of 16 columns: strip j / 16 holds rows i >= j & ~15.

@@ -8,6 +8,7 @@ from benchmarks import (
     gate,
     long_runs,
     matching,
+    options,
     placement,
     proof,
     quality,
@@ -64,6 +65,9 @@ SECTIONS = {
     "floors": blocks.floors,
     "rows": blocks.machine_rows,
     "large-blocks": blocks.large_blocks,
+    "fronts": options.fronts,
+    "alternatives": options.alternatives,
+    "layers": options.layers,
     "longer": quality.longer,
     "start-up": waiting.start_up,
     "waits": waiting.waits,
@@ -92,13 +96,13 @@ def main() -> int:
         "--no-scipy", action="store_true", help="skip SciPy's FAQ, to halve the time"
     )
     parser.add_argument("--disguise", action="store_true", help="relabel and exchange the matrices")
-    options = parser.parse_args()
-    if unknown := set(options.sections) - set(SECTIONS):
+    chosen = parser.parse_args()
+    if unknown := set(chosen.sections) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()}")
-    device = choose_device(options.device, options.layout)
+    device = choose_device(chosen.device, chosen.layout)
     print(f"{device.name}, {device.units} units, {device.layout} layout\n{device.driver}")
-    bench = Bench(device, options.seeds, not options.no_scipy, options.disguise)
-    for name in options.sections or SECTIONS:
+    bench = Bench(device, chosen.seeds, not chosen.no_scipy, chosen.disguise)
+    for name in chosen.sections or SECTIONS:
         print(f"\n## {name}", flush=True)
         SECTIONS[name](bench)
     print(f"\nMissed: {'; '.join(bench.missed)}" if bench.missed else "\nNo target missed.")

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from qapexp.problem.problem import Problem
     from qapexp.reading.load import load
     from qapexp.report.frame import results
+    from qapexp.solvers.fronts.entry import front
+    from qapexp.solvers.fronts.front import Front
     from qapexp.solvers.own.function import Run
     from qapexp.solvers.pso.settings import Swarm
     from qapexp.solvers.result import Result
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "FloorProblem",
+    "Front",
     "Kernel",
     "Problem",
     "QapError",
@@ -32,6 +35,7 @@ __all__ = [
     "Run",
     "Search",
     "Swarm",
+    "front",
     "load",
     "quadratic_assignment",
     "results",
@@ -43,6 +47,8 @@ _HOMES = {
     "Kernel": "own.kernel",
     "FloorProblem": "problem.blocks.floor",
     "RowProblem": "problem.blocks.rows",
+    "Front": "solvers.fronts.front",
+    "front": "solvers.fronts.entry",
     "load": "reading.load",
     "Problem": "problem.problem",
     "results": "report.frame",

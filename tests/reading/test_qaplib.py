@@ -150,5 +150,4 @@ def test_other_peoples_layouts_are_read_rightly():
     assert qapexp.solve(pair).goal == 9552
     triangle = qapexp.load(flow=folder / "labelled_triangle.csv", distance=np.ones((6, 6)))
     assert (triangle.facilities, triangle.flow.sum()) == (tuple("ABCDEF"), 147)
-    with pytest.raises(qapexp.QapError, match="second flow"):
-        qapexp.load(folder / "two_objectives.dat")
+    assert qapexp.load(folder / "two_objectives.dat").criteria.names == ("flow 1", "flow 2")

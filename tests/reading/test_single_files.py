@@ -106,7 +106,7 @@ REFUSED = {
     "one matrix": (F, "holds one matrix"),
     "huge entry": (CLEAN.replace("1200", "9" * 20), "64-bit"),
     "huge goal": (CLEAN.replace("1200", "9" * 18), "64-bit"),
-    "objectives": ("facilities: 3 objectives: 2\n" + D + F + F, "multi-objective"),
+    "objectives": ("facilities: 3 objectives: 3\n" + D + F + F, "has 3 objectives"),
     "header or row": ("2 1\n" + "3 4\n" * 3 + "1 2\n", "ambiguous"),
     "empty": ("\n", "empty"),
     "binary": (bytes(range(256)), "not a format"),

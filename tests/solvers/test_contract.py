@@ -20,6 +20,7 @@ from scipy import sparse
 
 import qapexp
 from qapexp.opencl.devices import choose_device
+from qapexp.problem.criteria import with_criteria
 from qapexp.problem.instance import Instance
 from qapexp.solvers.auto.policy import POLICY, make_plan
 from qapexp.solvers.catalogue import SOLVERS
@@ -168,6 +169,15 @@ def test_the_cases_reach_every_route_and_method():
     # Their answers are no permutations, so test_blocks.py holds them to these promises.
     for blocks in (qapexp.FloorProblem([[0]], 1, (1, 1)), qapexp.RowProblem([[0]], 1)):
         plans.append(make_plan(Instance.of(blocks), Stop()))
+    # test_options.py does so for alternatives, layers and fronts.
+    for name in ("shared, least", "graphs", "small"):
+        whole = problem_of(name, "integers")
+        for problem in (whole, qapexp.Problem(uniform(4), uniform(4))):
+            layered = problem.with_costs(
+                problem.flows, problem.distances, None, "", problem.all_layers
+            )
+            for each in (layered, with_criteria([problem, problem])):
+                plans.append(make_plan(Instance.of(each), Stop()))
     assert {plan.reason for plan in plans} == {route.reason for route in POLICY}
     planned = {entry.method for plan in plans for entry in plan.steps}
     assert planned | SOLVERS.keys() == METHODS.keys() | {"auto"}

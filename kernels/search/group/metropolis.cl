@@ -9,7 +9,7 @@ INLINE void update_fields(int n, global const num *A, global const num *B, globa
     SHARE(l, columns) EACH_TERM(t) {
         const num b = AT(B, t, ls)[l] - AT(B, t, lr)[l];
         for (int i = 0; i < n; i++) {
-            const num a = AT(A, RANK - 1 - t, r)[i] - AT(A, RANK - 1 - t, s)[i];
+            const num a = AT(A, BACK(t), r)[i] - AT(A, BACK(t), s)[i];
             if (a != 0) AT(M, 0, i)[l] += a * b;
         }
     }

@@ -34,7 +34,7 @@ STEP long2 best_swap(int member, int n, global const num *D, global const uint *
 STEP void differences(int member, int n, global const num *A, global const num *B,
                       global const ushort *p, int r, int s, global num *a, global num *b) {
     for (int i = member; i < n; i += GROUP) EACH_TERM(t) {
-        a[t * WIDTH + i] = AT(A, RANK - 1 - t, r)[i] - AT(A, RANK - 1 - t, s)[i];
+        a[t * WIDTH + i] = AT(A, BACK(t), r)[i] - AT(A, BACK(t), s)[i];
         b[t * WIDTH + i] = AT(B, t, p[s])[p[i]] - AT(B, t, p[r])[p[i]];
     }
 }
@@ -61,9 +61,9 @@ STEP void update_deltas(int member, int n, global const num *A, global const int
             change = -delta - delta;
         } else if (i_moved || j_moved) {
             const int mover = i_moved ? i : j, other = i_moved ? j : i;
-            num pair = AT(A, 0, mover)[other];
-            if (RANK > 1) pair += AT(A, 1, mover)[other];
-            const num gain = w[other] - w[mover] + pair * (b[other] + b[(RANK - 1) * WIDTH + other]);
+            num gain = w[other] - w[mover];
+            EACH_TERM(t)
+                gain += AT(A, t, mover)[other] * (b[t * WIDTH + other] + b[BACK(t) * WIDTH + other]);
             change += mover == r ? gain : -gain;
         }
         D[DELTA(i, j)] += change;

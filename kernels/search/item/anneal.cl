@@ -41,7 +41,7 @@ INLINE long permute(int n, global const num *A, global const num *B, global cons
     for (int i = 0; i < n; i++) {
         num field = AT(C, 0, i)[p[i]];
         EACH_TERM(t) {
-            global const num *flows = AT(A, t, i), *distances = AT(B, RANK - 1 - t, p[i]);
+            global const num *flows = AT(A, t, i), *distances = AT(B, BACK(t), p[i]);
             for (size_t k = 0; k < WIDTH; k++) {
                 const num distance = distances[p[k]];
                 Q[t][i * WIDTH + k] = (SIGNED)distance;

@@ -27,7 +27,7 @@ INLINE int update_fields(int n, global const num *A, global const num *B, global
     int work = n;
     EACH_TERM(t) {
         Row rows[CAPACITY];
-        global const num *with_r = AT(A, RANK - 1 - t, r), *with_s = AT(A, RANK - 1 - t, s);
+        global const num *with_r = AT(A, BACK(t), r), *with_s = AT(A, BACK(t), s);
         size_t count = 0;
         for (size_t i = 0; i < ROWS; i += 4) EACH(k, 4) {
             const num a = with_r[i + k] - with_s[i + k];

@@ -87,17 +87,20 @@ INLINE void put_halves(int n, global const num *A, global const num *B, global c
     union { num8 all; num of[8]; } present;
     EACH_OF_EIGHT(k) present.of[k] = AT(M, 0, j + k)[p[j + k]];
     for (int l = 0; l < WIDTH; l += 8) {
-        num8 costs[8], distances[8];
+        num8 costs[8];
         EACH_OF_EIGHT(k) costs[k] = EIGHT(AT(M, 0, j + k) + l);
-        EACH_OF_EIGHT(k) distances[k] = EIGHT(AT(B, 0, p[j + k]) + l);
         transpose(costs);
-        transpose(distances);
-        EACH_OF_EIGHT(k) {
-            const int i = holder[l + k];
-            num8 pair = EIGHT(AT(A, 0, i) + j);
-            if (RANK > 1) pair += EIGHT(AT(A, 1, i) + j);
-            EIGHT(D + DELTA(i, j)) = costs[k] - present.all + pair * distances[k];
+        EACH_LAYER(t) {
+            num8 distances[8];
+            EACH_OF_EIGHT(k) distances[k] = EIGHT(AT(B, t, p[j + k]) + l);
+            transpose(distances);
+            EACH_OF_EIGHT(k) {
+                num8 pair = EIGHT(AT(A, t, holder[l + k]) + j);
+                if (BACK(t) > t) pair += EIGHT(AT(A, BACK(t), holder[l + k]) + j);
+                costs[k] += pair * distances[k];
+            }
         }
+        EACH_OF_EIGHT(k) EIGHT(D + DELTA(holder[l + k], j)) = costs[k] - present.all;
     }
 }
 

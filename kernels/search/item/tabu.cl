@@ -64,7 +64,7 @@ INLINE void make_swap(int n, global const num *A, global const num *B, global co
     num pairwise = 0;
     EACH_TERM(t) {
         EACH_VECTOR(k) {
-            a[t].all[k] = VECTORS_OF(AT(A, RANK - 1 - t, r))[k] - VECTORS_OF(AT(A, RANK - 1 - t, s))[k];
+            a[t].all[k] = VECTORS_OF(AT(A, BACK(t), r))[k] - VECTORS_OF(AT(A, BACK(t), s))[k];
             w.all[k] = VECTORS_OF(AT(B, t, ls))[k] - VECTORS_OF(AT(B, t, lr))[k];
         }
         for (size_t i = 0; i < ROWS; i += 4) EACH(k, 4) b[t].of[i + k] = w.of[p[i + k]];
@@ -74,14 +74,18 @@ INLINE void make_swap(int n, global const num *A, global const num *B, global co
 
     const num wr = w.of[r], ws = w.of[s];
     EACH_VECTOR(k) {
-        num16 with_r = VECTORS_OF(AT(A, 0, r))[k], with_s = VECTORS_OF(AT(A, 0, s))[k];
-        if (RANK > 1) {
-            with_r += VECTORS_OF(AT(A, 1, r))[k];
-            with_s += VECTORS_OF(AT(A, 1, s))[k];
+        for_r.all[k] = w.all[k] - wr;
+        for_s.all[k] = ws - w.all[k];
+        EACH_LAYER(t) {
+            num16 with_r = VECTORS_OF(AT(A, t, r))[k], with_s = VECTORS_OF(AT(A, t, s))[k];
+            if (BACK(t) > t) {
+                with_r += VECTORS_OF(AT(A, BACK(t), r))[k];
+                with_s += VECTORS_OF(AT(A, BACK(t), s))[k];
+            }
+            const num16 z = b[t].all[k] + b[BACK(t)].all[k];
+            for_r.all[k] += with_r * z;
+            for_s.all[k] -= with_s * z;
         }
-        const num16 z = b[0].all[k] + b[RANK - 1].all[k];
-        for_r.all[k] = w.all[k] - wr + with_r * z;
-        for_s.all[k] = ws - w.all[k] - with_s * z;
     }
     // w wanted b at the new places; the pairwise update wants it at the old ones.
     EACH_TERM(t) {

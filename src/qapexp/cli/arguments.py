@@ -5,12 +5,13 @@ import re
 
 from qapexp.cli.examples import bundled_example
 from qapexp.experiment.resolving import quoted
-from qapexp.records.config import FILE_KEYS, GRAPH_KEYS, RULE_KEYS
+from qapexp.records.config import FILE_KEYS, FLOW_LIST_KEYS, GRAPH_KEYS, RULE_KEYS
 from qapexp.tracking import credentials
 
 _FILES = {f"instance.{key}" for key in FILE_KEYS}
 _AMOUNTS = {"instance.capacity", "instance.sizes", "instance.min_load", "move_cost"}
 _PLACES = {"initial", *(f"instance.{key}" for key in RULE_KEYS), *_AMOUNTS}  # a file, or NAME:…,…
+_FLOW_LISTS = {f"instance.{key}" for key in FLOW_LIST_KEYS}
 _KERNELS = {"sx.kernel", "sv.kernel"}
 _TEXTS = {"cluster.address", "tracking.uri", "tracking.experiment", "instance.fixed"}
 _PATHS = _FILES | _PLACES | _KERNELS
@@ -25,7 +26,7 @@ def prepare(overrides: list[str], sweep: bool) -> list[str]:
     if not keys & {"instance", "instance.name"}:
         if keys & {f"instance.{key}" for key in GRAPH_KEYS}:
             prepared.insert(0, "instance=graphs")
-        elif keys & _FILES:
+        elif keys & (_FILES | _FLOW_LISTS):
             prepared.insert(0, "instance=file")
         elif "instance.n" in keys:
             prepared.insert(0, "instance=random")
@@ -39,6 +40,12 @@ def _prepare(override: str, sweep: bool) -> str:
         value = credentials.hide(value.strip("'\""))
     if name in _AMOUNTS and re.fullmatch(r"[\d.,+\-e]+", value) and not _exists(value):
         return override
+    if (
+        name in _FLOW_LISTS
+        and value not in ("", "null")
+        and not re.search(r"['\"]|\$\{|\],", value)
+    ):
+        return f"{key}=[{','.join(map(quoted, further_flows(value)))}]"
     is_list = name == "held_out" or (name == "instance.pair_rules" and _are_files(value, sweep))
     if is_list and value not in ("", "null") and not re.search(r"['\"]|\$\{", value):
         items = map(bundled_example, _split_paths(value.strip("[]")))
@@ -59,6 +66,12 @@ def _prepare(override: str, sweep: bool) -> str:
         return override
     parts = _split_paths(value) if sweep and name in _PATHS | {"device.name"} else [value]
     return f"{key}={','.join(map(quoted, parts))}"
+
+
+def further_flows(text: str) -> list[str]:
+    """Return the entries of `instance.layers` or `instance.criteria`."""
+    entries = _split_paths(text.strip("[]"))
+    return [":".join(map(bundled_example, entry.strip().split(":"))) for entry in entries]
 
 
 def _are_files(value: str, sweep: bool) -> bool:

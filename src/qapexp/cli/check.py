@@ -3,15 +3,19 @@
 import argparse
 from pathlib import Path
 
+import numpy as np
+
 from qapexp.cli.instance_words import instance_from, is_setting
 from qapexp.cli.printing import rules_table
 from qapexp.errors import QapError
 from qapexp.experiment.instances import load_instance, problem_of
 from qapexp.problem.blocks.base import BlockProblem
 from qapexp.problem.constraints import movers
+from qapexp.problem.precision import readable
 from qapexp.problem.problem import Problem
 from qapexp.reading.blocks import check_plan
-from qapexp.reading.solution import check_solution
+from qapexp.reading.initial_layout import is_solution_file, read_layout
+from qapexp.reading.solution import Verdict, check_solution
 from qapexp.records.folders import PROGRESS, job_folders, read_run
 from qapexp.records.moves import current_config
 
@@ -50,11 +54,7 @@ def _check(problem: Problem, solution: Path) -> None:
         print(f"note: {notice}")
 
     is_plan = isinstance(problem, BlockProblem)
-    verdict = (
-        check_plan(problem, solution)
-        if isinstance(problem, BlockProblem)
-        else check_solution(problem, solution)
-    )
+    verdict = _verdict(problem, solution)
     what = "plan" if is_plan else "permutation"
     print(
         f"{solution}: the {what} is {verdict.form}, and its goal on {problem.name} is "
@@ -64,6 +64,9 @@ def _check(problem: Problem, solution: Path) -> None:
         raise QapError(
             f"The stated cost {verdict.stated} is wrong: the {what} gives {verdict.goal}."
         )
+    if (criteria := problem.criteria) and all(criteria.problems):
+        goals = map(readable, criteria.goals(verdict.permutation))
+        print(f"By criterion: {', '.join(map(' '.join, zip(criteria.names, goals, strict=True)))}.")
     if states := problem.rule_states(verdict.permutation):
         print(f"\n{rules_table(states).text()}\n")
     if breach := problem.breach(verdict.permutation):
@@ -82,6 +85,19 @@ def _check(problem: Problem, solution: Path) -> None:
         gap = problem.gap_percent(verdict.goal)
         beaten = " New best! This beats it." if gap is not None and gap < -1e-7 else ""
         print(f"Best known: {best}" + ("." if gap is None else f" (gap {gap:.3f}%).{beaten}"))
+
+
+def _verdict(problem: Problem, solution: Path) -> Verdict:
+    if isinstance(problem, BlockProblem):
+        return check_plan(problem, solution)
+    if solution.suffix.lower() not in (".csv", ".xlsx") or is_solution_file(solution):
+        return check_solution(problem, solution)
+    places = read_layout(problem, solution)
+    if len(missing := np.flatnonzero(places < 0)):
+        raise QapError(
+            f"{solution} has no location for {problem.names()[0].some(missing)}. Add one."
+        )
+    return Verdict(places, problem.cost(places), None, "a table of names", True)
 
 
 def _problem(names: list[str], settings: list[str], solution: Path) -> Problem:

@@ -50,6 +50,10 @@ def inspect(argv: list[str]) -> int:
     ][: 1 if isinstance(problem, BlockProblem) else 2]:
         some = np.arange(min(square.n, _SHOWN))
         _print_corner(title + _summary(square), square.at(some[:, None], some), labels, labels)
+    for number, (flows, distances) in enumerate(problem.layers, 2):
+        print(f"\nlayer {number}\nflow{_summary(flows)}\ndistance{_summary(distances)}")
+    if problem.criteria:
+        print(f"\nthe flow sums the criteria {printable(', '.join(problem.criteria.names))}")
     if problem.linear is not None:
         _print_corner("linear cost", problem.linear[:_SHOWN, :_SHOWN], facilities, locations)
     if problem.capacities:

@@ -3,11 +3,12 @@
 import os
 from dataclasses import asdict
 
+from qapexp.cli.arguments import further_flows
 from qapexp.cli.examples import bundled_example
 from qapexp.errors import QapError, suggest
 from qapexp.reading import qaplib
 from qapexp.reading.parts import located
-from qapexp.records.config import BLOCK_KEYS, FILE_KEYS, RULE_KEYS, InstanceConfig
+from qapexp.records.config import BLOCK_KEYS, FILE_KEYS, FLOW_LIST_KEYS, RULE_KEYS, InstanceConfig
 from qapexp.solvers.stop import Stop
 
 
@@ -61,6 +62,8 @@ def _typed(key: str, value: str) -> object:
         from omegaconf import OmegaConf
 
         return OmegaConf.to_container(OmegaConf.create(value))
+    if key in FLOW_LIST_KEYS:
+        return further_flows(value)
     files = [bundled_example(each.strip(" '\"")) for each in value.strip("[]").split(",")]
     if key == "pair_rules" and len(files) > 1 and all(map(os.path.isfile, files)):
         return files

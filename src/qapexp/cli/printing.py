@@ -21,7 +21,7 @@ from qapexp.problem.precision import guarantee, readable
 from qapexp.problem.problem import Goal
 from qapexp.records.config import Config
 from qapexp.records.fairness import fairness_notes
-from qapexp.records.folders import CHECKPOINT, HANDOUTS, OUTPUTS, StoredRun, has_handouts
+from qapexp.records.folders import CHECKPOINT, HANDOUTS, OPTIONS, OUTPUTS, StoredRun, has_handouts
 from qapexp.records.groups import Target, best_found_note, group_runs
 from qapexp.records.loads import LOAD_COLUMNS, load_rows
 from qapexp.records.schema import Baseline, ResultRecord
@@ -95,6 +95,7 @@ def print_run(run: StoredRun) -> None:
     for warning in result.warnings:
         print(f"warning      {printable(warning)}")
     _print_moves(run, result)
+    _print_options(run, result)
     if result.edges_kept is not None:
         print(f"edges kept   {result.edges_kept:.2%} of the graph with fewer")
     if result.accuracy is not None:
@@ -222,6 +223,7 @@ def _print_goal(result: ResultRecord) -> None:
     within = "" if isinstance(result.goal, int) else f", to within {TOLERANCE:g} of it"
     print(
         f"goal         {readable(result.goal)}"
+        + ", as the best sum of the criteria" * bool(result.front)
         + f" (proved optimal{within})" * bool(result.optimal)
     )
 
@@ -266,6 +268,19 @@ def _print_moves(run: StoredRun, result: ResultRecord) -> None:
         )
     else:
         print(f"moves        {len(moves):,}" + f": {shown(run.folder / 'moves.csv')}" * bool(moves))
+
+
+def _print_options(run: StoredRun, result: ResultRecord) -> None:
+    if front := result.front:
+        print(f"front        {front.size:,} points: {shown(run.folder / 'front.csv')}")
+        print(f"hypervolume  {result.hypervolume:.6g}")
+    if result.alternatives:
+        rows = [
+            [str(k), *map(readable, each.goals.values()), OPTIONS[k - 1]]
+            for k, each in enumerate(result.alternatives, 1)
+        ]
+        columns = dict.fromkeys(["option", *result.alternatives[0].goals, "file"], "")
+        print(f"\n{Table('', columns, rows).text()}\n")
 
 
 def print_summary(selection: Selection, target: Target | None = None) -> None:

@@ -28,11 +28,11 @@ class _Label(NamedTuple):
     rotation: int
 
 
-def blocks_figure(answer: Answer) -> Any:
+def blocks_figure(answer: Answer, option: str = "") -> Any:
     problem, goal = answer.problem, rounded(answer.goal)
     assert isinstance(problem, BlockProblem) and answer.blocks is not None
-    plans = {f"{problem.title}: goal {goal}": answer.blocks}
-    if answer.initial is not None:
+    plans = {f"{option or problem.title}: goal {goal}": answer.blocks}
+    if answer.initial is not None and not option:
         before = rounded(problem.cost(answer.initial))
         plans = {f"Before: goal {before}": answer.initial, f"After: goal {goal}": answer.blocks}
     return plans_figure(problem, plans)

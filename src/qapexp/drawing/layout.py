@@ -25,14 +25,14 @@ class Panel(NamedTuple):
     places: Array
 
 
-def layout_figure(answer: Answer, positions: Positions | Array) -> Any:
+def layout_figure(answer: Answer, positions: Positions | Array, option: str = "") -> Any:
     """Return a figure of the layout, with the initial one beside it if there is one."""
     if not isinstance(positions, Positions):
         positions = Positions(flattened(positions), is_measured=True)
     problem, initial, goal = answer.problem, answer.initial, rounded(answer.goal)
     panels, outcome = [Panel("", answer.permutation)], f"goal {goal}"
     moved = has_moved(answer)
-    if initial is not None:
+    if initial is not None and not option:
         moves = f"{moved.sum():,} move" + "s" * int(moved.sum() != 1)
         panels = [
             Panel(f"Before: goal {rounded(problem.cost(initial))}", initial),
@@ -40,7 +40,10 @@ def layout_figure(answer: Answer, positions: Positions | Array) -> Any:
         ]
         saving = answer.saving or 0
         outcome = f"saves {rounded(saving)}" if saving >= 0 else f"loses {rounded(-saving)}"
-    title = f"Layout of {problem.title}: {outcome}"
+    if option and (criteria := problem.criteria):
+        goals = map(rounded, criteria.goals(answer.permutation))
+        outcome = ", ".join(map(" ".join, zip(criteria.names, goals, strict=True)))
+    title = f"{option or f'Layout of {problem.title}'}: {outcome}"
     if len(positions.points) <= _MOST_LABELS:
         return _labelled(problem, positions, panels, moved, title)
     return _unlabelled(problem, positions, panels, title)

@@ -20,6 +20,7 @@ from qapexp.reading.rules import open_rule_tables, with_rules
 from qapexp.reading.source import Reading
 from qapexp.records.config import (
     BLOCK_KEYS,
+    FLOW_LIST_KEYS,
     GRAPH_KEYS,
     RULE_KEYS,
     TABLE_KEYS,
@@ -37,8 +38,9 @@ def load_problem(config: Config) -> tuple[Problem, list[Any] | None]:
 
 
 def problem_of(config: Config) -> Problem:
-    """Return what a job solved. It needs `initial` only if moving has a cost or a limit."""
+    """Return what a job solved. It needs `initial` only if moves are costed or counted."""
     is_replanned = config.move_cost is not None or config.max_moves is not None
+    is_replanned |= config.instance.criteria is not None
     return load_problem(config)[0] if is_replanned else load_instance(config.instance)
 
 
@@ -46,6 +48,8 @@ def load_instance(instance: InstanceConfig) -> Problem:
     """Jobs of a sweep share one reading, for as long as the files stay as they are."""
     rules = [getattr(instance, key) for key in RULE_KEYS]
     rules += instance.pair_rules if isinstance(instance.pair_rules, list) else []
+    listed = [getattr(instance, key) for key in FLOW_LIST_KEYS]
+    rules += re.split(r"""[\[\]",:]+\s*""", json.dumps(listed, ensure_ascii=False))
     names = [*instance.files.values(), *(rule for rule in rules if isinstance(rule, str))]
     files = filter(os.path.isfile, names)
     stamps = tuple((status.st_mtime_ns, status.st_size) for status in map(os.stat, files))
@@ -59,6 +63,7 @@ def _load(text: str, stamps: object) -> Problem:
     name, files = str(instance.name), instance.files
     fixed, maximize, best_known = _pins(instance.fixed), instance.maximize, instance.best_known
     rules = {key: getattr(instance, key) for key in (*RULE_KEYS, "imbalance")}
+    further = {key: getattr(instance, key) for key in FLOW_LIST_KEYS}
     own = {"file": TABLE_KEYS, "graphs": (*GRAPH_KEYS, "linear")}.get(name, ())
     for key in sorted(files.keys() - set(own)):
         kind = "graphs" if key in GRAPH_KEYS else "file"
@@ -100,12 +105,15 @@ def _load(text: str, stamps: object) -> Problem:
             maximize=maximize,
             best_known=best_known,
             **rules,
+            **further,
         )
     if name == "random":
+        for key in (key for key, value in further.items() if value is not None):
+            raise QapError(f"instance.{key} needs files or a QAPLIB instance, not instance=random.")
         return _random(instance, fixed, rules)
     if name not in qaplib.catalogue():
         require_choice("instance", name, [*qaplib.catalogue(), *qaplib.local_names()])
-    return load(name, fixed=fixed, maximize=maximize, best_known=best_known, **rules)
+    return load(name, fixed=fixed, maximize=maximize, best_known=best_known, **rules, **further)
 
 
 def _random(instance: InstanceConfig, fixed: Any, rules: dict[str, Any]) -> Problem:

@@ -22,7 +22,8 @@ from qapexp.errors import QapError
 from qapexp.experiment.artifacts import write_artifacts, write_solution
 from qapexp.experiment.clusters import close_clusters
 from qapexp.experiment.continuing import drop_checkpoints, earlier_attempt, take_over
-from qapexp.experiment.measure import Hooks, Place, result_from, run_solver
+from qapexp.experiment.describing import result_from
+from qapexp.experiment.measure import Hooks, Place, run_solver
 from qapexp.experiment.own_code import describe_code, save_copy
 from qapexp.experiment.resolving import resolved, save_config, stop_the_clock, task_overrides
 from qapexp.experiment.settings import Settings, read_settings
@@ -254,6 +255,7 @@ class Job:
             say(f"{job.name}: failed. {job.failure}")
         elif self.sweep and result:
             gap = "" if result.gap_percent is None else f", gap {result.gap_percent:.3f}%"
+            gap += f", hypervolume {result.hypervolume:.6g}" if result.front else ""
             gap += ", optimal" * bool(result.optimal)
             cut = " (overran its budget)" * result.overran
             cut = cut if result.status == "FINISHED" else " (interrupted)"

@@ -2,32 +2,26 @@
 
 import itertools
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from qapexp.errors import QapError
 from qapexp.experiment.clusters import cluster_for
+from qapexp.experiment.describing import progress_record, record_of
 from qapexp.experiment.instances import fingerprint
 from qapexp.experiment.settings import Settings
 from qapexp.host.compiling import NotCompiled, cached_only, compile_seconds, compiling
 from qapexp.host.terminal import progress
 from qapexp.opencl.devices import Device
-from qapexp.problem.answer import initial_fault
-from qapexp.problem.initial_layout import newcomers_in, with_newcomers
 from qapexp.problem.landscape import measure_landscape
 from qapexp.problem.problem import Goal
-from qapexp.reading.initial_layout import read_layout
 from qapexp.records.folders import BASELINE_CHECKPOINT, CHECKPOINT
 from qapexp.records.index import Index
-from qapexp.records.schema import Baseline, PlanRecord, ResultRecord
+from qapexp.records.schema import Baseline, ResultRecord
 from qapexp.records.sharing import watching_device
-from qapexp.solvers.auto.plan import Plan
-from qapexp.solvers.block_result import BlockResult
 from qapexp.solvers.core.saving import Saving
 from qapexp.solvers.exact.bounds import cheap_bound
 from qapexp.solvers.own.program import Program
@@ -74,7 +68,7 @@ def run_solver(
 
     def saved(result: Result) -> None:
         with off_the_clock():
-            hooks.progressed(_progress(result))
+            hooks.progressed(progress_record(result))
 
     def saving(name: str, saved: Callable[[Result], None] | None = None) -> Saving | None:
         if not (seconds := config.checkpoint.seconds) or settings.replay:
@@ -105,6 +99,8 @@ def run_solver(
                 target=stop.target,
                 seed=seed,
                 initial=settings.initial,
+                alternatives=config.alternatives,
+                differ=config.differ,
                 swarm=settings.swarm,
                 search=settings.search,
                 callback=callback,
@@ -127,7 +123,7 @@ def run_solver(
             **where,
         )
         result = replace(result, compile_seconds=result.compile_seconds + warming)
-        record, whole = _describe(result), result.stop_reason != "interrupted"
+        record, whole = record_of(result), result.stop_reason != "interrupted"
         if whole and settings.wants_baseline(device):
             baseline = run(
                 Stop(result.iterations),
@@ -206,98 +202,3 @@ def _bound(result: Result, record: ResultRecord, index: Index) -> Goal | None:
     if result.proved or (problem.best_known is not None and result.solver != "exact"):
         return result.closest_bound(None)
     return result.closest_bound(index.bound(record.fingerprint, lambda: cheap_bound(problem)))
-
-
-def _plan_record(plan: Plan) -> PlanRecord:
-    steps = [(step.method, step.share) for step in plan.steps]
-    return PlanRecord(reason=plan.reason, steps=steps)
-
-
-def _rounded(curve: Sequence[Point]) -> list[Point]:
-    return [point._replace(seconds=round(point.seconds, 6)) for point in curve]
-
-
-def _progress(result: Result) -> ResultRecord:
-    """Return the record of a run so far, without the lists that take long to make."""
-    record, bound = (
-        _describe(replace(result, initial=None, newcomers=()), has_names=False),
-        result.proved_bound,
-    )
-    record.lower_bound, record.upper_bound = (None, bound) if record.maximize else (bound, None)
-    return record
-
-
-def result_from(record: ResultRecord, settings: Settings) -> Result:
-    """Return as much of a recorded result as its files are made from."""
-    shared = {each.name for each in fields(Result)} & set(record.__struct_fields__)
-    values = {name: getattr(record, name) for name in shared - {"plan", "newcomers"}}
-    values["permutation"] = np.array(record.permutation)
-    if record.blocks:
-        values["blocks"] = np.array(record.blocks)
-        today = None if settings.initial is None else np.array(settings.initial)
-        return BlockResult(problem=settings.problem, initial=today, **values)
-    if settings.initial is not None:
-        homes = read_layout(settings.problem, settings.initial)
-        values |= {
-            "initial": with_newcomers(settings.problem, homes),
-            "newcomers": newcomers_in(homes),
-        }
-    return Result(problem=settings.problem, proved_bound=record.bound, **values)
-
-
-def _describe(result: Result, has_names: bool = True) -> ResultRecord:
-    problem = result.problem
-    named, capacities = (
-        has_names and result.blocks is None and (problem.facilities or problem.locations),
-        problem.capacities,
-    )
-    return ResultRecord(
-        instance=problem.name,
-        n=problem.n,
-        maximize=problem.maximize,
-        best_known=problem.best_known,
-        solver=result.solver,
-        seed=result.seed,
-        device=result.device,
-        goal=result.goal,
-        first_goal=result.first_goal,
-        gap_percent=result.gap_percent,
-        iterations=result.iterations,
-        best_iteration=result.best_iteration,
-        seconds=result.seconds,
-        compile_seconds=result.compile_seconds,
-        kernel_seconds=result.kernel_seconds,
-        stop_reason=result.stop_reason,
-        permutation=result.permutation.tolist(),
-        details=result.details,
-        curve=_rounded(result.curve),
-        bound_curve=_rounded(result.bound_curve),
-        notices=list(problem.notices),
-        fingerprint=fingerprint(problem),
-        assignment={str(key): value for key, value in result.assignment.items()} if named else None,
-        blocks=None if result.blocks is None else result.blocks.tolist(),
-        facilities=None if result.blocks is None else list(problem.names()[0]),
-        warnings=list(problem.warnings),
-        loads=result.loads.tolist() if capacities else None,
-        capacity=capacities.capacity.tolist() if capacities else None,
-        locations=list(problem.locations) if capacities and problem.locations else None,
-        edges_kept=result.edges_kept,
-        accuracy=result.accuracy,
-        initial_goal=None if result.initial is None else problem.cost(result.initial),
-        initial_fault=initial_fault(result),
-        saving=result.saving,
-        moves=result.moves,
-        newcomers=[problem.names()[0][k] for k in result.newcomers],
-        steps=[(len(step.moves), step.saving) for step in result.steps or ()],
-        rules=result.rules if has_names else [],
-        min_load=None if problem.min_load is None else problem.min_load.tolist(),
-        plan=_plan_record(result.plan) if result.plan else None,
-        trace=result.trace,
-        evaluations=result.evaluations,
-        curve_evaluations=list(result.curve_evaluations),
-        cpu_seconds=result.cpu_seconds,
-        overran=result.overran,
-        sittings=result.sittings,
-        shared_device=False,
-        status="RUNNING",
-    )

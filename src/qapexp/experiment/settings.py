@@ -15,8 +15,16 @@ from qapexp.own.sources import Sources
 from qapexp.problem import landscape
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Problem
-from qapexp.records.config import FILE_KEYS, PLUGGABLE, RULE_KEYS, Config, is_bookkeeping
+from qapexp.records.config import (
+    FILE_KEYS,
+    FLOW_LIST_KEYS,
+    PLUGGABLE,
+    RULE_KEYS,
+    Config,
+    is_bookkeeping,
+)
 from qapexp.records.schema import ResultRecord
+from qapexp.solvers.alternatives import check_alternatives
 from qapexp.solvers.catalogue import (
     SOLVERS,
     check_solver,
@@ -82,7 +90,7 @@ class Settings:
             key: value
             for key, value in replace(self.config, initial=self.initial).chosen().items()
             if not is_bookkeeping(key)
-            and key.removeprefix("instance.") not in FILE_KEYS + RULE_KEYS
+            and key.removeprefix("instance.") not in FILE_KEYS + RULE_KEYS + FLOW_LIST_KEYS
         }
         if isinstance(cost := self.config.move_cost, str) and os.path.isfile(cost):
             del chosen["move_cost"]  # a table's content is in the fingerprint, wherever it is
@@ -120,6 +128,7 @@ def read_settings(config: Config) -> Settings:
     problem, initial = load_problem(config)
     stop = stop_for(problem, **asdict(config.stop))
     check_solver(Instance.of(problem), solver.method, swarm, search, stop)
+    check_alternatives(config.alternatives, config.differ, solver.method)
     if config.checkpoint.seconds is not None:
         require_range("checkpoint.seconds", config.checkpoint.seconds, 0)
     check_cluster(config.cluster)

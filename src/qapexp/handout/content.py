@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from qapexp.handout import options
 from qapexp.handout.blocks import block_columns
+from qapexp.handout.parts import Figure, Section
 from qapexp.problem.answer import Answer, has_moved, initial_fault, plan_of
 from qapexp.problem.blocks.base import BlockProblem
 from qapexp.problem.matching import Matching
@@ -16,27 +18,6 @@ from qapexp.problem.problem import Goal, Problem
 from qapexp.reading.documents import ASSIGNMENT_SHEET
 
 _HEAVIEST = 12  # flows
-
-
-class Section(NamedTuple):
-    title: str
-    headings: list[str]
-    rows: list[list[Any]]
-    note: str = ""
-
-
-class Figure(NamedTuple):
-    """A line of the summary."""
-
-    name: str
-    value: Goal | str
-    remark: str = ""
-
-
-class Picture(NamedTuple):
-    title: str
-    description: str
-    png: bytes
 
 
 def summary(answer: Answer, bound: Goal | None) -> list[Figure]:
@@ -103,6 +84,8 @@ def _from_columns(title: str, columns: Mapping[str, Any]) -> Section:
 
 def sections(answer: Answer) -> list[Section]:
     found = [
+        options.options(answer),
+        options.differences(answer),
         assignment(answer),
         moves(answer),
         _locations(answer),

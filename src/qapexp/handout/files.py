@@ -7,11 +7,13 @@ from typing import Any
 
 from qapexp.drawing.canvas import as_png, as_svg
 from qapexp.drawing.convergence import curves_figure
+from qapexp.drawing.fronts import front_figure
 from qapexp.drawing.pictures import picture_of
 from qapexp.errors import QapError, require_type
 from qapexp.handout import content
 from qapexp.handout.blocks import as_dxf
 from qapexp.handout.page import page
+from qapexp.handout.parts import Picture
 from qapexp.handout.workbook import workbook
 from qapexp.host.files import write_atomically
 from qapexp.problem.answer import Answer
@@ -48,15 +50,29 @@ class Handout:
         return self._figure and as_png(self._figure, _DPI, compression=6)
 
     @functools.cached_property
-    def _pictures(self) -> list[content.Picture]:
+    def _pictures(self) -> list[Picture]:
         answer, found = self._answer, []
         if self.picture:
             caveat = ", with approximate positions" * bool(self._figure.get_label())
-            found.append(content.Picture("Layout", f"The layout{caveat}", self.picture))
+            found.append(Picture("Layout", f"The layout{caveat}", self.picture))
+        if len(answer.alternatives) > 1:
+            options = [self._drawn_option(k, each) for k, each in enumerate(answer.alternatives, 1)]
+            found = [each for each in options if each] or found
+        if answer.front:
+            found.insert(0, Picture("Trade-off", "The front", self.front_picture))
         if answer.bound_curve and self._bound != answer.goal:
             drawn = as_png(curves_figure(answer), _DPI, compression=6)
-            found.append(content.Picture("Bound", "The goal and its bound over time", drawn))
+            found.append(Picture("Bound", "The goal and its bound over time", drawn))
         return found
+
+    @functools.cached_property
+    def front_picture(self) -> bytes:
+        return as_png(front_figure(self._answer), _DPI, compression=6)
+
+    def _drawn_option(self, number: int, option: Answer) -> Picture | None:
+        title = f"Option {number}"
+        figure = picture_of(option, title)
+        return figure and Picture(title, title, as_png(figure, _DPI, compression=6))
 
     def _content(self, suffix: str) -> str | bytes:
         answer = self._answer

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qapexp.handout import content
+from qapexp.handout.parts import Picture
 from qapexp.problem.answer import Answer
 from qapexp.problem.problem import Goal
 
@@ -13,7 +14,7 @@ _MOST_ROWS = 2000
 _NOTEBOOK_ROWS = 20
 
 
-def page(answer: Answer, bound: Goal | None, pictures: list[content.Picture]) -> str:
+def page(answer: Answer, bound: Goal | None, pictures: list[Picture]) -> str:
     """One file, which needs no other."""
     first, *others = content.sections(answer)
     kept = len(first.headings) - 2 * (answer.steps is not None)  # the moves stand beside it

@@ -5,7 +5,8 @@ import math
 from typing import Any
 
 from qapexp.errors import QapError
-from qapexp.handout import content
+from qapexp.handout import content, options
+from qapexp.handout.parts import Picture, Section
 from qapexp.problem.answer import Answer
 from qapexp.problem.precision import readable
 from qapexp.problem.problem import Goal
@@ -15,15 +16,15 @@ _WIDEST = 80  # letters, after which a cell wraps
 _A4 = 9
 
 
-def workbook(answer: Answer, bound: Goal | None, pictures: list[content.Picture]) -> bytes:
+def workbook(answer: Answer, bound: Goal | None, pictures: list[Picture]) -> bytes:
     if max(answer.problem.n, answer.problem.n_locations) > _MOST_ROWS:
         raise QapError(f"A worksheet holds only {_MOST_ROWS:,} rows. Save it as .csv.")
     book = _Book()
     problem, figures = answer.problem, content.summary(answer, bound)
     notes = " ".join([content.meaning(problem), *problem.notices])
     title = f"Plan for {problem.title}"
-    book.add(content.Section("Summary", [title, "", ""], list(map(list, figures)), notes))
-    for section in content.sections(answer):
+    book.add(Section("Summary", [title, "", ""], list(map(list, figures)), notes))
+    for section in filter(None, [*content.sections(answer), options.front(answer)]):
         book.add(section)
     for picture in pictures:
         image = {"image_data": io.BytesIO(picture.png), "description": picture.description}
@@ -48,7 +49,7 @@ class _Book:
         sheet.set_header("&C&A")
         return sheet
 
-    def add(self, section: content.Section) -> None:
+    def add(self, section: Section) -> None:
         sheet, first = self.sheet(section.title), (section.rows or [section.headings])[0]
         widths = [
             min(_WIDEST, 3 + max(len(content.shown(cell)) for cell in column))

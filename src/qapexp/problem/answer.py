@@ -1,5 +1,6 @@
 """An answer as its figures and hand-outs see it. `Result` is one."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -16,6 +17,13 @@ class Point(NamedTuple):
     goal: Goal
 
 
+class FrontPoint(NamedTuple):
+    """An answer that no other beats on every criterion."""
+
+    permutation: np.ndarray
+    goals: tuple[Goal, ...]
+
+
 class Answer(Protocol):
     @property
     def problem(self) -> Problem: ...
@@ -28,6 +36,12 @@ class Answer(Protocol):
 
     @property
     def blocks(self) -> np.ndarray | None: ...
+
+    @property
+    def alternatives(self) -> Sequence["Answer"]: ...
+
+    @property
+    def front(self) -> Sequence[FrontPoint] | None: ...
 
     @property
     def initial(self) -> np.ndarray | None: ...

@@ -18,7 +18,7 @@ def fingerprint_of(problem: "Problem") -> str:
     digest = hashlib.sha256(repr((facts, sorted(problem.fixed.items()))).encode())
     most = 256 if isinstance(problem.distances, Shape) else MAX_SIZE
     small = max(problem.n, problem.n_locations) <= most
-    for square in (problem.flows, problem.distances):
+    for square in (square for layer in problem.all_layers for square in layer):
         digest.update(b"i" if square.is_integer else b"f")
         if small:  # equal whichever way the matrix is held
             for block in square.row_blocks():
@@ -40,4 +40,6 @@ def fingerprint_of(problem: "Problem") -> str:
         digest.update(b"pairs" + problem.pair_rules.book.content())
     if limit := problem.move_limit:
         digest.update(f"moves {limit.most}".encode() + limit.homes.tobytes())
+    for name, criterion in zip(*problem.criteria[:2], strict=True) if problem.criteria else ():
+        digest.update(f"criterion {name} {criterion and criterion.fingerprint()}".encode())
     return digest.hexdigest()

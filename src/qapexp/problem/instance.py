@@ -36,7 +36,12 @@ class Instance:
     def of(cls, problem: Problem, homes: np.ndarray | None = None) -> "Instance":
         unshrunk = cls.unshrunk_of(problem)
         homes = problem.move_limit.homes if problem.move_limit and homes is None else homes
-        if unshrunk.has_blocks or not (found := shrunk(unshrunk._form)):
+        if (
+            unshrunk.has_blocks
+            or problem.layers
+            or problem.criteria
+            or not (found := shrunk(unshrunk._form))
+        ):
             return replace(unshrunk, homes=homes)
         return cls(unshrunk.posed, found.problem, True, found.is_relaxation, homes)
 
@@ -48,7 +53,8 @@ class Instance:
             squares, graph = [posed.flows, posed.distances], int(is_exchanged(posed))
             squares[graph] = squares[graph].negated()
             linear = None if posed.linear is None else -posed.linear
-            form = posed.with_costs(squares[0], squares[1], linear, posed.name)
+            layers = [each._replace(flows=each.flows.negated()) for each in posed.layers]
+            form = posed.with_costs(squares[0], squares[1], linear, posed.name, layers)
             form.maximize = False
         return cls(posed, form)
 
@@ -72,6 +78,11 @@ class Instance:
     @property
     def linear(self) -> np.ndarray | None:
         return self._form.linear
+
+    def further_layers(self) -> list["Instance"]:
+        """Return an instance for each layer beyond the first, which has only that one's costs."""
+        forms = [self._form.with_costs(*layer, None, "a layer", ()) for layer in self._form.layers]
+        return [replace(self, _form=form) for form in forms]
 
     @property
     def is_integer(self) -> bool:

@@ -1,5 +1,6 @@
 """Two graphs as a problem: pair their nodes so that the most edge weight coincides."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,9 +19,18 @@ class Matching(Problem):
 
     truth: dict[int, int] | None = None  # known pairs, for `accuracy` alone
 
-    def __init__(self, first: Matrix, second: Matrix, **options: Any) -> None:
+    def __init__(
+        self,
+        first: Matrix,
+        second: Matrix,
+        layers: Sequence[tuple[Matrix, Matrix]] = (),
+        **options: Any,
+    ) -> None:
         self.partners = second.height  # the locations that are real
-        super().__init__(first, _padded(second, first.height), maximize=True, **options)
+        padded = [(one, _padded(other, first.height)) for one, other in layers]
+        super().__init__(
+            first, _padded(second, first.height), layers=padded, maximize=True, **options
+        )
 
     def location_name(self, place: int) -> str | int | None:
         return super().location_name(place) if place < self.partners else None

@@ -23,6 +23,7 @@ if not TYPE_CHECKING:  # for the released `Objective`
 
 # Goals stay below 2^61, which leaves the searches room for differences and a flag.
 _GOAL_BITS = 61
+Tables = tuple[np.ndarray, np.ndarray]  # a flow and its distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,11 @@ class Model:
     linear: np.ndarray  # zero where the instance has none
     facilities: np.ndarray  # the instance's index of each facility here; dummies follow them
     locations: np.ndarray
+    further: tuple[Tables, ...] = ()  # the other layers
+
+    @property
+    def layers(self) -> list[Tables]:
+        return [(self.flow, self.distance), *self.further]
 
     @property
     def n(self) -> int:
@@ -56,7 +62,9 @@ class Model:
         return not (self.rounded or self.instance.is_shrunk)
 
     def cost(self, permutation: np.ndarray) -> int:
-        quadratic = np.vdot(self.flow, self.distance.take(permutation, 0).take(permutation, 1))
+        quadratic = sum(
+            np.vdot(f, d.take(permutation, 0).take(permutation, 1)) for f, d in self.layers
+        )
         return int(quadratic + self.linear[np.arange(self.n), permutation].sum())
 
     def unscaled(self, cost: int) -> Goal:
@@ -118,12 +126,13 @@ class Folded(NamedTuple):
         return barred
 
 
-def fold_pins(instance: Instance) -> Folded:
+def fold_pins(instance: Instance, is_integer: bool = True) -> Folded:
+    """Return the first layer's tables, in floats unless both it and the caller want integers."""
     pinned = np.array(list(instance.pins), dtype=np.int64)
     pins = np.array(list(instance.pins.values()), dtype=np.int64)
     free = np.setdiff1d(np.arange(instance.n), pinned)
     spots = np.setdiff1d(np.arange(instance.m), pins)
-    kind: Any = np.int64 if instance.is_integer else np.float64
+    kind: Any = np.int64 if instance.is_integer and is_integer else np.float64
     f, d = (each.table.astype(kind, copy=False) for each in (instance.flows, instance.distances))
 
     n, real = len(spots), len(free)
@@ -156,20 +165,38 @@ def fits_exactly(instance: Instance) -> bool:
 
 def model_of(instance: Instance) -> Model:
     flow, distance, linear, free, spots, constant = fold_pins(instance)
-    n, unit = len(spots), Fraction(1)
+    layers, n, unit = [(flow, distance)], len(spots), Fraction(1)
+    for other in (fold_pins(each, instance.is_integer) for each in instance.further_layers()):
+        layers.append(other[:2])
+        linear, constant = linear + other.linear, constant + other.constant
     rounded = bool(n) and not instance.is_integer
     large = instance.is_integer and not fits_exactly(instance)
-    shifted = bool(n) and large and goal_bound(flow, distance, linear) >= 2**_GOAL_BITS
+    shifted = bool(n) and large and _bound(layers, linear) >= 2**_GOAL_BITS
     may_stop()
     if shifted:
         # Taking a constant off a matrix shifts every goal alike, and may avoid rounding.
-        flow, distance, linear = (m - _least(m) for m in (flow, distance, linear))
-        rounded = goal_bound(flow, distance, linear) >= 2**_GOAL_BITS
+        layers, linear = (
+            [(f - _least(f), d - _least(d)) for f, d in layers],
+            linear - _least(linear),
+        )
+        rounded = _bound(layers, linear) >= 2**_GOAL_BITS
     if rounded:
-        flow, distance, linear, unit = _fixed_point(flow, distance, linear)
-    flow, distance, linear = (np.ascontiguousarray(m, np.int64) for m in (flow, distance, linear))
+        bits = _GOAL_BITS - 1 - math.frexp(_bound(layers, linear) or 1.0)[1]
+        layers = [_fixed_point(*layer, bits) for layer in layers]
+        linear, unit = _scaled(linear, bits), Fraction(2) ** -bits
+    first, *further = ((_whole(f), _whole(d)) for f, d in layers)
 
-    model = Model(instance, unit, Fraction(constant), rounded, flow, distance, linear, free, spots)
+    model = Model(
+        instance,
+        unit,
+        Fraction(constant),
+        rounded,
+        *first,
+        _whole(linear),
+        free,
+        spots,
+        tuple(further),
+    )
     if shifted:
         identity = np.arange(n)
         offset = instance.guiding_cost(model.expand(identity)) - unit * model.cost(identity)
@@ -182,11 +209,16 @@ def _least(matrix: np.ndarray) -> int:
     return int(np.clip(0, matrix.min(), matrix.max()))
 
 
-def _fixed_point(
-    flow: np.ndarray, distance: np.ndarray, linear: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, Fraction]:
-    """Scale by powers of two and round, sharing the available bits between the matrices."""
-    bits = _GOAL_BITS - 1 - math.frexp(goal_bound(flow, distance, linear) or 1.0)[1]
+def _bound(layers: list[Tables], linear: np.ndarray) -> float:
+    return sum(goal_bound(*layer, None if k else linear) for k, layer in enumerate(layers))
+
+
+def _whole(matrix: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(matrix, np.int64)
+
+
+def _fixed_point(flow: np.ndarray, distance: np.ndarray, bits: int) -> Tables:
+    """Scale by powers of two and round, sharing so many bits between the matrices."""
     may_stop()
     if not (flow.any() and distance.any()):
         flow, distance, flow_bits = np.zeros_like(flow), np.zeros_like(distance), 0
@@ -200,15 +232,12 @@ def _fixed_point(
         # Neither matrix may overflow by itself.
         flow_bits = min(flow_bits, _GOAL_BITS - math.frexp(np.abs(flow).max())[1])
         flow_bits = max(flow_bits, bits - _GOAL_BITS + math.frexp(np.abs(distance).max())[1])
+    return _scaled(flow, flow_bits), _scaled(distance, bits - flow_bits)
 
-    def scaled(matrix: np.ndarray, shift: int) -> np.ndarray:
-        may_stop()
-        return (
-            matrix if shift == 0 and matrix.dtype.kind == "i" else np.rint(np.ldexp(matrix, shift))
-        )
 
-    unit = Fraction(2) ** -bits
-    return scaled(flow, flow_bits), scaled(distance, bits - flow_bits), scaled(linear, bits), unit
+def _scaled(matrix: np.ndarray, shift: int) -> np.ndarray:
+    may_stop()
+    return matrix if shift == 0 and matrix.dtype.kind == "i" else np.rint(np.ldexp(matrix, shift))
 
 
 def _magnitude(matrix: np.ndarray) -> int:

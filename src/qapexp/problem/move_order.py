@@ -8,6 +8,7 @@ import numpy as np
 from qapexp.problem.capacities import Capacities
 from qapexp.problem.constraints import movers
 from qapexp.problem.initial_layout import Move
+from qapexp.problem.layers import Layer
 from qapexp.problem.problem import Goal, Problem
 
 Array = np.ndarray
@@ -96,16 +97,21 @@ def _savings(problem: Problem, before: Array, after: Array, order: list[list[int
     when = np.full(problem.n, len(order))
     when[[i for step in order for i in step]] = [k for k, step in enumerate(order) for _ in step]
     savings = np.zeros(len(order) + 1, np.int64 if problem.is_integer else np.float64)
-    rows, columns, amounts = problem.flows.entries
-    earlier, later = np.minimum(when[rows], when[columns]), np.maximum(when[rows], when[columns])
-    halfway = (np.where(when[end] == earlier, after[end], before[end]) for end in (rows, columns))
-    old, between, new = (
-        np.multiply(amounts, problem.distances.at(*ends), dtype=savings.dtype)
-        for ends in [(before[rows], before[columns]), halfway, (after[rows], after[columns])]
-    )
-    np.add.at(savings, earlier, old - between)
-    np.add.at(savings, later, between - new)
+    for layer in problem.all_layers:
+        _add_savings(layer, before, after, when, savings)
     if (linear := problem.linear) is not None:
         everyone = np.arange(problem.n)
         np.add.at(savings, when, linear[everyone, before] - linear[everyone, after])
     return list((savings[:-1] * (-1 if problem.maximize else 1) + 0).tolist())
+
+
+def _add_savings(layer: Layer, before: Array, after: Array, when: Array, savings: Array) -> None:
+    rows, columns, amounts = layer.flows.entries
+    earlier, later = np.minimum(when[rows], when[columns]), np.maximum(when[rows], when[columns])
+    halfway = (np.where(when[end] == earlier, after[end], before[end]) for end in (rows, columns))
+    old, between, new = (
+        np.multiply(amounts, layer.distances.at(*ends), dtype=savings.dtype)
+        for ends in [(before[rows], before[columns]), halfway, (after[rows], after[columns])]
+    )
+    np.add.at(savings, earlier, old - between)
+    np.add.at(savings, later, between - new)

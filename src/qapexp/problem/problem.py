@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,12 +16,17 @@ from qapexp.problem.constraints import Constraint, MoveLimit, Pinning
 from qapexp.problem.fingerprint import fingerprint_of
 from qapexp.problem.goal_limit import goal_bound as goal_bound  # it was released from here
 from qapexp.problem.goal_limit import limit_from_extents
-from qapexp.problem.matrix import Matrix, as_matrix, checked_sum, is_sparse, too_large
+from qapexp.problem.layers import Layer, Layering, as_square, layers_from, merged
+from qapexp.problem.matrix import as_matrix, checked_sum, too_large
 from qapexp.problem.naming import Names, pairs_of
 from qapexp.problem.pair_constraint import PairRules, build_pair_rules
 from qapexp.problem.pair_rules import RuleBook, RuleState
 from qapexp.problem.rules import Violation, build_rules, first_violation
-from qapexp.problem.storage import Dense, Sparse, SquareMatrix
+from qapexp.problem.storage import Dense, SquareMatrix
+
+if TYPE_CHECKING:
+    from qapexp.problem.criteria import Criteria
+    from qapexp.problem.sameness import Unlike
 
 Goal = int | float
 Pins = Mapping[Any, Any] | Iterable[Sequence[Any]]
@@ -43,6 +48,8 @@ class Problem:
         flow: n × n, as nested lists, an array, a frame or a sparse matrix.
         distance: m × m. Without `capacity`, m ≥ n, and spare locations stay empty.
         linear: n × m, the cost of each facility at each location.
+        layers: Further terms of the sum, as [(flow, distance)]. One whose distance is None, or the
+            same as another's, is added to that one's flow. Pair rules go by the first distance.
         capacity: How much a location holds, so that facilities may share it: one number, a list
             or {location: number}.
         sizes: How much of that each facility takes, in the same forms. Otherwise 1.
@@ -68,6 +75,9 @@ class Problem:
 
     account: tuple[str, ...] = ()  # what its readers found plain, for `inspect`
     warnings: tuple[str, ...] = ()  # the notices that belong beside the goal
+    layers: tuple[Layer, ...] = ()  # beyond the first, each with distances of its own
+    criteria: "Criteria | None" = None  # whose sum it is, if a front is wanted
+    unlike: "Unlike | None" = None  # `solve` sets it in the copy for each further alternative
     pair_rules: PairRules | None = None
     move_limit: MoveLimit | None = None  # `solve` sets it in its copy, from `max_moves`
 
@@ -77,6 +87,7 @@ class Problem:
         distance: Any,
         linear: Any = None,
         *,
+        layers: Iterable[Sequence[Any]] | None = None,
         capacity: Amounts | None = None,
         sizes: Amounts | None = None,
         min_load: Amounts | None = None,
@@ -105,8 +116,13 @@ class Problem:
             )
         flows = flows.named(facilities, "facilities")
         distances = distances.named(locations, "locations")
-        self.flows, self.distances = _square(flows), _square(distances)
         self.facilities, self.locations = flows.rows, distances.rows
+        first = Layer(as_square(flows), as_square(distances))
+        given = (
+            [first] if layers is None else layers_from(layers, first, (flows.rows, distances.rows))
+        )
+        (self.flows, self.distances), *further = merged(given)
+        self.layers = tuple(further)
         self.linear = None if linear is None else self._linear(linear)
         self.coordinates = None if coordinates is None else self._coordinates(coordinates)
         self.capacities = build_capacities(sizes, capacity, *self.names(), min_load)
@@ -128,18 +144,25 @@ class Problem:
         self._settle_arithmetic(f"{flows.origin} and {distances.origin}")
 
     def _settle_arithmetic(self, origin: str) -> None:
-        self.is_integer = self.flows.is_integer and self.distances.is_integer
+        self.is_integer = all(square.is_integer for layer in self.all_layers for square in layer)
         if self.linear is not None:
             self.is_integer &= self.linear.dtype.kind == "i"
             self.linear.setflags(write=False)
-        longest, total = self.distances.extent()
-        if self.capacities:  # any number of flows may take the same way
-            total = longest * self.n**2
-        self.goal_limit = limit_from_extents(self.flows.extent(), (longest, total), self.linear)
+        self.goal_limit = 0.0
+        for k, (flows, distances) in enumerate(self.all_layers):
+            longest, total = distances.extent()
+            if self.capacities:  # any number of flows may take the same way
+                total = longest * self.n**2
+            linear = None if k else self.linear
+            self.goal_limit += limit_from_extents(flows.extent(), (longest, total), linear)
         if self.is_integer and self.goal_limit >= 2.0**63:
             raise too_large(origin)
         if not self.goal_limit < 1e300:
             raise QapError(f"{origin}: goals would overflow. Scale the numbers down.")
+
+    @property
+    def all_layers(self) -> tuple[Layer, ...]:
+        return Layer(self.flows, self.distances), *self.layers
 
     @property
     def flow(self) -> np.ndarray:
@@ -186,10 +209,9 @@ class Problem:
                     axis=1
                 )
         else:
-            rows, columns, amounts = self.flows.entries
-            spans = self.distances.at(places[rows], places[columns])
-            terms = np.zeros(self.n, kind)
-            np.add.at(terms, rows, np.multiply(amounts, spans, dtype=kind))
+            terms = Layer(self.flows, self.distances).cost(places, kind)
+        for layer in self.layers:
+            terms += layer.cost(places, kind)
         if self.linear is not None:
             terms += self.linear[np.arange(self.n), places]
         return int(terms.sum()) if self.is_integer else math.fsum(terms)
@@ -236,7 +258,8 @@ class Problem:
         pins, capacities = Pinning(self.fixed) if self.fixed else None, self.capacities
         floors = LeastLoads(capacities) if capacities and self.min_load is not None else None
         kinds = [pins, self.rules, capacities, floors, self.pair_rules, self.move_limit]
-        return [each for each in kinds if each]
+        further = [Layering() if self.layers else None, self.criteria, self.unlike]
+        return [each for each in (*kinds, *further) if each]
 
     @property
     def rule_book(self) -> RuleBook | None:
@@ -270,12 +293,18 @@ class Problem:
         return self.with_costs(self.flows, self.distances, linear, origin)
 
     def with_costs(
-        self, flows: SquareMatrix, distances: SquareMatrix, linear: np.ndarray | None, origin: str
+        self,
+        flows: SquareMatrix,
+        distances: SquareMatrix,
+        linear: np.ndarray | None,
+        origin: str,
+        layers: Sequence[Layer] | None = None,
     ) -> "Problem":
-        """Return a copy with other matrices of the same shapes."""
+        """Return a copy with other matrices of the same shapes, and perhaps other layers."""
         other = copy.copy(self)
         vars(other).pop("_sums_whole_rows", None)
         other.flows, other.distances, other.linear = flows, distances, linear
+        other.layers = self.layers if layers is None else tuple(layers)
         other._settle_arithmetic(origin)
         return other
 
@@ -372,9 +401,3 @@ class Problem:
             found[i] = place
             taken.add(place)
         return found
-
-
-def _square(matrix: Matrix) -> SquareMatrix:
-    if isinstance(values := matrix.values, SquareMatrix):
-        return values
-    return Sparse(values) if is_sparse(values) else Dense(np.ascontiguousarray(values))

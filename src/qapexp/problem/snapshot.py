@@ -31,6 +31,17 @@ def snapshot_of(problem: Problem) -> Problem:
 
 def has_same_goals(problem: Problem, snapshot: Problem) -> bool:
     """Whether nothing that decides goals and answers has changed since the snapshot."""
-    parts = ("flows", "distances", "linear", "rules", "capacities", "pair_rules", "move_limit")
+    parts = (
+        "flows",
+        "distances",
+        "linear",
+        "rules",
+        "capacities",
+        "pair_rules",
+        "move_limit",
+        "layers",
+        "criteria",
+        "unlike",
+    )
     is_shared = all(getattr(problem, part) is getattr(snapshot, part) for part in parts)
     return is_shared and (problem.maximize, problem.fixed) == (snapshot.maximize, snapshot.fixed)

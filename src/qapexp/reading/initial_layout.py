@@ -64,7 +64,7 @@ def _homes(problem: Problem, given: Any, reading: Reading) -> np.ndarray:
     locations = problem.names()[1]
     if isinstance(given, str | os.PathLike):
         path = Path(given).expanduser()
-        if (path.exists() or ":" not in str(given)) and _is_solution_file(path):
+        if (path.exists() or ":" not in str(given)) and is_solution_file(path):
             return check_solution(problem, path).permutation
     # How its file was read is no part of the problem's notes.
     given = read_places(given, "initial", problem, reading.fresh())
@@ -145,7 +145,7 @@ def _listed(problem: Problem, given: Any) -> np.ndarray:
     return problem.checked(given)
 
 
-def _is_solution_file(path: Path) -> bool:
+def is_solution_file(path: Path) -> bool:
     """A .sln or a result.json, rather than a table of names."""
     if path.suffix.lower() in (".sln", ".json"):
         return path.suffix.lower() == ".sln" or b'"permutation"' in read_bytes(path, sized=False)
@@ -175,6 +175,11 @@ def replanned(
                 f"{key} counts moves between fixed locations, which a floor or rows lack. Leave it "
                 "out. On a floor, place the departments that must stay."
             )
+    if criteria := problem.criteria:
+        if move_cost is not None:
+            raise QapError("A front takes no move_cost. Make 'moves' one of its criteria instead.")
+        problem = copy.copy(problem)
+        problem.criteria = criteria.with_moves(homes)
     if homes is not None and move_cost is not None:
         check_cells(problem.n, problem.n_locations, "move_cost")
         problem = with_move_costs(problem, homes, _cost_of_each(problem, move_cost, reading))

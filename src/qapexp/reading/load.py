@@ -19,6 +19,7 @@ from qapexp.reading.best_known import best_known_beside
 from qapexp.reading.blocks import asks_for_blocks, block_problem
 from qapexp.reading.departments import unused_size
 from qapexp.reading.documents import damage_explained
+from qapexp.reading.layers import FurtherFlows, entries_of
 from qapexp.reading.matching import load_matching
 from qapexp.reading.own_labels import with_objects
 from qapexp.reading.parts import (
@@ -85,6 +86,8 @@ def load(
     rows: int | None = None,
     aisle: float | None = None,
     clearance: float | None = None,
+    layers: Any = None,
+    criteria: Any = None,
 ) -> Problem:
     """Read a problem. What the readers assumed is in its `notices`.
 
@@ -141,6 +144,11 @@ def load(
         rows: Their number, instead of a floor. The result is then a `RowProblem`.
         aisle: The distance between neighbouring rows.
         clearance: The gap between neighbours in a row.
+        layers: Further terms of the goal, as [(flow, distance)]. A flow may also name a sheet, or a
+            column of `flow`. A distance may be None, "euclidean" or "rectilinear". With `first` and
+            `second`, each is a further pair of graphs.
+        criteria: Two or three flows in the same forms, between which `front` finds the trade-off.
+            "flow" stands for the problem's own, and "moves" for the number of moves.
 
     Raises:
         QapError: If a file is missing, damaged or ambiguous, or the parts do not fit together.
@@ -171,6 +179,8 @@ def load(
         capacity is None or is_left_out("capacity", capacity)
     )
     reading.takes_node_weights = is_limited and sizes is None
+    further = FurtherFlows(source, layers, criteria, reading)
+    flow = further.first_flow() if flow is None else flow
     tables = (flow, distance, linear, coordinates, network)
     rules = (allowed, forbidden, pair_rules, facility_table, location_table)
     values = (*tables, *rules, capacity, sizes, min_load, imbalance)
@@ -185,7 +195,12 @@ def load(
                 "Two graphs are matched node for node. For capacities, give one as instance.flow "
                 "and the other as instance.network."
             )
-        if source is not None or topology or given.keys() - {"linear", *RULES}:
+        if (
+            source is not None
+            or topology
+            or criteria is not None
+            or given.keys() - {"linear", *RULES}
+        ):
             raise QapError(
                 "Give either instance.first and instance.second, or flows and distances."
             )
@@ -198,6 +213,7 @@ def load(
             first,
             second,
             linear=costs,
+            layers=entries_of(layers, "layers"),
             truth=truth,
             fixed=fixed,
             best_known=best_known,
@@ -222,10 +238,12 @@ def load(
     open_rule_tables(parts, reading)
     if asks_for_blocks(parts):
         others = {"metric": metric, "fixed": fixed, "maximize": maximize}
+        others |= {"layers": layers is not None, "criteria": criteria is not None}
         parts |= {key: value for key, value in others.items() if value}
         return _titled(
             block_problem(parts, flow, name or "plan", best_known, reading), source, flow
         )
+    further.read(parts)
     geometry = Geometry(metric, topology, level_costs)
     matrices = assemble(parts, geometry, reading)
     matrices = matrices._replace(
@@ -243,7 +261,9 @@ def load(
     )
     if source and unchanged and problem.best_known is None and not parts.keys() & set(RULES):
         problem.best_known = best_known_beside(located(source), problem, reading)
-    return _finished(_titled(problem, source, flow), parts, reading)
+    problem = further.added_to(_finished(_titled(problem, source, flow), parts, reading))
+    problem.notices = tuple(dict.fromkeys([*problem.notices, *reading.notices]))
+    return problem
 
 
 def _titled(problem: Problem, source: Any, flow: Any) -> Problem:

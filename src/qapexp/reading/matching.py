@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,11 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.problem.labels import Labels
 from qapexp.problem.matching import Matching
-from qapexp.problem.matrix import Matrix
+from qapexp.problem.matrix import Matrix, with_size
 from qapexp.problem.problem import Goal, Pins
 from qapexp.reading.arrays import NPY_MARK
 from qapexp.reading.graphs.graph import adjacency
+from qapexp.reading.layers import FurtherFlow, with_names
 from qapexp.reading.own_labels import note_order, with_objects
 from qapexp.reading.parts import read_graph
 from qapexp.reading.source import Reading, decode, read_bytes
@@ -29,6 +31,7 @@ def load_matching(
     second: Any,
     *,
     linear: Matrix | None,
+    layers: list[FurtherFlow],
     truth: Any,
     fixed: Pins | None,
     best_known: Goal | None,
@@ -39,6 +42,9 @@ def load_matching(
     graphs = [read_graph(first, "first", reading), read_graph(second, "second", reading)]
     a, b = adjacency(graphs, reading.directed, reading.notices)
     a, b = (with_objects(graph, source) for graph, source in [(a, first), (b, second)])
+    pairs = [_layer(each, reading) for each in layers]
+    for pair in pairs:  # a node may have edges in only some of the layers
+        a, b = with_names(a, pair[0].rows), with_names(b, pair[1].rows)
     note_order(linear, (a, b), reading)
     if a.height != b.height:
         reading.notices.append(
@@ -53,6 +59,7 @@ def load_matching(
     problem = Matching(
         a,
         b,
+        layers=[(_sized(one, a), _sized(other, b)) for one, other in pairs],
         linear=linear,
         fixed=fixed,
         name="-".join(stems),
@@ -61,6 +68,22 @@ def load_matching(
     )
     problem.truth = known
     return problem
+
+
+def _layer(given: FurtherFlow, reading: Reading) -> list[Matrix]:
+    if given.distance is None:
+        raise QapError("Each layer of a matching is two graphs, as in calls_a.csv:calls_b.csv.")
+    graphs = [
+        read_graph(each, role, reading)
+        for each, role in zip(given[1:], ("first", "second"), strict=True)
+    ]
+    return list(adjacency(graphs, reading.directed, reading.notices))
+
+
+def _sized(layer: Matrix, whole: Matrix) -> Matrix:
+    if not whole.rows and layer.height < whole.height:
+        return replace(layer, values=with_size(layer.values, whole.height))
+    return with_names(layer, whole.rows)
 
 
 def _true_pairs(source: Any, first: Matrix, second: Matrix, reading: Reading) -> dict[int, int]:

@@ -117,7 +117,7 @@ def from_one_file(source: str | os.PathLike[str], given: Parts, reading: Reading
     else:
         roles = ("first", "second", "linear")
         parts = {role: as_matrix(m, str(path)) for role, m in zip(roles, document, strict=False)}
-    if parts.keys() & {"areas", "lengths"}:
+    if parts.keys() & {"areas", "lengths", "criteria"}:
         return parts
     order = [{"first": "flow", "second": "distance"}.get(role, role) for role in parts]
     reading.account.append(f"{path}: matrices without labels, for the {', then the '.join(order)}")
@@ -168,10 +168,10 @@ def _from_bundle(bundle: Bundle, given: Parts, reading: Reading) -> Parts:
             )
     if isinstance(bundle, Workbook):
         found = {role: name for role, name in names.items() if role not in chosen}
-        account_for_sheets(bundle, found, chosen.values(), reading)
+        account_for_sheets(bundle, found, [*chosen.values(), *reading.also_read], reading)
     elif "linear" in names and "linear" not in chosen:
         reading.notices.append(f"{bundle.origin}: '{names['linear']}' was read as the linear cost.")
-    parts = {role: _part(bundle, role, name, reading) for role, name in names.items()}
+    parts = {role: part_of(bundle, role, name, reading) for role, name in names.items()}
     return {role: part for role, part in parts.items() if part is not None}
 
 
@@ -183,7 +183,7 @@ def _holds_coordinates(grid: Grid) -> bool:
     )
 
 
-def _part(bundle: Bundle, role: str, name: str, reading: Reading) -> Any:
+def part_of(bundle: Bundle, role: str, name: str, reading: Reading) -> Any:
     if isinstance(bundle, Workbook):
         grid = bundle.get(name, reading.notices)
         return replace(grid, named=reading.format) if role in GRAPH_ROLES else grid
@@ -264,4 +264,4 @@ def from_own_source(role: str, source: Any, reading: Reading) -> Any:
         reading.notices.append(
             f"{source}: of its sheets, the {hidden}one named '{name}' is the {role}."
         )
-    return _part(document, role, name, reading)
+    return part_of(document, role, name, reading)

@@ -42,6 +42,8 @@ def read_stacked(text: str, origin: str, reading: Reading) -> dict[str, Any]:
         return block_layouts.read_floor(text, origin, reading)
     _refuse_list(text, origin)
     numbers = _scan(text, origin, reading)
+    if (objectives := _objectives(numbers)) > 1:
+        return _with_several_flows(numbers, objectives, origin)
     if reading.format is None and block_layouts.is_row(numbers.values):
         return block_layouts.read_row(numbers.values, origin, reading)
     if reading.format != "qaplib" and gqap.is_gqap(numbers.values, numbers.ends):
@@ -159,7 +161,6 @@ def _scan(text: str, origin: str, reading: Reading) -> _Numbers:
             if not words or 2 * sum(texts) >= len(texts):
                 words = []
                 remarks.setdefault(len(cells), []).append(line)
-                _refuse_objectives(line, f"{origin}, line {number}")
         if words:
             cells += words
             ends.append(len(cells))
@@ -178,13 +179,26 @@ def _scan(text: str, origin: str, reading: Reading) -> _Numbers:
     return _Numbers(values, np.array(ends), lines, remarks)
 
 
-def _refuse_objectives(line: str, place: str) -> None:
-    found = re.search(r"objectives\s*[:=]?\s*(\d+)|(\d+)\s+objectives(?!\s*[:=])", line, re.I)
-    if found and int(found[1] or found[2]) > 1:
+def _objectives(numbers: _Numbers) -> int:
+    said = " ".join(line for lines in numbers.remarks.values() for line in lines)
+    found = re.search(r"objectives\s*[:=]?\s*(\d+)|(\d+)\s+objectives(?!\s*[:=])", said, re.I)
+    return int(found[1] or found[2]) if found else 1
+
+
+def _with_several_flows(numbers: _Numbers, count: int, origin: str) -> dict[str, Any]:
+    """Knowles and Corne's files have the distances, and then a flow for each objective."""
+    n = math.isqrt(len(numbers.values) // (count + 1))
+    values = numbers.values[int(numbers.ends[0] == 1 < n) :]
+    if count > 3 or len(values) != (count + 1) * n * n:
         raise QapError(
-            f"{place}: this is a multi-objective problem, so its third matrix is a second flow, "
-            "not a linear cost. Keep one flow, or add them up with weights."
+            f"{origin} says that it has {count} objectives. Give two or three, as a matrix of "
+            "distances and then one of flows for each."
         )
+    distance, *flows = (
+        Matrix(as_numbers(each, origin), origin) for each in values.reshape(-1, n, n)
+    )
+    criteria = {f"flow {k}": flow for k, flow in enumerate(flows, 1)}
+    return {"flow": flows[0], "second": distance, "criteria": criteria}
 
 
 def _choose_layout(numbers: _Numbers, origin: str) -> _Layout:

@@ -29,6 +29,7 @@ RULE_KEYS = (
     "location_table",
     "blocked",
 )
+FLOW_LIST_KEYS = ("layers", "criteria")
 BLOCK_KEYS = ("floor", "max_aspect", "rows", "aisle", "clearance")
 _MAPPINGS = {
     "instance.fixed",
@@ -95,6 +96,8 @@ class InstanceConfig:
     pair_rules: Any = None  # text, a file or a sheet, or a list of rules or of files
     facility_table: str | None = None
     location_table: str | None = None
+    layers: Any = None  # these two list files, sheets or columns, perhaps with distances
+    criteria: Any = None
     departments: str | None = None
     floor: Any = None  # text such as 60x40, or two numbers
     max_aspect: float | None = None
@@ -220,6 +223,8 @@ class Config:
     initial: Any = None  # a file, a list, or names as text or a mapping
     move_cost: Any = None
     max_moves: int | None = None
+    alternatives: int | None = None
+    differ: float = 0.25
     baseline: bool = True
     landscape: LandscapeConfig = field(default_factory=LandscapeConfig)
     tracking: TrackingConfig = field(default_factory=TrackingConfig)
@@ -272,6 +277,9 @@ class Config:
         files: Flat = {key: change(v) for key, v in values.items() if isinstance(v, str)}
         if isinstance(rules := self.instance.pair_rules, list):
             files["pair_rules"] = [change(v) if isinstance(v, str) else v for v in rules]
+        for key in FLOW_LIST_KEYS:
+            if isinstance(listed := getattr(self.instance, key), list):
+                files[key] = [_each_part(change, each) for each in listed]
         today = {"initial": self.initial, "move_cost": self.move_cost}
         today = {key: change(v) for key, v in today.items() if isinstance(v, str)}
         config = replace(self, instance=replace(self.instance, **files), **today)
@@ -298,6 +306,15 @@ class Config:
 
     def with_store(self, uri: str | None) -> "Config":
         return replace(self, tracking=replace(self.tracking, uri=uri))
+
+
+def _each_part(change: Callable[[str], str], entry: Any) -> Any:
+    """An entry is a flow, or a flow and its distances as a pair or as `FLOW:DISTANCE`."""
+    if isinstance(entry, list):
+        return [_each_part(change, part) for part in entry]
+    if not isinstance(entry, str):
+        return entry
+    return change(entry) if os.path.isfile(entry) else ":".join(map(change, entry.split(":")))
 
 
 def _is_a_label(value: Any, usual: Config, key: str) -> bool:

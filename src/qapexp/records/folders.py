@@ -41,18 +41,21 @@ CHECKPOINT, BASELINE_CHECKPOINT = "checkpoint.npz", "baseline-checkpoint.npz"
 UNWRITTEN = ".unwritten"  # is there while some of the files beside result.json are still missing
 HANDOUTS = ["plan.xlsx", "plan.html"]
 DRAWINGS = ["plan.svg", "plan.dxf"]  # of a floor or rows
+OPTIONS = [f"option-{number}.csv" for number in range(1, 51)]
 _MOST_HANDED_OUT = 2000  # facilities
 # Every file that a job may leave, all of which go to MLflow too.
 ARTIFACTS = ["result.json", "job.json", "config.yaml", "solution.sln", "assignment.csv"]
 ARTIFACTS += ["loads.csv", "loads.png", *HANDOUTS, *DRAWINGS]
 ARTIFACTS += ["moves.csv", "rules.csv", "output.txt"]
 ARTIFACTS += ["convergence.png", "layout.png", "landscape.png"]
+ARTIFACTS += ["options.csv", *OPTIONS, "front.csv", "front.png"]
 Kind = TypeVar("Kind", bound=Stored)
 
 
 def has_handouts(job: JobRecord, result: ResultRecord) -> bool:
     """Whether a job gets hand-outs, which are for a single run of a planner's own data."""
     is_own = job.config.instance.name == "file" or result.initial_goal is not None
+    is_own |= bool(result.alternatives)
     return is_own and not job.sweep and result.n <= _MOST_HANDED_OUT
 
 

@@ -140,6 +140,20 @@ class PlanRecord(Stored, kw_only=True):
         return ", ".join(method for method, _ in self.steps)
 
 
+class OptionRecord(Stored, kw_only=True):
+    goal: Goal
+    goals: dict[str, Goal]  # by criterion, or else the goal and the share of any layers
+    permutation: list[int]
+    blocks: list[list[float]] | None = None
+
+
+class FrontRecord(Stored, kw_only=True):
+    criteria: list[str]
+    size: int
+    reference: list[Goal]
+    points: list[tuple[list[int], list[Goal]]]  # a permutation and its goals
+
+
 class ResultRecord(Stored, kw_only=True):
     """docs/configuration.md explains each field."""
 
@@ -181,6 +195,9 @@ class ResultRecord(Stored, kw_only=True):
     newcomers: list[str] = []
     steps: list[tuple[int, Goal]] = []  # how many of `moves`, then of `newcomers`, and the saving
     rules: list[RuleState] = []
+    alternatives: list[OptionRecord] = []
+    front: FrontRecord | None = None
+    hypervolume: float | None = None
     baseline: Baseline | None = None
     speedup: float | None = None
     shared_device: bool

@@ -124,6 +124,8 @@ def summary(groups: list[Group], brief: bool = False) -> Table:
     columns |= {"baseline s": ".3f", "speed-up": ".1f"}
     graphs = any(result.edges_kept is not None for group in groups for result in group.results)
     columns |= {"edges kept": ".1%", "accuracy": ".1%"} if graphs else {}
+    fronts = any(result.front for group in groups for result in group.results)
+    columns |= {"hypervolume": ".6g"} if fronts else {}
     proofs = any(result.optimal for group in groups for result in group.results)
     columns |= {"proved optimal": "d"} if proofs else {}
     limits = [most_percent(group.best_goal, group.bound) for group in groups]
@@ -157,6 +159,7 @@ def summary(groups: list[Group], brief: bool = False) -> Table:
         ]
         if graphs:
             row += [group.median(lambda r: r.edges_kept), group.median(lambda r: r.accuracy)]
+        row += [group.median(lambda r: r.hypervolume)] if fronts else []
         row += [sum(bool(result.optimal) for result in group.results)] * proofs
         row += [None if limit is None else float(limit)] * any(limits)
         evaluations = group.median(lambda r: r.evaluations) if group.counts_evaluations else None

@@ -132,8 +132,9 @@ def check_solver(
     driver = driver_for(solver)
     for kind in driver.unkept(instance):
         able = [name for name, each in SOLVERS.items() if not each.unkept(instance)]
-        error = NeedsAuto if instance.has_blocks else QapError
-        raise error(f"solver={solver} cannot keep {kind}. {_use_one_of(able)}.")
+        verb = "take" if kind in ("layers", "several criteria") else "keep"
+        error = NeedsAuto if instance.has_blocks or instance.posed.criteria else QapError
+        raise error(f"solver={solver} cannot {verb} {kind}. {_use_one_of(able)}.")
     if stop.evaluations is not None and not driver.counts(instance):
         able = [n for n, s in SOLVERS.items() if s.counts(instance) and not s.unkept(instance)]
         raise QapError(

@@ -18,6 +18,8 @@ from qapexp.solvers.search.tempering import Tempering
 _FLIGHT = ("coefficients", "sv", "sx")
 _SHARING = ON_PERMUTATIONS | {"capacities"}
 _ON_PAIRS = frozenset({"pair rules", "max_moves"})
+_LAYERED = ON_PERMUTATIONS | {"layers"}
+_ANYTHING = _SHARING | _ON_PAIRS | {"least loads", "layers"}
 _LAWFUL, _BLOCKS = "the search under rules", "the search for floors and rows"
 _RELAXATION, _MULTILEVEL = "the relaxation", "the multilevel search"
 
@@ -61,6 +63,7 @@ _SOLVERS = [
         "tabu",
         "robust tabu searches",
         Tabu,
+        keeps=_LAYERED,
         check=memory.for_replicas,
         heeds=("search.replicas",),
         counts=_always,
@@ -69,6 +72,7 @@ _SOLVERS = [
         "tempering",
         "Metropolis sweeps on a ladder of temperatures",
         Tempering,
+        keeps=_LAYERED,
         check=memory.for_replicas,
         heeds=("search.replicas",),
         counts=_always,
@@ -77,6 +81,7 @@ _SOLVERS = [
         "hybrid",
         "tabu searches, which the swarm recombines",
         Hybrid,
+        keeps=_LAYERED,
         estimate=estimates.hybrid,
         check=_check_hybrid,
         heeds=("search", *_FLIGHT),
@@ -166,6 +171,7 @@ _PARTS_OF_AUTO = [
         "cooling",
         "one long annealing on each core",
         imported("search.cooling.Cooling"),
+        keeps=_LAYERED,
         estimate=estimates.cooling,
         check=memory.for_replicas,
         needs_seconds=True,
@@ -196,9 +202,30 @@ _PARTS_OF_AUTO = [
         "lawful annealing",
         "cools a population, at a price for each broken rule that rises until it holds",
         imported("entangled.search.LawfulAnnealing", _LAWFUL),
-        keeps=_SHARING | _ON_PAIRS | {"least loads"},
+        keeps=_ANYTHING | {"alternatives"},
         estimate=estimates.lawful_annealing,
         check=memory.for_lawful_annealing,
+        replays=lambda instance: False,
+        counts=_always,
+    ),
+    Method(
+        "merged layers",
+        "lays the sum of one graph's layers over that of the other's",
+        imported("relax.merged.MergedLayers", _RELAXATION),
+        keeps=_LAYERED,
+        check=memory.for_relaxation,
+    ),
+    Method(
+        "listing",
+        "tries every answer",
+        imported("auto.listing.Listing"),
+        keeps=_ANYTHING | {"alternatives", "several criteria"},
+    ),
+    Method(
+        "front walks",
+        "anneals weighted sums, and keeps each answer on the way that no other beats",
+        imported("fronts.search.FrontSearch", "the search for a front"),
+        keeps=_ANYTHING | {"several criteria"},
         replays=lambda instance: False,
         counts=_always,
     ),
@@ -206,7 +233,7 @@ _PARTS_OF_AUTO = [
         "floor annealing",
         "cools a population of slicing trees, and slides the blocks where floor is free",
         imported("floors.search.FloorAnnealing", _BLOCKS),
-        keeps=frozenset({FloorProblem.kind, "pair rules"}),
+        keeps=frozenset({FloorProblem.kind, "pair rules", "alternatives"}),
         replays=lambda instance: False,
         counts=_always,
     ),
@@ -214,7 +241,7 @@ _PARTS_OF_AUTO = [
         "row annealing",
         "cools a population of orders, by insertions and exchanges",
         imported("rows.search.RowAnnealing", _BLOCKS),
-        keeps=frozenset({RowProblem.kind, "pair rules"}),
+        keeps=frozenset({RowProblem.kind, "pair rules", "alternatives"}),
         replays=lambda instance: False,
         counts=_always,
     ),

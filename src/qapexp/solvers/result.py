@@ -4,16 +4,18 @@ import functools
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qapexp.drawing.convergence import curves_figure
+from qapexp.drawing.fronts import front_figure
 from qapexp.drawing.pictures import picture_of
 from qapexp.handout import content
 from qapexp.handout.files import Handout, checked_path
 from qapexp.handout.page import notebook_table
 from qapexp.host.guest import filters_kept
+from qapexp.problem.blocks.base import reading_order
 from qapexp.problem.initial_layout import Move
 from qapexp.problem.matching import Matching
 from qapexp.problem.move_order import MoveStep, move_steps
@@ -26,6 +28,9 @@ from qapexp.solvers.auto.plan import Plan
 from qapexp.solvers.exact.bounds import cheap_bound, postponed_bound
 from qapexp.solvers.exact.cubic_bounds import reaches
 from qapexp.solvers.stop import Point
+
+if TYPE_CHECKING:
+    from qapexp.solvers.fronts.front import Front
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +74,10 @@ class Result:
         newcomers: The facilities that `initial` gave no location, by index.
         blocks: For a floor or rows, n × 4: each facility's left, bottom, width and height. `goal`
             is then `problem.cost(blocks)`, and `permutation` ranks them from the bottom left.
+        alternatives: The Results that were asked for, from the best on. Under several criteria,
+            a few well-spread points of the front. Otherwise empty.
+        front: Under several criteria, the answers that no other beats. Otherwise None.
+        runners_up: Other good answers that the run has kept, which need not differ much.
     """
 
     problem: Problem
@@ -99,6 +108,9 @@ class Result:
     sittings: int = 1
     newcomers: tuple[int, ...] = field(default=(), repr=False)
     blocks: np.ndarray | None = field(default=None, repr=False)
+    alternatives: tuple["Result", ...] = field(default=(), repr=False)
+    front: "Front | None" = field(default=None, repr=False)
+    runners_up: tuple[np.ndarray, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         vars(self)["_snapshot"] = snapshot_of(self.problem)
@@ -108,6 +120,19 @@ class Result:
         """The problem as it was solved, even if the user has changed it since."""
         snapshot = vars(self).get("_snapshot", self.problem)
         return self.problem if has_same_goals(self.problem, snapshot) else snapshot
+
+    def with_answer(self, answer: np.ndarray) -> "Result":
+        """Return the same run's result for another permutation, or for other blocks."""
+        own = answer if self.blocks is None else reading_order(answer)
+        blocks = None if self.blocks is None else answer
+        return replace(
+            self,
+            goal=self._solved.cost(answer),
+            permutation=own,
+            blocks=blocks,
+            alternatives=(),
+            front=None,
+        )
 
     @property
     def bound(self) -> Goal | None:
@@ -246,6 +271,8 @@ class Result:
         layout, nor have over 1,024 locations without coordinates, so they get the run's curve.
         """
         answer = replace(self, problem=self._solved)
+        if self.front:
+            return front_figure(answer)
         return picture_of(answer) or curves_figure(answer)
 
     @filters_kept()

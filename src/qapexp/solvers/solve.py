@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import ExitStack, nullcontext
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -28,6 +28,12 @@ from qapexp.problem.problem import Goal, Problem
 from qapexp.reading.initial_layout import Layout, MoveCost, read_layout, replanned
 from qapexp.reading.source import Reading
 from qapexp.records.budgets import has_overrun
+from qapexp.solvers.alternatives import (
+    USUAL_DIFFER,
+    check_alternatives,
+    refuse_beside_alternatives,
+    with_alternatives,
+)
 from qapexp.solvers.auto.policy import make_plan
 from qapexp.solvers.block_result import BlockResult
 from qapexp.solvers.catalogue import (
@@ -43,6 +49,7 @@ from qapexp.solvers.core.first_answer import no_answer
 from qapexp.solvers.core.method import Driver
 from qapexp.solvers.core.runner import Runner
 from qapexp.solvers.core.saving import USUAL_SECONDS, Saver, Saving
+from qapexp.solvers.fronts.front import with_front
 from qapexp.solvers.own.program import Program
 from qapexp.solvers.progress import ends_only_the_run, showing
 from qapexp.solvers.pso.settings import Swarm
@@ -71,6 +78,8 @@ def solve(
     initial: Layout | None = None,
     move_cost: MoveCost | None = None,
     max_moves: int | None = None,
+    alternatives: int | None = None,
+    differ: float = USUAL_DIFFER,
     device: str | int | Device = "auto",
     layout: str = "auto",
     swarm: Swarm | None = None,
@@ -107,6 +116,8 @@ def solve(
         move_cost: What it costs to leave `initial`'s location: one number, {facility: cost} or a
             table. It is part of the goal, and of the result's `problem`.
         max_moves: At most so many facilities leave their location in `initial`.
+        alternatives: How many different answers to find within the budget. It needs `auto`.
+        differ: The share of the facilities that must stand elsewhere in any two of those.
         device: "auto", "cpu", "gpu", "sequential", an index, or part of a device's name.
         layout: The kernels' layout: "auto", "item" or "group".
         swarm: Settings for `pso` and `hybrid`.
@@ -139,6 +150,30 @@ def solve(
     require_type("callback", callback, Callable | None, "a function")
     require_type("progress", progress, bool | np.bool_, "true or false")
     stop = stop_for(problem, iterations, seconds, target, gap, evaluations)
+    check_alternatives(alternatives, differ, solver)
+    if alternatives and alternatives > 1 and not problem.criteria:
+        refuse_beside_alternatives(problem, replay)
+        shared: dict[str, Any] = {
+            "initial": initial,
+            "device": device,
+            "layout": layout,
+            "search": search,
+        }
+        shared |= {"callback": callback, "progress": progress}
+        only_first: dict[str, Any] = {
+            "move_cost": move_cost,
+            "max_moves": max_moves,
+            "executor": executor,
+            "workers": workers,
+        }
+        only_first |= {"checkpoint": checkpoint, "checkpoint_seconds": checkpoint_seconds}
+        return with_alternatives(
+            int(alternatives),
+            differ,
+            stop,
+            lambda part: solve(problem, **asdict(part), seed=seed, **shared, **only_first),
+            lambda posed, part, k: solve(posed, **asdict(part), seed=seed + k, **shared),
+        )
     saving, count = _saving(checkpoint, checkpoint_seconds), worker_count(executor, workers)
     if replay is not None and (saving or count):
         raise QapError("A replay does one run's work again, so it takes no checkpoint or workers.")
@@ -146,6 +181,11 @@ def solve(
     swarm, search, compiled = swarm or Swarm(), search or Search(), begin_run()
     runner, stack = None, ExitStack()
     bar = stack.enter_context(showing(problem.title, callback)) if progress else None
+
+    def concluded(runner: Runner) -> Result:
+        result = _result(runner, problem, start, compiled, runner.conclude())
+        return with_front(result, runner.fronts, alternatives) if problem.criteria else result
+
     try:
         chosen = device_for(solver, swarm, device, layout, bool(count))
         homes, odds = _start(problem, initial, reading := Reading())
@@ -186,15 +226,13 @@ def solve(
         with gentle_sigterm(runner.cancel) if saver else nullcontext():
             with gentle_ctrl_c(runner.cancel), plain_errors():
                 runner.run(drive, start)
-            result = _result(runner, problem, start, compiled, runner.conclude())
+            result = concluded(runner)
     except KeyboardInterrupt as interruption:
         vars(interruption)["result"] = None
         if not (runner and runner.curve):
             raise
         runner.end("interrupted")
-        vars(interruption)["result"] = result = _result(
-            runner, problem, start, compiled, runner.conclude()
-        )
+        vars(interruption)["result"] = result = concluded(runner)
         if not ends_only_the_run(interruption, has_bar=progress):
             raise
     finally:
@@ -254,6 +292,7 @@ def _result(
         goal=curve[-1].goal,
         permutation=reading_order(best.places) if instance.has_blocks else best.places,
         blocks=best.places if instance.has_blocks else None,
+        runners_up=tuple(member.places for member in runner.pool.members[1:]),
         first_goal=curve[0].goal,
         iterations=runner.iteration,
         best_iteration=curve[-1].iteration,

@@ -125,7 +125,7 @@ class BlockProblem(Problem):
     @property
     def constraints(self) -> list[Constraint]:
         rules = _Check("pair rules", self._broken_rule) if self.book else None
-        return [each for each in (_Check(self.kind, self.misfit), rules) if each]
+        return [each for each in (_Check(self.kind, self.misfit), rules, self.unlike) if each]
 
     @property
     def rule_book(self) -> RuleBook | None:

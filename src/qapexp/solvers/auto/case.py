@@ -3,6 +3,7 @@
 import math
 
 from qapexp.problem.instance import Instance
+from qapexp.problem.listing import answer_count
 from qapexp.problem.matrix import MAX_SIZE
 from qapexp.problem.measures import FEW_FLOWS, PLACEMENT_FROM, Measures, measures_of
 from qapexp.problem.storage import Sparse
@@ -22,6 +23,7 @@ _MOST_SHORTLISTED, _SHORTLIST_CELLS = 500, 10**7  # n, and n m, of which it hold
 _REBUILT, _MOST_REBUILT = 0.15, 600  # the share of pairs with a flow, and the free locations
 _PROBE = 0.055  # of the time. With the cooling's trials, that stays below a tenth
 _LEADING = 0.45  # of the time, which a quick cooling may take if that is the favourite
+_MOST_LISTED, _LISTED_A_SECOND = 400_000, 400_000  # answers
 COOLING_TRIAL = 0.16  # of a round
 
 
@@ -49,6 +51,21 @@ class Case:
             return False
         is_paced = stop.is_time_alone or not known.needs_seconds
         return is_paced and known.least_seconds(self.instance) <= share * self.seconds
+
+    def is_worth_listing(self) -> bool:
+        """Whether the problem is tiny, and of a kind that has no other proof."""
+        posed, stop = self.instance.posed, self.stop
+        if not (posed.layers or posed.criteria or posed.unlike) or stop.evaluations is not None:
+            return False
+        return answer_count(posed) <= min(_MOST_LISTED, _LISTED_A_SECOND * self.seconds)
+
+    def needs_prices(self) -> bool:
+        instance, posed = self.instance, self.instance.posed
+        return bool(instance.is_entangled or posed.unlike or (posed.layers and posed.capacities))
+
+    def merging_share(self) -> float:
+        is_a_matching = self.measures.two_graphs or self.measures.seeks_overlap
+        return 0.5 * (is_a_matching and self.free > _TINY)
 
     def suits_dense_annealing(self) -> bool:
         """Whether the flows are so dense that a move at O(m) beats one at O(degree)."""

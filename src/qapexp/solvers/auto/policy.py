@@ -65,9 +65,24 @@ POLICY = [
         [(Entry("row annealing"), _always)],
     ),
     Route(
-        "There are pair rules, least loads or a limit on moves.",
-        lambda c: c.instance.is_entangled,
+        "The answers are few enough to try them all.",
+        Case.is_worth_listing,
+        [(Entry("listing"), _always)],
+    ),
+    Route(
+        "There are several criteria.",
+        lambda c: bool(c.instance.posed.criteria),
+        [(Entry("front walks"), _always)],
+    ),
+    Route(
+        "Some constraint binds several facilities at once, which few searches keep.",
+        Case.needs_prices,
         [(Entry("lawful annealing"), _always), _PROOF],
+    ),
+    Route(
+        "The goal has several layers.",
+        lambda c: bool(c.instance.posed.layers),
+        [(Entry("merged layers", "opener"), Case.merging_share), _HYBRID, _COOLING],
     ),
     Route(
         "Facilities share locations, and the problem suits full tables.",

@@ -7,7 +7,18 @@ import numpy as np
 
 from qapexp.host.compiling import compiling
 from qapexp.problem.blocks.base import BlockProblem
-from qapexp.solvers.blocks.judging import BEST, FAULTY, FLOW, NO_COST, BlockTerms, Draft, Pace
+from qapexp.problem.blocks.sameness import SameBlocks
+from qapexp.problem.sameness import Unlike
+from qapexp.solvers.blocks.judging import (
+    BEST,
+    FAULTY,
+    FLOW,
+    NO_COST,
+    BlockTerms,
+    Draft,
+    Pace,
+    as_shapes,
+)
 from qapexp.solvers.capacitated.room import new_seed
 from qapexp.solvers.core import Setting
 from qapexp.solvers.evolving.breeding import Birth, ChildRequest, Member
@@ -58,6 +69,10 @@ class BlockAnnealing(Evolution):
         if not self.setting.stop.is_time_alone:
             most = max(100, int(_UNTIMED_WORK / recipe.sweep_work))
             recipe = recipe._replace(sweeps=min(recipe.sweeps, most))
+        if unlike := self.instance.posed.unlike:
+            terms = _shunning(terms, unlike)
+            slower = 1 + len(terms.shunned) * min(self.instance.n, 50) / 150
+            recipe = recipe._replace(sweep_work=recipe.sweep_work * slower)
         self.terms, self.recipe = terms, recipe
         self.least_evaluations = (1 + 3 * _QUENCHES) * recipe.evaluations
         code = self.new_code(np.random.default_rng(0))
@@ -127,6 +142,19 @@ class BlockAnnealing(Evolution):
         heat, rise = self._heat(start), min(_ADAPTING * (end - start) / sweeps, 0.3)
         fall = math.exp(-rise * (1 - _LAWFUL) / _LAWFUL / math.sqrt(self.instance.n))
         return Pace(heat, (self._heat(end) / heat) ** (1 / sweeps), math.exp(rise), fall)
+
+
+def _shunning(terms: BlockTerms, unlike: Unlike) -> BlockTerms:
+    sameness, n = unlike.sameness, len(terms.weights)
+    assert isinstance(sameness, SameBlocks)
+    images = [as_shapes(image) for each in unlike.earlier for image in sameness.images(each, each)]
+    twins = np.arange(n)
+    for kind in np.unique(sameness.kinds):
+        twins[sameness.kinds == kind] = np.roll(np.flatnonzero(sameness.kinds == kind), 1)
+    shunned = np.unique(np.reshape(images, (-1, 4, n)), axis=0)
+    return terms._replace(
+        shunned=shunned, masses=sameness.masses, twins=twins, most_alike=n - unlike.least
+    )
 
 
 def usual_change(terms: BlockTerms) -> float:

@@ -1,6 +1,7 @@
 """Judges a change of some blocks: by the flows, and by a price for each fault that it adds.
 
 A *fault* is 0 where all is well. There is one for each block's shape, and one for each pair rule.
+The last is for being too like an earlier alternative.
 A price rises while its fault lasts, and all prices fall while the plan is lawful.
 """
 
@@ -11,6 +12,7 @@ import numpy as np
 from qapexp.host.jit import inner_jit, lean_jit
 from qapexp.problem.blocks.base import BlockProblem
 from qapexp.problem.blocks.rows import RowProblem
+from qapexp.problem.blocks.sameness import INSIDE
 from qapexp.problem.pair_rules import Relation
 
 Array = np.ndarray
@@ -36,6 +38,10 @@ class BlockTerms(NamedTuple):
     clearance: float
     tolerance: float
     unit: float  # a usual block's side
+    shunned: Array = np.zeros((0, 4, 0))  # the shapes of earlier alternatives and their images
+    masses: Array = np.zeros(0)  # by which two plans are shifted to the same centre
+    twins: Array = np.zeros(0, np.int64)  # the next of the identical facilities, in a ring
+    most_alike: int = 0
 
 
 class Draft(NamedTuple):
@@ -95,7 +101,7 @@ def as_blocks(shapes: Array) -> Array:
 def new_draft(terms: BlockTerms, shapes: Array, price: float) -> Draft:
     """Its first trial must lay out every block that can move, and be judged with no limit."""
     n = len(terms.weights)
-    faults = np.zeros(n + len(terms.limits))
+    faults = np.zeros(n + len(terms.limits) + bool(len(terms.shunned)))
     return Draft(
         shapes=shapes,
         trial=shapes.copy(),
@@ -159,6 +165,31 @@ def _rule_fault(terms: BlockTerms, shapes: Array, rule: int) -> float:
 
 
 @inner_jit()
+def _likeness_fault(terms: BlockTerms, shapes: Array) -> float:
+    """Count the blocks too many that stay, as `SameBlocks` defines that."""
+    excess, n = 0, len(terms.twins)
+    for old in terms.shunned:
+        shift_x = shift_y = 0.0
+        for i in range(n):
+            shift_x += terms.masses[i] * (shapes[X, i] - old[X, i])
+            shift_y += terms.masses[i] * (shapes[Y, i] - old[Y, i])
+        alike = 0
+        for i in range(n):
+            j, stays = terms.twins[i], False
+            while True:
+                across = abs(shapes[X, i] - old[X, j] - shift_x) / INSIDE
+                up = abs(shapes[Y, i] - old[Y, j] - shift_y) / INSIDE
+                stays |= across <= old[HALF_WIDTH, j] and up <= old[HALF_HEIGHT, j]
+                stays |= across <= shapes[HALF_WIDTH, i] and up <= shapes[HALF_HEIGHT, i]
+                if stays or j == i:
+                    break
+                j = terms.twins[j]
+            alike += stays
+        excess += max(alike - terms.most_alike, 0)
+    return 0.3 * excess
+
+
+@inner_jit()
 def is_taken(terms: BlockTerms, draft: Draft, count: int, allowed: float) -> bool:
     """Make the trial the plan if it adds no more than is `allowed`. Otherwise take it back."""
     n, faults, trial_faults, toll = len(draft.shares), draft.faults, draft.trial_faults, 0.0
@@ -166,7 +197,12 @@ def is_taken(terms: BlockTerms, draft: Draft, count: int, allowed: float) -> boo
         i = draft.changed[k]
         toll += draft.prices[i] * (trial_faults[i] - faults[i])
     for k in range(n, len(faults)):
-        trial_faults[k] = _rule_fault(terms, draft.trial, k - n)
+        is_a_rule = k - n < len(terms.limits)
+        trial_faults[k] = (
+            _rule_fault(terms, draft.trial, k - n)
+            if is_a_rule
+            else _likeness_fault(terms, draft.trial)
+        )
         toll += draft.prices[k] * (trial_faults[k] - faults[k])
     is_first = allowed >= NO_COST
     change = _flow_cost(terms, draft.trial) if is_first else _flow_change(terms, draft, count)

@@ -28,6 +28,7 @@ class Costs:
     linear: Array | None
     unit: float  # the instance's distance for 1
     order: Array  # the instance's index of each facility here
+    scale: float = 1.0  # the instance's cost for 1
 
     @classmethod
     def of(cls, instance: Instance) -> "Costs":
@@ -49,7 +50,7 @@ class Costs:
             with np.errstate(over="ignore"):
                 largest = float(linear.max()) or 1.0
                 linear = linear / largest * min(largest / weight / unit, 1e18)
-        return cls(instance, flows, linear, unit, np.arange(n))
+        return cls(instance, flows, linear, unit, np.arange(n), weight * unit)
 
     def with_neighbours_near(self) -> "Costs":
         """Return it renumbered, so that a sweep through a sparse graph stays in the cache."""

@@ -4,8 +4,6 @@ No search has to care for that. Afterwards, its answer is turned to the mirror i
 to today's layout, and whoever can go home at no cost does. None of this needs the compiler.
 """
 
-import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +12,7 @@ from qapexp.host.compiling import compiling
 from qapexp.problem.capacities import Capacities
 from qapexp.problem.constraints import movers
 from qapexp.problem.instance import Instance
+from qapexp.problem.listing import answer_count, goals_of, lawful_answers
 from qapexp.problem.mirror_images import best_symmetry
 from qapexp.problem.problem import Goal
 
@@ -28,8 +27,8 @@ def fewest_moves(instance: Instance, answers: list[Array]) -> Array:
     """Return an answer that costs what the first does, with as few moves as can be found."""
     ties = _Ties(instance, instance.cost(answers[0]))
     best = min(filter(ties.holds, answers), key=instance.moves)
-    if (listed := _all_answers(instance)) is not None:
-        return ties.first_of(listed, best)
+    if answer_count(instance.posed) <= _MOST_LISTED:
+        return ties.first_of(lawful_answers(instance.posed), best)
     while moves := instance.moves(best):
         mirrored = _nearest_mirror_image(instance, best)
         best = ties.sent_home(mirrored if ties.holds(mirrored) else best)
@@ -53,18 +52,8 @@ class _Ties:
     def first_of(self, listed: Array, best: Array) -> Array:
         posed, moves = self._instance.posed, movers(listed, self._homes).sum(axis=1)
         listed, moves = (each[moves < self._instance.moves(best)] for each in (listed, moves))
-        goals, table = np.zeros(len(listed)), posed.distance * 1.0
-        for i, j, amount in zip(*posed.flows.entries, strict=True):
-            goals += amount * table[listed[:, i], listed[:, j]]
-        if posed.linear is not None:
-            goals += posed.linear[np.arange(posed.n), listed].sum(axis=1)
-        is_near = np.abs(goals - posed.cost(best)) <= _ROUNDING * posed.goal_limit
-        near = listed[is_near][np.argsort(moves[is_near], kind="stable")]
-        if units := posed.capacities:
-            loads = (near[:, :, None] == np.arange(posed.n_locations)).swapaxes(
-                1, 2
-            ) @ units.demands
-            near = near[((units.floors <= loads) & (loads <= units.limits)).all(axis=1)]
+        is_near = np.abs(goals_of(posed, listed) - posed.cost(best)) <= _ROUNDING * posed.goal_limit
+        near = listed[is_near][np.argsort(moves[is_near], kind="stable")].astype(np.int64)
         return next(filter(self.holds, near), best)
 
     def sent_home(self, places: Array) -> Array:
@@ -135,25 +124,6 @@ class _FlowsByFacility:
         if (linear := problem.linear) is not None:
             change += float((linear[who, after[who]] * 1.0 - linear[who, before[who]]).sum())
         return change
-
-
-def _all_answers(instance: Instance) -> Array | None:
-    """Return every assignment that keeps the pins, or None if they are many."""
-    free = np.setdiff1d(np.arange(instance.n), list(instance.pins))
-    if len(free) > 16:
-        return None
-    if instance.capacities:
-        count: int = instance.m ** len(free)
-        choices: Iterator[tuple[int, ...]] = itertools.product(range(instance.m), repeat=len(free))
-    else:
-        spots = np.setdiff1d(np.arange(instance.m), list(instance.pins.values())).tolist()
-        count, choices = math.perm(len(spots), len(free)), itertools.permutations(spots, len(free))
-    if count > _MOST_LISTED or max(instance.n, instance.m) > 32:
-        return None
-    listed = np.empty((count, instance.n), np.int64)
-    listed[:, free] = np.array(list(choices), np.int64).reshape(count, len(free))
-    listed[:, list(instance.pins)] = list(instance.pins.values())
-    return listed
 
 
 def _nearest_mirror_image(instance: Instance, places: Array) -> Array:

@@ -10,11 +10,17 @@ from qapexp.solvers.core.method import imported
 from qapexp.solvers.core.searcher import Setting
 
 
+class NoAlternative(QapError):
+    """It ends the search for alternatives, and the user sees only those that were found."""
+
+
 def first_answer(setting: Setting, initial: np.ndarray | None, seconds: float) -> np.ndarray | None:
     """Return `initial` with any repairs, or else a random answer. None if none keeps everything."""
     instance, rng = setting.instance, np.random.default_rng(setting.key)
     if initial is not None and (places := instance.repaired(initial)) is not None:
         return places
+    if (unlike := instance.posed.unlike) and unlike.earlier:
+        return next((each for each in unlike.hints if not instance.posed.breach(each)), None)
     if instance.has_blocks:
         is_floor = isinstance(instance.posed, FloorProblem)
         path = "floors.search.FloorAnnealing" if is_floor else "rows.search.RowAnnealing"
@@ -33,6 +39,8 @@ def first_answer(setting: Setting, initial: np.ndarray | None, seconds: float) -
 
 def no_answer(instance: Instance) -> QapError:
     """Return the error for a run without any answer that keeps every constraint."""
+    if instance.posed.unlike and instance.posed.unlike.earlier:
+        return NoAlternative("No further answer was found that differs enough.")
     if instance.has_blocks:
         return QapError(
             "No plan that keeps every shape and rule was found within the budget, but one may "

@@ -65,6 +65,7 @@ class Runner:
         self.given: np.ndarray | None = None  # as in `Starts`
         self.statistics = Statistics({})  # of the searchers that have finished, and of own code
         self.postponed_proof, self.settled = 0.0, False
+        self.fronts: list[np.ndarray] = []  # of the searchers that have finished
         self.stints: list[Stint] | None = []  # None once the run can no longer be replayed
         self._callback, self._began, self._reported = callback, began, 0.0
         self._start: Candidate | None = None
@@ -410,6 +411,7 @@ class Runner:
         searcher, self._turn = self._searchers.pop(name)[0], None
         self.statistics += searcher.statistics()
         self.settled |= searcher.settled
+        self.fronts += [] if searcher.front is None else [searcher.front]
         self.postponed_proof = self.postponed_proof or searcher.postponed_proof
 
     def _begin_turn(
@@ -473,6 +475,7 @@ class Runner:
         self.iteration, self.evaluations = header.iteration, header.evaluations
         self.curve, self.curve_evaluations = header.curve, header.curve_evaluations
         self.bound_curve, self.counting = header.bound_curve, set(header.counting)
+        self.fronts = [state] if (state := checkpoint.state.get("front")) is not None else []
         self.statistics = Statistics(header.kernel_seconds, dict(header.details))
         self.settled, self.postponed_proof = header.settled, header.postponed_proof
         self.pool.members = [

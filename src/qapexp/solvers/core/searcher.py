@@ -93,6 +93,7 @@ class Searcher:
     convinced = False  # it has found a hidden pairing, which no other method would better
     finished = False  # a further stint would be of no use
     progress = 0.0  # where it can tell how far it is, as a proof can
+    front: np.ndarray | None = None  # with several criteria: its answers that no other beats
     can_save = True  # False between steps at which `save` would not be whole
     postponed_proof = 0.0  # the work allowed for a proof that it leaves to `Result.bound`
 

@@ -8,6 +8,7 @@ from qapexp.problem.initial_layout import with_newcomers
 from qapexp.solvers.capacitated.room import new_seed
 from qapexp.solvers.capacitated.search import AssignmentEvolution
 from qapexp.solvers.core import Allowance, Setting, Starts, Step, Steps
+from qapexp.solvers.entangled.shunning import Shunning
 from qapexp.solvers.entangled.starts import compile_sweeps, party_places
 from qapexp.solvers.entangled.state import (
     BEST,
@@ -47,13 +48,16 @@ class LawfulAnnealing(AssignmentEvolution):
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
         compile_sweeps()
         self._parties = parties = Parties(setting.instance)
-        super().__init__(setting, rng, parties.costs())
+        layers = parties.layers(setting.instance)
+        super().__init__(setting, rng, layers[0])
         with self.stages.timed("prepare"):
-            self._flows, self._laws = flows_of(self.costs), parties.laws()
+            self._flows, self._laws = flows_of(layers), parties.laws()
+        unlike = self.instance.posed.unlike
+        self._shunning = unlike and Shunning(unlike, parties.of, parties.heads, self.instance.m)
         n, m, homes = parties.count, self.instance.m, self.instance.homes
         self._today = None if homes is None else with_newcomers(self.instance.posed, homes)
         self._unruled = Unruled.of(setting, rng)
-        self._edges = len(self._flows.others) / n * (1 + bool(self._flows.odd.size))
+        self._edges = len(self._flows.others) / n * (1 + len(self._flows.further))
         self._direct_work = n * (_PROPOSAL_WORK + 2 * _EDGE_WORK * self._edges)
         self._sweeps = _SWEEPS * (n + m)
         if not setting.stop.is_time_alone:
@@ -74,6 +78,8 @@ class LawfulAnnealing(AssignmentEvolution):
         known = starts.pool[0].places if starts.pool else starts.given
         seed = self._unruled.best if self._unruled else None
         self._origins = [each for each in (seed, self._today, known) if each is not None]
+        if unlike := self.instance.posed.unlike:
+            self._origins = [*unlike.earlier, *self._origins]
         if not self._hot:
             with self.stages.timed("prepare"):
                 self._hot, self._cold = self._heats()
@@ -87,6 +93,9 @@ class LawfulAnnealing(AssignmentEvolution):
     def child(self, request: ChildRequest) -> Birth:
         # This runs before the lanes do, so that the founders' order does not depend on the threads.
         rng, turn = request.rng, self._founders
+        if self._shunning:
+            self._shunning.renew()
+            self._laws = self._laws._replace(shunned=self._shunning.shunned)
         if request.parents:
             return self._cooled(request, request.parents[0].places, rng.uniform(*_REHEAT))
         self._founders += 1
@@ -168,7 +177,10 @@ class LawfulAnnealing(AssignmentEvolution):
 
     def _member(self, state: Assignment) -> Member:
         cost = state.figures[COST] + _HOMESICKNESS * state.counts[MOVES]
-        return Member(state.places, float(cost), int(breaches(self._laws, state.counts)))
+        faults = int(breaches(self._laws, state.counts))
+        if self._shunning and not faults:
+            faults = self._shunning.is_too_near(self.to_instance(state.places))
+        return Member(state.places, float(cost), faults)
 
 
 class Mending(LawfulAnnealing):

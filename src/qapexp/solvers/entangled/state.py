@@ -16,8 +16,8 @@ from qapexp.solvers.entangled.tables import Flows, Laws
 
 Array = np.ndarray
 NOBODY, NO_COST = -1, 1e300
-COST, BEST, MOVE_PRICE = range(3)  # the entries of `figures`
-BROKEN, MISLOAD, MOVES = range(3)  # and of `counts`
+COST, BEST, MOVE_PRICE, SHUN_PRICE = range(4)  # the entries of `figures`
+BROKEN, MISLOAD, MOVES, TOO_ALIKE = range(4)  # and of `counts`
 _APART, _AT_LEAST = int(Relation.APART), int(Relation.AT_LEAST)
 _LEAST_STRAIN, _MOST_STRAIN = 0.1, 30.0
 
@@ -34,6 +34,7 @@ class Assignment(NamedTuple):
     counts: Array
     best: Array  # the best lawful places so far
     scratch: Array  # room for two lists of parties
+    alike: Array  # for each shunned answer: the facilities that stand as in it
     fields: Array = NO_TABLE  # if in use: what each party's flows would cost at each location
 
 
@@ -48,10 +49,11 @@ def new_assignment(flows: Flows, laws: Laws, places: Array, price: float) -> Ass
         np.zeros(rules),
         np.full(rules, price),
         np.full(m * laws.is_shared, price / laws.usual_size),
-        np.array([0.0, NO_COST, price]),
-        np.zeros(3, np.int64),
+        np.array([0.0, NO_COST, price, price]),
+        np.zeros(4, np.int64),
         places.astype(np.int32),
         np.zeros((2, n), np.int32),
+        np.zeros(laws.shunned.answers, np.int64),
     )
     _enter(flows, laws, state)
     return state
@@ -66,7 +68,12 @@ def with_fields(flows: Flows, state: Assignment) -> Assignment:
 
 @lean_jit(inline="always")
 def breaches(laws: Laws, counts: Array) -> int:
-    return counts[BROKEN] + counts[MISLOAD] + max(counts[MOVES] - laws.most_moves, 0)
+    return (
+        counts[BROKEN]
+        + counts[MISLOAD]
+        + counts[TOO_ALIKE]
+        + max(counts[MOVES] - laws.most_moves, 0)
+    )
 
 
 @lean_jit(inline="always")
@@ -81,6 +88,19 @@ def moves_at(laws: Laws, i: Index, place: Index) -> int:
     for k in range(laws.home_starts[i], laws.home_starts[i + 1]):
         moves += laws.homes[k] != place
     return moves
+
+
+@lean_jit(inline="always")
+def count_alike(laws: Laws, state: Assignment, i: Index, place: Index, sign: int) -> None:
+    """Note that a party comes to a location, or with a sign of -1 that it leaves."""
+    shunned, k = laws.shunned, 0
+    marks = shunned.marks[shunned.kinds[i], place] if shunned.answers else np.uint64(0)
+    while marks:
+        if marks & np.uint64(1):
+            state.counts[TOO_ALIKE] -= max(state.alike[k] - shunned.most, 0)
+            state.alike[k] += sign * shunned.weights[i]
+            state.counts[TOO_ALIKE] += max(state.alike[k] - shunned.most, 0)
+        marks, k = marks >> np.uint64(1), k + 1
 
 
 @inner_jit()
@@ -132,10 +152,18 @@ def flow_change(
             longer = between(flows.even, new, at) - between(flows.even, np.int64(old), at)
             total += flows.both_ways[e] * longer
             shared += flows.both_ways[e] * (flows.others[e] == partner)
-    if flows.odd.size:
+    for term in range(len(flows.further)):
+        amounts, joined, left = (
+            flows.further[term],
+            flows.tables[term, new],
+            flows.tables[term, old],
+        )
+        kept = left[new] * flows.is_even[term]  # the way to a partner, which a swap leaves as it is
         for e in edges:
             there = np.uint32(places[flows.others[e]])
-            total += flows.net[e] * (flows.odd[new, there] - flows.odd[old, there])
+            total += amounts[e] * (
+                joined[there] - left[there] + kept * (flows.others[e] == partner)
+            )
     return total, shared
 
 
@@ -152,6 +180,8 @@ def relocate(laws: Laws, state: Assignment, i: Index, new: Index) -> None:
         state.loads[place] += amount
         counts[MISLOAD] += misload(laws, place, state.loads[place])
     counts[MOVES] += moves_at(laws, i, new) - moves_at(laws, i, old)
+    count_alike(laws, state, i, old, -1)
+    count_alike(laws, state, i, new, 1)
     state.places[i] = new
     for k in range(laws.starts[i], laws.starts[i + 1]):
         _restrain(laws, state, np.int64(laws.bound_by[k]))
@@ -161,7 +191,7 @@ def relocate(laws: Laws, state: Assignment, i: Index, new: Index) -> None:
 def shift_fields(flows: Flows, fields: Array, i: Index, j: Index, old: Index, new: Index) -> None:
     """Note that i has gone from `old` to `new`, and j, if there is one, the other way."""
     for term in range(len(flows.full)):
-        table = flows.odd if term else flows.even.table
+        table = flows.tables[term - 1] if term else flows.even.table
         joined, left = table[new], table[old]
         for k in range(len(fields)):
             # Both the net flow and the way are read backwards here, so their signs cancel.
@@ -197,13 +227,13 @@ def _enter(flows: Flows, laws: Laws, state: Assignment) -> None:
         _join(state, i, here)
         state.loads[here] += laws.room.sizes[i]
         state.counts[MOVES] += moves_at(laws, i, here)
+        count_alike(laws, state, np.int64(i), here, 1)
         state.figures[COST] += flows.linear[i, here] if flows.linear.size else 0.0
         for e in range(flows.starts[i], flows.starts[i + 1]):
             there = np.int64(places[flows.others[e]])
             state.figures[COST] += flows.both_ways[e] * between(flows.even, here, there) / 2
-            state.figures[COST] += (
-                flows.net[e] * flows.odd[here, there] / 2 if flows.odd.size else 0
-            )
+            for term in range(len(flows.further)):
+                state.figures[COST] += flows.further[term, e] * flows.tables[term, here, there] / 2
     for place in range(len(state.loads)):
         state.counts[MISLOAD] += misload(laws, place, state.loads[place])
     for rule in range(len(state.strains)):
@@ -217,7 +247,7 @@ def _fill_fields(flows: Flows, places: Array, fields: Array) -> None:
         for e in range(flows.starts[i], flows.starts[i + 1]):
             there = places[flows.others[e]]
             for term in range(len(flows.full)):
-                weight = -flows.net[e] if term else flows.both_ways[e]
-                ways = flows.odd[there] if term else flows.even.table[there]
+                weight = flows.full[term, flows.others[e], i]  # read backwards, as the way is
+                ways = flows.tables[term - 1, there] if term else flows.even.table[there]
                 for place in range(len(row)):
                     row[place] += weight * ways[place]

@@ -13,8 +13,11 @@ from qapexp.solvers.entangled.state import (
     MOVE_PRICE,
     MOVES,
     NOBODY,
+    SHUN_PRICE,
+    TOO_ALIKE,
     Assignment,
     breaches,
+    count_alike,
     flow_change,
     load_change,
     misload,
@@ -27,6 +30,7 @@ from qapexp.solvers.entangled.tables import Flows, Laws
 from qapexp.solvers.xorshift import NOISE, shuffled
 
 Array = np.ndarray
+BARRED = -2
 NO_SAMPLE = np.zeros(0)
 _RESTLESS, _MOVERS = range(2)  # the rows of `Assignment.scratch`
 _FEW = 200  # parties, up to which each lawful answer is looked at, and not only a sweep's last
@@ -60,11 +64,11 @@ def sweep(
 
     `sample` is filled with the changes of cost that were proposed, as far as they go.
     """
-    places, counts, figures, room = state.places, state.counts, state.figures, laws.room
+    places, counts, figures = state.places, state.counts, state.figures
     n, bits, heat, made, sampled = len(places), np.uint64(seed), climate.heat, 0, 0
     _note_if_best(laws, state, climate)
     for _ in range(sweeps):
-        restless = _reprice(laws, state, climate)
+        restless = reprice(laws, state, climate)
         for turn in range(n):
             bits = shuffled(bits)
             allowance, i = heat * NOISE[bits >> np.uint64(52)], np.int64(turn)
@@ -72,22 +76,16 @@ def sweep(
                 i = np.int64(state.scratch[_RESTLESS, pick(bits, 4, restless)])
             bits = shuffled(bits)
             old, new = np.int64(places[i]), _target(flows, laws, places, i, bits)
-            if old == new or not is_open(room, i, new):
-                continue
-            j = np.int64(state.heads[new])
-            if laws.is_shared and j != NOBODY:
-                state.heads[new] = state.links[j, 0]  # so that each gets its turn
-                is_swap = pick(bits, 40, 8) < (3 if state.loads[new] < room.limits[new] else 7)
-                j = np.int64(j if is_swap else NOBODY)
-            if j != NOBODY and not is_open(room, j, old):
+            j = partner_at(laws, state, i, old, new, bits)
+            if j == BARRED:
                 continue
             delta = _cost_change(flows, state, i, j, old, new)
             if sampled < len(sample):
                 sample[sampled], sampled = delta, sampled + 1
-            toll = _toll_on_moves(laws, state, climate, i, j, old, new) if len(laws.homes) else 0.0
+            toll = toll_on_moves(laws, state, climate, i, j, old, new) if len(laws.homes) else 0.0
             if delta + toll > allowance and not breaches(laws, counts):
                 continue
-            if delta + toll + _toll_on_rules(laws, state, i, j, old, new) > allowance:
+            if delta + toll + toll_on_rules(laws, state, i, j, old, new) > allowance:
                 continue
             relocate(laws, state, i, new)
             if j != NOBODY:
@@ -101,7 +99,9 @@ def sweep(
                 if climate.stops_when_lawful and not breaches(laws, counts):
                     return made
         bits = shuffled(bits)
-        if laws.is_shared and pick(bits, 40, 64) < min(len(state.loads), 16):
+        # Renumbering two locations would be a cheap way around a shunned answer.
+        may_exchange = laws.is_shared and not laws.shunned.answers
+        if may_exchange and pick(bits, 40, 64) < min(len(state.loads), 16):
             a, b = np.int64(places[pick(bits, 0, n)]), pick(bits, 20, len(state.loads))
             _exchange(flows, laws, state, climate, a, b, heat * NOISE[bits >> np.uint64(52)])
         _note_if_best(laws, state, climate)
@@ -135,6 +135,21 @@ def _target(flows: Flows, laws: Laws, places: Array, i: Index, bits: np.uint64) 
 
 
 @lean_jit(inline="always")
+def partner_at(
+    laws: Laws, state: Assignment, i: Index, old: Index, new: Index, bits: np.uint64
+) -> np.int64:
+    """Return who goes the other way if i moves: one of those there, NOBODY, or BARRED."""
+    if old == new or not is_open(laws.room, i, new):
+        return np.int64(BARRED)
+    j = np.int64(state.heads[new])
+    if laws.is_shared and j != NOBODY:
+        state.heads[new] = state.links[j, 0]  # so that each gets its turn
+        is_swap = pick(bits, 40, 8) < (3 if state.loads[new] < laws.room.limits[new] else 7)
+        j = np.int64(j if is_swap else NOBODY)
+    return j if j == NOBODY or is_open(laws.room, j, old) else np.int64(BARRED)
+
+
+@lean_jit(inline="always")
 def _cost_change(
     flows: Flows, state: Assignment, i: Index, j: Index, old: Index, new: Index
 ) -> float:
@@ -143,6 +158,9 @@ def _cost_change(
         delta, shared = fields[i, new] - fields[i, old], 0.0
         if j != NOBODY:
             delta, shared = delta + fields[j, old] - fields[j, new], flows.full[0, i, j]
+            for term in range(len(flows.further)):
+                way = flows.tables[term, old, new] * flows.is_even[term]
+                delta += 2 * flows.full[term + 1, i, j] * way
     else:
         delta, shared = flow_change(flows, state.places, i, new, j)
         delta += flow_change(flows, state.places, j, old, i)[0] if j != NOBODY else 0.0
@@ -155,7 +173,7 @@ def _cost_change(
 
 
 @lean_jit(inline="always")
-def _toll_on_moves(
+def toll_on_moves(
     laws: Laws, state: Assignment, climate: Climate, i: Index, j: Index, old: Index, new: Index
 ) -> float:
     more = moves_at(laws, i, new) - moves_at(laws, i, old)
@@ -166,7 +184,7 @@ def _toll_on_moves(
 
 
 @inner_jit()
-def _toll_on_rules(
+def toll_on_rules(
     laws: Laws, state: Assignment, i: Index, j: Index, old: Index, new: Index
 ) -> float:
     toll, amount = rule_change(laws, state, i, new, j), laws.room.sizes[i]
@@ -174,6 +192,14 @@ def _toll_on_rules(
         toll, amount = toll + rule_change(laws, state, j, old, i), amount - laws.room.sizes[j]
     if laws.is_shared:
         toll += load_change(laws, state, old, -amount) + load_change(laws, state, new, amount)
+    if laws.shunned.answers:
+        before = state.counts[TOO_ALIKE]
+        for sign in (1, -1):  # try it, and take it back
+            for mover, start, end in ((i, old, new), (j, new, old)):
+                if mover != NOBODY:
+                    count_alike(laws, state, mover, start, -sign)
+                    count_alike(laws, state, mover, end, sign)
+            toll += state.figures[SHUN_PRICE] * (state.counts[TOO_ALIKE] - before)
     return toll
 
 
@@ -200,8 +226,8 @@ def _exchange(
         old, new = np.int64(places[i]), a + b - places[i]
         delta += flow_change(flows, places, i, new, alone)[0]
         delta += flows.linear[i, new] - flows.linear[i, old] if flows.linear.size else 0.0
-        toll += _toll_on_moves(laws, state, climate, i, alone, old, new)
-        toll += _toll_on_rules(laws, state, i, alone, old, new)
+        toll += toll_on_moves(laws, state, climate, i, alone, old, new)
+        toll += toll_on_rules(laws, state, i, alone, old, new)
         relocate(laws, state, i, new)
     is_taken = delta + toll < allowed
     state.figures[COST] += delta * is_taken
@@ -215,7 +241,7 @@ def _exchange(
 
 
 @inner_jit()
-def _reprice(laws: Laws, state: Assignment, climate: Climate) -> int:
+def reprice(laws: Laws, state: Assignment, climate: Climate) -> int:
     """Adapt the prices. List and count the parties that break something or use up a move."""
     rise, fall, cheapest, n = climate.rise, climate.fall, climate.cheapest, len(state.places)
     restless, count = state.scratch[_RESTLESS], 0
@@ -230,6 +256,11 @@ def _reprice(laws: Laws, state: Assignment, climate: Climate) -> int:
         state.load_prices[place] = min(max(price, cheapest / laws.usual_size), _DEAREST)
         if is_wrong and state.heads[place] != NOBODY and count < n:
             restless[count], count = state.heads[place], count + 1
+    if laws.shunned.answers:
+        price = state.figures[SHUN_PRICE] * rise ** (
+            (state.counts[TOO_ALIKE] > 0) - _OVER_THE_LIMIT
+        )
+        state.figures[SHUN_PRICE] = min(max(price, cheapest / 10), _DEAREST)
     if laws.most_moves < len(laws.homes):
         is_over = state.counts[MOVES] > laws.most_moves
         price = state.figures[MOVE_PRICE] * rise ** (np.int64(is_over) - _OVER_THE_LIMIT)

@@ -15,10 +15,12 @@ from qapexp.problem.topology import Tree
 from qapexp.solvers.capacitated.costs import Costs
 from qapexp.solvers.capacitated.room import Room
 from qapexp.solvers.entangled.ruler import NO_TABLE, Ruler, needs_no_table, ruler_of
+from qapexp.solvers.entangled.shunning import Shunned
 from qapexp.solvers.graph.space import nearest_in
 
 Array = np.ndarray
 _NEAR = 8
+_NO_TABLES = np.zeros((0, 0, 0))
 _MOST_FIELD_CELLS = 1_500_000
 _GRAVE = 0.25  # of the mean distance, by which a pair must miss its limit to count once
 
@@ -29,11 +31,18 @@ class Flows(NamedTuple):
     starts: Array  # with `others`, the pairs that have a flow, in compressed rows
     others: Array
     both_ways: Array
-    net: Array
     even: Ruler
-    odd: Array
+    further: Array  # [term, pair]: the amounts of any net flows, and of the other layers
+    tables: Array  # their distances
+    is_even: Array  # whether each of those terms is the same both ways, and not the opposite
     linear: Array
-    full: Array  # [0]: the flows both ways as a table. [1], if needed: the net flows
+    full: Array  # the amounts as tables: both ways first, and then the further terms
+
+
+class Term(NamedTuple):
+    amounts: Any  # in CSR
+    table: Array
+    is_even: bool
 
 
 class Laws(NamedTuple):
@@ -54,6 +63,7 @@ class Laws(NamedTuple):
     homes: Array
     most_moves: int
     near: Array  # a few of each location's nearest. If it is empty, their numbers tell
+    shunned: Shunned = Shunned()
 
 
 class Parties:
@@ -63,9 +73,13 @@ class Parties:
         self.heads = np.unique(self.of, return_index=True)[1]  # by party
         self.count = len(self.heads)
 
-    def costs(self) -> Costs:
-        """Return the costs between parties. Within one, sharing a location is free already."""
-        costs, n = Costs.of(self._instance), self._instance.n
+    def layers(self, instance: Instance) -> list[Costs]:
+        """Return the costs of an instance with these parties, layer by layer."""
+        return [self._contracted(Costs.of(each)) for each in (instance, *instance.further_layers())]
+
+    def _contracted(self, costs: Costs) -> Costs:
+        """Within one party, sharing a location is free already."""
+        n = self._instance.n
         if self.count == n:
             return costs
         members = csr_array((np.ones(n), (self.of, np.arange(n))))
@@ -126,33 +140,55 @@ class Parties:
 def no_flows(parties: int) -> Flows:
     """Return the tables of a search that seeks only a lawful answer."""
     starts, nothing = np.zeros(parties + 1, np.uint32), np.zeros(0)
-    tables = Ruler(NO_TABLE), NO_TABLE, NO_TABLE, np.zeros((0, 0, 0))
-    return Flows(starts, starts[:0], nothing, nothing, *tables)
+    further = NO_TABLE, _NO_TABLES, np.zeros(0, bool)
+    return Flows(starts, starts[:0], nothing, Ruler(NO_TABLE), *further, NO_TABLE, _NO_TABLES)
 
 
-def flows_of(costs: Costs) -> Flows:
-    distances, n = costs.instance.distances, len(costs.order)
-    terms, odd = [costs.both_ways], NO_TABLE
-    if needs_no_table(distances):
+def terms_in(layers: list[Costs]) -> tuple[list[Term], Array | None]:
+    """Return the terms of all layers and their linear cost, on the scale of the first."""
+    terms, linear = [], None
+    for costs in layers:
+        factor = costs.scale / layers[0].scale
+        terms.append(Term(factor * costs.both_ways, costs.even(), True))
+        if (odd := costs.odd()).any() and (net := costs.net_flows()).nnz:
+            terms.append(Term(factor * net, odd, False))
+        if costs.linear is not None:
+            linear = factor * costs.linear + (0 if linear is None else linear)
+    return terms, linear
+
+
+def on_one_pattern(matrices: list[Any]) -> tuple[Array, Array, Array]:
+    """Return the cells that any of them has, as compressed rows, and each one's amounts there."""
+    pattern, amounts = matrices[0], [matrices[0].data]
+    if matrices[1:]:
+        pattern = sum(map(abs, matrices[1:]), abs(pattern)).tocsr()
+        rows = np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr))
+        amounts = [each[rows, pattern.indices] if len(rows) else [] for each in matrices]
+    listed = np.array(amounts, np.float64).reshape(len(matrices), -1)
+    return pattern.indptr.astype(np.uint32), pattern.indices.astype(np.uint32), listed
+
+
+def flows_of(layers: list[Costs]) -> Flows:
+    costs, distances, n = layers[0], layers[0].instance.distances, len(layers[0].order)
+    if needs_no_table(distances) and not layers[1:]:
+        terms, linear = [Term(costs.both_ways, NO_TABLE, True)], costs.linear
         even = ruler_of(distances, costs.unit)
     else:
-        even, lopsided = Ruler(np.ascontiguousarray(costs.even())), costs.odd()
-        if lopsided.any() and (net := costs.net_flows()).nnz:
-            terms, odd = [*terms, net], np.ascontiguousarray(lopsided)
+        terms, linear = terms_in(layers)
+        even = Ruler(np.ascontiguousarray(terms[0].table))
     may_stop()
-    pattern: Any = terms[0] if len(terms) == 1 else (abs(terms[0]) + abs(terms[1])).tocsr()
+    starts, others, amounts = on_one_pattern([term.amounts for term in terms])
     has_fields = even.table.size and n * max(n, distances.n) <= _MOST_FIELD_CELLS
-    rows = np.repeat(np.arange(n), np.diff(pattern.indptr))
-    amounts = [pattern.data] if len(terms) == 1 else [t[rows, pattern.indices] for t in terms]
     return Flows(
-        pattern.indptr.astype(np.uint32),
-        pattern.indices.astype(np.uint32),
-        np.array(amounts[0], np.float64).ravel(),
-        np.array(amounts[1], np.float64).ravel() if odd.size else np.zeros(0),
+        starts,
+        others,
+        amounts[0],
         even,
-        odd,
-        NO_TABLE if costs.linear is None else np.ascontiguousarray(costs.linear),
-        np.array([term.toarray() for term in terms]) if has_fields else np.zeros((0, 0, 0)),
+        amounts[1:].copy(),
+        np.array([term.table for term in terms[1:]], order="C") if terms[1:] else _NO_TABLES,
+        np.array([term.is_even for term in terms[1:]], bool),
+        NO_TABLE if linear is None else np.ascontiguousarray(linear),
+        np.array([term.amounts.toarray() for term in terms]) if has_fields else _NO_TABLES,
     )
 
 

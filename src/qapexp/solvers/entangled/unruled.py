@@ -27,12 +27,16 @@ class Unruled:
         book = instance.posed.rule_book
         bound = len(np.union1d(book.firsts, book.seconds)) if book else 0
         is_needless = instance.n < _FROM or not instance.is_entangled or 2 * bound > instance.n
-        if is_needless or instance.posed.move_limit or stop.evaluations is not None:
+        is_held = instance.posed.move_limit or instance.posed.unlike
+        if is_needless or is_held or stop.evaluations is not None:
             return None
         easier, stop = instance.disentangled(), stop if stop.is_time_alone else Stop()
         plan = make_plan(easier, stop)
         name = "relaxation" if "relaxation" in plan else plan.entries("contender")[0].method
-        if name == "annealing":  # which is no better than the search under the rules
+        if name in (
+            "annealing",
+            "lawful annealing",
+        ):  # which is no better than the search under the rules
             return None
         setting = replace(setting, instance=easier, stop=stop, crew=None, odds=None)
         METHODS[name].check(setting)

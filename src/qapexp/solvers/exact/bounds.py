@@ -31,7 +31,12 @@ _known: WeakKeyDictionary[Problem, Goal | None] = WeakKeyDictionary()  # by snap
 @filters_kept()
 def cheap_bound(problem: Problem) -> Goal | None:
     """Return the closest quick bound. There is none under capacities, or for a large problem."""
-    if problem.capacities or isinstance(problem, BlockProblem):
+    if (
+        problem.capacities
+        or problem.layers
+        or problem.criteria
+        or isinstance(problem, BlockProblem)
+    ):
         return None
     if (snapshot := snapshot_of(problem)) not in _known:
         _known[snapshot] = _best_bound(problem) if is_affordable(problem) else None

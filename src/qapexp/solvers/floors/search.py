@@ -114,6 +114,8 @@ class FloorAnnealing(BlockAnnealing):
         if request and not found.overload and self._may_slide(request):
             with request.stages.timed("slide"):
                 blocks = slid(self.problem, self.terms, blocks)
+        if self.problem.unlike and not found.overload:
+            found.overload = self.problem.unlike.too_near(blocks) is not None
         return self._with_blocks(found, blocks)
 
     def to_instance(self, places: Array) -> Array:

@@ -161,7 +161,8 @@ class OwnSolver:
         self._function = function
 
     def unkept(self, instance: Instance) -> list[str]:
-        return []  # each offer is checked
+        """Each offer is checked, but a run has no way to take a whole front."""
+        return [criteria.kind] if (criteria := instance.posed.criteria) else []
 
     def counts(self, instance: Instance) -> bool:
         return not getattr(self._function, "is_external", False)

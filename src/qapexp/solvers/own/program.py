@@ -56,7 +56,9 @@ class Program:
         if instance.has_blocks:
             raise QapError("An external program gets only matrices, and no sizes. Use solver=auto.")
         if instance.posed.constraints and not instance.capacities:
-            raise QapError("An external program gets only the matrices. Drop the pins and rules.")
+            raise QapError(
+                "An external program gets only the matrices. Drop the pins, rules and layers."
+            )
         if instance.capacities:
             raise QapError(
                 "An external program gets only the matrices, and no capacities. Use solver=auto, "

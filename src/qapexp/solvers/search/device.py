@@ -56,6 +56,7 @@ class DeviceReplicas:
         self._grouped = device.layout == "group"
         pack = 1 if self._grouped else entries_in_a_lane(terms)
         defines = {"NUMBER_BITS": terms.bits, "RANK": len(terms.a), "PACK": pack}
+        defines["PAIRED"] = sum(1 << t for t, back in enumerate(terms.back.tolist()) if back > t)
         names = ["prepare", "tabu", "metropolis"]
         names = names if self._grouped else ["product", *names, "anneal"]
         files = [f"search/{device.layout}/{name}.cl" for name in names]
@@ -77,7 +78,8 @@ class DeviceReplicas:
         else:  # A, as the product reads it
             self._for_tabu = queue.upload(_packed(terms.a, pack)) if pack > 1 else self._data[0]
         sparse = bool(np.count_nonzero(terms.a) < _DENSE_FROM * terms.a.size)
-        self.anneals_directly = not self._grouped and terms.n <= _DIRECT_UP_TO and not sparse
+        is_small = terms.n <= _DIRECT_UP_TO and len(terms.a) <= 2  # it has buffers for two terms
+        self.anneals_directly = not self._grouped and is_small and not sparse
         narrow = pack > 1 and not sparse
         self._narrow = queue.upload(pad(terms.a, np.int16, axes=2)) if narrow else self._data[0]
         self._for_fields = () if self._grouped else (self._narrow, int(sparse))

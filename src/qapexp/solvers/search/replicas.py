@@ -50,7 +50,7 @@ class Replicas:
         self.is_loaded = self.has_costs = False
         self._evaluations = 0  # since the last step
         self._swaps = count * self.n * (self.n - 1) // 2  # that a move or a sweep of all evaluates
-        cell = estimates.cell(terms.bits == 64, len(terms.a) > 1)
+        cell = estimates.cell(terms.bits == 64, len(terms.a) > 1) * max(1, len(terms.a) / 2)
         self._move_work = count / 2 * (cell * self.n**2 + 1e-7)  # of one move in each replica
         self._rows_moved = min(self.n, 4 + 2 * np.count_nonzero(terms.a[0]) / self.n)
 

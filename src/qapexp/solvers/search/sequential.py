@@ -30,8 +30,10 @@ def _fields(a: Array, b: Array, c: Array, m: Array, p: Array, start: int, end: i
 @jit(inline="always")
 def _delta(a: Array, b: Array, m: Array, p: Array, r: int, s: int) -> int:
     lr, ls = p[r], p[s]
-    pair = a[0, r, s] + (a[1, r, s] if len(a) > 1 else 0)
-    return m[r, ls] + m[s, lr] - m[r, lr] - m[s, ls] + pair * (b[0, lr, ls] + b[-1, lr, ls])
+    delta = m[r, ls] + m[s, lr] - m[r, lr] - m[s, ls] + a[0, r, s] * (b[0, lr, ls] + b[0, ls, lr])
+    for t in range(1, len(a)):
+        delta += a[t, r, s] * (b[t, lr, ls] + b[t, ls, lr])
+    return delta
 
 
 @jit()

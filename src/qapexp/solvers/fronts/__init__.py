@@ -1,0 +1,1 @@
+"""The search for the answers that no other beats on every criterion."""
