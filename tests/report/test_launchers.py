@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from qapexp import Problem, QapError, load
+from qapexp.cli.export import _hosts
 from qapexp.report.launchers import LAUNCHERS, ranks_of
 
 F = np.ones((4, 4))
@@ -19,8 +20,18 @@ def test_a_run_of_locations_shares_a_host_and_its_cores():
         "rank 2=a slot=0",
         "rank 3=a slot=3",
     ]
-    assert exported(problem, [3, 3, 0, 1], "slurm", ["a", "b"]) == ["b", "b", "a", "a"]
-    assert exported(problem, [3, 3, 0, 1], "rankfile")[1] == "rank 1=+n3 slot=1-2"
+    with pytest.warns(UserWarning, match="socket or core there is lost"):
+        assert exported(problem, [3, 3, 0, 1], "slurm", ["a", "b"]) == ["b", "b", "a", "a"]
+    assert exported(problem, [3, 3, 0, 1], "rankfile")[1] == "rank 1=+n1 slot=4-5"
+
+
+def test_hosts_may_state_their_slots_or_come_once_for_each(tmp_path):
+    problem, places = load(flow=F, topology="groups:2", capacity=2), np.array([0, 1, 1, 0])
+    for text in ("a\na\nb\nb\n", "a slots=2\nb max_slots=8 slots=2 # new\n", "a:2\nb:4\n"):
+        (path := tmp_path / "hosts").write_text(text)
+        assert LAUNCHERS["slurm"](ranks_of(problem, places, *_hosts(str(path)))) == list("abba")
+    with pytest.raises(QapError, match="localhost has 2 slots, but the answer needs 4"):
+        ranks_of(problem, places, *_hosts("localhost:2"))
 
 
 def test_crays_order_is_the_inverse_and_warns_of_uneven_nodes():

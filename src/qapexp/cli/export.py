@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+from collections import Counter
 from pathlib import Path
 
 from qapexp.errors import QapError
@@ -42,16 +43,17 @@ def export(argv: list[str]) -> int:
     problem = problem_of(current_config(run))
     if problem.fingerprint() != run.result.fingerprint:
         raise QapError("The instance's content has changed since the recorded run. Run it again.")
-    hosts = options.hosts and _hosts(",".join(options.hosts))
-    ranks = ranks_of(problem, problem.checked(run.result.permutation), hosts)
+    hosts, slots = _hosts(",".join(options.hosts)) if options.hosts else (None, None)
+    ranks = ranks_of(problem, problem.checked(run.result.permutation), hosts, slots)
     print("\n".join(LAUNCHERS[options.to](ranks)))
     return 0
 
 
-def _hosts(given: str) -> list[str]:
+def _hosts(given: str) -> tuple[list[str], dict[str, int]]:
+    """Return the hosts, and the slots of those that state them, as `a:4` or `a slots=4`."""
     if os.path.isfile(given):
         text = decode(read_bytes(Path(given), sized=False), given, Reading())
-        # An Open MPI host file has more on each line, such as slots=4.
+        text = re.sub(r"(?m)^[ \t]*([^\s#]+)[^#\n]*?\sslots[ \t]*=[ \t]*(\d+)", r"\1:\2", text)
         lines = (line.partition("#")[0].split() for line in text.split("\n"))
         given = ",".join(words[0] for words in lines if words)
     elif "/" in given or given.endswith((".txt", ".csv")):
@@ -61,7 +63,12 @@ def _hosts(given: str) -> list[str]:
     ]
     if not hosts:
         raise QapError("--hosts names no host. Write them as a,b,c.")
-    return hosts
+    slots: Counter[str] = Counter()
+    for k, host in enumerate(hosts):
+        if stated := re.fullmatch(r"([^:]+):(\d{1,9})", host):
+            hosts[k] = stated[1]
+            slots[stated[1]] += int(stated[2])
+    return hosts, dict(slots)
 
 
 def _expanded(pattern: str) -> list[str]:

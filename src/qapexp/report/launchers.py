@@ -1,8 +1,10 @@
 """An answer as the file with which Open MPI, Slurm or Cray MPICH places a program's ranks."""
 
+import math
 import re
 import warnings
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.problem.capacities import Capacities
 from qapexp.problem.problem import Problem
-from qapexp.problem.topology import Shape
+from qapexp.problem.topology import Shape, Tree
 
 
 class Ranks(NamedTuple):
@@ -23,8 +25,16 @@ class Ranks(NamedTuple):
     hosts: list[str] | None  # None if they have no names
 
 
-def ranks_of(problem: Problem, places: np.ndarray, hosts: list[str] | None) -> Ranks:
-    """Place the ranks. With fewer hosts than locations, each host has an equal run of them."""
+def ranks_of(
+    problem: Problem,
+    places: np.ndarray,
+    hosts: list[str] | None,
+    slots: Mapping[str, int] | None = None,
+) -> Ranks:
+    """Place the ranks. With fewer hosts than locations, each host has an equal run of them.
+
+    `slots` has the cores of those hosts for which they were stated.
+    """
     capacities = problem.capacities or Capacities.one_each(problem.n, problem.n_locations)
     order, (cores, room) = _in_order_of_rank(problem), _cores(capacities, places)
     kept = np.arange(problem.n_locations)
@@ -32,17 +42,42 @@ def ranks_of(problem: Problem, places: np.ndarray, hosts: list[str] | None) -> R
         kept = np.union1d(np.flatnonzero(capacities.capacity), places)  # a switch is no host
     if hosts is None and problem.locations and not all(map(str.isdecimal, problem.locations)):
         hosts = [problem.locations[k] for k in kept]
+    if hosts and len(kept) % len(hosts) and len(set(hosts)) < len(hosts):  # once for each core
+        slots, hosts = {**Counter(hosts), **(slots or {})}, list(dict.fromkeys(hosts))
     if hosts is not None and len(kept) % len(hosts):
         raise QapError(
             f"--hosts names {len(hosts):,} hosts for {len(kept):,} locations. Name one for each, "
             "or a number that divides them evenly."
         )
     numbers = {name: k for k, name in enumerate(dict.fromkeys(hosts or ()))}
-    host_of = np.arange(len(kept))
+    host_of = np.arange(len(kept)) // (1 if hosts else _locations_of_a_host(problem))
     if hosts:
         host_of = np.repeat([numbers[name] for name in hosts], len(kept) // len(hosts))
     first_cores, places = _before_each(room[kept], host_of), kept.searchsorted(places[order])
-    return Ranks(places, cores[order], first_cores[places], host_of[places], list(numbers) or None)
+    ranks = Ranks(places, cores[order], first_cores[places], host_of[places], list(numbers) or None)
+    _require_slots(ranks, slots or {})
+    return ranks
+
+
+def _locations_of_a_host(problem: Problem) -> int:
+    """The top of a tree of two levels is its nodes. With more levels, it might be racks."""
+    tree = problem.distances
+    if isinstance(tree, Tree) and len(tree.sizes) > 2:
+        raise QapError(
+            f"Which level of this tree is the hosts? Name them with --hosts: {tree.sizes[0]} for "
+            f"the top level, or {tree.sizes[0] * tree.sizes[1]} for the next."
+        )
+    return math.prod(tree.sizes[1:]) if isinstance(tree, Tree) else 1
+
+
+def _require_slots(ranks: Ranks, slots: Mapping[str, int]) -> None:
+    ends = ranks.first_cores + _before_each(ranks.cores, ranks.places) + ranks.cores
+    for number, name in enumerate(ranks.hosts or ()):
+        if (needed := ends[ranks.host_of == number].max(initial=0)) > slots.get(name, needed):
+            raise QapError(
+                f"{name} has {slots[name]:,} slots, but the answer needs {needed:,} there. Name "
+                "more hosts, or solve it with a smaller instance.capacity."
+            )
 
 
 def _in_order_of_rank(problem: Problem) -> np.ndarray:
@@ -102,6 +137,12 @@ def rankfile(ranks: Ranks) -> list[str]:
 def slurm_hostfile(ranks: Ranks) -> list[str]:
     if not ranks.hosts:
         raise QapError("Slurm needs the hosts' names. Add --hosts, as in --hosts node[1-4].")
+    if ranks.first_cores.any():
+        warnings.warn(
+            "Slurm's host file names only each rank's node, so its socket or core there is lost. "
+            "To bind those too, use --to rankfile with Open MPI.",
+            stacklevel=2,
+        )
     return _host_names(ranks)
 
 
