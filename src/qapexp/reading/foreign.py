@@ -1,6 +1,8 @@
 """Formats that qapexp does not read. They are known only so that a refusal can name them."""
 
+import itertools
 import re
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -91,7 +93,7 @@ _TEXTS = [
     Foreign(
         "a mesh",
         _AS_GRAPH,
-        ".off .ply .obj .msh .vtk .stl .ele .node",
+        ".off .ply .obj .msh .vtk .stl .ele .node .mesh",
         r"\s*(OFF\s|ply\n|\$MeshFormat|# vtk Data)",
     ),
     Foreign("RDF", _AS_GRAPH, ".ttl .nt .rdf .owl", None, r"@prefix\s|<\S+> <\S+> .*\.[ \t]*$"),
@@ -146,6 +148,28 @@ def refuse_by_content(head: str, path: Path) -> None:
         starts = each.start and re.match(each.start, head)
         if starts or (each.within and re.search(f"^(?:{each.within})", head, re.MULTILINE)):
             raise _refusal(each, path, "")
+
+
+def refuse_metis_mesh(text: str, path: Path) -> None:
+    """Below their number, it has each element's nodes. Neighbours share two or more of them."""
+    top, *lines = [
+        line.split() for line in text[:8192].split("\n")[:-1] if line[:1] not in "%"
+    ] or [[]]
+    if not (top and len(top) < 3 and top[0].isdecimal() and len(top[0]) < 10 and len(lines) > 2):
+        return
+    are_alike = {(len(row), len(set(row))) for row in lines} in [{(k, k)} for k in (3, 4, 8)]
+    if not (
+        are_alike and all(word.isdecimal() and len(word) < 10 for row in lines for word in row)
+    ):
+        return
+    sides = [list(itertools.combinations(sorted(row), 2)) for row in lines]
+    counts = Counter(side for own in sides for side in own)
+    joined = sum(any(counts[side] > 1 for side in own) for own in sides)
+    is_counted = len(re.findall(r"(?m)^\s*\d", text)) == int(top[0]) + 1
+    is_square = len(lines) == len(lines[0])  # then it is a matrix below its size
+    if is_counted and not is_square and joined > 0.9 * len(lines):
+        more = " If it is a list of edges, set instance.format=edgelist."
+        raise _refusal(Foreign("a METIS mesh", "Turn it into a graph with m2gmetis"), path, more)
 
 
 def refuse_by_suffix(suffix: str, path: Path) -> None:

@@ -12,21 +12,37 @@ from qapexp.reading.formats.common import Document, Edges
 from qapexp.reading.graphs.graph import Graph
 
 _COUNT, _GAP = r"(?P<count>[0-9][0-9.]*(?:[eE][+-]?[0-9]+)?)", r"[ \t,;:]"
-_PAIR = r'(?:"(?P<quoted>(?:[^"]|""){2})"|(?P<pair>..))'
+_LETTER = r"(?:\\[ntrs\\]|.)"  # a line break may be written as \n
+_PAIR = rf'(?:"(?P<quoted>(?:[^"]|""){{2}})"|(?P<pair>{_LETTER}{{2}}))'
+_MORE = rf"(?:{_GAP}\s*[0-9][0-9.eE+-]*%?)*"  # further columns, such as a share
+_ESCAPES = {r"\n": "\n", r"\t": "\t", r"\r": "\r", r"\s": " ", r"\\": "\\"}
 _KEY = r'(?:"(?:[^"]|"")"|.)'
 _FORMS = [
     re.compile(rf"{_PAIR}{_GAP}\s*{_COUNT}\s*"),
     re.compile(rf"\s*{_COUNT}{_GAP}{_PAIR}"),
     re.compile(rf"(?P<first>{_KEY}){_GAP}(?P<second>{_KEY}){_GAP}\s*{_COUNT}\s*"),
 ]
-_NAMED = re.compile(r"bigram|digram|2[-_ ]?gram|(letter|key)[-_ ]?pair", re.IGNORECASE)
+_WIDE_FORM = re.compile(rf"{_PAIR}{_GAP}\s*{_COUNT}{_MORE}\s*")  # only below a header
+_NAMED = re.compile(
+    r"bigram|digram|2[-_ ]?gram|(letter|key)[-_ ]?pair|^\W*pairs?\W+(count|freq)", re.IGNORECASE
+)
 
 
 def is_likely(text: str, file_name: str) -> bool:
     """Two-letter codes with numbers look the same, so its name or its header must say so too."""
     lines = [line for line in text[:4000].split("\n")[:-1] if line.strip()]
     named = _NAMED.search(file_name) or (lines and _NAMED.search(lines[0]))
-    return bool(named and lines[1:]) and any(all(map(f.fullmatch, lines[1:])) for f in _FORMS)
+    return bool(named and lines[1:]) and any(
+        all(map(f.fullmatch, lines[1:])) for f in (*_FORMS, _WIDE_FORM)
+    )
+
+
+def are_counts(value: object) -> bool:
+    """Whether a part of a JSON file maps pairs of characters to numbers."""
+    items = value.items() if isinstance(value, dict) else ()
+    return bool(items) and all(
+        len(key) == 2 and isinstance(count, int | float) for key, count in items
+    )
 
 
 def read(document: Document) -> Graph:
@@ -43,6 +59,8 @@ def _from_json(document: Document) -> list[tuple[int | None, str, str]]:
         counts = json.loads(document.text) if re.match(r'\s*\{\s*"', document.text) else {}
     except (ValueError, RecursionError):
         return []
+    nested = [own for key, own in counts.items() if _NAMED.search(key) and isinstance(own, dict)]
+    counts = nested[0] if len(nested) == 1 else counts
     for pair in counts:
         if len(pair) != 2:
             raise document.unexpected(None, pair, "two characters")
@@ -56,7 +74,11 @@ def _from_lines(document: Document) -> list[tuple[int | None, str, str]]:
         raise QapError(f"{document.origin}: its pairs are all digits, like its counts. Use JSON.")
     form = _FORMS[fits.index(max(fits))]
     if len(lines) > 1 and re.fullmatch(r"\D{5,}", lines[0][1]):
-        document.reading.account.append(f"{document.origin}, line {lines.pop(0)[0]}: the header")
+        number, header = lines.pop(0)
+        document.reading.account.append(f"{document.origin}, line {number}: the header")
+        if max(fits) < len(lines) and all(_WIDE_FORM.fullmatch(line) for _, line in lines):
+            document.note(f"of the columns '{header}', the second was read as the count.")
+            form = _WIDE_FORM
     found: list[tuple[int | None, str, str]] = []
     for number, line in lines:
         if not (match := form.fullmatch(line)):
@@ -66,5 +88,7 @@ def _from_lines(document: Document) -> list[tuple[int | None, str, str]]:
             pair = "".join(parts[end][len(parts[end]) // 2] for end in ("first", "second"))
         else:
             pair = parts["pair"] or parts["quoted"].replace('""', '"')
+            if len(pair) > 2:
+                pair = "".join(_ESCAPES.get(each, each) for each in re.findall(_LETTER, pair))
         found.append((number, pair, parts["count"]))
     return found

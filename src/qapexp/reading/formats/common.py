@@ -53,6 +53,20 @@ class Document:
     def note(self, text: str) -> None:
         self.reading.notices.append(f"{self.origin}: {text}")
 
+    def note_unweighted(self, attributes: set[str]) -> None:
+        """Say so if the edges have attributes, of which none is named as their weight."""
+        if attributes:
+            others = ", ".join(sorted(attributes))
+            self.note(f"every edge counts 1, as none has a 'weight', only {others}.")
+
+    def require_both_ways(self, graph: Graph) -> None:
+        """Refuse a file of neighbours in which an edge is not listed alike at both of its nodes."""
+        listed, names = graph.listed(), graph.names or ()
+        for i, j in np.transpose((listed != listed.T).nonzero())[:1].tolist():
+            there, back = (listed[ends] or "nothing" for ends in ((i, j), (j, i)))
+            cause = f"the edge {names[i]}–{names[j]} is not listed alike at both of its nodes"
+            raise self.fault(None, f"{cause}: {names[i]} has {there}, and {names[j]} has {back}")
+
     def number(self, line: int | None, word: str) -> Number:
         if _WHOLE.fullmatch(word):
             if abs(int(word)) >= 2**63:

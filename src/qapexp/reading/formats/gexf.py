@@ -27,6 +27,9 @@ def read(document: Document) -> Graph:
         own = None if size is None else _weight(document, node, size)
         nodes.add(None, node.get("id"), node.get("label"), own)
     key = _weight_key(graph, "edge")
+    if key is None and not any("weight" in edge.attrib for edge in graph.iter("edge")):
+        attributes = graph.iterfind("attributes[@class='edge']/attribute")
+        document.note_unweighted({each.get("title", "") for each in attributes} - {"networkx_key"})
     for edge in graph.iter("edge"):
         kind = edge.get("type") or graph.get("defaultedgetype", "undirected")
         if kind.lower() not in _DIRECTED:

@@ -2,7 +2,7 @@
 
 A file is a list of keys and values, and a value is a number, a string or a list in brackets. The
 key `graph` holds a `node` for each node, an `edge` for each edge, and `directed 1` if it is
-directed.
+directed. An edge may say that for itself.
 """
 
 import html
@@ -17,7 +17,7 @@ _TOKEN = re.compile(r'"[^"]*"|#.*|[\[\]\n]|[^\s\[\]]+')
 _KEY = re.compile(r"[A-Za-z_]\w*")
 _NUMBER = re.compile(r"[+-]?([\d.]+([eE][+-]?\d+)?|inf|nan)", re.IGNORECASE)
 _ENTITY = re.compile(r"&(#\d+|#x[0-9a-fA-F]+|\w+);")
-_DRAWING = {"id", "source", "target", "key", "label", "graphics", "LabelGraphics"}
+_DRAWING = {"id", "source", "target", "key", "label", "directed", "graphics", "LabelGraphics"}
 
 
 class _Item(NamedTuple):
@@ -52,7 +52,7 @@ def read(document: Document) -> Graph:
         tail, head = (nodes.index(edge.line, edge.get(end)) for end in ("source", "target"))
         weight = edge.get(key)
         amount = 1 if weight is None else document.number(edge.line, weight.strip())
-        edges.add(tail, head, amount, directed == "1")
+        edges.add(tail, head, amount, (edge.get("directed") or directed) == "1")
     return edges.graph(nodes.names(), nodes.weights())
 
 
@@ -62,8 +62,8 @@ def _weight_key(document: Document, keys: set[str]) -> str:
         return max(named)
     if "value" in keys:
         document.note("the edges' `value` was read as their weight.")
-    elif others := sorted(keys - _DRAWING):
-        document.note(f"every edge counts 1, as none has a 'weight', only {', '.join(others)}.")
+    else:
+        document.note_unweighted(keys - _DRAWING)
     return "value"
 
 
@@ -81,7 +81,9 @@ def _parse(document: Document) -> _Item:
             else:
                 raise document.unexpected(line, token, "a key")
             continue
-        open_lists[-1].items.append(item := _Item(line, key, _value(document, line, token), []))
+        open_lists[-1].items.append(
+            item := _Item(line, key, _value(document, line, key, token), [])
+        )
         if token == "[":
             open_lists.append(item)
         key = None
@@ -90,9 +92,10 @@ def _parse(document: Document) -> _Item:
     return open_lists[0]
 
 
-def _value(document: Document, line: int, token: str) -> str:
+def _value(document: Document, line: int, key: str, token: str) -> str:
     if len(token) > 1 and token[0] == token[-1] == '"':
         return _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1])
-    if token != "[" and not _NUMBER.fullmatch(token):
+    is_bare_id = key in ("id", "source", "target") and token[0] not in '"]'  # as Gephi writes them
+    if token != "[" and not (is_bare_id or _NUMBER.fullmatch(token)):
         raise document.unexpected(line, token, "a number, a string in quotes or a list")
     return token.strip("[")

@@ -2,9 +2,11 @@
 
 A `<graph>` holds `<node>`s and `<edge>`s, and a node or an edge may hold a graph of its own. An
 edge is as directed as its graph's `edgedefault`, unless it says otherwise. Its weight is its
-`<data>` for the `<key>` named weight, or that key's default. Nodes go by their ids.
+`<data>` for the `<key>` named weight, or that key's default. Nodes go by their ids, unless those
+only count them.
 """
 
+import re
 from xml.etree.ElementTree import Element
 
 from qapexp.reading.formats import xml
@@ -22,10 +24,11 @@ def read(document: Document) -> Graph:
     nodes, edges = Nodes(document), Edges(document)
     sizes = [key for key, name in _keys(root, "node").items() if name.lower() == "weight"]
     ids, default = {key.get("id") for key in sizes}, sizes[0].findtext("default") if sizes else None
+    labels = _labels(document, root, [node for graph in graphs for node in graph.iterfind("node")])
     for graph in graphs:
         for node in graph.iterfind("node"):
             own = (data.text for data in node.iterfind("data") if data.get("key") in ids)
-            nodes.add(None, node.get("id"), weight=next(own, default))
+            nodes.add(None, node.get("id"), labels.get(node), next(own, default))
     declared, (keys, usual) = len(nodes.ids), _weight_keys(document, root)
     for graph in graphs:
         for edge in graph.iterfind("edge"):
@@ -46,6 +49,19 @@ def read(document: Document) -> Graph:
     if len(nodes.ids) > declared:
         document.note(f"{len(nodes.ids) - declared:,} node(s) are named only by edges.")
     return edges.graph(nodes.names(), nodes.weights())
+
+
+def _labels(document: Document, root: Element, nodes: list[Element]) -> dict[Element, str | None]:
+    """Return the nodes' names, if their ids merely count them, as those of igraph and yEd do."""
+    named = {name.lower(): key.get("id") for key, name in _keys(root, "node").items()}
+    wanted = next((each for each in ("name", "label") if each in named), None)
+    if not (wanted and all(re.fullmatch(r"n\d+", node.get("id", "")) for node in nodes)):
+        return {}
+    document.note(f"its nodes go by their '{wanted}', since their ids only count them.")
+    texts = (
+        (d.text for d in node.iterfind("data") if d.get("key") == named[wanted]) for node in nodes
+    )
+    return {node: next(own, None) for node, own in zip(nodes, texts, strict=True)}
 
 
 def _with_nested(document: Document, top: Element) -> list[Element]:
@@ -74,9 +90,8 @@ def _weight_keys(document: Document, root: Element) -> tuple[set[str | None], st
     names = _keys(root, "edge")
     name = max((each for each in names.values() if each.lower() == "weight"), default=None)
     others = {each for key, each in names.items() if "attr.name" in key.attrib} - {"id"}
-    if not name and others:
-        listed = ", ".join(sorted(others))
-        document.note(f"every edge counts 1, as none has a 'weight', only {listed}.")
+    if not name:
+        document.note_unweighted(others)
     keys = [key for key in names if names[key] == name]
     defaults = (key.findtext("default", "").strip() for key in keys)
     return {key.get("id") for key in keys}, next(filter(None, defaults), "1")

@@ -13,8 +13,9 @@ from qapexp.reading.graphs.graph import Graph
 
 BANNER = r"(?i)\s*%+\s*MatrixMarket"
 _FULL_BANNER = re.compile(
-    r"\s*%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern)"
-    r"\s+(general|symmetric|skew-symmetric)[ \t]*\n",
+    r"\s*%+\s*matrixmarket\s+matrix\s+(coordinate|array)"
+    r"\s+(real|double|(?:unsigned-)?integer|pattern)"
+    r"\s+(general|symmetric|hermitian|skew-symmetric)[ \t]*\n",
     re.IGNORECASE,
 )
 
@@ -39,7 +40,7 @@ def read(document: Document) -> Graph:
     else:
         (values,) = document.columns(line, [1])
         places, rows = _cells_by_column(document, n, symmetry, len(values))
-    if field == "integer" and (values != np.rint(values)).any():
+    if field.endswith("integer") and (values != np.rint(values)).any():
         raise document.fault(None, "its banner says integer, but some values are not whole")
     if symmetry != "general":
         if (rows > places).any() and (rows < places).any():

@@ -47,11 +47,10 @@ def read(document: Document) -> Graph:
     filled = len(lines) - next((k for k, line in enumerate(reversed(lines)) if line.strip()), 0)
     if not filled <= n <= len(lines):  # nodes without edges have blank lines
         document.require_count("nodes", n, filled)
-    skipped = (flags[0] == "1") + (flags[1] == "1") * int(header[4] or 1)
+    skipped = (flags[0] == "1") + (flags[1] == "1") * (int(header[4] or 0) or 1)
     graph = _parse(document, lines[:n], skipped, weighted=flags[2] == "1")
     document.require_count("ends of edges", 2 * int(header[2]), len(graph.tails))
-    if not graph.is_symmetric():
-        raise document.fault(None, "an edge is not listed alike at both of its nodes")
+    document.require_both_ways(graph)
     if flags[1] == "1" and document.reading.takes_node_weights:
         if int(header[4] or 1) > 1:
             raise QapError(

@@ -12,16 +12,16 @@ import numpy as np
 from qapexp.reading.formats.common import Document
 from qapexp.reading.graphs.graph import Graph
 
-BANNER = r"\s*0\s+\d+\s+\d+\s+[01]\s+0[01]{2}\s|\s*0\s*\n\d+\s+\d+\s*\n[01]\s+1[01]{2}\s*\n"
-START = r"\s*0\s+\d+\s+\d+\s+[01]\s+[01]{1,3}\s"  # the flags may lack their leading zeros
+BANNER = r"\s*0\s+\d+\s+\d+\s+\d+\s+0[01]{2}\s|\s*0\s*\n\d+\s+\d+\s*\n[01]\s+1[01]{2}\s*\n"
+START = r"\s*0\s+\d+\s+\d+\s+\d+\s+[01]{1,3}\s"  # the flags may lack their leading zeros
 
 
 def read(document: Document) -> Graph:
     words = document.text.split()
-    if len(words) < 5 or words[0] != "0" or words[3] not in ("0", "1") or words[4].strip("01"):
+    if len(words) < 5 or words[0] != "0" or not words[3].isdecimal() or words[4].strip("01"):
         wanted = "the header of a source graph, which starts with 0; a mesh starts with 1"
         raise document.unexpected(1, " ".join(words[:5]), wanted)
-    n, base = document.size(None, words[1]), int(words[3])
+    n, base = document.size(None, words[1]), document.count(None, words[3])
     labelled, weighted, loaded = (flag == "1" for flag in words[4].zfill(3)[-3:])
     numbers = [document.count(None, word, "a whole number") for word in words[5:]]
     labels: list[int] = []
@@ -44,8 +44,7 @@ def read(document: Document) -> Graph:
     weights = np.array(arcs[::2], np.int64) if weighted else None
     names = tuple(map(str, labels))
     graph = Graph(document.origin, n, names, np.repeat(np.arange(n), degrees), heads, weights)
-    if not graph.is_symmetric():
-        raise document.fault(None, "an edge is not listed alike at both of its nodes")
+    document.require_both_ways(graph)
     if loaded and document.reading.takes_node_weights:
         return replace(graph, node_weights=np.array(loads))
     if loaded:

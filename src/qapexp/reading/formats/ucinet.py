@@ -17,7 +17,7 @@ BANNER = r"(?i)\s*dl[\s,]+(n[rcm]?|format)[\s=]"
 _WORD = re.compile(r'"[^"]*"|[^\s,]+')
 _LIST = r"\b((?:(?:row|col|column|matrix|level)\s+)?labels|data)\s*:"
 _SETTING = re.compile(
-    r"[\s,]*(?:(?P<embedded>(?:(?:row|col|column)\s+)?(?:labels\s*=?\s*)?embedded)"
+    r"[\s,]*(?:(?P<embedded>(?:(?:row|col|column)\s+)?(?:labels\s*=?\s*)?embedded)\s*:?"
     r"|(?P<key>n[rcm]?|format|diagonal)(?:\s*=\s*|\s+)(?P<value>\w+))[\s,]*",
     re.IGNORECASE,
 )
