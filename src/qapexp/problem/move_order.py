@@ -15,7 +15,7 @@ Array = np.ndarray
 
 
 class MoveStep(NamedTuple):
-    """One move into free room, or an exchange, whose first mover waits at a spare place."""
+    """One party's move into free room, or an exchange, whose first mover waits at a spare place."""
 
     moves: list[Move]  # a newcomer's has None as its start
     saving: Goal  # once the earlier steps are made. That of a step which only makes room may be < 0
@@ -24,7 +24,9 @@ class MoveStep(NamedTuple):
 def move_steps(problem: Problem, before: Array, after: Array, homes: Array) -> list[MoveStep]:
     """`before` is `homes` with a place for each newcomer. They arrive last, when there is room."""
     arrivals = [[i] for i in np.flatnonzero(homes < 0).tolist()]
-    order = _Ordering(problem, homes, after).steps() + arrivals
+    parties = _moving_parties(problem, homes, after)
+    led = _Ordering(problem, homes, after, parties).steps()
+    order = [[i for leader in step for i in parties[leader]] for step in led] + arrivals
     names, name_of = problem.facilities or range(problem.n), problem.location_name
     starts, ends = homes.tolist(), after.tolist()
 
@@ -37,16 +39,27 @@ def move_steps(problem: Problem, before: Array, after: Array, homes: Array) -> l
     ]
 
 
+def _moving_parties(problem: Problem, homes: Array, after: Array) -> dict[int, list[int]]:
+    """Return the movers, under the first of those who must stay together on one way."""
+    party_of = problem.pair_rules.parties if problem.pair_rules else np.arange(problem.n)
+    ways = defaultdict(list)
+    for i in np.flatnonzero(movers(after, homes)).tolist():
+        ways[party_of[i], homes[i]].append(i)
+    return {members[0]: members for members in ways.values()}
+
+
 class _Ordering:
     """Whoever finds room goes first. Once nobody does, as few as possible exchange places."""
 
-    def __init__(self, problem: Problem, homes: Array, after: Array) -> None:
+    def __init__(
+        self, problem: Problem, homes: Array, after: Array, parties: dict[int, list[int]]
+    ) -> None:
         units = problem.capacities or Capacities.one_each(problem.n, problem.n_locations)
         present = homes >= 0
         loads = np.bincount(homes[present], units.demands[present], len(units.limits))
         self._room = (units.limits - loads.astype(np.int64)).tolist()
-        self._sizes, self._starts, self._ends = (a.tolist() for a in (units.demands, homes, after))
-        self._movers = np.flatnonzero(movers(after, homes)).tolist()
+        self._starts, self._ends, self._movers = homes.tolist(), after.tolist(), list(parties)
+        self._sizes = {leader: int(units.demands[own].sum()) for leader, own in parties.items()}
         # By location, those who have still to move. A dictionary is a set that keeps its order.
         self._leaving: dict[int, dict[int, None]] = defaultdict(dict)
         self._coming: dict[int, dict[int, None]] = defaultdict(dict)
