@@ -41,6 +41,10 @@ instance:
   distance_columns: null
   coordinate_columns: null
   rel_scale: null
+  depot: null
+  storey_cost: null
+  title: null
+  unit: null
   layers: null
   criteria: null
   departments: null # floors and rows

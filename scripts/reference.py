@@ -32,6 +32,7 @@ MADE_BY_US = ("Result", "Front", "Run", "QapError")  # so their constructors are
 UNLISTED = [
     "checked",
     "ways",
+    "may_be_negative",
     "all_layers",
     "with_answer",
     "runners_up",

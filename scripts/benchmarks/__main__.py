@@ -3,6 +3,7 @@ import sys
 
 from benchmarks import (
     anytime,
+    baskets,
     blocks,
     capacities,
     gate,
@@ -37,6 +38,7 @@ SECTIONS = {
     "latency": speed.latency,
     "pipeline": speed.pipeline,
     "reading": reading.reading,
+    "baskets": baskets.baskets,
     "hard": quality.hard,
     "extra": quality.extra,
     "planted": quality.planted,

@@ -20,7 +20,7 @@ PLACES = {
     "one spot": {"coordinates": np.zeros((18, 2))},
     "a corridor": {"topology": "line"},
     "a tower": {"topology": "grid:9x2"},
-    "tables": {"topology": "groups:7", "capacity": 12, "flow": GUESTS},
+    "tables": {"topology": "grid:3x3", "capacity": 12, "flow": GUESTS},
 }
 
 
@@ -42,6 +42,19 @@ def test_long_names_are_whole_and_do_not_overlap(places):
         words = words.replace("-\n", "-").replace("\n", " ")
         assert all(name in words for name in problem.facilities)
     assert any("approximate" in text.get_text() for text in figure.texts) == (places == "a table")
+
+
+@pytest.mark.parametrize("places", ["groups:7", "tree:4x2"])
+def test_cards_name_everyone_without_overlaps(places):
+    problem = qapexp.load(flow=GUESTS, topology=places, capacity=12)
+    initial = np.arange(problem.n) % problem.n_locations
+    figure = qapexp.solve(problem, lambda *_: initial[::-1], initial=initial).plot()
+    FigureCanvasAgg(figure).draw()
+    texts = [text for axes in figure.axes for text in axes.texts]
+    boxes = [text.get_window_extent() for text in texts]
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    words = " ".join(text.get_text() for text in texts).replace("\n", " ")
+    assert all(name in " ".join(words.split()) for name in problem.facilities)
 
 
 def test_a_layout_goes_into_the_callers_axes():

@@ -33,6 +33,14 @@ GRAPHS = {
     "space-key.csv": (4, 150, False),
     "shifted-key.csv": (4, 15, False),
     "machine.graph": (4, 8, True),
+    "embedded-colon.dl": (3, 6, False),
+    "mixed.gml": (3, 5, False),
+    "named.graphml": (3, 10, True),
+    "scotch-base.grf": (3, 4, True),
+    "text-ids.gml": (3, 14, True),
+    "trips.gexf": (3, 4, True),
+    "unsigned.mtx": (3, 8, False),
+    "zero-constraints.graph": (3, 14, True),
 }
 
 
@@ -83,6 +91,26 @@ def test_a_frame_and_a_sheet_are_their_csv(name, tmp_path):
     assert summary(in_every_role(frame)) == GRAPHS[name]
     if name != "space-key.csv":  # a sheet's cell of spaces is taken for an empty one
         assert summary(in_every_role(tmp_path / "book.xlsx")) == GRAPHS[name]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("triangles.mesh", "METIS mesh"), ("uneven-links.graph", "edge 1–2")]
+)
+def test_a_refusal_names_the_true_cause(name, message):
+    with pytest.raises(qapexp.QapError, match=message):
+        qapexp.load(flow=CASES / name, topology="line")
+
+
+def test_letter_pairs_may_have_escapes_or_further_columns():
+    assert summary(in_every_role(CASES / "bigrams-escaped.txt")) == (5, 225, False)
+    assert summary(in_every_role(CASES / "letter-pairs-more-columns.csv")) == (4, 100, False)
+
+
+def test_what_a_file_keeps_under_a_key_is_used_or_noted():
+    pairs = qapexp.load(CASES / "bigrams-under-a-key.json", flow="bigrams", topology="line")
+    assert (pairs.n, pairs.flow.sum()) == (3, pytest.approx(1))
+    assert in_every_role(CASES / "named.graphml").facilities == ("Mill", "Kiln", "Yard")
+    assert "every edge counts 1" in in_every_role(CASES / "trips.gexf").notices[0]
 
 
 def test_names():

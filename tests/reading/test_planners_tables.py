@@ -65,7 +65,7 @@ FLOWS = {
     ),
     "bare crosses": ("X,5,2|1,X,3|0,4,X", "diagonal"),
     "no flow": (FLOW.replace("Pack,0", "Pack,INF"), "no flow"),
-    "footer": (FLOW + "|,,,|Counted in March,,,", "line 6"),
+    "footer": (FLOW + "|,,,|Counted in March,,,", "the note in A6"),
     "short footer": (FLOW + "|Source: ERP, 2026", "footer"),
     "units row": (FLOW.replace("|", "|,trips,trips,trips|", 1), "units"),
     "currency": (",Saw,Mill,Pack|Saw,0,$5,$2|Mill,$1,$0,$3|Pack,,$4,-", "unit"),
@@ -130,7 +130,7 @@ def test_distances_are_completed_with_a_note(load, form):
         ("Bay,Centroid X,Centroid Y,Area|A,0,0,50|B,10,0,200|C,10,20,70", "left out 'Area'"),
         (",id,Xcoord,Ycoord|0,A,0,0|1,B,10,0|2,C,10,20", "left out"),
         ("Bay,Area,East,North|A,50,0,0|B,9,10,0|C,70,10,20|Sum,129,,", "totals"),
-        ("room,floor,x,y|A,1,0,0|B,2,10,0|C,1,10,20", "left out 'floor'"),
+        ("room,wing,x,y|A,1,0,0|B,2,10,0|C,1,10,20", "left out 'wing'"),
         ("Bay,Gang,Reihe|,m,m|A,0,0|B,10,0|C,10,20", "'Gang' as x"),
     ],
 )
@@ -158,8 +158,7 @@ def test_coordinates_take_no_stray_axis(load, text, note):
         ({"coordinates": "Sitio,Latitud,Longitud|A,5,8|B,10,4|C,10,20"}, "project"),
         ({"coordinates": "Bay,X1,Y1,X2,Y2|A,0,0,1,1|B,1,0,2,1|C,2,0,3,1"}, "coordinate_columns"),
         ({"source": "from,to,flow|1,2,5|2,3,4|3,4,1|1,4,2|2,4,9|1,3,3"}, "from,to list"),
-        ({"source": "3|4 6 5|0 5 2|5 0 3|2 3 0"}, "not a QAP"),
-        ({"source": "3|Areas|40 60 50|Flows|0 5 2|5 0 3|2 3 0"}, "not a QAP"),
+        ({"source": "3|Areas|40 60 50|Flows|0 5 2|5 0 3|2 3 0"}, "no floor"),
         ({"source": "3|0 5 2|5 0 3|2 3 0|0 10 20"}, "truncated"),
     ],
 )

@@ -14,6 +14,7 @@ _PLACES = {"initial", *(f"instance.{key}" for key in RULE_KEYS), *_AMOUNTS}  # a
 _FLOW_LISTS = {f"instance.{key}" for key in FLOW_LIST_KEYS}
 _KERNELS = {"sx.kernel", "sv.kernel"}
 _TEXTS = {"cluster.address", "tracking.uri", "tracking.experiment", "instance.fixed"}
+_TEXTS |= {"instance.depot", "instance.title", "instance.unit"}
 _PATHS = _FILES | _PLACES | _KERNELS
 _HEADINGS = {f"instance.{role}_columns" for role in ("flow", "distance", "coordinate")}
 _FOLDERS = {"hydra.run.dir", "hydra.sweep.dir"}

@@ -8,7 +8,7 @@ from qapexp.cli.examples import bundled_example
 from qapexp.errors import QapError, suggest
 from qapexp.reading import qaplib
 from qapexp.reading.parts import located
-from qapexp.records.config import BLOCK_KEYS, FILE_KEYS, FLOW_LIST_KEYS, RULE_KEYS, InstanceConfig
+from qapexp.records.config import FILE_KEYS, FLOW_LIST_KEYS, RULE_KEYS, SITE_NUMBERS, InstanceConfig
 from qapexp.solvers.stop import Stop
 
 
@@ -82,7 +82,7 @@ def _typed(key: str, value: str) -> object:
         return [_number(key, item) for item in items]
     return (
         _number(key, value)
-        if key in ("n", "seed", "best_known", "imbalance", *BLOCK_KEYS[1:])
+        if key in ("n", "seed", "best_known", "imbalance", *SITE_NUMBERS)
         else value
     )
 

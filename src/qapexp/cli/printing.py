@@ -245,11 +245,15 @@ def _print_moves(run: StoredRun, result: ResultRecord) -> None:
     before, saving, moves = result.initial_goal, result.saving, result.moves
     if before is None or saving is None:
         return
-    share = f" ({saving / abs(before):.1%})" if before else ""
+    share = f" ({saving / abs(before):.1%})" if before and not result.may_be_negative else ""
     net = ", after the cost of moving" if run.job.config.move_cost is not None else ""
     print(f"saving       {readable(saving)}{share} on the initial {readable(before)}{net}")
+    if cost := result.cost_of_moving:
+        gross = readable(saving + cost)
+        print(f"             which is {readable(cost)}, so the gross saving is {gross}")
     if result.initial_fault:
-        print(f"             which is no candidate: it puts {printable(result.initial_fault)}")
+        fault = printable(result.initial_fault)
+        print(f"             the initial layout is no candidate: it puts {fault}")
     if moves is None:
         return
     if result.assignment and 0 < len(moves) + len(result.newcomers) <= _MOST_SHOWN:

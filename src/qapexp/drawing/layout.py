@@ -8,8 +8,8 @@ import numpy as np
 from qapexp.drawing import flows
 from qapexp.drawing.boxes import PADDING, Boxes, Caption, arrange
 from qapexp.drawing.canvas import font_families, new_figure, plain, rounded
-from qapexp.drawing.positions import Positions, flattened
-from qapexp.problem.answer import Answer, has_moved
+from qapexp.drawing.positions import Positions, draw_storeys, flattened
+from qapexp.problem.answer import Answer, cost_of_moving, has_moved
 from qapexp.problem.problem import Problem
 
 Array = np.ndarray
@@ -34,19 +34,21 @@ def layout_figure(answer: Answer, positions: Positions | Array, option: str = ""
     moved = has_moved(answer)
     if initial is not None and not option:
         moves = f"{moved.sum():,} move" + "s" * int(moved.sum() != 1)
+        paid = (cost_of_moving(answer) or 0) * (-1 if problem.maximize else 1)
         panels = [
             Panel(f"Before: goal {rounded(problem.cost(initial))}", initial),
-            Panel(f"After {moves}: goal {goal}", answer.permutation),
+            Panel(f"After {moves}: goal {rounded(answer.goal - paid)}", answer.permutation),
         ]
         saving = answer.saving or 0
         outcome = f"saves {rounded(saving)}" if saving >= 0 else f"loses {rounded(-saving)}"
+        outcome += " after the cost of moving" * bool(paid)
     if option and (criteria := problem.criteria):
         goals = map(rounded, criteria.goals(answer.permutation))
         outcome = ", ".join(map(" ".join, zip(criteria.names, goals, strict=True)))
     title = f"{option or f'Layout of {problem.title}'}: {outcome}"
     if len(positions.points) <= _MOST_LABELS:
         return _labelled(problem, positions, panels, moved, title)
-    return _unlabelled(problem, positions, panels, title)
+    return _unlabelled(problem, positions, panels, moved, title)
 
 
 def _labelled(
@@ -55,7 +57,11 @@ def _labelled(
     points, extent = positions.points, flows.extent_of(positions.points)
     extent = points if positions.is_schematic and len(points) <= 2 else extent
     width, height = np.ptp(extent, axis=0)
-    grid = np.array([len(panels), 1] if height > 1.5 * width else [1, len(panels)])
+    grid = np.array(
+        [len(panels), 1]
+        if height > (0.8 if positions.storeys else 1.5) * width
+        else [1, len(panels)]
+    )
     captions = [_captions(problem, panel.places, moved) for panel in panels]
     room = np.minimum(_PAGE / grid, [np.inf, 6.5])
     boxes = arrange(points, extent, captions, room, positions.is_schematic)
@@ -110,6 +116,7 @@ def _frame(axes: Any, positions: Positions, boxes: Boxes) -> None:
         axes.set(xticks=[], yticks=[])
     elif flows.is_a_line(positions.points):
         axes.set(yticks=[])
+    draw_storeys(axes, positions)
 
 
 def _captions(problem: Problem, places: Array, moved: Array) -> list[Caption]:
@@ -158,7 +165,9 @@ def _draw_boxes(
         )
 
 
-def _unlabelled(problem: Problem, positions: Positions, panels: list[Panel], title: str) -> Any:
+def _unlabelled(
+    problem: Problem, positions: Positions, panels: list[Panel], moved: Array, title: str
+) -> Any:
     width, height = np.ptp(points := positions.points, axis=0)
     stacked = width > 1.3 * height
     size = (9, 6) if len(panels) == 1 else (9, 10) if stacked else (14, 6.5)
@@ -175,6 +184,10 @@ def _unlabelled(problem: Problem, positions: Positions, panels: list[Panel], tit
             axes.set(
                 title=panel.title, xlabel="x", ylabel="y", aspect="equal", adjustable="datalim"
             )
+        draw_storeys(axes, positions)
+        if 0 < moved.sum() <= problem.n / 2:
+            axes.plot(*points[panel.places[moved]].T, "o", mfc="none", mec="black", ms=7)
+            legend += " Rings mark who moves."
     figure.suptitle(plain(f"{title}. {legend}"))
     if positions.caveat:
         figure.supxlabel(positions.caveat, fontsize=8)

@@ -1,6 +1,7 @@
 """Where to draw each location: at its coordinates, or else where its distances suggest."""
 
-from typing import NamedTuple
+import itertools
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from qapexp.problem.topology import Groups, Points, Shape
 
 Array = np.ndarray
 _MOST_ESTIMATED = 1024  # locations
+_MOST_STOREYS = 12
 _REFINING_CELLS = 1e7  # for all rounds together
 _FLAT = 1e-3  # of the length, below which a breadth is rounding
 
@@ -19,6 +21,7 @@ class Positions(NamedTuple):
     is_measured: bool = False  # they are the user's coordinates, and deserve axes
     is_schematic: bool = False  # all places are equally far apart, so it may be stretched
     error: float | None = None  # if estimated: the mean error of a distance, over the mean distance
+    storeys: tuple[tuple[str, float], ...] = ()  # each one's name and the y of its middle
 
     @property
     def caveat(self) -> str:
@@ -35,6 +38,8 @@ def positions_of(problem: Problem) -> Positions | None:
     distances, given = problem.distances, problem.coordinates
     if isinstance(distances, Groups):
         return _schematic(problem.n_locations)
+    if given is not None and (stacked := _stacked(problem, given)):
+        return stacked
     if given is not None:
         return Positions(flattened(given), is_measured=not isinstance(distances, Shape))
     if isinstance(distances, Points):
@@ -47,6 +52,38 @@ def positions_of(problem: Problem) -> Positions | None:
     if len(table) < 2 or not np.ptp(table[apart]):
         return _schematic(len(table))
     return _estimated((table - min(table[apart].min(), 0)) * apart)
+
+
+def _stacked(problem: Problem, coordinates: Array) -> Positions | None:
+    """Return the storeys one above the other, each in a band of its own. A few heights will do."""
+    storeys, word = problem.presentation.storeys, "Floor"
+    if storeys is None and coordinates.shape[1] == 3:
+        storeys, word = coordinates[:, 2], "Height"
+    if storeys is None or not 1 < len(levels := np.unique(storeys)) <= _MOST_STOREYS:
+        return None
+    points = flattened(coordinates)
+    width, height = np.ptp(points, axis=0)
+    step = height + max(0.25 * height, (width or 1) / np.sqrt(len(points)))
+    middle = points[:, 1].min() + height / 2
+    points[:, 1] += step * levels.searchsorted(storeys)
+    bands = tuple((f"{word} {level:g}", middle + step * k) for k, level in enumerate(levels))
+    return Positions(points, storeys=bands)
+
+
+def draw_storeys(axes: Any, positions: Positions) -> None:
+    """Give each storey a panel with its name. The axes have their limits already."""
+    if not positions.storeys:
+        return
+    names, middles = zip(*positions.storeys, strict=True)
+    (low, high), gap = axes.get_ylim(), (middles[1] - middles[0]) / 60
+    edges = [low - gap, *np.convolve(middles, [0.5, 0.5], "valid"), high + gap]
+    for bottom, top in itertools.pairwise(edges):
+        axes.axhspan(
+            bottom + gap, top - gap, fc="#f3f5f7", ec="0.5", lw=0.7, zorder=0, clip_on=False
+        )
+    axes.set(ylim=(low, high), xticks=[], frame_on=False)
+    axes.set_yticks(middles, names, rotation=90, va="center", fontsize=9)
+    axes.tick_params(length=0)
 
 
 def _schematic(count: int) -> Positions:

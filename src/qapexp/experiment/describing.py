@@ -8,7 +8,7 @@ import numpy as np
 from qapexp.experiment.instances import fingerprint
 from qapexp.experiment.settings import Settings
 from qapexp.handout.options import goals_by_name
-from qapexp.problem.answer import initial_fault, plan_of
+from qapexp.problem.answer import cost_of_moving, initial_fault, plan_of
 from qapexp.problem.initial_layout import newcomers_in, with_newcomers
 from qapexp.reading.initial_layout import read_layout
 from qapexp.records.schema import FrontRecord, OptionRecord, PlanRecord, ResultRecord
@@ -125,6 +125,8 @@ def record_of(result: Result, has_names: bool = True) -> ResultRecord:
         initial_goal=None if result.initial is None else problem.cost(result.initial),
         initial_fault=initial_fault(result),
         saving=result.saving,
+        cost_of_moving=cost_of_moving(result),
+        may_be_negative=result.initial is not None and problem.may_be_negative,
         moves=result.moves,
         newcomers=[problem.names()[0][k] for k in result.newcomers],
         steps=[(len(step.moves), step.saving) for step in result.steps or ()],

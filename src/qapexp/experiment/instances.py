@@ -19,10 +19,10 @@ from qapexp.reading.load import load
 from qapexp.reading.rules import open_rule_tables, with_rules
 from qapexp.reading.source import Reading
 from qapexp.records.config import (
-    BLOCK_KEYS,
     FLOW_LIST_KEYS,
     GRAPH_KEYS,
     RULE_KEYS,
+    SITE_KEYS,
     TABLE_KEYS,
     Config,
     InstanceConfig,
@@ -68,8 +68,10 @@ def _load(text: str, stamps: object) -> Problem:
     for key in sorted(files.keys() - set(own)):
         kind = "graphs" if key in GRAPH_KEYS else "file"
         raise QapError(f"instance.{key} needs instance={kind}, not instance={name}.")
-    for key in ("topology", "level_costs", "blocked", *BLOCK_KEYS) if name != "file" else ():
-        if getattr(instance, key) is not None:
+    for key in ("topology", "level_costs", "blocked", *SITE_KEYS) if name != "file" else ():
+        if getattr(instance, key) is not None and not (
+            name == "graphs" and key in ("title", "unit")
+        ):
             raise QapError(
                 f"instance.{key} needs your own flows as instance.flow, not instance={name}."
             )
@@ -84,7 +86,7 @@ def _load(text: str, stamps: object) -> Problem:
             coordinates=files.get("coordinates"),
             network=files.get("network"),
             departments=files.get("departments"),
-            **{key: getattr(instance, key) for key in BLOCK_KEYS},
+            **{key: getattr(instance, key) for key in SITE_KEYS},
             format=instance.format,
             first=files.get("first"),
             second=files.get("second"),

@@ -8,44 +8,35 @@ import numpy as np
 
 from qapexp.handout import options
 from qapexp.handout.blocks import block_columns
+from qapexp.handout.outcome import savings, verdict
 from qapexp.handout.parts import Figure, Section
 from qapexp.problem.answer import Answer, has_moved, initial_fault, plan_of
 from qapexp.problem.blocks.base import BlockProblem
 from qapexp.problem.matching import Matching
 from qapexp.problem.move_order import MoveStep
-from qapexp.problem.precision import guarantee, readable
-from qapexp.problem.problem import Goal, Problem
+from qapexp.problem.naming import Names
+from qapexp.problem.occasions import Occasion, occasion_of, wishes_of
+from qapexp.problem.precision import readable
+from qapexp.problem.problem import Goal
 from qapexp.reading.documents import ASSIGNMENT_SHEET
 
 _HEAVIEST = 12  # flows
 
 
 def summary(answer: Answer, bound: Goal | None) -> list[Figure]:
-    problem, goal = answer.problem, answer.goal
-    verdict = "proved optimal" if bound == goal else guarantee(goal, bound)
-    figures = [Figure("Goal", goal, verdict or "the best found, which may not be the optimum")]
+    """Return the figures for those who ran it. The page has `outcome` instead."""
+    problem, fault = answer.problem, initial_fault(answer)
+    figures = [Figure("Goal", answer.goal, verdict(answer, bound))]
     figures += [Figure("Warning", "", warning) for warning in problem.warnings]
-    if answer.initial is None or (saving := answer.saving) is None:
-        return figures
-    before, fault = problem.cost(answer.initial), initial_fault(answer)
-    limit = problem.move_limit
-    share = f"{saving / abs(before):.1%} of the goal before" if before else ""
-    figures += [
-        Figure("Goal before", before, f"that layout puts {fault}" if fault else ""),
-        Figure("Saving", saving, share + ": the new rules cost more than is gained" * (saving < 0)),
-    ]
-    if answer.blocks is None:
-        most = f"of at most {limit.most:,}" if limit else ""
-        figures.append(Figure("Moves", int(has_moved(answer).sum()), most))
-    return figures
-
-
-def meaning(problem: Problem) -> str:
-    if isinstance(problem, Matching):
-        return "The goal is the weight of the edges that coincide. More is better."
-    placing = "" if problem.linear is None else ", with the costs of placing and moving"
-    better = "More" if problem.maximize else "Less"
-    return f"The goal is the sum of flow × distance{placing}. {better} is better."
+    if answer.initial is not None:
+        figures.append(
+            Figure(
+                "Goal before",
+                problem.cost(answer.initial),
+                f"that layout puts {fault}" if fault else "",
+            )
+        )
+    return figures + savings(answer)
 
 
 def assignment(answer: Answer, labels: tuple[Any, Any] | None = None) -> Section:
@@ -90,7 +81,9 @@ def sections(answer: Answer) -> list[Section]:
         moves(answer),
         _locations(answer),
         rules(answer),
-        _heaviest_flows(answer),
+        unmet_wishes(answer)
+        if occasion_of(answer.problem) is Occasion.SEATING
+        else _heaviest_flows(answer),
     ]
     return [section for section in found if section]
 
@@ -106,7 +99,7 @@ def steps_section(steps: list[MoveStep]) -> Section:
         for k, (who, start, end) in enumerate(step.moves)
     ]
     note = "" if rows else "Nothing moves."
-    if len(rows) > len(steps):
+    if any(len({move[1:] for move in step.moves}) > 1 for step in steps):
         note = "Those in one step exchange places, so the first waits at a spare place meanwhile."
     return Section("Moves", ["facility", "from", "to", "step", "saves"], rows, note)
 
@@ -128,7 +121,12 @@ def _locations(answer: Answer) -> Section | None:
         members[place].append(facility)
     amounts = problem.loads(answer.permutation).tolist(), problem.capacities.capacity.tolist()
     rows = [
-        [locations[k], load, capacity, facilities.some(members[k], most=60, joint="; ")]
+        [
+            locations[k],
+            load,
+            capacity,
+            facilities.some(_by_name(members[k], facilities), most=60, joint="; "),
+        ]
         for k, (load, capacity) in enumerate(zip(*amounts, strict=True))
     ]
     headings = ["location", "load", "capacity", "facilities"]
@@ -137,6 +135,23 @@ def _locations(answer: Answer) -> Section | None:
         for row, least in zip(rows, problem.min_load.tolist(), strict=True):
             row.insert(2, least)
     return Section("Locations", headings, rows)
+
+
+def _by_name(members: list[int], names: Names) -> list[int]:
+    return sorted(members, key=lambda k: names[k].casefold().rjust(20 * names[k].isdecimal()))
+
+
+def unmet_wishes(answer: Answer) -> Section:
+    wishes, guests = wishes_of(answer.problem), answer.problem.names()[0]
+    unmet = np.flatnonzero(~wishes.are_met(answer.permutation))
+    unmet = unmet[np.argsort(-np.abs(wishes.weights[unmet]), kind="stable")]
+    rows = [
+        [guests[i], guests[j], "together" if weight > 0 else "apart", abs(weight)]
+        for i, j, weight in zip(*(each[unmet].tolist() for each in wishes), strict=True)
+    ]
+    return Section(
+        "Wishes not met", ["guest", "and", "wish", "weight"], rows, "" if rows else "All are met."
+    )
 
 
 def _heaviest_flows(answer: Answer) -> Section | None:

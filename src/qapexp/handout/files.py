@@ -2,8 +2,9 @@
 
 import functools
 import os
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from qapexp.drawing.canvas import as_png, as_svg
 from qapexp.drawing.convergence import curves_figure
@@ -70,8 +71,12 @@ class Handout:
         return as_png(front_figure(self._answer), _DPI, compression=6)
 
     def _drawn_option(self, number: int, option: Answer) -> Picture | None:
-        title = f"Option {number}"
-        figure = picture_of(option, title)
+        heading = title = f"Option {number}"
+        if number > 1 and option.initial is None and option.blocks is None:
+            first = self._answer.alternatives[0].permutation
+            option = replace(cast(Any, option), initial=first)
+            heading += " (moves from option 1)"
+        figure = picture_of(option, heading)
         return figure and Picture(title, title, as_png(figure, _DPI, compression=6))
 
     def _content(self, suffix: str) -> str | bytes:

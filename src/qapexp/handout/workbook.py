@@ -6,8 +6,10 @@ from typing import Any
 
 from qapexp.errors import QapError
 from qapexp.handout import content, options
+from qapexp.handout.outcome import meaning
 from qapexp.handout.parts import Picture, Section
 from qapexp.problem.answer import Answer
+from qapexp.problem.occasions import title_of
 from qapexp.problem.precision import readable
 from qapexp.problem.problem import Goal
 
@@ -21,8 +23,8 @@ def workbook(answer: Answer, bound: Goal | None, pictures: list[Picture]) -> byt
         raise QapError(f"A worksheet holds only {_MOST_ROWS:,} rows. Save it as .csv.")
     book = _Book()
     problem, figures = answer.problem, content.summary(answer, bound)
-    notes = " ".join([content.meaning(problem), *problem.notices])
-    title = f"Plan for {problem.title}"
+    notes = " ".join([meaning(problem, "The goal"), *problem.notices])
+    title = title_of(problem)
     book.add(Section("Summary", [title, "", ""], list(map(list, figures)), notes))
     for section in filter(None, [*content.sections(answer), options.front(answer)]):
         book.add(section)

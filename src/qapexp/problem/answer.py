@@ -86,3 +86,11 @@ def has_moved(answer: Answer) -> np.ndarray:
 def plan_of(answer: Answer) -> np.ndarray:
     """Return what `Problem.cost` takes: the blocks of a floor or rows, or else the permutation."""
     return answer.permutation if answer.blocks is None else answer.blocks
+
+
+def cost_of_moving(answer: Answer) -> Goal | None:
+    """Return the part of the goal that `move_cost` has added, or None without one."""
+    costs = answer.problem.presentation.move_costs
+    return (
+        None if costs is None or answer.initial is None else costs[has_moved(answer)].sum().item()
+    )

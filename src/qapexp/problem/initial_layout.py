@@ -25,6 +25,7 @@ def with_move_costs(problem: Problem, homes: np.ndarray, costs: Sequence[float])
     each = as_numbers([[cost] for cost in costs], "move_cost")
     moving = problem.plus_linear(sign * away * each, "move_cost")
     moving.best_known = None
+    moving.presentation = problem.presentation._replace(move_costs=each[:, 0])
     return moving
 
 

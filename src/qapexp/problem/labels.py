@@ -43,8 +43,9 @@ def extended(labels: Labels, more: Sequence[str], objects: Sequence[Any] | None 
 
 
 def fold(name: str) -> str:
-    """Return one key for spellings that differ only in case, width or a closing full stop."""
-    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+    """Return one key for spellings that differ only in case, width, spacing or a full stop."""
+    name = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+    return " ".join(name.split()) or name
 
 
 def unique_labels(labels: Sequence[object], origin: str, what: str) -> Labels:

@@ -185,8 +185,10 @@ def pair_rule(row: Any, facilities: Names) -> PairRule:
     if is_one_facility and first == second:
         raise QapError(f"A pair rule names only {first.name}. Name two facilities, or a group.")
     if relation.has_limit:
+        if limit is None:
+            raise QapError(f"The distance for {rule.subject} '{relation}' is missing. Add it.")
         require_range(f"The distance for {rule.subject} '{relation}'", limit, -1e308)
-        number = float(limit)  # type: ignore[arg-type]
+        number = float(limit)
         return rule._replace(limit=int(number) if number.is_integer() else number)
     if limit is not None:
         raise QapError(

@@ -21,8 +21,9 @@ from qapexp.problem.matrix import as_matrix, checked_sum, too_large
 from qapexp.problem.naming import Names, pairs_of
 from qapexp.problem.pair_constraint import PairRules, build_pair_rules
 from qapexp.problem.pair_rules import RuleBook, RuleState
+from qapexp.problem.presentation import Presentation
 from qapexp.problem.rules import Violation, build_rules, first_violation
-from qapexp.problem.storage import Dense, SquareMatrix
+from qapexp.problem.storage import Dense, Sparse, SquareMatrix
 
 if TYPE_CHECKING:
     from qapexp.problem.criteria import Criteria
@@ -75,6 +76,7 @@ class Problem:
 
     account: tuple[str, ...] = ()  # what its readers found plain, for `inspect`
     warnings: tuple[str, ...] = ()  # the notices that belong beside the goal
+    presentation = Presentation()
     layers: tuple[Layer, ...] = ()  # beyond the first, each with distances of its own
     criteria: "Criteria | None" = None  # whose sum it is, if a front is wanted
     unlike: "Unlike | None" = None  # `solve` sets it in the copy for each further alternative
@@ -163,6 +165,17 @@ class Problem:
     @property
     def all_layers(self) -> tuple[Layer, ...]:
         return Layer(self.flows, self.distances), *self.layers
+
+    @property
+    def may_be_negative(self) -> bool:
+        """Whether a goal could be below 0, so that no percentage of one means anything."""
+        stored = [
+            s.entries.values if isinstance(s, Sparse) else s.table
+            for layer in self.all_layers
+            for s in layer
+            if isinstance(s, Dense | Sparse)
+        ]
+        return any((each < 0).any() for each in (*stored, self.linear) if each is not None)
 
     @property
     def flow(self) -> np.ndarray:

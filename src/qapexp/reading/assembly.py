@@ -9,16 +9,20 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.problem.matrix import MAX_SIZE, Matrix
 from qapexp.problem.topology import Points, Tree, parse_topology
+from qapexp.reading.buildings import across_storeys, without_passages
 from qapexp.reading.capacities import read_capacities
 from qapexp.reading.graphs.graph import Graph
 from qapexp.reading.graphs.roles import as_flows, as_graph, as_network
 from qapexp.reading.own_labels import note_order
 from qapexp.reading.parts import Parts, accepted, parsed, read_part
+from qapexp.reading.rosters import Roster
 from qapexp.reading.source import Reading
+from qapexp.reading.tables.baskets import Baskets
 from qapexp.reading.tables.classify import parse_table
 from qapexp.reading.tables.distances import completed_distances, is_triangle
 from qapexp.reading.tables.grid import Grid
 from qapexp.reading.tables.parsed import Kind, ParsedTable
+from qapexp.reading.tables.points import Storeyed
 
 
 class Geometry(NamedTuple):
@@ -27,6 +31,7 @@ class Geometry(NamedTuple):
     metric: str | None
     topology: str | None
     level_costs: Sequence[float] | None
+    storey_cost: float | None = None
 
 
 class Matrices(NamedTuple):
@@ -48,6 +53,8 @@ def assemble(parts: Parts, geometry: Geometry, reading: Reading) -> Matrices:
         else parts.get("flow") or parts["first"]
     )
     flow = as_flows(flows, reading).square()
+    if isinstance(flow, Baskets) and flow.roster:  # a guest list may name the parties too
+        parts.setdefault("facility_table", flow.roster)
     points = (
         read_part(parts["coordinates"], "coordinates", reading) if "coordinates" in parts else None
     )
@@ -55,13 +62,19 @@ def assemble(parts: Parts, geometry: Geometry, reading: Reading) -> Matrices:
         distance, points = _from_topology(geometry, flow.height, reading)
     elif "distance" in tables and tables["distance"].kind is Kind.POINTS:
         points = read_part(accepted(tables["distance"], reading), "coordinates", reading)
-        distance = _measured(points, geometry.metric, reading)
+        distance = _measured(points, geometry, reading)
     elif "distance" in tables:
         distance = read_part(accepted(tables["distance"], reading), "distance", reading)
     elif "network" in parts:
         distance = as_network(
             as_graph(parsed(parts["network"], "graph", reading), reading), reading
         )
+        if isinstance(
+            parts.get("capacity", 0), int | float
+        ):  # or else its table says where things go
+            table = parts.get("location_table")
+            rooms = Roster.of(table, distance.rows).names if table else None
+            distance, points = without_passages(distance, points, rooms, reading)
     elif isinstance(parts.get("distance"), Graph):
         distance = read_part(parts["distance"], "distance", reading)
     elif "distance" in parts:
@@ -70,7 +83,10 @@ def assemble(parts: Parts, geometry: Geometry, reading: Reading) -> Matrices:
         distance = _as_given(parts["second"], reading)
     else:
         assert points
-        distance = _measured(points, geometry.metric, reading)
+        distance = _measured(points, geometry, reading)
+    is_measured = isinstance(points, Storeyed) and points.origin == distance.origin
+    if geometry.storey_cost is not None and not is_measured:
+        raise QapError("instance.storey_cost needs coordinates with a column headed floor alone.")
     weights = flows.node_weights if isinstance(flows, Graph) else None
     (flow, sizes, _), (distance, *loads) = read_capacities(parts, flow, distance, reading, weights)
     shape = flow.height, distance.height
@@ -170,7 +186,8 @@ def _mirrored(matrix: Matrix, reading: Reading) -> Matrix:
     )
 
 
-def _measured(points: Matrix, metric: str | None, reading: Reading) -> Matrix:
+def _measured(points: Matrix, geometry: Geometry, reading: Reading) -> Matrix:
+    metric, cost = geometry.metric, geometry.storey_cost
     if (points := points.dense()).values.shape[1] > 3:
         raise QapError(f"{points.origin}: expected a row of x, y and perhaps z for each location.")
     if metric is None:
@@ -178,9 +195,14 @@ def _measured(points: Matrix, metric: str | None, reading: Reading) -> Matrix:
             "Distances are straight lines. For travel along aisles, set "
             "instance.metric=rectilinear."
         )
+    is_straight = metric in (None, "euclidean")
+    if isinstance(points, Storeyed) and np.ptp(points.storeys) and points.values.shape[1] < 3:
+        return Matrix(
+            across_storeys(points, is_straight, cost), points.origin, points.rows, points.rows
+        )
     order = np.lexsort(points.values.T)
     for k in np.flatnonzero((np.diff(points.values[order], axis=0) == 0).all(axis=1))[:1]:
         a, b = (points.rows[j] if points.rows else f"location {j + 1}" for j in order[k : k + 2])
         reading.notices.append(f"{points.origin}: {a} and {b} are 0 apart.")
-    distances = Points(points.values, straight=metric in (None, "euclidean"))
+    distances = Points(points.values, is_straight)
     return Matrix(distances, points.origin, points.rows, points.rows)

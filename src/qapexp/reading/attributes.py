@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +49,7 @@ class Described(NamedTuple):
 
     names: Names
     rosters: list[Roster]
+    exempt: Sequence[int] = ()  # the depot, of which no table needs to say anything
 
     def column(self, heading: str, rule: Comparison) -> tuple[Roster, Column]:
         known = [(roster, column) for roster in self.rosters for column in roster.columns]
@@ -72,7 +73,7 @@ class Described(NamedTuple):
         roster, column = self.column(heading, rule)
         values = np.full(self.names.count, np.nan)
         values[list(roster.owners(self.names))] = roster.numbers(column, reading)
-        if len(missing := np.flatnonzero(np.isnan(values))):
+        if len(missing := np.setdiff1d(np.flatnonzero(np.isnan(values)), self.exempt)):
             raise QapError(
                 f"{roster.origin} has no '{column.heading}' for {self.names.some(missing)}, which "
                 f"the rule '{rule}' needs. Write it in."
@@ -109,6 +110,7 @@ def bars_from(
         _, firsts, kinds = np.unique(ranks, return_index=True, return_inverse=True)
         rows = empty_rows(len(firsts), len(other))
         rows |= _ORDERS[rule.sign](own[firsts, None], other) != is_allowed
+        rows[:, list(locations.exempt)] = False
         return Bars(kinds, rows)
     wanted, offered = facilities.texts(rule.own, rule), locations.texts(rule.other, rule)
     numbers: dict[frozenset[str], int] = {}
@@ -121,7 +123,7 @@ def bars_from(
     for values, kind in numbers.items():
         rows[kind, [place for value in values for place in places.get(value, ())]] = True
         rows[kind] ^= bool(values) and is_allowed == (rule.sign == "=")
-    if free := [k for k, values in enumerate(wanted) if not values]:
+    if free := [k for k, values in enumerate(wanted) if not values and k not in facilities.exempt]:
         reading.notices.append(
             f"The rule '{rule}' leaves out {facilities.names.some(free)}, with no '{rule.own}'."
         )

@@ -44,7 +44,9 @@ _NAMES = {
 }
 _PLAIN = r"flows?|distances?|dist|fromto|coord.*|xy|locations|facilities"  # these need no note
 
-_FURTHER = {"flow": r"rel(chart)?|relationships?|routings?|routes"}  # if nothing above is found
+_FURTHER = {
+    "flow": r"rel(chart)?|relationships?|routings?|routes|bigrams?|orders?(lines)?|guests"
+}  # if nothing above is found
 _USES = {
     "flow": "read as the flow",
     "distance": "read as the distances",

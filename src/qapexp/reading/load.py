@@ -12,11 +12,14 @@ from qapexp.host.guest import filters_kept
 from qapexp.problem.generators import taillard
 from qapexp.problem.labels import fold
 from qapexp.problem.matrix import Matrix
+from qapexp.problem.naming import pairs_of
+from qapexp.problem.presentation import Presentation
 from qapexp.problem.problem import Amounts, Goal, Pins, Problem
 from qapexp.reading import qaplib
 from qapexp.reading.assembly import Geometry, assemble
 from qapexp.reading.best_known import best_known_beside
 from qapexp.reading.blocks import asks_for_blocks, block_problem
+from qapexp.reading.buildings import storeys_of, with_depot
 from qapexp.reading.departments import unused_size
 from qapexp.reading.documents import damage_explained
 from qapexp.reading.layers import FurtherFlows, entries_of
@@ -36,9 +39,11 @@ from qapexp.reading.parts import (
 from qapexp.reading.recognition import format_named
 from qapexp.reading.rules import open_rule_tables, with_rules
 from qapexp.reading.source import Reading
+from qapexp.reading.tables.baskets import Baskets
 from qapexp.reading.tables.ratings import checked_scale
 
 METRICS = ("euclidean", "rectilinear", "manhattan")
+_NO_UNITS = ("amount", "weight", "value", "count", "flow", "distance", "length")
 Columns = Sequence[str | int] | None
 
 
@@ -88,6 +93,10 @@ def load(
     clearance: float | None = None,
     layers: Any = None,
     criteria: Any = None,
+    depot: str | int | None = None,
+    storey_cost: float | None = None,
+    title: str | None = None,
+    unit: str | None = None,
 ) -> Problem:
     """Read a problem. What the readers assumed is in its `notices`.
 
@@ -125,7 +134,7 @@ def load(
         level_costs: A tree's distance at each level, from the top.
         network: Instead of distances: a graph of the locations, whose shortest paths they are.
         format: That of the graph, the flows or `source`, where its content leaves a doubt, such as
-            "edgelist", "matrix", "bigrams" or "pajek".
+            "edgelist", "matrix", "baskets" or "pajek".
         capacity: How much a location holds, so that facilities may share it: one number, a list,
             {location: number} or a table.
         sizes: How much of that each facility takes, in the same forms. Otherwise a graph's node
@@ -149,6 +158,11 @@ def load(
             `second`, each is a further pair of graphs.
         criteria: Two or three flows in the same forms, between which `front` finds the trade-off.
             "flow" stands for the problem's own, and "moves" for the number of moves.
+        depot: With order lines: the location from which each pick is fetched. Otherwise one that
+            is named Depot or Door, which "none" leaves out.
+        storey_cost: With a floor column in `coordinates`: the distance that one storey is worth.
+        title: For the hand-out.
+        unit: Of the goal, for the hand-out, such as "pallet-metres a day".
 
     Raises:
         QapError: If a file is missing, damaged or ambiguous, or the parts do not fit together.
@@ -162,6 +176,8 @@ def load(
         "encoding": encoding,
         "topology": topology,
         "format": format,
+        "title": title,
+        "unit": unit,
     }.items():
         require_type(f"instance.{key}", text, str | None, "a text")
     require_type("maximize", maximize, bool | np.bool_ | int, "true or false")
@@ -188,6 +204,14 @@ def load(
     given |= {"departments": departments, "floor": floor, "max_aspect": max_aspect}
     given |= {"blocked": blocked, "rows": rows, "aisle": aisle, "clearance": clearance}
     given = {role: value for role, value in given.items() if value is not None}
+
+    def titled(problem: Problem) -> Problem:
+        if not source and problem.name.lower() in ("flow", "flows"):  # then its folder says more
+            problem.title = Path(flow).absolute().parent.name or problem.name
+        problem.presentation = problem.presentation._replace(
+            heading=title, unit=unit or _unit(reading)
+        )
+        return problem
 
     if any(graph is not None for graph in (first, second, truth)):
         if given.keys() & {*AMOUNTS, "imbalance"}:
@@ -220,7 +244,7 @@ def load(
             reading=reading,
         )
         open_rule_tables(given, reading)
-        return _finished(matching, given, reading)
+        return _finished(titled(matching), given, reading)
 
     published = qaplib.catalogue().get(source.lower()) if isinstance(source, str) else None
     unchanged = (
@@ -240,18 +264,22 @@ def load(
         others = {"metric": metric, "fixed": fixed, "maximize": maximize}
         others |= {"layers": layers is not None, "criteria": criteria is not None}
         parts |= {key: value for key, value in others.items() if value}
-        return _titled(
-            block_problem(parts, flow, name or "plan", best_known, reading), source, flow
-        )
+        return titled(block_problem(parts, flow, name or "plan", best_known, reading))
     further.read(parts)
-    geometry = Geometry(metric, topology, level_costs)
+    geometry = Geometry(metric, topology, level_costs, storey_cost)
     matrices = assemble(parts, geometry, reading)
     matrices = matrices._replace(
         flow=with_objects(matrices.flow, flow, sizes),
         distance=with_objects(matrices.distance, distance, coordinates, network, capacity),
     )
+    flows, door = with_depot(matrices.flow, matrices.distance, depot, reading)
+    if door is not None:
+        fixed = [
+            *pairs_of(fixed or {}, "fixed must map facilities to locations."),
+            (flows.height - 1, door),
+        ]
     problem = Problem(
-        **matrices._asdict(),
+        **matrices._replace(flow=flows)._asdict(),
         fixed=fixed,
         maximize=maximize,
         name=name.lower() if published else name or "problem",
@@ -259,17 +287,30 @@ def load(
         facilities=parts.get("facilities"),
         locations=parts.get("locations"),
     )
+    problem.presentation = _presentation(
+        flows, storeys_of(matrices.coordinates, problem.locations), door is not None
+    )
     if source and unchanged and problem.best_known is None and not parts.keys() & set(RULES):
         problem.best_known = best_known_beside(located(source), problem, reading)
-    problem = further.added_to(_finished(_titled(problem, source, flow), parts, reading))
+    problem = further.added_to(_finished(titled(problem), parts, reading))
     problem.notices = tuple(dict.fromkeys([*problem.notices, *reading.notices]))
     return problem
 
 
-def _titled(problem: Problem, source: Any, flow: Any) -> Problem:
-    if not source and problem.name.lower() in ("flow", "flows"):  # then its folder says more
-        problem.title = Path(flow).absolute().parent.name or problem.name
-    return problem
+def _presentation(flows: Matrix, storeys: np.ndarray | None, has_depot: bool) -> Presentation:
+    if not isinstance(flows, Baskets):
+        return Presentation(storeys=storeys)
+    if flows.are_people:
+        return Presentation(members="people", storeys=storeys)
+    picks = np.array([flows.counts.get(name, 0) for name in flows.rows or ()])
+    depot = flows.height - 1 if has_depot else None
+    return Presentation(members="articles", picks=picks, depot=depot, storeys=storeys)
+
+
+def _unit(reading: Reading) -> str | None:
+    """Return what the headings of the amounts say, such as "pallets × metres"."""
+    said = {role: text for role, text in reading.units.items() if text.lower() not in _NO_UNITS}
+    return " × ".join(said.get(role, role) for role in ("flow", "distance")) if said else None
 
 
 def _finished(problem: Problem, parts: Parts, reading: Reading) -> Problem:

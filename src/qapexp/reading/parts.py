@@ -1,5 +1,6 @@
 """Finds the parts of a problem in files and in memory, each as a matrix or as cells."""
 
+import json
 import os
 import re
 from dataclasses import replace
@@ -23,6 +24,8 @@ from qapexp.reading.documents import (
     find_parts,
     open_document,
 )
+from qapexp.reading.formats import bigrams
+from qapexp.reading.formats.common import Document
 from qapexp.reading.graphs.graph import Graph
 from qapexp.reading.graphs.networkx_graphs import from_networkx, is_networkx, with_weights_alone
 from qapexp.reading.graphs.roles import as_graph
@@ -30,6 +33,7 @@ from qapexp.reading.pair_rules import holds_rules
 from qapexp.reading.source import Reading
 from qapexp.reading.stacked import read_stacked
 from qapexp.reading.tables.building import build, listed_distances
+from qapexp.reading.tables.choosing import table_for
 from qapexp.reading.tables.classify import parse_table
 from qapexp.reading.tables.delimited import read_grid
 from qapexp.reading.tables.grid import Grid, used
@@ -44,6 +48,12 @@ TABLES = ("flow", "distance", "linear", "coordinates", "network")
 RULES = ("allowed", "forbidden", "pair_rules", "facility_table", "location_table")
 AMOUNTS = ("capacity", "sizes", "min_load")
 _DEPARTMENTS = r"depart|machine|area|facilities"  # how the name of their sheet begins
+# What the user typed beats a sheet that was only found by its name.
+_OVERRULED_BY = {
+    "distance": {"coordinates", "topology", "network"},
+    "coordinates": {"topology"},
+    "capacity": {"imbalance"},
+}
 Part = Matrix | Graph | Grid  # the last is still to be read
 Parts = dict[str, Any]  # by role: a Part, names, rules or a number
 
@@ -103,7 +113,9 @@ def from_one_file(source: str | os.PathLike[str], given: Parts, reading: Reading
     """Takes from `given` whatever names a part of this file."""
     path = located(source)
     document = open_document(path, reading, "source")
-    if isinstance(document, Graph) or (isinstance(document, Text) and document.named == "edgelist"):
+    if isinstance(document, Graph) or (
+        isinstance(document, Text) and document.named in ("edgelist", "baskets")
+    ):
         raise QapError(
             f"{path} is a graph, and has no distances. Give it as instance.flow, with "
             "instance.distance, instance.coordinates or instance.topology, or as instance.first."
@@ -155,6 +167,11 @@ def _from_bundle(bundle: Bundle, given: Parts, reading: Reading) -> Parts:
         for name in bundle.names if "pair_rules" not in names | given else ():
             if name.strip().lower() == "rules" and holds_rules(bundle.get(name)):
                 names["pair_rules"] = name
+    typed = {*given, *chosen}
+    for role in (
+        role for role, rivals in _OVERRULED_BY.items() if role not in typed and typed & rivals
+    ):
+        names.pop(role, None)
     if not {"capacity", "imbalance"} & {*names, *given} and "sizes" not in chosen:
         names.pop("sizes", None)  # alone, they limit nothing
     for role in ("flow", "distance"):
@@ -185,9 +202,13 @@ def _holds_coordinates(grid: Grid) -> bool:
 
 def part_of(bundle: Bundle, role: str, name: str, reading: Reading) -> Any:
     if isinstance(bundle, Workbook):
-        grid = bundle.get(name, reading.notices)
-        return replace(grid, named=reading.format) if role in GRAPH_ROLES else grid
+        grid = replace(
+            bundle.get(name, reading.notices), named=reading.format if role in GRAPH_ROLES else None
+        )
+        return grid if "!" in name else table_for(role, grid, reading)
     value, origin = bundle.get(name), f"{bundle.origin}, key '{name}'"
+    if role == "flow" and bigrams.are_counts(value):
+        return bigrams.read(Document(json.dumps(value), origin, "letter-pair counts", reading))
     if value is None or role in (*TABLES, "first", "second"):
         return None if value is None else _from_object(role, value, origin, reading)
     value = value.tolist() if isinstance(value, np.ndarray) else value
@@ -233,7 +254,8 @@ def from_own_source(role: str, source: Any, reading: Reading) -> Any:
     if isinstance(document, Text):
         text, lists = document.content, role in (*GRAPH_ROLES, "distance")
         text = with_weights_alone(text, str(source), reading) if lists else text
-        return replace(read_grid(text, str(source), in_bulk=lists), named=document.named)
+        grid = replace(read_grid(text, str(source), in_bulk=lists), named=document.named)
+        return table_for(role, grid, reading)
     if not isinstance(document, Bundle):
         return _from_object(role, document, str(source), reading)
     if (

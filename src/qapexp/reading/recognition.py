@@ -60,7 +60,7 @@ GRAPH_FORMATS = {
     "metis": Format("METIS", metis.read, None, (".metis", ".chaco", ".mgraph")),
     "bigrams": Format("letter-pair counts", bigrams.read),
 }
-TABLE_FORMATS = ("edgelist", "matrix", "qaplib", "gqap")  # which the readers of tables tell apart
+TABLE_FORMATS = ("edgelist", "matrix", "baskets", "qaplib", "gqap")  # for the readers of tables
 _OTHER_NAMES = {"mtx": "matrixmarket", "dl": "ucinet", "net": "pajek", "ompi": "openmpi"}
 _OTHER_NAMES |= {"edges": "edgelist", "list": "edgelist", "gephi": "edgelist", "table": "matrix"}
 
@@ -100,6 +100,7 @@ def read_if_graph(text: str, path: Path, reading: Reading, named: str | None) ->
     if named:
         return read(named) if named in GRAPH_FORMATS else None
     foreign.refuse_by_content(head, path)
+    foreign.refuse_metis_mesh(text, path)
     foreign.refuse_by_suffix(suffix, path)
     if likely := by_suffix or _likely(text, path, suffix):
         try:

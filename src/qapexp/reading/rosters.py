@@ -9,7 +9,7 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.problem.labels import Labels, fold, unique_labels
 from qapexp.problem.naming import Names
-from qapexp.reading.numbers import is_blank
+from qapexp.reading.numbers import is_blank, is_number, is_text
 from qapexp.reading.source import Reading
 from qapexp.reading.tables import totals
 from qapexp.reading.tables.body import canonical
@@ -23,7 +23,7 @@ _NAME = (
 
 
 def plain_rows(grid: Grid) -> Grid:
-    """Return a list without empty rows, comments and titles, and with rows of equal length.
+    """Return a list without empty rows, comments, titles and units, and with rows of equal length.
 
     Its last cells are often blank or wordy, which the readers of numbers would take for a footer.
     """
@@ -31,7 +31,10 @@ def plain_rows(grid: Grid) -> Grid:
     if not kept:
         raise QapError(f"{grid.origin} is empty.")
     first = next((n for n, k in enumerate(kept) if filled(grid.rows[k]) > 1), 0)
-    grid = grid.keep(kept[first:])
+    kept = kept[first:]
+    if len(kept) > 2 and _is_units(grid.rows[kept[1]], grid.rows[kept[2]]):
+        del kept[1]
+    grid = grid.keep(kept)
     width = max(map(len, grid.rows))
     return replace(
         grid, rows=[[*row, *[""] * (width - len(row))] for row in grid.rows]
@@ -40,7 +43,14 @@ def plain_rows(grid: Grid) -> Grid:
 
 def _is_comment(row: list[Any]) -> bool:
     text = str(row[0])
-    return COMMENT.match(text) is not None and (filled(row) == 1 or text[1:2] == " ")
+    is_marked = COMMENT.match(text) is not None or text.startswith("```")
+    return is_marked and (filled(row) == 1 or text[1:2] == " ")
+
+
+def _is_units(row: list[Any], following: list[Any]) -> bool:
+    """Whether it has nothing but words, and those only above numbers."""
+    stated = [pair for pair in zip(row, following, strict=False) if not is_blank(pair[0])]
+    return is_blank(row[0]) and all(is_text(own) and is_number(below) for own, below in stated)
 
 
 def text_of(cell: Any) -> str:

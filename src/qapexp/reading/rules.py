@@ -74,7 +74,10 @@ def with_rules(problem: Problem, parts: Parts, reading: Reading) -> Problem:
             for each in grids
             if isinstance(each, Grid) and len(each.rows) > 1
         ]
-        return Described(facilities if what == "facility" else locations, rosters)
+        depot = [] if problem.presentation.depot is None else [problem.presentation.depot]
+        if what == "facility":
+            return Described(facilities, rosters, depot)
+        return Described(locations, rosters, [problem.fixed[each] for each in depot])
 
     places, compared = dict[str, Any](), list[Bars]()
     for role in ("allowed", "forbidden"):

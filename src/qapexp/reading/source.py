@@ -42,6 +42,7 @@ class Reading:
     takes_node_weights: bool = False  # as the facilities' sizes
     notices: list[str] = field(default_factory=list)
     account: list[str] = field(default_factory=list)  # what was plain enough to need no note
+    units: dict[str, str] = field(default_factory=dict)  # the heading of the amounts, by role
     also_read: list[str] = field(default_factory=list)  # sheets of further flows
     unread: list[Any] = field(default_factory=list)  # sheets that seem to be about the facilities
 

@@ -45,6 +45,11 @@ def read_stacked(text: str, origin: str, reading: Reading) -> dict[str, Any]:
     if (objectives := _objectives(numbers)) > 1:
         return _with_several_flows(numbers, objectives, origin)
     if reading.format is None and block_layouts.is_row(numbers.values):
+        if re.search(r"(?i)\bareas?\b", text[:1000]):
+            raise QapError(
+                f"{origin} has areas and flows, but no floor. Give them as instance.departments "
+                "and instance.flow, with instance.floor."
+            )
         return block_layouts.read_row(numbers.values, origin, reading)
     if reading.format != "qaplib" and gqap.is_gqap(numbers.values, numbers.ends):
         return gqap.read(numbers.values, numbers.ends, origin, reading)

@@ -30,7 +30,8 @@ RULE_KEYS = (
     "blocked",
 )
 FLOW_LIST_KEYS = ("layers", "criteria")
-BLOCK_KEYS = ("floor", "max_aspect", "rows", "aisle", "clearance")
+SITE_NUMBERS = ("max_aspect", "rows", "aisle", "clearance", "storey_cost")
+SITE_KEYS = ("floor", "depot", "title", "unit", *SITE_NUMBERS)  # that only own files take
 _MAPPINGS = {
     "instance.fixed",
     "instance.allowed",
@@ -49,6 +50,7 @@ SOURCE = "_source_"  # where a _target_'s module was found
 KERNEL_SOURCE = f"_kernel{SOURCE}"  # and where a kernel's file was
 # Sections and keys that change no result.
 _BOOKKEEPING = {"tracking", "resume", "max_gap", "published", "held_out", "checkpoint"}
+_BOOKKEEPING |= {"instance.title", "instance.unit"}
 _BOOKKEEPING |= {"cluster.address", "cluster.interface", "cluster.directives"}
 Flat = dict[str, Any]  # by dotted key, for code that treats all keys alike
 
@@ -96,6 +98,10 @@ class InstanceConfig:
     pair_rules: Any = None  # text, a file or a sheet, or a list of rules or of files
     facility_table: str | None = None
     location_table: str | None = None
+    depot: str | int | None = None
+    storey_cost: float | None = None
+    title: str | None = None
+    unit: str | None = None
     layers: Any = None  # these two list files, sheets or columns, perhaps with distances
     criteria: Any = None
     departments: str | None = None

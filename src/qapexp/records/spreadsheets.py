@@ -1,8 +1,8 @@
 """CSV that is safe to open in a spreadsheet."""
 
 import csv
-import io
 from collections.abc import Iterable
+from types import SimpleNamespace
 from typing import Any
 
 
@@ -15,7 +15,10 @@ def spreadsheet_csv(rows: Iterable[Iterable[Any]]) -> str:
         )
         return "'" + cell if risky else cell
 
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([safe(cell) for cell in row] for row in rows)
+    # The writer quotes a line break in a cell only if it would end lines with that character.
+    lines: list[str] = []
+    writer = csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n")
+    writer.writerows([safe(cell) for cell in row] for row in rows)
+    text = "".join(line.removesuffix("\r\n") + "\n" for line in lines)
     # Excel needs a byte-order mark to see UTF-8, and other programs are better off without.
-    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+    return text if text.isascii() else "\ufeff" + text

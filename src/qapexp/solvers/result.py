@@ -216,8 +216,8 @@ class Result:
     def steps(self) -> list[MoveStep] | None:
         """The moves in an order that can be carried out, as (moves, saving).
 
-        A step with several moves is an exchange, which needs a spare place meanwhile. Newcomers
-        arrive last, with None as their start. The savings add up to `saving`.
+        A step with several moves is a party, or an exchange, which needs a spare place meanwhile.
+        Newcomers arrive last, with None as their start. The savings add up to `saving`.
         """
         return None if self.initial is None else list(self._steps)
 

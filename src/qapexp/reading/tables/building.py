@@ -13,6 +13,7 @@ from qapexp.problem.matrix import Matrix, as_numbers, check_size
 from qapexp.reading.graphs.graph import Graph
 from qapexp.reading.tables.distances import completed_distances
 from qapexp.reading.tables.parsed import Kind, ParsedTable, listed
+from qapexp.reading.tables.points import Storeyed
 
 
 def build(table: ParsedTable) -> Matrix | Graph:
@@ -23,11 +24,15 @@ def build(table: ParsedTable) -> Matrix | Graph:
                 raise QapError(
                     f"{table.origin}: {name[1:-1]} has no label, and is no total. Name it."
                 )
+    if table.baskets:
+        return table.baskets
     if edges := table.edges:
         table.account(table.origin, f"{len(edges.tails):,} pairs of {edges.n:,} names")
         return edges if table.role == "flow" else listed_distances(edges, table)
     rows, columns = (tuple(axis) if axis else None for axis in (table.rows, table.columns))
     matrix = Matrix(table.values, table.origin, rows, columns)
+    if table.storeys is not None:
+        return Storeyed(table.values, table.origin, rows, columns, storeys=table.storeys)
     if table.role == "linear" and table.blank is not None and table.blank.any():
         table.note(
             table.origin,

@@ -5,7 +5,7 @@ from dataclasses import replace
 from qapexp.errors import QapError
 from qapexp.reading.numbers import is_number
 from qapexp.reading.source import Reading
-from qapexp.reading.tables import headings, points, routes
+from qapexp.reading.tables import baskets, headings, points, routes
 from qapexp.reading.tables.ends import Ends, find_ends
 from qapexp.reading.tables.evidence import IF_A_LIST
 from qapexp.reading.tables.grid import Grid, used, usual_width
@@ -36,6 +36,8 @@ def _parse_list(grid: Grid, table: ParsedTable) -> ParsedTable | None:
     """A list as programs write it: without a header, or under one that names its two ends."""
     if grid.named == "matrix" or usual_width(grid.rows[:1000]) > 64:
         return None
+    if not table.as_graph and baskets.parse_if_baskets(grid, table):
+        return table
     grid = without_remarks(grid, table)
     if not any(map(used, grid.rows)) and grid.delimiter and table.reading.account:
         raise QapError(f"{grid.origin} holds only comments, and no edges or flows.")

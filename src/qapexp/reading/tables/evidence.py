@@ -1,5 +1,6 @@
 """Whether the columns of a list look like their roles, where no header names them."""
 
+import itertools
 import re
 from collections import Counter
 from typing import Any
@@ -13,6 +14,7 @@ from qapexp.reading.tables.grid import label
 from qapexp.reading.tables.headings import Column
 
 IF_A_LIST = "set instance.format=edgelist"
+IF_BASKETS = "If its rows say what is in each order or group, set instance.format=baskets."
 _SECTION = re.compile(
     r"\W*(nodes?|vertices|edges?|links|arcs|begin|end|eof|data)\W*|[*\[<{@].*|.*[:>}\]]", re.I
 )
@@ -38,6 +40,31 @@ def require_ends(origin: str, start: Column, end: Column, amount: Column | None)
         )
 
 
+def require_no_baskets(origin: str, start: Column, end: Column, has_amounts: bool) -> None:
+    """Refuse a list of flows that looks like one of members, whose columns no header explains."""
+    sets, members = ([label(cell) for cell in column.cells] for column in (start, end))
+    runs = [
+        [member for _, member in run]
+        for _, run in itertools.groupby(zip(sets, members, strict=False), key=lambda row: row[0])
+    ]
+    counts_lines = len(runs) > 2 and all(
+        run == list(map(str, range(1, len(run) + 1))) for run in runs
+    )
+    # Without a header, the first line's two names come nowhere else if they are headings.
+    is_headed = bool(start.heading) or not ({*sets[:1], *members[:1]} & {*sets[1:], *members[1:]})
+    are_two_kinds = (
+        len(sets) > 3 and not set(sets) & set(members) and len({*sets, *members}) < 2 * len(sets)
+    )
+    are_words = not all(map(is_number, sets + members))
+    if (counts_lines and start.heading) or (
+        is_headed and are_two_kinds and (are_words or start.heading) and not has_amounts
+    ):
+        raise QapError(
+            f"{origin}: its columns do not look like the two ends of flows. {IF_BASKETS} If it is "
+            f"a list of edges, {IF_A_LIST}."
+        )
+
+
 def _doubt(start: Column, end: Column, amount: Column | None) -> str | None:
     sides = [[label(cell) for cell in column.cells] for column in (start, end)]
     numeric = [bool(side) and all(map(is_number, side)) for side in sides]
@@ -46,7 +73,9 @@ def _doubt(start: Column, end: Column, amount: Column | None) -> str | None:
         words = sides[wordy[1]]
         if amount is None and all(len(word) <= 2 for word in words):
             return "it looks like counts of letter pairs. If it is, set instance.format=bigrams."
-        return "it has words beside numbers, as a list of values or of tagged lines has."
+        return (
+            f"it has words beside numbers, as a list of values or of tagged lines has. {IF_BASKETS}"
+        )
     if all(numeric) and not all(canonical(n).isdecimal() for side in sides for n in side):
         return "its first columns have fractions or signs, as coordinates or measurements do."
     if any(map(_is_syntax, sides)):

@@ -11,7 +11,7 @@ from qapexp.problem.labels import fold
 from qapexp.problem.matrix import as_numbers, check_size
 from qapexp.reading.numbers import Unreadable, in_one_unit, is_blank, is_text
 from qapexp.reading.tables import charts, ratings, totals
-from qapexp.reading.tables.evidence import IF_A_LIST
+from qapexp.reading.tables.evidence import IF_A_LIST, IF_BASKETS
 from qapexp.reading.tables.grid import Grid, filled, label, used
 from qapexp.reading.tables.headings import ID, SIZE, words
 from qapexp.reading.tables.labels import find_labels, holds_only_values, is_mark, mostly_text
@@ -212,8 +212,13 @@ def _labels(grid: Grid, cells: list[tuple[int, int]], what: str) -> list[str]:
         if not name and number == len(cells) - 1 > 1:
             name = f"(the last {what})"  # totals often have no label
         if not name or name in names:
+            hint = f" {IF_BASKETS}" * bool(
+                name and what == "row" and len(grid.rows) > grid.width + 1
+            )
             cause = f"duplicate label '{name}'" if name else f"this {what} has no label"
-            raise QapError(f"{grid.place(row, column)}: {cause}. Give each {what} its own name.")
+            raise QapError(
+                f"{grid.place(row, column)}: {cause}. Give each {what} its own name.{hint}"
+            )
         names[name] = None
     return list(names)
 

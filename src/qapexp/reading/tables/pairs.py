@@ -60,6 +60,8 @@ def parse_pairs(grid: Grid, table: ParsedTable, ends: Ends, amounts: list[int] |
     if amounts is None:
         others = [column for column in others if column is not direction]
         amounts = _find_amounts(grid, ends, (start, end), others, table)
+    if len(amounts) == 1 and columns[amounts[0]].heading:
+        table.reading.units[table.role] = columns[amounts[0]].heading
     uses = {start.index: "from", end.index: "to"} | dict.fromkeys(amounts, f"the {table.role}")
     uses |= {direction.index: "the direction"} if direction else {}
     headings.account_for_columns(grid, columns, uses, table, ends.guessed)
@@ -116,6 +118,8 @@ def _find_amounts(
         has_lone_names = any(row[ends.end] == "" for row in grid.rows[ends.headed :][:200])
         if all(side.cells for side in sides) and not has_lone_names:
             evidence.require_ends(grid.origin, *sides, amount)
+            if not table.as_graph:
+                evidence.require_no_baskets(grid.origin, *sides, bool(amounts))
     return amounts
 
 

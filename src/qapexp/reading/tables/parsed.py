@@ -6,6 +6,7 @@ from enum import Enum
 
 import numpy as np
 
+from qapexp.problem.matrix import Matrix
 from qapexp.reading.graphs.graph import Graph, Hint
 from qapexp.reading.source import Reading
 
@@ -14,6 +15,7 @@ class Kind(Enum):
     MATRIX = "a matrix"
     PAIRS = "a list of pairs"
     ROUTES = "a routing table"
+    BASKETS = "a list of members"
     POINTS = "a list of coordinates"
 
 
@@ -31,6 +33,8 @@ class ParsedTable:
     as_graph: bool = False  # the flows are a graph to match, for which a few defaults differ
     kind: Kind = Kind.MATRIX
     edges: Graph | None = None
+    baskets: Matrix | None = None
+    storeys: np.ndarray | None = None  # of coordinates that have a column for them
     hint: Hint | None = None  # what its comments say of the edges
     stated_edges: int | None = None
     rows: Sequence[str] | None = None

@@ -1,10 +1,13 @@
 """Parses a grid that holds coordinates: a row for each location."""
 
+import re
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from qapexp.errors import QapError
 from qapexp.problem.labels import unique_labels
-from qapexp.problem.matrix import as_numbers
+from qapexp.problem.matrix import Matrix, as_numbers
 from qapexp.reading.numbers import is_blank, is_text
 from qapexp.reading.tables import headings, totals
 from qapexp.reading.tables.grid import Grid, label
@@ -17,7 +20,16 @@ _AXES = [
 ]
 _DEGREES = r"(.* )?(lat|latitud\w*|lon|lng|longitud\w*|breitengrad|längengrad)( .*)?"
 _NAME = r"(.* )?(name|location|label|site|bay|room|place)( name)?"
-_NO_AXIS = rf"{SIZE}|{ID}|floor|level|storey|capacity|cost|rent|demand|weight"
+_STOREY = r"(floor|storey|story|level|etage|stockwerk)( (no|nr|number))?"
+_STOREY_NAMES = ["b basement ug", "g gf ground eg", "first", "second", "third", "fourth", "fifth"]
+_NO_AXIS = rf"{SIZE}|{ID}|{_STOREY}|capacity|cost|rent|demand|weight"
+
+
+@dataclass(frozen=True, eq=False)
+class Storeyed(Matrix):
+    """Coordinates with the storey of each."""
+
+    storeys: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
 def _axes(columns: list[Column]) -> list[list[Column]]:
@@ -53,6 +65,8 @@ def parse_points(grid: Grid, table: ParsedTable) -> None:
         axes, guessed = _find_axes(grid, columns, table)
         name = _name_column(columns, axes)
     uses = ({} if name is None else {name: "the name"}) | dict(zip(axes, "xyz", strict=False))
+    storey = only([each for each in columns if each.index not in uses], _STOREY)
+    uses |= {storey.index: "the storey"} if storey else {}
     headings.account_for_columns(grid, columns, uses, table, guessed)
     body = _without_total(grid.cut(headed), name, axes, table)
     for row, cells in enumerate(body.rows):
@@ -64,6 +78,27 @@ def parse_points(grid: Grid, table: ParsedTable) -> None:
         raise QapError(f"{body.place(names.index(''))}: this location has no name. Give it one.")
     table.rows = unique_labels(names, grid.origin, "row") if names else None
     table.values = as_numbers(body.numbers(table.reading, axes), grid.origin)
+    if storey:
+        table.storeys = np.array(
+            [_storey(body, row, storey.index) for row in range(len(body.rows))]
+        )
+    if unit := re.search(
+        r"\b(m|ft|km|met(er|re)s|feet)$", headings.words(columns[axes[0]].heading)
+    ):
+        table.reading.units.setdefault("distance", unit[0])
+
+
+def _storey(body: Grid, row: int, column: int) -> float:
+    """Return the number of a storey such as 2, 2nd, Ground or B1."""
+    text = re.sub(rf"{_STOREY}|\s", "", label(body.rows[row][column]).lower()).replace("−", "-")
+    if number := re.fullmatch(r"(b|ug|basement|[fl])?(-?\d+(\.\d+)?)\.?(st|nd|rd|th|f|og)?", text):
+        return float(number[2]) * (-1 if number[1] in ("b", "ug", "basement") else 1)
+    for level, names in enumerate(_STOREY_NAMES, -1):
+        if text in names.split():
+            return level
+    raise QapError(
+        f"{body.place(row, column)}: write the storey as a number, with 0 for the ground."
+    )
 
 
 def _has_header(grid: Grid) -> bool:

@@ -19,7 +19,7 @@ from qapexp.reading.tables.amounts import choose_amount, read_amounts
 from qapexp.reading.tables.body import Body
 from qapexp.reading.tables.ends import names_its_rows
 from qapexp.reading.tables.grid import Grid, label
-from qapexp.reading.tables.headings import Column, columns_of, only
+from qapexp.reading.tables.headings import AMOUNT, Column, columns_of, only
 from qapexp.reading.tables.pairs import Pairs, graph_of
 from qapexp.reading.tables.parsed import Kind, ParsedTable
 
@@ -27,6 +27,7 @@ _ROUTE = r".*\b(routes?|routings?|sequences?|path|process flow|operations|ruta|a
 _STEP = r"(step|op|operation|stop|stage|seq|sequence)"
 _PART = r"(part|product|item|job|sku|component)s?( .*)?"
 _STATION = r"(machine|department|dept|work ?cent(er|re)|station|workstation|resource)( .*)?"
+_DURATION = r".*\b(hours?|hrs|minutes?|mins?|seconds?|time|setup|duration)\b.*"
 _ARROW = r"\s*(?:-*>|=>|→|➔|⇒)\s*"
 # The first of these that any route has separates the steps, so that names may contain the others.
 _SEPARATORS = [_ARROW, r"\s*[;,|]\s*", r"\s+[-–—/]\s+", r"[-–—]", r"/", r"\s+"]
@@ -37,7 +38,7 @@ class Routing(NamedTuple):
 
     steps: list[int]
     part: int | None = None  # these two only with a row for each step
-    order: int | None = None
+    order: int | None = None  # without it, the rows are in order
     headed: bool = True
 
 
@@ -48,8 +49,10 @@ def find_routing(grid: Grid) -> Routing | None:
     part, order, station = (
         only(columns, each) for each in (_PART, rf"{_STEP}( n[or]| #)?", _STATION)
     )
-    if part and order and station and order.is_numeric:
-        return Routing([station.index], part.index, order.index)
+    if part and station and (not order or order.is_numeric):
+        has_repeats = len(set(part.cells)) < len(station.cells)
+        if order or (has_repeats and not headings.names_the_ends(grid.rows[0])):
+            return Routing([station.index], part.index, order.index if order else None)
     steps = [column for column in columns if column.says(rf"{_STEP} \d+")]
     if len(steps) > 1 and (part or any(column.is_wordy for column in steps)):
         return Routing([column.index for column in steps])
@@ -81,7 +84,10 @@ def parse_routes(
     if routing.order is not None:
         uses[routing.order] = "the order"
     if volume is None:
-        volume = choose_amount(grid, [c for c in columns if c.index not in uses], table)
+        others = [
+            c for c in columns if c.index not in uses and (c.says(AMOUNT) or not c.says(_DURATION))
+        ]
+        volume = choose_amount(grid, others, table)
     if not volume:
         table.note(grid.origin, "it has no volumes, so each part counts 1.")
     uses |= dict.fromkeys(volume, "the volume")
@@ -146,8 +152,12 @@ def _in_rows(
     body: Grid, routing: Routing, volumes: np.ndarray, table: ParsedTable
 ) -> list[tuple[int, list[str]]]:
     """Each move as a route of its own, with the row that gives its volume."""
-    assert routing.part is not None and routing.order is not None
-    orders = body.numbers(table.reading, [routing.order])[:, 0]
+    assert routing.part is not None
+    orders = np.arange(len(body.rows))
+    if routing.order is None:
+        table.note(body.origin, "no column numbers the steps, so they go by the order of the rows.")
+    else:
+        orders = body.numbers(table.reading, [routing.order])[:, 0]
     parts: dict[str, list[int]] = {}
     name = ""
     for k, row in enumerate(body.rows):

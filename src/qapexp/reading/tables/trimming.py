@@ -10,6 +10,7 @@ from qapexp.problem.labels import fold
 from qapexp.problem.matrix import check_size
 from qapexp.reading.numbers import is_blank, is_number, is_text
 from qapexp.reading.tables.grid import COMMENT, Grid, filled, label, used, usual_width
+from qapexp.reading.tables.page import excerpt
 from qapexp.reading.tables.parsed import ParsedTable
 from qapexp.reading.tables.ratings import is_rating
 
@@ -30,11 +31,6 @@ def trimmed(grid: Grid, table: ParsedTable) -> Grid:
     if not any(map(used, grid.rows)):
         raise QapError(f"{grid.origin} holds no table.")
     return _without_units_row(_rectangular(_without_footer(grid, table)), table)
-
-
-def _excerpt(row: list[Any]) -> str:
-    text = " ".join(label(cell) for cell in row[:12] if cell != "")
-    return f"'{text[:40]}{'…' * (len(text) > 40)}'"
 
 
 def _without_comments(grid: Grid, table: ParsedTable) -> Grid:
@@ -72,7 +68,7 @@ def _is_named(cell: Any, rows: list[list[Any]]) -> bool:
 def _cut_below(grid: Grid, end: int, table: ParsedTable) -> Grid:
     for k in range(end, len(grid.rows)):
         if used(grid.rows[k]):
-            table.note(grid.place(k), f"the footer {_excerpt(grid.rows[k])} was left out.")
+            table.note(grid.place(k), f"the footer {excerpt(grid.rows[k])} was left out.")
     return grid if end == len(grid.rows) else grid.keep(range(end))
 
 
@@ -148,7 +144,7 @@ def _without_titles(grid: Grid, table: ParsedTable) -> Grid:
                 break
             table.account(grid.place(k), "the size")
         elif _is_title(row, grid.rows[after], width):
-            table.account(grid.place(k), f"the title {_excerpt(row)}")
+            table.account(grid.place(k), f"the title {excerpt(row)}")
         else:
             break
         count = after
@@ -245,5 +241,5 @@ def _without_units_row(grid: Grid, table: ParsedTable) -> Grid:
         return grid
     if len(set(found)) > 1 and grid.rows[rows[0]][0] == "":
         raise QapError(f"{grid.place(rows[1])}: the columns differ in their units. Use one unit.")
-    table.note(grid.place(rows[1]), f"the row of units {_excerpt(units)} was left out.")
+    table.note(grid.place(rows[1]), f"the row of units {excerpt(units)} was left out.")
     return grid.keep([k for k in range(len(grid.rows)) if k != rows[1]])
