@@ -62,7 +62,7 @@ def fronts(bench: Bench) -> None:
         return print(f"skipped: {error}")
     rows = []
     for listed in sorted([*three.parent.glob("*.PO"), *three.parent.glob("*.ref")]):
-        reference, path = np.loadtxt(listed)[:, -2:], listed.with_suffix(".dat")
+        reference, path = np.loadtxt(listed, ndmin=2)[:, -2:], listed.with_suffix(".dat")
         seconds, shares = 2 if listed.suffix == ".PO" else 10, []
         for seed in range(bench.seeds):
             found = qapexp.front(shuffled_criteria(path, seed), seconds=seconds, seed=seed)

@@ -1,4 +1,4 @@
-"""Rounds of walks from points of the front, by weights that follow its slope there."""
+"""Rounds of walks and tabu searches from the front, by weights that follow its slope there."""
 
 import math
 from functools import partial
@@ -15,6 +15,7 @@ from qapexp.solvers.entangled.starts import party_places
 from qapexp.solvers.entangled.state import new_assignment
 from qapexp.solvers.entangled.sweeps import Climate
 from qapexp.solvers.entangled.tables import Parties, no_flows, on_one_pattern, terms_in
+from qapexp.solvers.fronts import tabu
 from qapexp.solvers.fronts.archive import Archive, answers_in, merge, new_archive
 from qapexp.solvers.fronts.walks import WEIGHTS, Scales, Walker, start_at, walk
 
@@ -27,12 +28,20 @@ _LONG = 0.04  # the share of the walks that are whole annealings
 _SWEEPS, _LONG_SWEEPS = 4, 40  # for each location
 _HEATS, _LONG_HEATS = (0.03, 0.35), (0.3, 0.9)  # as shares of a typical change
 _COOLING, _LONG_COOLING = 0.4, 0.06
+_TABU_ROUNDS = 4  # for each round of walks, where tabu searches suit the problem
+_MOVES, _TENURES = (8, 60), (1, 10)  # for each location. Uneven flows need such long bans
+_SHAKEN, _SHAKES = 0.7, (0.15, 0.7)  # the share of the starts, and their swaps for each location
 _STILL = Climate(0.0, 1.0, 1.0, 1.0, 0.0, 0.0)
+
+
+def _between(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(low * (high / low) ** rng.random())
 
 
 class _Lane:
     def __init__(self, walker: Walker, rng: np.random.Generator) -> None:
         self.walker, self.rng, self.sweeps = walker, rng, 0
+        self.space: tabu.Workspace | None = None
 
 
 class FrontSearch(Searcher):
@@ -46,10 +55,14 @@ class FrontSearch(Searcher):
         self._lanes = [_Lane(self._new_walker(), own) for own in rng.spawn(_LANES)]
         self._sweep_work = n * 4e-8 + 2e-9 * self._scales.amounts.size
         self._round_sweeps = math.ceil(_ROUND_WORK / self._sweep_work)
-        self._least = math.inf
+        self._least, self._rounds, m = math.inf, 0, self.instance.m
         with compiling("the search for a front"):
             self._enter(self._lanes[0].walker.state.places)
             self._gather()
+            is_plain = tabu.suits(self._scales, self._laws, m)
+            self._terms = tabu.in_full(self._scales, self._laws, m) if is_plain else None
+        self._swaps = n * m - n * (n + 1) // 2  # that a tabu move looks at
+        self._move_work = 2e-7 + m * m * (2e-9 + 2e-10 * len(self._scales.owners))
 
     def default_iterations(self) -> int:
         return int(np.clip(self._parties.count**2 // 3, 10, 250))
@@ -63,6 +76,17 @@ class FrontSearch(Searcher):
                 self._gather()
         n = self._parties.count
         while allowed := allowance.affordable(self._round_sweeps, _LANES * n):
+            self._rounds += 1
+            moves = math.ceil(_ROUND_WORK / self._move_work)
+            evaluations = _LANES * moves * self._swaps
+            is_due = self._terms and self._front.size[0] and self._rounds % (_TABU_ROUNDS + 1) != 1
+            if is_due and evaluations <= allowance.evaluations_left:
+                with self.stages.timed("tabu"):
+                    each = partial(self._tabu_round, moves, tabu.staircase(self._front))
+                    side_by_side(each, self._lanes, self.setting.threads)
+                self._gather()
+                yield Step(_LANES * _ROUND_WORK / 2, 1, self._new_best(), evaluations=evaluations)
+                continue
             # A long walk may go beyond its round, but not beyond the budget.
             most = min(_LONGEST_WORK, allowance.work_left / 4) / self._sweep_work
             longest = min(max(allowed, int(most)), allowance.evaluations_left // (_LANES * n))
@@ -125,13 +149,8 @@ class FrontSearch(Searcher):
         walk(self._scales, self._laws, self._front, walker, 0, _STILL, 1)
 
     def _round(self, sweeps: int, longest: int, lane: _Lane) -> None:
-        scales, laws, front, rng, walker = (
-            self._scales,
-            self._laws,
-            self._front,
-            lane.rng,
-            lane.walker,
-        )
+        scales, laws, front = self._scales, self._laws, self._front
+        rng, walker = lane.rng, lane.walker
         lane.sweeps, m, overhead = 0, self.instance.m, 0.0
         while lane.sweeps + overhead < sweeps:
             places, walker.vectors[WEIGHTS] = self._start(lane)
@@ -142,8 +161,7 @@ class FrontSearch(Searcher):
             )
             is_long = rng.random() < _LONG or not front.size[0]
             count = min((_LONG_SWEEPS if is_long else _SWEEPS) * m, longest - lane.sweeps - 1)
-            low, high = _LONG_HEATS if is_long else _HEATS
-            heat = typical * low * (high / low) ** rng.random()
+            heat = typical * _between(rng, *(_LONG_HEATS if is_long else _HEATS))
             cooling = (_LONG_COOLING if is_long else _COOLING) ** (1 / max(count, 1))
             start_at(scales, laws, walker, places, typical)
             walk(
@@ -159,6 +177,31 @@ class FrontSearch(Searcher):
                 lane.sweeps + count + 1,
                 overhead + _WALK_WORK / self._sweep_work,
             )
+
+    def _tabu_round(self, moves: int, stairs: tabu.Staircase, lane: _Lane) -> None:
+        assert self._terms
+        rng, n, m = lane.rng, self._parties.count, self.instance.m
+        space = lane.space = lane.space or tabu.new_workspace(self._terms, n)
+        while moves:
+            places, weights = self._start(lane)
+            space.places[:n] = places
+            space.places[n:] = np.flatnonzero(np.bincount(places, minlength=m) == 0)
+            if rng.random() < _SHAKEN:
+                tabu.shake(self._terms, space.places, int(m * _between(rng, *_SHAKES)), rng)
+            count = min(moves, int(m * _between(rng, *_MOVES)))
+            tenure, found = math.ceil(m * _between(rng, *_TENURES)), lane.walker.found
+            tabu.search(
+                self._terms,
+                self._front,
+                stairs,
+                found,
+                space,
+                weights,
+                count,
+                tenure,
+                new_seed(rng),
+            )
+            moves -= count
 
     def _start(self, lane: _Lane) -> tuple[Array, Array]:
         """Return a point of the front, and weights by which its neighbours are about as good."""
