@@ -12,6 +12,7 @@ from qapexp.opencl import forks, quirks
 from qapexp.opencl.probe import probe
 from qapexp.opencl.programs import divides_exactly
 
+_SURELY_THERE = 2**24  # bytes
 _ANY_DRIVER = (
     "install your GPU's driver, or PoCL for the CPU: `pip install pocl-binary-distribution` "
     "on Linux x86-64, `apt install pocl-opencl-icd`, or `conda install pocl`"
@@ -57,7 +58,8 @@ class Device:
         return self.units * (1 if self.kind in ("cpu", "sequential") else 4)
 
     def require_memory(self, size: int, what: str, fix: str) -> None:
-        memory = min(self.memory, total_memory()) if self.kind == "cpu" else self.memory
+        is_doubtful = self.kind == "cpu" and size > _SURELY_THERE  # asking takes half a millisecond
+        memory = min(self.memory, total_memory()) if is_doubtful else self.memory
         if size > memory:
             raise QapError(
                 f"{what} needs {size / 1e9:,.1f} GB of memory, "

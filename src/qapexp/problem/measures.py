@@ -122,9 +122,15 @@ def _asymmetry(square: SquareMatrix) -> float:
 
 
 def _likeness(first: MatrixStatistics, second: MatrixStatistics) -> float:
-    a, b = (np.quantile(each.sample, np.linspace(0, 1, 1000)) for each in (first, second))
+    a, b = (_quantiles(np.sort(each.sample)) for each in (first, second))
     a, b = ((each - each.mean()) / (np.ptp(each) or 1) for each in (a, b))
     return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) or 1))
+
+
+def _quantiles(ordered: np.ndarray) -> np.ndarray:
+    """NumPy's own function would take a good part of a brief run."""
+    last = len(ordered) - 1
+    return np.asarray(np.interp(np.linspace(0, last, 1000), np.arange(last + 1), ordered))
 
 
 def _linear_weight(

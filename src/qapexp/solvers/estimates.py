@@ -49,6 +49,16 @@ def cooling(measures: Measures) -> float:
     return tables(measures) + 50 * n * move + 50 * PROPOSAL * free**2 / 2
 
 
+def mean_field_step(n: int, products: int) -> float:
+    return 6e-5 + 8e-9 * n**2 + 3e-11 * products * n**3
+
+
+def mean_field(measures: Measures) -> float:
+    """Return the seconds for the tables, and the fewest steps that beat a plain descent."""
+    step = mean_field_step(measures.free, 1 + measures.one_way)
+    return 1.5e-7 * measures.locations**2 + 15 * step
+
+
 def rebuilding(measures: Measures) -> float:
     """Return the seconds for some five rebuilding moves for each facility."""
     n, free = measures.facilities - measures.pins, measures.free

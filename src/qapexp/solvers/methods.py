@@ -138,6 +138,22 @@ _PARTS_OF_AUTO = [
         estimate=estimates.greedy,
     ),
     Method(
+        "mean field",
+        "spreads each facility over the locations, and lets it gather where that is cheapest",
+        imported("auto.mean_field.MeanField"),
+        keeps=frozenset({"pins", "layers"}),
+        estimate=estimates.mean_field,
+        needs_seconds=True,
+    ),
+    Method(
+        "descents",
+        "the best swap, until none gains",
+        imported("auto.steepest.Descents"),
+        keeps=_LAYERED,
+        needs_seconds=True,
+        may_overrun=True,
+    ),
+    Method(
         "probe",
         "a quick relaxation, to see whether one matrix is a shuffled copy of the other",
         imported("relax.solver.CopyProbe", _RELAXATION),

@@ -11,10 +11,12 @@ from qapexp.errors import QapError, require_choice, require_type, suggest
 from qapexp.host.guest import filters_kept
 from qapexp.problem.matrix import as_matrix, with_size
 from qapexp.problem.problem import Problem
+from qapexp.solvers.quick import quick_start
 from qapexp.solvers.solve import SOLVERS, solve
 
 _SCIPY_METHODS = ("faq", "2opt")
-_PASSED_ON = ("seconds", "iterations", "target", "device", "layout", "swarm", "search")
+_BUDGETS = ("seconds", "iterations", "target")
+_PASSED_ON = (*_BUDGETS, "device", "layout", "swarm", "search")
 _IGNORED = ("maxiter", "tol", "shuffle_input", "disp")  # they steer FAQ's own iteration
 _OPTIONS = ("maximize", "partial_match", "partial_guess", "P0", "rng", *_PASSED_ON, *_IGNORED)
 
@@ -24,6 +26,8 @@ def quadratic_assignment(
     A: Any, B: Any, method: str = "auto", options: Mapping[str, Any] | None = None
 ) -> Any:
     """Minimise `sum(A * B[p][:, p])`. Returns SciPy's result type with `col_ind`, `fun`, `nit`.
+
+    Without a budget among the options, it takes a few times as long as SciPy's does.
 
     Args:
         A: A square matrix, which may be sparse.
@@ -55,16 +59,16 @@ def quadratic_assignment(
     problem = Problem(a, b, fixed=pins, maximize=bool(options.get("maximize", False)))
 
     rng = _generator(options.get("rng"))
-    result = solve(
-        problem,
-        "auto" if method in _SCIPY_METHODS else method,
-        seed=int(rng.integers(2**63)),
-        initial=_start(
-            pins, _pairs(options, "partial_guess", real, n), options.get("P0"), real, n, rng
-        ),
-        **{name: options[name] for name in _PASSED_ON if name in options},
+    seed, solver = int(rng.integers(2**63)), "auto" if method in _SCIPY_METHODS else method
+    start = _start(pins, _pairs(options, "partial_guess", real, n), options.get("P0"), real, n, rng)
+    given = {name: options[name] for name in _PASSED_ON if name in options}
+    is_quick = solver == "auto" and all(given.get(name) is None for name in _BUDGETS)
+    answers, evaluations = quick_start(problem, rng) if is_quick else ([], None)
+    result = solve(problem, solver, seed=seed, initial=start, evaluations=evaluations, **given)
+    best = (max if problem.maximize else min)([result.permutation, *answers], key=problem.cost)
+    return OptimizeResult(
+        col_ind=best, fun=problem.cost(best), nit=result.iterations + len(answers)
     )
-    return OptimizeResult(col_ind=result.permutation, fun=result.goal, nit=result.iterations)
 
 
 def _generator(rng: Any) -> np.random.Generator:

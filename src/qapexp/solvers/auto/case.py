@@ -24,6 +24,8 @@ _REBUILT, _MOST_REBUILT = 0.15, 600  # the share of pairs with a flow, and the f
 _PROBE = 0.055  # of the time. With the cooling's trials, that stays below a tenth
 _LEADING = 0.45  # of the time, which a quick cooling may take if that is the favourite
 _MOST_LISTED, _LISTED_A_SECOND = 400_000, 400_000  # answers
+_INSTANT, _BRIEF = 0.01, 0.1  # seconds
+_MEAN_FIELD, _MANY_GENERATIONS = 0.6, 5  # its share of the time, and times `estimates.evolution`
 COOLING_TRIAL = 0.16  # of a round
 
 
@@ -83,6 +85,19 @@ class Case:
     def is_tiny(self) -> bool:
         is_quick = estimates.tables(self.measures) <= max(0.1, 0.3 * self.seconds)
         return self.free <= _TINY and self.size <= MAX_SIZE and is_quick
+
+    def is_an_instant(self) -> bool:
+        return 0 < self.seconds < _INSTANT and self.may_end_unsettled()
+
+    def may_end_unsettled(self) -> bool:
+        """Whether a small search may be cut off before a local optimum, which is then brief."""
+        return self.stop.is_time_alone and 0 < self.seconds < _BRIEF and self.size <= _TINY
+
+    def mean_field_share(self) -> float:
+        """It is far ahead of the searches on dense flows, until those get many generations."""
+        is_short = self.seconds < _MANY_GENERATIONS * estimates.evolution(self.measures)
+        is_dense = self.free > QUICK and not self.measures.few_flows
+        return _MEAN_FIELD * (is_short and is_dense and self.fits("mean field", _MEAN_FIELD))
 
     def is_two_graphs(self) -> bool:
         is_huge_graph = self.size > MAX_SIZE and isinstance(self.instance.distances, Sparse)

@@ -32,7 +32,9 @@ def linear_start(instance: Instance) -> np.ndarray:
     scattered = len(np.unique(costs.argmin(axis=1))) >= _SCATTERED * len(costs)
     # SciPy's assignment cannot be interrupted, and takes cubic time if all want the same places.
     exact = scattered or len(costs) * costs.size <= _SURELY_QUICK
-    return unfolded(instance, facilities, locations, _best(costs) if exact else _greedy(costs))
+    return unfolded(
+        instance, facilities, locations, _best(costs) if exact else greedy_assignment(costs)
+    )
 
 
 def _best(costs: np.ndarray) -> np.ndarray:
@@ -41,7 +43,7 @@ def _best(costs: np.ndarray) -> np.ndarray:
     return np.asarray(linear_sum_assignment(costs)[1])
 
 
-def _greedy(costs: np.ndarray) -> np.ndarray:
+def greedy_assignment(costs: np.ndarray) -> np.ndarray:
     """Let each facility take its best free location. Those with most to lose choose first."""
     places, taken = np.empty(len(costs), np.int64), np.zeros(costs.shape[1])
     for facility in np.argsort(-np.ptp(costs, axis=1), kind="stable"):

@@ -10,8 +10,8 @@ if not TYPE_CHECKING:  # for pickles of released plans
     __getattr__ = forwarding(__name__)
 
 # An opener runs once, to find a start for the others. Contenders race each other in rounds.
-# A closer works on the best answer after a round.
-Part = Literal["opener", "contender", "closer"]
+# A closer works on the best answer after a round, and a finisher once the time is up.
+Part = Literal["opener", "contender", "closer", "finisher"]
 RACING = 0.25  # of the budget, by which all rounds but the last are over
 
 
@@ -45,5 +45,6 @@ class Plan:
             purpose = METHODS[entry.method].purpose if entry.method in METHODS else ""
             won = ", if it wins the race" * (entry in self.entries("contender")[1:])
             amount = "" if entry.share == 1 else f" (up to {100 * entry.share:.3g}% of the time)"
+            amount = ", once the time is up" if entry.part == "finisher" else amount
             lines.append(f"  {entry.method:<16} {purpose}{won}{amount}")
         return "\n".join(lines)

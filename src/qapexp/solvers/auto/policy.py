@@ -37,6 +37,8 @@ _LINEAR: Option = (
     lambda c: c.measures.linear_weight > 1 and c.free > QUICK,
 )
 _GREEDY: Option = Entry("greedy start", "opener"), Case.greedy_share
+_MEAN_FIELD: Option = Entry("mean field", "opener"), Case.mean_field_share
+_POLISH: Option = Entry("descents", "finisher"), Case.may_end_unsettled
 _PROBE: Option = Entry("probe", "opener"), Case.probe_share
 _NEAREST_PAIRS: Option = Entry("nearest pairs", "opener"), Case.nearest_pairs_share
 _RELAXATION: Option = Entry("relaxation", "opener"), Case.relaxation_share
@@ -51,6 +53,7 @@ _PROOF: Option = Entry("proof", "closer"), lambda c: proof.share(c.free, c.stop)
 _DESCENT: Option = Entry("descent", "closer"), Case.descent_share
 # The hybrid gains more from a longer round than the cooling does, so that must be clearly ahead.
 _COOLING = _cooling(margin=0.005)
+_OPENERS = [_LINEAR, _GREEDY, _PROBE, _NEAREST_PAIRS, _MEAN_FIELD]  # on full tables
 
 # The first route that applies is taken.
 POLICY = [
@@ -99,7 +102,12 @@ POLICY = [
         lambda c: c.measures.shared,
         [_MENDING, _MULTILEVEL],
     ),
-    Route("Only a few locations are free.", Case.is_tiny, [_HYBRID, _PROOF]),
+    Route(
+        "The time is too short to start a device.",
+        Case.is_an_instant,
+        [(Entry("descents"), _always), _POLISH],
+    ),
+    Route("Only a few locations are free.", Case.is_tiny, [_HYBRID, _PROOF, _POLISH]),
     Route(
         "Both matrices are small and sparse, and their edges gain from meeting.",
         lambda c: c.is_two_graphs() and c.size <= SMALL,
@@ -135,12 +143,12 @@ POLICY = [
     Route(
         "The time allows the hybrid only a few generations.",
         Case.is_too_short_to_evolve,
-        [_LINEAR, _GREEDY, _PROBE, _NEAREST_PAIRS, _COOLING, _REBUILDING],
+        [*_OPENERS, _COOLING, _REBUILDING],
     ),
     Route(
         "The problem suits a search on full tables.",
         lambda c: True,
-        [_LINEAR, _GREEDY, _PROBE, _NEAREST_PAIRS, _HYBRID, _COOLING, _REBUILDING, _STAND_IN],
+        [*_OPENERS, _HYBRID, _COOLING, _REBUILDING, _STAND_IN],
     ),
 ]
 

@@ -6,6 +6,7 @@ The rounds before the last are also the race: the leader gets most of each, and 
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from qapexp.solvers.auto.plan import RACING, Entry, Plan
 from qapexp.solvers.core import Statistics
 from qapexp.solvers.core.runner import Finding, Runner
 from qapexp.solvers.methods import METHODS
+from qapexp.solvers.stop import Expired
 
 # The first round's length, unless the budget is smaller.
 _FIRST_SECONDS, _FIRST_ITERATIONS, _FIRST_EVALUATIONS = 0.03, 64, 10**9
@@ -28,7 +30,7 @@ class Scheduler:
     def __init__(self, plan: Plan, runner: Runner) -> None:
         self._runner = runner
         self._openers, self._closers = plan.entries("opener"), plan.entries("closer")
-        self._contenders = plan.entries("contender")
+        self._contenders, self._finishers = plan.entries("contender"), plan.entries("finisher")
         self._seconds = runner.stop.seconds or math.inf
         self._standings: dict[str, Goal] = {}  # each contender's least cost by its own work
         self._planned = [entry.method for entry in plan.steps]
@@ -36,15 +38,21 @@ class Scheduler:
 
     def run(self) -> None:
         try:
-            self._take_up(self._runner.race)
-            for end in self._round_ends():
-                if self._runner.reason():
-                    break
-                if end == 1 or self._runner.progress < end / 2:  # or an opener has taken its time
-                    self._round(end)
+            with suppress(Expired):
+                self._take_up(self._runner.race)
+                self._rounds()
+            for entry in self._finishers if self._runner.reason() == "seconds" else ():
+                self._runner.give(METHODS[entry.method], counted=False)
         finally:
             if self._probing and self._runner.stop.seconds:
                 self._runner.statistics += Statistics({}, {"probe_seconds": self._probing})
+
+    def _rounds(self) -> None:
+        for end in self._round_ends():
+            if self._runner.reason():
+                break
+            if end == 1 or self._runner.progress < end / 2:  # or an opener has taken its time
+                self._round(end)
 
     def _take_up(self, race: Race | None) -> None:
         """Go on where an earlier sitting stopped, if there was one."""

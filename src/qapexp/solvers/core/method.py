@@ -55,6 +55,7 @@ class Method:
     heeds: tuple[str, ...] = ()
     needs_seconds: bool = False  # it has no iterations to pace itself by
     draws_own_start: bool = False  # so the run's start must not enter its curve or its result
+    may_overrun: bool = False  # its first step is so brief that it is taken even if time is up
     replays: Callable[[Instance], bool] = lambda instance: True  # unless its threads race
     counts: Callable[[Instance], bool] = lambda instance: False  # all its work, in evaluations
     on_workers: Start | None = None  # the searcher that takes its place if the run has workers

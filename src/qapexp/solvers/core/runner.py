@@ -301,7 +301,8 @@ class Runner:
         if not method.draws_own_start:
             self.offer_start()
             is_spent = stint.iterations is not None and stint.iterations <= 0
-            if is_spent or self.reason() not in (None, "iterations"):
+            reasons_to_go_on = (None, "iterations", *["seconds"] * method.may_overrun)
+            if is_spent or self.reason() not in reasons_to_go_on:
                 return Finding()
         searcher, pacer = self._searcher(method)
         allowance = Allowance(stint.iterations, evaluations=stint.evaluations)
