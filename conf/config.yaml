@@ -131,7 +131,7 @@ hydra:
         python -m qapexp instance=graphs instance.first=a.txt instance.second=b.txt solver=auto
 
       Subcommands, each with --help: inspect, check, export, report, compare, ui, upload,
-      repeat, devices, instances, examples
+      repeat, devices, instances, examples, compile
 
       Choices:
         instance      a QAPLIB name, random, file, graphs

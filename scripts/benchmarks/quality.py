@@ -93,7 +93,7 @@ def _show(names: Any, ours: np.ndarray, faq: Any) -> None:
 def hard(bench: Bench) -> None:
     ours, faq = _gaps(bench, [qapexp.load(name) for name in HARD_TEN], 10)
     _show(HARD_TEN, ours, faq)
-    bench.at_most("mean gap of the hard ten, %", ours.mean(), 0.12)
+    bench.at_most("mean gap of the hard ten, %", ours.mean(), 0.11)
     behind = (ours.mean(axis=1) > list(HARD_TEN.values())).sum()
     bench.at_most("instances behind the best public peer", behind, 0)
 

@@ -26,7 +26,7 @@ def tabu(bench: Bench) -> None:
         plain = 10_000 / timed(lambda: robust_tabu(a, b, p, 10_000))
         rates.append([result.details["moves"] / result.seconds, plain])
     show({"moves a second": ",.0f", "plain, one thread": ",.0f"}, [list(np.median(rates, axis=0))])
-    bench.at_least("tabu moves over plain, n = 100", np.median([x / y for x, y in rates]), 50)
+    bench.at_least("tabu moves over plain, n = 100", np.median([x / y for x, y in rates]), 260)
 
 
 def latency(bench: Bench) -> None:

@@ -69,9 +69,9 @@ def pso(bench: Bench) -> None:
     print("tai60b, 1,000 particles, norm + starget: µs for one particle and iteration")
     names = ["OpenCL", *ours.kernel_seconds, "sequential", "read and write V"]
     show(dict.fromkeys(names, ".2f"), [list(np.median(times, axis=0))])
-    bench.at_least("speed-up over the baseline", np.median(times[:, -2] / times[:, 0]), 28)
+    bench.at_least("speed-up over the baseline", np.median(times[:, -2] / times[:, 0]), 34)
     bench.at_most(
-        "time over that of reading and writing V", np.median(times[:, 0] / times[:, -1]), 6
+        "time over that of reading and writing V", np.median(times[:, 0] / times[:, -1]), 5.5
     )
 
     goals = [bench.solve(problem, "pso", iterations=3000, seed=seed).goal for seed in range(5)]
@@ -160,7 +160,7 @@ def first_run(bench: Bench) -> None:
             paths = sorted(Path(folder).glob("outputs/*/*/*/result.json"))
             rounds.append([json.loads(path.read_text())["speedup"] for path in paths])
     show({"100 particles": ".1f", "1,000": ".1f"}, rounds)
-    for particles, gain, target in zip([100, 1000], np.median(rounds, 0), [15, 24], strict=True):
+    for particles, gain, target in zip([100, 1000], np.median(rounds, 0), [25, 30], strict=True):
         bench.at_least(f"first run's speed-up with {particles:,} particles", gain, target)
 
 

@@ -87,7 +87,7 @@ MOVED = {
     "solvers.relax.beliefs": "solvers.relax.belief_propagation",
     "solvers.search.plans": "solvers.search.recipes",
     "solvers.shortest": "solvers.auto.nearest_pairs",
-    "tracking.assistant": "tracking.mlflow_process",
+    **dict.fromkeys(["tracking.assistant", "tracking.mlflow_process"], "host.second_process"),
 }
 RENAMED = {
     "Attempt": "Runner",

@@ -50,10 +50,12 @@ HEAVY = np.random.default_rng(0).random((900, 900)) * 1e4
 PLANS = [
     (lambda: random_problem("symmetric", 12), 2, "hybrid, proof"),
     (lambda: random_problem("symmetric", 30), 2, "hybrid"),
+    (lambda: random_problem("symmetric", 30), 0.05, "hybrid, descents"),
+    (lambda: random_problem("symmetric", 30), 0.002, "descents, descents"),
     (lambda: qapexp.Problem(uniform(100), uniform(100, 1)), 2, "probe, hybrid, cooling"),
     (lambda: qapexp.Problem(uniform(100), uniform(100, 1)), None, "probe, hybrid"),
-    (lambda: qapexp.Problem(uniform(600), uniform(600, 1)), 2, "hybrid"),
-    (lambda: qapexp.Problem(uniform(600), -uniform(600)), 2, "probe, hybrid"),
+    (lambda: qapexp.Problem(uniform(600), uniform(600, 1)), 2, "mean field, hybrid"),
+    (lambda: qapexp.Problem(uniform(600), -uniform(600)), 2, "probe, mean field, hybrid"),
     (lambda: qapexp.Problem(mesh(25, 25), uniform(625)), 2, "cooling"),
     (lambda: qapexp.Problem(mesh(25, 25), -mesh(25, 25)), 2, "relaxation, more attempts"),
     (lambda: on("grid:50x60", uniform(50)), 2, "shortlist"),
@@ -77,7 +79,7 @@ def test_probes_of_unrelated_matrices_are_given_a_tenth_at_most(seconds):
             Instance.of(qapexp.Problem(uniform(n), uniform(n, 1))), Stop(seconds=seconds)
         )
         trials = sum(entry.trial for entry in plan.entries("contender")[1:]) / 4
-        assert trials + sum(entry.share for entry in plan.entries("opener")) <= 0.1
+        assert trials + sum(entry.share for entry in plan.steps if entry.method == "probe") <= 0.1
 
 
 def test_the_plan_is_inspected_printed_and_recorded(cli, work):

@@ -79,6 +79,7 @@ PROBLEMS = {
     "spares": lambda: (uniform(8), grid(10, 11), RULES),
     "too large": lambda: (sparse.csr_array(thin(1010, 3)), uniform(1010, 1), {}),
     "too short": lambda: (uniform(190), uniform(190, 1) ** 2, RULES),
+    "dense": lambda: (uniform(110), uniform(110, 1) ** 3, {"fixed": {2: 1}}),
     "copy": lambda: (uniform(70), -shuffled(uniform(70) + thin(70, 9, 1)), {}),
     "nearest pairs": lambda: (
         NEAR * uniform(70),
@@ -166,6 +167,8 @@ def test_the_cases_reach_every_route_and_method():
         for problem in (problem_of(name, "integers"), problem_of(name, "floats"))
         for homes in (None, np.zeros(problem.n, int))
     ]
+    # test_short_budgets.py has these.
+    plans.append(make_plan(Instance.of(problem_of("small", "integers")), Stop(seconds=0.002)))
     # Their answers are no permutations, so test_blocks.py holds them to these promises.
     for blocks in (qapexp.FloorProblem([[0]], 1, (1, 1)), qapexp.RowProblem([[0]], 1)):
         plans.append(make_plan(Instance.of(blocks), Stop()))

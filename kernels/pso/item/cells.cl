@@ -51,11 +51,18 @@ INLINE void hold(Particle *p, size_t l, Cell cell) {
     p->held_tags.of[l] = cell.tag;
 }
 
+// Most CPUs with AVX-512 have room for two particles' V in their first cache.
+#if defined(__AVX512F__)
+#define FETCH_NEXT FETCH_NOW
+#else
+#define FETCH_NEXT FETCH_SOON
+#endif
+
 // The picks leave memory idle, so they fetch the next particle's V, two cache lines at a time.
 INLINE void fetch_ahead(Particle *p) {
     if (CAPACITY > 64) return;  // a large V would not stay in cache
-    FETCH_SOON(p->ahead++);
-    FETCH_SOON(p->ahead++);
+    FETCH_NEXT(p->ahead++);
+    FETCH_NEXT(p->ahead++);
 }
 
 // Draws the tags. Every location is free. The padding is taken, and its tags are negative.

@@ -3,16 +3,17 @@
 import argparse
 import fnmatch
 
-from qapexp.opencl.devices import Device, choose_device, fault_of, list_devices, sequential_device
+from qapexp.opencl.devices import Device, fault_of, list_devices, sequential_device
 from qapexp.reading import qaplib
 from qapexp.report.tables import Table
+from qapexp.solvers.device_trial import quickest_device
 
 
 def devices(argv: list[str]) -> int:
     argparse.ArgumentParser(
         "qapexp devices", description="List the devices that can run solvers."
     ).parse_args(argv)
-    found, auto = list_devices(), choose_device()  # which warns if it has to fall back
+    found, auto = list_devices(), quickest_device("auto")  # which warns if it has to fall back
 
     def note(device: Device) -> str:
         if device.handle == auto.handle:

@@ -7,12 +7,13 @@ import os
 import re
 import sys
 import warnings
-from contextlib import nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 
 from qapexp.errors import QapError, suggest
-from qapexp.host import signals
+from qapexp.host import second_process, signals
 from qapexp.host.terminal import tell_once
-from qapexp.tracking import credentials, mlflow_process
+from qapexp.tracking import credentials
 from qapexp.version import VERSION, describe_version, own_commit
 
 # Each subcommand is the function of its name in one of these modules, imported only when used.
@@ -20,6 +21,7 @@ SUBCOMMANDS = {
     "devices": "listings",
     "instances": "listings",
     "examples": "examples",
+    "compile": "precompile",
     "inspect": "inspect",
     "check": "check",
     "export": "export",
@@ -29,6 +31,19 @@ SUBCOMMANDS = {
     "repeat": "recorded",
     "ui": "ui",
 }
+
+
+def _second_process(arguments: list[str]) -> AbstractContextManager[None]:
+    """Have the slowest library that the command will need imported meanwhile."""
+    if "tracking.enabled=false" not in arguments:
+        return second_process.started("mlflow", _caller("tracking.store", "import_mlflow"))
+    if "-m" in arguments or "--multirun" in arguments:  # whose report is drawn in this process
+        return nullcontext()
+    return second_process.started("matplotlib", _caller("drawing.convergence", "rehearse"))
+
+
+def _caller(module: str, function: str) -> Callable[[], object]:
+    return lambda: getattr(importlib.import_module(f"qapexp.{module}"), function)()
 
 
 def dispatch(arguments: list[str]) -> int:
@@ -41,9 +56,7 @@ def dispatch(arguments: list[str]) -> int:
 
         return show_help()
     if word.startswith(("-", "~")) or "=" in word:
-        sweep = "-m" in arguments or "--multirun" in arguments
-        tracked_sweep = sweep and "tracking.enabled=false" not in arguments
-        with mlflow_process.started() if tracked_sweep else nullcontext():
+        with _second_process(arguments):
             from qapexp.cli.run import execute
 
             return execute(arguments)[0]

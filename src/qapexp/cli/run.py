@@ -23,6 +23,7 @@ from qapexp.experiment.sweep import Outcome, close_sweep, prepare, run_grid
 from qapexp.host.files import bundled
 from qapexp.records.folders import Found, StoredRun
 from qapexp.records.moves import current_config
+from qapexp.solvers.ahead.processes import wait_for_all
 from qapexp.tracking import credentials
 from qapexp.tracking.uris import store_of
 
@@ -57,7 +58,10 @@ def execute(argv: list[str], original: StoredRun | None = None) -> tuple[int, Ou
             sys.stdout.flush()
 
         outcome = run_grid(checked, credentials.scrub(" ".join(options.overrides)), show, original)
-    return _conclude(checked, outcome, shown), outcome
+    code = _conclude(checked, outcome, shown)
+    if not outcome.signal:
+        wait_for_all()  # or a short run would go without the same searches each time
+    return code, outcome
 
 
 def _prepared(request: CommandLine) -> Checked:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from qapexp.drawing.canvas import log_axis, new_figure, plain, rounded
+from qapexp.drawing.canvas import as_png, log_axis, new_figure, plain, rounded
 from qapexp.problem.answer import Answer, Point
 from qapexp.problem.precision import guarantee
 from qapexp.problem.problem import Goal
@@ -32,6 +32,11 @@ class RunCurves(NamedTuple):
         problem = answer.problem
         return cls(answer.solver, curve, problem.maximize, problem.best_known, answer.bound_curve)
 
+    @classmethod
+    def recorded(cls, record: "ResultRecord") -> "RunCurves":
+        curve = [*record.curve, Point(record.iterations, record.seconds, record.goal)]
+        return cls(record.solver, curve, record.maximize, record.best_known, record.bound_curve)
+
 
 def _new_axes() -> Any:
     axes = new_figure(6.4, 3.6).add_axes((0.14, 0.14, 0.82, 0.76))
@@ -49,10 +54,13 @@ def _new_axes() -> Any:
 _shared_axes = functools.cache(_new_axes)
 
 
-def convergence_figure(record: "ResultRecord", title: str) -> Any:
-    curve = [*record.curve, Point(record.iterations, record.seconds, record.goal)]
-    curves = RunCurves(record.solver, curve, record.maximize, record.best_known, record.bound_curve)
-    return _draw(_shared_axes(), curves, title)
+def convergence_png(curves: RunCurves, title: str) -> bytes:
+    return as_png(_draw(_shared_axes(), curves, title))
+
+
+def rehearse() -> None:
+    """Load all that a first picture needs, its fonts among it."""
+    convergence_png(RunCurves("", [Point(0, 1, 2), Point(1, 2, 1)], False, None), "")
 
 
 def curves_figure(answer: Answer) -> Any:

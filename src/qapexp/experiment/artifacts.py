@@ -4,11 +4,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from qapexp.drawing.canvas import as_png
-from qapexp.drawing.convergence import convergence_figure
+from qapexp.drawing.convergence import RunCurves, convergence_png
 from qapexp.drawing.landscape import landscape_figure
 from qapexp.drawing.loads import loads_figure
 from qapexp.handout import content, options
 from qapexp.handout.files import Handout
+from qapexp.host import second_process
 from qapexp.host.files import write_atomically
 from qapexp.reading.solution import format_sln
 from qapexp.records.folders import DRAWINGS, HANDOUTS, OPTIONS
@@ -47,9 +48,9 @@ def write_artifacts(
     }.items():
         if listed:
             write_atomically(folder / name, spreadsheet_csv([listed.headings, *listed.rows]))
-    write_atomically(
-        folder / "convergence.png", as_png(convergence_figure(record, result.problem.title))
-    )
+    curves, title = RunCurves.recorded(record), result.problem.title
+    drawn = second_process.call("matplotlib", convergence_png, curves, title)
+    write_atomically(folder / "convergence.png", drawn)
     handout = Handout(result, record.bound)
     if result.front:
         write_atomically(folder / "front.png", handout.front_picture)

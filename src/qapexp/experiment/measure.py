@@ -3,7 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from qapexp.experiment.clusters import cluster_for
 from qapexp.experiment.describing import progress_record, record_of
 from qapexp.experiment.instances import fingerprint
 from qapexp.experiment.settings import Settings
+from qapexp.host import second_process
 from qapexp.host.compiling import NotCompiled, cached_only, compile_seconds, compiling
 from qapexp.host.terminal import progress
 from qapexp.opencl.devices import Device
@@ -22,6 +23,7 @@ from qapexp.records.folders import BASELINE_CHECKPOINT, CHECKPOINT
 from qapexp.records.index import Index
 from qapexp.records.schema import Baseline, ResultRecord
 from qapexp.records.sharing import watching_device
+from qapexp.solvers.ahead.processes import patiently
 from qapexp.solvers.core.saving import Saving
 from qapexp.solvers.exact.bounds import cheap_bound
 from qapexp.solvers.own.program import Program
@@ -31,6 +33,7 @@ from qapexp.solvers.solve import solve
 from qapexp.solvers.stop import Point, Stop
 
 _LONG_SECONDS = 1.0
+_UNDISTURBED_FROM = 0.1  # seconds, after which an untimed search has the cores to itself too
 _BASELINE_FACTOR = 40  # by which a baseline is slower than its swarm, roughly
 _WARM_UP_SECONDS, _WARM_UP_ITERATIONS, _WARM_UP_SEED = 1.0, 2, 2**31 - 1
 _warmed_up: set[str] = set()
@@ -81,8 +84,12 @@ def run_solver(
 
     def run(stop: Stop, name: str, **options: Any) -> Result:
         paused.clear()
+        if stop.seconds or settings.solver == "pso":  # whose speed is compared with its baseline's
+            second_process.pause()
 
         def callback(point: Point, share: float) -> bool | None:
+            if point.seconds > _UNDISTURBED_FROM:
+                second_process.pause()
             if point.seconds > _LONG_SECONDS and not paused:
                 with off_the_clock():
                     hooks.turned_long()
@@ -113,7 +120,8 @@ def run_solver(
         executor, workers = cluster_for(config.cluster, device, place.commands_folder)
         where = {"executor": executor, "workers": workers}
         where |= {"device": config.device.name, "layout": config.device.layout}
-    with watching_device(device) as shared:
+    is_one_of_a_sweep = place.folder != place.commands_folder
+    with watching_device(device) as shared, patiently() if is_one_of_a_sweep else nullcontext():
         warming = _warm_up(settings, hooks)
         result = run(
             settings.stop,
@@ -141,6 +149,7 @@ def run_solver(
                     parted_at=_parting(result, baseline) if settings.swarm.own_kernels else None,
                 )
         record.shared_device = shared()
+    second_process.resume()
 
     record.status = "FINISHED" if whole else "KILLED"
     try:

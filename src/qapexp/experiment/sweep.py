@@ -12,6 +12,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from qapexp.drawing.canvas import import_writers
 from qapexp.errors import QapError
 from qapexp.experiment.checking import Cell, Checked, check_grid
@@ -20,7 +22,7 @@ from qapexp.experiment.grid import CommandLine, JobGrid, compose_grid
 from qapexp.experiment.job import Job
 from qapexp.experiment.launch import launch
 from qapexp.experiment.tuning import tune
-from qapexp.host import signals
+from qapexp.host import second_process, signals
 from qapexp.host.files import is_writable
 from qapexp.host.processes import this_host, this_process
 from qapexp.host.terminal import say
@@ -29,7 +31,6 @@ from qapexp.records.folders import Found, StoredRun, job_folders
 from qapexp.records.index import forget_reused, reused_folders
 from qapexp.records.schema import Status, SweepRecord
 from qapexp.records.selection import Selection, select
-from qapexp.tracking import mlflow_process
 from qapexp.tracking.store import BusyStore, TrackingError
 from qapexp.tracking.tracker import (
     Tracker,
@@ -100,10 +101,10 @@ def run_grid(
 
     began = time.time()
     try:
-        if not tracker:
-            mlflow_process.dismiss()
-        elif grid.sweep:
-            if mlflow_process.is_present():
+        if not tracker and second_process.has("mlflow"):
+            second_process.dismiss()
+        elif tracker and grid.sweep:
+            if second_process.has("mlflow"):
                 _warm_up(checked)
             job = replace(
                 job, store=tracker.uri, parent=tracked(lambda: _start_tracking(tracker, job))
@@ -164,7 +165,10 @@ def _warm_up(checked: Checked) -> None:
     import_writers()
     importlib.import_module("qapexp.report.page")
     if checked.config.solver.name == "pso" and checked.grid.launcher == "BasicLauncher":
-        importlib.import_module("qapexp.solvers.pso.sequential")  # the baseline, with Numba
+        steps = importlib.import_module("qapexp.solvers.pso.steps")  # the baseline's
+        steps.start_positions(
+            np.zeros((0, 1), np.uint16), 0
+        )  # Numba sets itself up at a first call
 
 
 def _start_tracking(tracker: Tracker, job: Job) -> str | None:

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 
 def bundled(folder: str) -> Path:
@@ -44,3 +44,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def file_lock(path: Path | str) -> Any:
+    from filelock import FileLock  # slow to import, with asyncio and SSL
+
+    return FileLock(path)

@@ -12,11 +12,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from filelock import FileLock
 
 from qapexp.errors import QapError
 from qapexp.host.caches import cache_folder, usual_cache
-from qapexp.host.files import write_atomically
+from qapexp.host.files import file_lock, write_atomically
 
 GENERATED = ("tai50a", "tai100a")  # Taillard's generator gives these exactly
 NOT_IN_WHEEL = ("tai10a", "tai10b")
@@ -77,7 +76,7 @@ def instance_file(name: str) -> Path:
         if name in NOT_IN_WHEEL:
             raise QapError("it is not among the 134 standard instances")
         folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / ".lock"):
+        with file_lock(folder / ".lock"):
             if not local_file(name):  # another job may have fetched it while we waited
                 _fetch(folder)
     except (QapError, OSError, subprocess.TimeoutExpired) as error:

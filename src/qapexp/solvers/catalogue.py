@@ -15,6 +15,7 @@ from qapexp.solvers.auto.scheduler import Scheduler
 from qapexp.solvers.core import Setting, Statistics
 from qapexp.solvers.core.method import Driver, Method
 from qapexp.solvers.core.runner import Runner
+from qapexp.solvers.device_trial import quickest_device
 from qapexp.solvers.methods import METHODS, SOLVER_NAMES
 from qapexp.solvers.own.function import OwnSolver
 from qapexp.solvers.own.program import Program
@@ -102,8 +103,9 @@ def device_for(
                 "An Sx or Sv in Python runs without OpenCL. Use device=sequential or auto."
             )
         return sequential_device()
-    if has_workers and wanted == "gpu":  # they need one, but the caller may be on a login node
-        return choose_device("auto", layout)
+    # Workers need their GPU, but the caller may be on a login node.
+    if isinstance(wanted, str) and wanted in ("auto", *["gpu"] * has_workers):
+        return quickest_device(layout, divides=solver == "pso")
     return choose_device(wanted, layout)
 
 

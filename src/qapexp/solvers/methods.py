@@ -11,7 +11,8 @@ from qapexp.solvers.core.method import ON_PERMUTATIONS, Method, imported
 from qapexp.solvers.exact.solver import Exact, require_reach
 from qapexp.solvers.pso.own_kernels import check_own_kernels
 from qapexp.solvers.pso.solver import ParticleSwarm
-from qapexp.solvers.search.hybrid import Hybrid
+from qapexp.solvers.search.hybrid import Hybrid, compile_hybrid
+from qapexp.solvers.search.table_searcher import compile_replicas
 from qapexp.solvers.search.tabu import Tabu
 from qapexp.solvers.search.tempering import Tempering
 
@@ -84,6 +85,7 @@ _SOLVERS = [
         keeps=_LAYERED,
         estimate=estimates.hybrid,
         check=_check_hybrid,
+        compile=compile_hybrid,
         heeds=("search", *_FLIGHT),
         on_workers=imported("workers.spread.SpreadHybrid"),
         counts=_always,
@@ -101,6 +103,7 @@ _SOLVERS = [
         keeps=_SHARING,
         estimate=estimates.multilevel,
         check=memory.for_multilevel,
+        part="multilevel",
         replays=_without_capacities,
         counts=_without_capacities,
     ),
@@ -111,6 +114,7 @@ _SOLVERS = [
         keeps=_SHARING,
         estimate=estimates.annealing,
         check=memory.for_annealing,
+        part="annealing",
         replays=lambda instance: False,
         counts=_always,
     ),
@@ -157,18 +161,23 @@ _PARTS_OF_AUTO = [
         "probe",
         "a quick relaxation, to see whether one matrix is a shuffled copy of the other",
         imported("relax.solver.CopyProbe", _RELAXATION),
+        part="relaxation",
+        is_a_long_shot=True,
         estimate=estimates.probe,
     ),
     Method(
         "nearest pairs",
         "a try at putting every flow on one of the shortest ways",
         imported("relax.solver.NearestPairs", _RELAXATION),
+        part="relaxation",
+        is_a_long_shot=True,
         estimate=estimates.probe,
     ),
     Method(
         "relaxation",
         "lays one graph over the other, in several ways until one convinces",
         imported("relax.solver.FirstAttempts", _RELAXATION),
+        part="relaxation",
         check=memory.for_relaxation,
     ),
     Method(
@@ -189,6 +198,7 @@ _PARTS_OF_AUTO = [
         imported("search.cooling.Cooling"),
         keeps=_LAYERED,
         estimate=estimates.cooling,
+        compile=compile_replicas,
         check=memory.for_replicas,
         needs_seconds=True,
         counts=_always,
@@ -199,6 +209,7 @@ _PARTS_OF_AUTO = [
         "lifts clusters of facilities, and puts them back elsewhere",
         imported("rebuilding.search.Rebuilding", "the search for sparse flows"),
         estimate=estimates.rebuilding,
+        part="rebuilding",
         needs_seconds=True,
         on_workers=imported("workers.spread.SpreadRebuilding"),
     ),
@@ -228,6 +239,7 @@ _PARTS_OF_AUTO = [
         "merged layers",
         "lays the sum of one graph's layers over that of the other's",
         imported("relax.merged.MergedLayers", _RELAXATION),
+        part="relaxation",
         keeps=_LAYERED,
         check=memory.for_relaxation,
     ),

@@ -6,15 +6,15 @@ import os
 import re
 import shlex
 import sqlite3
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlparse
 
-from filelock import FileLock
-
 from qapexp.errors import QapError
+from qapexp.host.files import file_lock
 from qapexp.tracking import credentials
 from qapexp.tracking.relocation import ARTIFACT_FOLDER, follow_move
 from qapexp.tracking.uris import SqliteStore, sqlite_path, usable_uri
@@ -46,8 +46,21 @@ def quiet_mlflow() -> None:
 def import_mlflow() -> None:
     """All that a first call to a store would import."""
     quiet_mlflow()
-    for name in ("mlflow", "mlflow.store.tracking.sqlalchemy_store", "qapexp.tracking.tracker"):
+    # MLflow imports pandas if it finds it, for datasets and models. mlflow-skinny comes without.
+    with _hidden("pandas"):
+        importlib.import_module("mlflow")
+    for name in ("mlflow.store.tracking.sqlalchemy_store", "qapexp.tracking.tracker"):
         importlib.import_module(name)
+
+
+@contextmanager
+def _hidden(module: str) -> Iterator[None]:
+    is_new = sys.modules.setdefault(module, None) is None  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if is_new:
+            del sys.modules[module]
 
 
 @contextmanager
@@ -104,7 +117,7 @@ def _is_missing(path: Path) -> bool:
 
 def store_lock(uri: str) -> Any:
     path = sqlite_path(uri)
-    return FileLock(path.with_name(f".{path.name}.lock")) if path else nullcontext()
+    return file_lock(path.with_name(f".{path.name}.lock")) if path else nullcontext()
 
 
 def _create(path: Path) -> None:

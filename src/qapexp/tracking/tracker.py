@@ -9,12 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from qapexp.host import second_process
 from qapexp.host.processes import is_gone
 from qapexp.host.terminal import say, tell_once
 from qapexp.records.config import Config
 from qapexp.records.folders import ARTIFACTS, REFERENCE, StoredRun
 from qapexp.records.schema import CODE_FOLDER, JobRecord, ResultRecord, SweepRecord
-from qapexp.tracking import entries, mlflow_process, store
+from qapexp.tracking import entries, store
 from qapexp.tracking.download import original_of
 
 Answer = TypeVar("Answer")
@@ -182,8 +183,8 @@ class _RemoteTracker:
     def __getattr__(self, method: str) -> Callable[..., Any]:
         if method.startswith("_"):
             raise AttributeError(method)
-        return lambda *arguments, **options: mlflow_process.call(
-            _call, self._key, method, arguments, options
+        return lambda *arguments, **options: second_process.call(
+            "mlflow", _call, self._key, method, arguments, options
         )
 
 
@@ -205,7 +206,7 @@ def tracker_for(config: Config, outputs: Path) -> Tracker | None:
     if not tracking.enabled:
         return None
     key = str(tracking.uri), str(tracking.experiment), outputs
-    return cast(Tracker, _remote(*key)) if mlflow_process.is_present() else tracker(*key)
+    return cast(Tracker, _remote(*key)) if second_process.has("mlflow") else tracker(*key)
 
 
 # These two travel to the MLflow process, which would have to import any other module with them.

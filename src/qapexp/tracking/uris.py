@@ -6,10 +6,9 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from filelock import FileLock
-
 from qapexp.errors import QapError
 from qapexp.host.caches import cache_folder
+from qapexp.host.files import file_lock
 from qapexp.records.folders import OUTPUTS, StoredRun
 from qapexp.records.moves import moved_with
 from qapexp.tracking import credentials
@@ -64,7 +63,7 @@ def usable_uri(uri: str) -> str:
         return uri
     link = cache_folder() / "stores" / f"{hashlib.sha256(bytes(store.path)).hexdigest()[:16]}.db"
     link.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(f"{link}.lock"):
+    with file_lock(f"{link}.lock"):
         if not link.is_symlink():
             link.symlink_to(store.path)
     return str(replace(store, path=link))

@@ -87,7 +87,7 @@ class Case:
         return self.free <= _TINY and self.size <= MAX_SIZE and is_quick
 
     def is_an_instant(self) -> bool:
-        return 0 < self.seconds < _INSTANT and self.may_end_unsettled()
+        return self.seconds < _INSTANT and not self.instance.capacities and self.may_end_unsettled()
 
     def may_end_unsettled(self) -> bool:
         """Whether a small search may be cut off before a local optimum, which is then brief."""

@@ -31,7 +31,7 @@ class MeanField(Searcher):
     def advance(self, allowance: Allowance, starts: Starts) -> Steps:
         model = self.setting.model
         with self.stages.timed("mean field"):
-            field, steps = Field(model, self.rng), 0
+            field, steps = Odds(model, self.rng), 0
         work = estimates.mean_field_step(model.n, len(field.products))
         while (done := max(steps / _MOST_STEPS, allowance.time_used / _ANNEALED)) < 1 or not steps:
             with self.stages.timed("mean field"):
@@ -54,7 +54,7 @@ class MeanField(Searcher):
 
 def annealed(model: Model, steps: int, rng: np.random.Generator) -> Array:
     """Return a permutation of the model's tables that no swap improves."""
-    field = Field(model, rng)
+    field = Odds(model, rng)
     for done in np.linspace(0, 1, steps).tolist():
         field.sharpen(done)
     for _ in descend(model, permutation := field.rounded()):
@@ -62,7 +62,7 @@ def annealed(model: Model, steps: int, rng: np.random.Generator) -> Array:
     return permutation
 
 
-class Field:
+class Odds:
     """The odds of each facility at each location, and what each of those would cost."""
 
     def __init__(self, model: Model, rng: np.random.Generator) -> None:

@@ -83,9 +83,14 @@ POLICY = [
         [(Entry("lawful annealing"), _always), _PROOF],
     ),
     Route(
+        "The time is too short to start a device.",
+        Case.is_an_instant,
+        [(Entry("descents"), _always), _POLISH],
+    ),
+    Route(
         "The goal has several layers.",
         lambda c: bool(c.instance.posed.layers),
-        [(Entry("merged layers", "opener"), Case.merging_share), _HYBRID, _COOLING],
+        [(Entry("merged layers", "opener"), Case.merging_share), _HYBRID, _COOLING, _POLISH],
     ),
     Route(
         "Facilities share locations, and the problem suits full tables.",
@@ -101,11 +106,6 @@ POLICY = [
         "Facilities share locations, and full tables would be large and mostly empty.",
         lambda c: c.measures.shared,
         [_MENDING, _MULTILEVEL],
-    ),
-    Route(
-        "The time is too short to start a device.",
-        Case.is_an_instant,
-        [(Entry("descents"), _always), _POLISH],
     ),
     Route("Only a few locations are free.", Case.is_tiny, [_HYBRID, _PROOF, _POLISH]),
     Route(

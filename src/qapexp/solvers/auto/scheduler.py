@@ -5,6 +5,7 @@ search, four times as long as the one before, and the last takes three quarters 
 The rounds before the last are also the race: the leader gets most of each, and the others a trial.
 """
 
+import functools
 import math
 from contextlib import suppress
 
@@ -14,6 +15,7 @@ from qapexp.problem.problem import Goal
 from qapexp.records.checkpoint import Race
 from qapexp.records.trace import Role
 from qapexp.solvers.auto.plan import RACING, Entry, Plan
+from qapexp.solvers.auto.readiness import Readiness
 from qapexp.solvers.core import Statistics
 from qapexp.solvers.core.runner import Finding, Runner
 from qapexp.solvers.methods import METHODS
@@ -31,6 +33,7 @@ class Scheduler:
         self._runner = runner
         self._openers, self._closers = plan.entries("opener"), plan.entries("closer")
         self._contenders, self._finishers = plan.entries("contender"), plan.entries("finisher")
+        self._readiness = Readiness(plan, runner.setting)
         self._seconds = runner.stop.seconds or math.inf
         self._standings: dict[str, Goal] = {}  # each contender's least cost by its own work
         self._planned = [entry.method for entry in plan.steps]
@@ -39,11 +42,14 @@ class Scheduler:
     def run(self) -> None:
         try:
             with suppress(Expired):
+                self._readiness.prepare()
                 self._take_up(self._runner.race)
                 self._rounds()
             for entry in self._finishers if self._runner.reason() == "seconds" else ():
                 self._runner.give(METHODS[entry.method], counted=False)
         finally:
+            if left_out := self._readiness.left_out:
+                self._runner.statistics += Statistics({}, {"uncompiled_methods": len(left_out)})
             if self._probing and self._runner.stop.seconds:
                 self._runner.statistics += Statistics({}, {"probe_seconds": self._probing})
 
@@ -115,7 +121,7 @@ class Scheduler:
     def _open(self, entry: Entry) -> None:
         runner, began = self._runner, self._runner.seconds
         finding = self._give(entry, "opener", runner.progress + entry.share)
-        if runner.reason() != "interrupted":
+        if runner.reason() != "interrupted" and entry.method not in self._readiness.left_out:
             self._openers.remove(entry)
         self._probing += (runner.seconds - began) * (entry.share < RACING)
         if finding.convinced:
@@ -144,7 +150,8 @@ class Scheduler:
             self._probing += (runner.seconds - began) * (entry is not able[0])
 
     def _give(self, entry: Entry, role: Role, until: float) -> Finding:
-        finding = self._runner.give(METHODS[entry.method], role, min(1, until))
+        stint = functools.partial(self._runner.give, METHODS[entry.method], role, min(1, until))
+        finding = self._readiness.attempt(entry, role, stint) or Finding()
         if finding.best is not None:
             self._standings[entry.method] = min(finding.best, self._standing(entry))
         return finding

@@ -52,6 +52,9 @@ class Method:
     keeps: frozenset[str] = ON_PERMUTATIONS  # kinds of constraint
     estimate: Callable[[Measures], float] | None = None  # the least seconds of any use
     check: Callable[[Setting], None] = lambda setting: None
+    part: str = ""  # of `ahead.rehearsals`, if it would compile in the middle of `auto`'s run
+    compile: Callable[[Setting], None] = lambda setting: None  # kernels that suit the instance
+    is_a_long_shot: bool = False  # an opener that most instances gain nothing from
     heeds: tuple[str, ...] = ()
     needs_seconds: bool = False  # it has no iterations to pace itself by
     draws_own_start: bool = False  # so the run's start must not enter its curve or its result

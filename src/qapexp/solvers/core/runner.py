@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace as replace_in
 
-from qapexp.host.compiling import cpu_clock, search_clock
+from qapexp.host.compiling import NotCompiled, cpu_clock, search_clock
 from qapexp.host.stopping import stopping_by
 from qapexp.problem.answer import Point
 from qapexp.problem.problem import Goal
@@ -26,6 +26,7 @@ from qapexp.solvers.core.steps import Allowance, Step, Steps, last_step
 from qapexp.solvers.stop import Callback, Expired
 
 _CLOSE = 1.03  # the ratio of two times that a plot cannot tell apart
+_QUIET_START = 0.25  # seconds
 _TARGET_SLACK = 1e-8  # of a target, by which a sum of floats may miss it
 
 
@@ -161,7 +162,10 @@ class Runner:
         if self._is_lent:
             self.save_if_due()
         now = self.seconds
-        if self._callback and (best := self.best) and now - self._reported >= STEP_SECONDS:
+        # A random start is worth no report while the first search may still have to be compiled.
+        is_starting = self.setting.solver == "auto" and not self.iteration and len(self.curve) < 2
+        pause = _QUIET_START if is_starting and not self._reported else STEP_SECONDS
+        if self._callback and (best := self.best) and now - self._reported >= pause:
             self._reported = now
             point = Point(self.iteration, now, self.instance.goal(best.cost))
             if self._callback(point, max(self.progress, self._own_progress)):
@@ -234,12 +238,16 @@ class Runner:
             evaluations = math.ceil(share * stop.evaluations) - self.evaluations
         end = math.inf if stop.seconds is None else until * stop.seconds
         stint = Stint(method.name, role, iterations, [], evaluations)
-        return self._run(
-            method,
-            stint,
-            lambda turn, pacer: pacer.steps(turn.allowance, turn.stint.began, end, stint.slices),
-            until,
-        )
+
+        def pace(turn: _Turn, pacer: Pacer) -> Iterator[None]:
+            return pacer.steps(turn.allowance, turn.stint.began, end, stint.slices)
+
+        try:
+            return self._run(method, stint, pace, until)
+        except NotCompiled:  # in the middle of a step, which leaves the searcher of no use
+            if self._searchers.pop(method.name, None):
+                self._turn = self.stints = None
+            raise
 
     def replay(self, method: Method, stint: Stint) -> None:
         stint = stint._replace(slices=list(stint.slices))

@@ -41,7 +41,7 @@ def _between(rng: np.random.Generator, low: float, high: float) -> float:
 class _Lane:
     def __init__(self, walker: Walker, rng: np.random.Generator) -> None:
         self.walker, self.rng, self.sweeps = walker, rng, 0
-        self.space: tabu.Workspace | None = None
+        self.space: tabu.TabuTables | None = None
 
 
 class FrontSearch(Searcher):
@@ -181,7 +181,7 @@ class FrontSearch(Searcher):
     def _tabu_round(self, moves: int, stairs: tabu.Staircase, lane: _Lane) -> None:
         assert self._terms
         rng, n, m = lane.rng, self._parties.count, self.instance.m
-        space = lane.space = lane.space or tabu.new_workspace(self._terms, n)
+        space = lane.space = lane.space or tabu.new_tables(self._terms, n)
         while moves:
             places, weights = self._start(lane)
             space.places[:n] = places

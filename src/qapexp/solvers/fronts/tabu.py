@@ -19,7 +19,7 @@ _MOST_LOCATIONS = 128
 _STAIRS = 2048
 
 
-class Terms(NamedTuple):
+class FullScales(NamedTuple):
     """`Scales` as full tables. Dummies without any flow take the spare locations."""
 
     amounts: Array  # [term, facility, facility]
@@ -30,7 +30,7 @@ class Terms(NamedTuple):
     is_allowed: Array  # [facility, location]
 
 
-class Workspace(NamedTuple):
+class TabuTables(NamedTuple):
     """One lane's room for a search. Each table is by pairs of facilities."""
 
     places: Array
@@ -56,7 +56,7 @@ def suits(scales: Scales, laws: Laws, m: int) -> bool:
     return scales.is_flat and not has_rules and m <= _MOST_LOCATIONS
 
 
-def in_full(scales: Scales, laws: Laws, m: int) -> Terms:
+def in_full(scales: Scales, laws: Laws, m: int) -> FullScales:
     n = len(scales.starts) - 1
     amounts, linear = np.zeros((len(scales.owners), m, m)), np.zeros((2, m, m))
     amounts[:, np.repeat(np.arange(n), np.diff(scales.starts)), scales.others] = scales.amounts
@@ -64,7 +64,7 @@ def in_full(scales: Scales, laws: Laws, m: int) -> Terms:
         linear[:, :n] = scales.linear
     is_allowed = np.ones((m, m), bool)
     _mark_allowed(laws, is_allowed[:n])
-    return Terms(amounts, scales.tables, scales.is_even, scales.owners, linear, is_allowed)
+    return FullScales(amounts, scales.tables, scales.is_even, scales.owners, linear, is_allowed)
 
 
 @lean_jit()
@@ -74,14 +74,14 @@ def _mark_allowed(laws: Laws, is_allowed: Array) -> None:
             is_allowed[i, place] = is_open(laws.room, np.int64(i), np.int64(place))
 
 
-def new_workspace(terms: Terms, n: int) -> Workspace:
+def new_tables(terms: FullScales, n: int) -> TabuTables:
     m = len(terms.is_allowed)
     tables = np.zeros_like(terms.amounts), np.zeros((2, m, m)), np.zeros((2, m, m))
     scratch = np.zeros((2, m)), np.zeros(3), np.zeros(n, np.int16)
-    return Workspace(np.zeros(m, np.int64), *tables, np.zeros((m, m), np.int64), *scratch)
+    return TabuTables(np.zeros(m, np.int64), *tables, np.zeros((m, m), np.int64), *scratch)
 
 
-def shake(terms: Terms, places: Array, swaps: int, rng: np.random.Generator) -> None:
+def shake(terms: FullScales, places: Array, swaps: int, rng: np.random.Generator) -> None:
     """Swap at random, since a part of the front may lie in another valley than its neighbours."""
     for i, j in rng.integers(len(places), size=(swaps, 2)).tolist():
         if terms.is_allowed[i, places[j]] and terms.is_allowed[j, places[i]]:
@@ -98,11 +98,11 @@ def staircase(front: Archive) -> Staircase:
 
 @lean_jit(fastmath={"reassoc", "contract"})
 def search(
-    terms: Terms,
+    terms: FullScales,
     front: Archive,
     stairs: Staircase,
     found: Archive,
-    space: Workspace,
+    space: TabuTables,
     weights: Array,
     moves: int,
     tenure: int,
@@ -143,7 +143,7 @@ def search(
 
 
 @inner_jit()
-def _offer(front: Archive, found: Archive, space: Workspace, i: int, j: int) -> None:
+def _offer(front: Archive, found: Archive, space: TabuTables, i: int, j: int) -> None:
     if rival_of(front, space.goals, True) < 0 and rival_of(found, space.goals, True) < 0:
         for k in range(len(space.trial)):
             space.trial[k] = space.places[k]
@@ -154,7 +154,7 @@ def _offer(front: Archive, found: Archive, space: Workspace, i: int, j: int) -> 
 
 
 @lean_jit(no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
-def _begin(terms: Terms, space: Workspace) -> tuple[float, float]:
+def _begin(terms: FullScales, space: TabuTables) -> tuple[float, float]:
     """Fill the tables for `space.places`, and return the two goals."""
     places, spans, costs, m = space.places, space.spans, space.costs, len(space.places)
     for i in range(m):
@@ -181,7 +181,7 @@ def _begin(terms: Terms, space: Workspace) -> tuple[float, float]:
 
 
 @inner_jit()
-def _set_mutual(terms: Terms, space: Workspace, i: Index) -> None:
+def _set_mutual(terms: FullScales, space: TabuTables, i: Index) -> None:
     mutual, m = space.mutual, len(space.places)
     for j in range(m):
         mutual[0, i, j] = mutual[1, i, j] = 0.0
@@ -194,7 +194,7 @@ def _set_mutual(terms: Terms, space: Workspace, i: Index) -> None:
 
 
 @lean_jit(no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
-def _swap(terms: Terms, space: Workspace, r: Index, s: Index) -> None:
+def _swap(terms: FullScales, space: TabuTables, r: Index, s: Index) -> None:
     places, spans, costs, bans = space.places, space.spans, space.costs, space.banned_until
     places[r], places[s], m, shift = places[s], places[r], len(places), space.rows[0]
     for k in range(m):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapexp.host.jit import jit, lean_jit
+from qapexp.host.jit import inner_jit, jit, lean_jit
 from qapexp.solvers.graph.placement import Net
 
 Array = np.ndarray
@@ -26,7 +26,7 @@ class Cuts(NamedTuple):
     middles: Array
 
 
-@lean_jit()
+@inner_jit()
 def _select(keys: Array, items: Array, volumes: Array, low: int, high: int, wanted: float) -> int:
     """Partition by key so that the items before the returned index have about `wanted` volume."""
     while high - low > 1:

@@ -17,7 +17,8 @@ ZERO, ONE = np.float32(0), np.float32(1)
 @jit()
 def start_positions(x: Array, seed: int) -> None:
     for particle in range(len(x)):
-        x[particle] = random_order(stream(seed, particle, 0), x.shape[1])
+        for facility, place in enumerate(random_order(stream(seed, particle, 0), x.shape[1])):
+            x[particle, facility] = place  # a whole row would take Numba seconds to compile
 
 
 @jit()

@@ -77,7 +77,8 @@ def _weigh(a: EdgeIndex, b: EdgeIndex, i: int, messages: Array, evidence: Array)
                 total += offers[f]
                 product *= apart[f]
             logs[place] += np.log(total * product + 1e-300)
-    evidence[:] = logs
+    for place in range(len(evidence)):  # a slice would take Numba seconds to compile
+        evidence[place] = logs[place]
 
 
 @jit(error_model="numpy", fastmath=True)

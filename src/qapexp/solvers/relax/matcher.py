@@ -118,14 +118,17 @@ class Matcher(Searcher):
         with self.stages.timed("rounding"):
             return nearest_permutation(self._relaxation.odds(), pair.pins, hurry=is_late)
 
-    def finish(self, places: np.ndarray, effort: float = 1) -> Steps:
-        """Descend, anneal briefly, and descend again."""
-        yield self.answer(places)
+    def open_swaps(self) -> "Swaps":
         if not self._swaps:
             with compiling("the relaxation"):  # Numba is slow to import
                 from qapexp.solvers.relax import swaps
             self._swaps = swaps.Swaps(self.pair)
-        state, pair, rounded = self._swaps.state_of(places), self.pair, self._value
+        return self._swaps
+
+    def finish(self, places: np.ndarray, effort: float = 1) -> Steps:
+        """Descend, anneal briefly, and descend again."""
+        yield self.answer(places)
+        state, pair, rounded = self.open_swaps().state_of(places), self.pair, self._value
         sweeps = int(np.clip(effort * _WALKS / pair.walks, 0, 200 * effort))
         # Many edges a node make the noise between placements larger.
         heats = np.geomspace(*_HEAT, sweeps) * max(1, (pair.density * pair.n) ** 0.5 / 3)

@@ -92,6 +92,7 @@ class NearestPairs(Searcher):
             self.setting, instance=Instance.of(graphs), stop=Stop(_PATTERN_STEPS), odds=None
         )
         matcher = Relax(setting, self.rng)
+        matcher.open_swaps()  # first, since only Numba can tell that nothing is compiled yet
         try:
             yield from allowance.lend(
                 1, _PATTERN_STEPS, lambda part: matcher.advance(part, Starts()), judged

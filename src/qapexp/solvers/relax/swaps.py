@@ -11,7 +11,7 @@ import numpy as np
 
 from qapexp.draws import below, draw
 from qapexp.host.compiling import compiling
-from qapexp.host.jit import lean_jit
+from qapexp.host.jit import inner_jit, lean_jit
 from qapexp.solvers.relax.pair import GraphPair
 
 Array = np.ndarray
@@ -71,7 +71,7 @@ def _add(tally: Tally, count: int, node: int, value: float) -> int:
     return grown
 
 
-@lean_jit()
+@inner_jit()
 def _walk(near: Links, far: Links, there: Array, node: int, tally: Tally) -> int:
     """Tally what `node` would have at each node of the other graph."""
     count = 0
@@ -82,13 +82,13 @@ def _walk(near: Links, far: Links, there: Array, node: int, tally: Tally) -> int
     return count
 
 
-@lean_jit()
+@inner_jit()
 def _spread(b: Links, place: int, factor: float, spread: Array) -> None:
     for f in range(b.starts[place], b.starts[place + 1]):
         spread[b.others[f], 0], spread[b.others[f], 1] = factor * b.out[f], factor * b.back[f]
 
 
-@lean_jit()
+@inner_jit()
 def _worth(a: Links, b: Links, state: Pairing, node: int, sign: float, spread: Array) -> float:
     """The node's worth at its place. Adds `sign` × each edge's to the neighbour's too."""
     total = 0.0
@@ -108,7 +108,7 @@ def _appraise(a: Links, b: Links, state: Pairing, spread: Array) -> None:
         state.worth[node] = _worth(a, b, state, node, 0.0, spread)
 
 
-@lean_jit()
+@inner_jit()
 def _tally_partners(a: Links, b: Links, state: Pairing, i: int, scratch: SwapScratch) -> int:
     """Add up for each node j what the edges of i and j would be worth after their swap."""
     by_place, by_node, spread = scratch
@@ -128,8 +128,8 @@ def _tally_partners(a: Links, b: Links, state: Pairing, i: int, scratch: SwapScr
     return count
 
 
-@lean_jit()
-def _swap(a: Links, b: Links, state: Pairing, i: int, j: int, spread: Array) -> None:
+@inner_jit()
+def _swap(a: Links, b: Links, state: Pairing, i: int, j: Any, spread: Array) -> None:
     places, holders, worth = state
     for node in (i, j):
         _worth(a, b, state, node, -1.0, spread)
@@ -170,7 +170,7 @@ def _visit(
             if score > best + _SURE * (abs(worth[i]) + abs(worth[j])) and j != i and free[j]:
                 best, chosen, gained = score, j, gain
         if chosen >= 0:
-            _swap(a, b, state, i, chosen, scratch.spread)
+            _swap(a, b, state, i, np.int64(chosen), scratch.spread)
             total += gained
     return total
 

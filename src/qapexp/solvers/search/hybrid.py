@@ -16,13 +16,19 @@ import numpy as np
 
 from qapexp.solvers.core import Allowance, Setting, Starts, State, Statistics, Step, Steps
 from qapexp.solvers.pso.settings import Swarm
+from qapexp.solvers.pso.solver import open_swarm
 from qapexp.solvers.search.breeding import Recombiner
 from qapexp.solvers.search.clusters import find_clusters
 from qapexp.solvers.search.elite import Elite
 from qapexp.solvers.search.recipes import CLUSTERED, choose_recipe
 from qapexp.solvers.search.replicas import Meanwhile
 from qapexp.solvers.search.structure import compare_rows
-from qapexp.solvers.search.table_searcher import ReplicaSearcher, random_permutations, replica_count
+from qapexp.solvers.search.table_searcher import (
+    ReplicaSearcher,
+    compile_replicas,
+    random_permutations,
+    replica_count,
+)
 
 _DEFAULT_WORK = 3.3e10  # swap costs that auto updates without a budget: some seconds on two cores
 _DESCENT_WORK = 1.7e-10  # times n³, for one search in 32 bits
@@ -42,6 +48,11 @@ class _Generation(NamedTuple):
 
 def default_generations(n: int) -> int:
     return max(2, min(n * n // 16, 40, 10**8 // n**3))
+
+
+def compile_hybrid(setting: Setting) -> None:
+    compile_replicas(setting)
+    open_swarm(setting.model, Swarm(size=1, count=2), 0, setting.device, tuned=False)
 
 
 class Hybrid(ReplicaSearcher):

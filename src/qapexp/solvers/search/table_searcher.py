@@ -118,3 +118,7 @@ def replica_count(setting: Setting, usual: int) -> int:
 
 def random_permutations(rng: np.random.Generator, count: int, n: int) -> np.ndarray:
     return rng.permuted(np.tile(np.arange(n), (count, 1)), axis=1)
+
+
+def compile_replicas(setting: Setting) -> None:
+    Replicas(setting.device, terms_of(setting.model), 2, np.random.default_rng(0), anneals=True)

@@ -1,0 +1,80 @@
+"""Chooses among several devices by a short search on each, whose speeds are then remembered."""
+
+import functools
+import hashlib
+import json
+import time
+from contextlib import suppress
+
+import numpy as np
+
+from qapexp.errors import QapError
+from qapexp.host.caches import cache_folder
+from qapexp.host.compiling import compiling
+from qapexp.host.files import write_atomically
+from qapexp.opencl import quirks
+from qapexp.opencl.devices import Device, choose_device, fault_of, list_devices
+from qapexp.problem.generators import taillard
+from qapexp.problem.model import build_model
+from qapexp.problem.problem import Problem
+from qapexp.solvers.core import Allowance
+from qapexp.solvers.search.replicas import Replicas
+from qapexp.solvers.search.table_searcher import random_permutations
+from qapexp.solvers.search.terms import terms_of
+from qapexp.version import VERSION
+
+_SIZE, _SEARCHES, _MOVES, _SECONDS = 64, 16, 200, 0.15  # of a trial
+_CLEARLY = 1.15  # times as quick as the favourite, which chance alone does not make a device
+
+
+def quickest_device(layout: str, divides: bool = False) -> Device:
+    """Return what `device=auto` stands for. A run that `divides` keeps to exact division."""
+    favourite = choose_device("auto", layout)
+    listed = {
+        k: d for k, d in enumerate(list_devices() if favourite.handle else ()) if not d.emulated
+    }
+    if len(listed) < 2:
+        return favourite
+    speeds = _speeds(tuple(listed.items()))
+    own = next(k for k, device in listed.items() if device.handle == favourite.handle)
+    is_strict = divides and favourite.exact_division
+    best = max(
+        (k for k in listed if listed[k].exact_division or not is_strict), key=speeds.__getitem__
+    )
+    is_better = speeds[best] > _CLEARLY * speeds[own] and not fault_of(listed[best])
+    return choose_device(best, layout) if is_better else favourite
+
+
+@functools.cache
+@compiling("a trial of this machine's devices")
+def _speeds(listed: tuple[tuple[int, Device], ...]) -> dict[int, float]:
+    """Return each one's tabu moves a second, by its index."""
+    key = repr([VERSION, *((k, device.name, device.driver, device.units) for k, device in listed)])
+    path = cache_folder() / "devices" / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        kept = json.loads(path.read_text(encoding="utf-8"))["moves_a_second"]
+        return {k: float(kept[str(k)]) for k, _ in listed}
+    speeds = {k: 0.0 if fault_of(device) else _speed(choose_device(k)) for k, device in listed}
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, json.dumps({"trial": key, "moves_a_second": speeds}))
+    return speeds
+
+
+def _speed(device: Device) -> float:
+    """Return that of the quickest of some rounds, or 0 if the device cannot run them."""
+    rng, times = np.random.default_rng(0), list[float]()
+    count = -(-_SEARCHES // device.lanes) * device.lanes
+    with suppress(QapError), quirks.plain_errors():
+        terms = terms_of(build_model(Problem(*taillard(_SIZE))))
+        replicas = Replicas(device, terms, count, rng, anneals=False)
+        replicas.allowance = Allowance()
+        list(replicas.load(random_permutations(rng, count, _SIZE)))
+        list(replicas.start_tabu(5, 20))
+        while sum(times) < _SECONDS:
+            began = time.perf_counter()
+            list(replicas.tabu(_MOVES))
+            replicas.permutations()  # which waits for the device
+            times.append(time.perf_counter() - began)
+        return count * _MOVES / min(times)
+    return 0.0
