@@ -74,7 +74,8 @@ class DeviceReplicas:
         self._noise = queue.upload(NOISE)
         self._tickets, self._ticket = queue.upload(np.zeros(1, np.uint32)), 0
         if self._grouped:  # scratch space
-            self._for_tabu = queue.empty(5 * count * self._width * number.itemsize)
+            rows = (2 * len(terms.a) + 1) * count
+            self._for_tabu = queue.empty(rows * self._width * number.itemsize)
         else:  # A, as the product reads it
             self._for_tabu = queue.upload(_packed(terms.a, pack)) if pack > 1 else self._data[0]
         sparse = bool(np.count_nonzero(terms.a) < _DENSE_FROM * terms.a.size)
