@@ -124,7 +124,8 @@ def _comparable_curves(result: ResultRecord) -> Iterator[tuple[str, int, float]]
     best = result.best_known
     for axis, (found_at, end) in axes.items():
         first = max(found_at[0], end / _SPAN)
-        steps = _STEPS[_STEPS.searchsorted(first) : _STEPS.searchsorted(end * _ROUNDED) + 1]
+        last = _STEPS.searchsorted(end * _ROUNDED)
+        steps = _STEPS[min(last, _STEPS.searchsorted(first)) : last + 1]
         for step in steps.tolist():
             # The last step stands for the run's end.
             goal = result.curve[bisect.bisect(found_at, step) - 1].goal
