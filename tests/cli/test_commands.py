@@ -135,9 +135,10 @@ def test_check_names_the_form_and_fails_on_a_wrong_cost(cli, work, text, code, m
 
 
 @pytest.mark.slow
-def test_the_answer_comes_before_mlflow_and_is_then_tracked(work):
+def test_the_answer_comes_before_matplotlib_and_mlflow_is_imported_once(work):
     """Python lists each import as it ends, in order with our own output."""
     output = work.run("instance.n=8", "solver=tabu", PYTHONPROFILEIMPORTTIME="1")
-    assert output.index("\ngoal ") < min(output.index("mlflow.version"), output.index("matplotlib"))
+    assert output.index("\ngoal ") < output.index("matplotlib")
+    assert output.count(" mlflow.version\n") == 1  # by the second process
     assert [run.info.status for run in work.runs()] == ["FINISHED"]
     assert "qapexp.reading.load" not in work.run("--help", PYTHONPROFILEIMPORTTIME="1")

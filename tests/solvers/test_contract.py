@@ -131,7 +131,9 @@ def cases():
                 yield pytest.param(case, id=str(case), marks=() if is_quick else pytest.mark.slow)
 
 
-each_case = pytest.mark.parametrize("case", list(cases()))
+each_case = pytest.mark.parametrize("case", CASES := list(cases()))
+# For the dear tests, each solver and problem comes once, with integers and floats in turns.
+half_the_cases = pytest.mark.parametrize("case", [*CASES[0::4], *CASES[3::4]])
 
 
 def require_sound(problem, places, goal):
@@ -266,7 +268,7 @@ def untimed_answers(case, **options):
     return [checked(case.solve(**options, **each)).permutation.tolist() for each in budgets]
 
 
-@each_case
+@half_the_cases
 def test_without_seconds_one_thread_finds_what_two_do(case, monkeypatch):
     two = untimed_answers(case)
     monkeypatch.setenv("POCL_MAX_PTHREAD_COUNT", "1")
@@ -285,7 +287,7 @@ def test_the_drivers_own_threads_change_no_default_answer():
     assert one == two
 
 
-@each_case
+@half_the_cases
 @pytest.mark.slow
 def test_a_command_saves_a_sound_answer_that_checks_and_repeats(case, cli, work):
     problem, start = case.problem, case.solve(seconds=SECONDS)
