@@ -26,15 +26,15 @@ from qapexp.solvers.entangled.unruled import Unruled
 from qapexp.solvers.evolving.breeding import Birth, ChildRequest, Member
 
 Array = np.ndarray
-_SWEEPS = 15  # of a whole cooling, for each party and each location
+_SWEEPS = 30  # of a whole cooling, for each party and each location
 _UNTIMED_WORK = 0.5  # that one may take without a time budget
 _TIME_SHARE = 0.45  # of the time that is left, which one may take unless it is hurried
-_HOT = 0.5  # of what a move changes at a local optimum, on average
-_COLD = 0.07  # of what the smallest tenth of those moves change
+_HOT = 0.25  # of what a move changes at a local optimum, on average
+_COLD = 0.03  # of what the smallest tenth of those moves change
 _REHEAT = (0.2, 0.7)  # how far down the cooling a child begins
 _MENDING = 0.9  # and one that is only to make its start lawful
 _FIRST_PRICE = 0.5  # in heats
-_ADAPTING = 300.0  # the rise of a price's logarithm over a cooling in which its rule never holds
+_ADAPTING = 60.0  # the rise of a price's logarithm over a cooling in which its rule never holds
 _TOLERATED = 1.0  # the share of the sweeps in which a rule may be broken, at the hottest
 _HOMESICKNESS = 1e-9  # of the mean flow over the longest distance
 _QUENCHES, _QUENCH_SWEEPS = 12, 4  # after a cooling, until nothing is broken

@@ -1,6 +1,6 @@
 """A good answer that ignores the pair rules and least loads, as a start for the search under them.
 
-Where the rules touch few facilities, the other methods are far better at arranging the rest.
+The other methods are far better at arranging whatever the rules leave free.
 """
 
 from dataclasses import replace
@@ -13,6 +13,7 @@ from qapexp.solvers.methods import METHODS
 from qapexp.solvers.stop import Stop
 
 _FROM = 25  # facilities. With fewer, the search under the rules needs no help
+_LARGE = 200  # and with more, it needs all of the time if the rules bind most of them
 _SHARE = 0.2  # of a stint
 
 
@@ -26,7 +27,8 @@ class Unruled:
         instance, stop = setting.instance, setting.stop
         book = instance.posed.rule_book
         bound = len(np.union1d(book.firsts, book.seconds)) if book else 0
-        is_needless = instance.n < _FROM or not instance.is_entangled or 2 * bound > instance.n
+        is_mostly_bound = instance.n > _LARGE and 2 * bound > instance.n
+        is_needless = instance.n < _FROM or not instance.is_entangled or is_mostly_bound
         is_held = instance.posed.move_limit or instance.posed.unlike
         if is_needless or is_held or stop.evaluations is not None:
             return None
