@@ -17,6 +17,7 @@ FLOOR = [FLOW, f"instance.departments={HALL}/departments.csv", "instance.floor=6
 QUICK = ["stop.iterations=1", "hydra.run.dir=run"]
 
 
+@pytest.mark.slow
 def test_a_floor_is_solved_by_auto_and_saved_checked_and_read_back(cli, work):
     code, output = cli(*FLOOR, *QUICK, f"initial={HALL}/today.csv")
     run = work.folder / "run"
@@ -38,6 +39,7 @@ def test_a_floor_is_solved_by_auto_and_saved_checked_and_read_back(cli, work):
     assert "cannot keep the areas" in cli(*FLOOR, "solver=tabu")[1]
 
 
+@pytest.mark.slow
 def test_a_sweep_over_the_rows_is_reported(cli, work):
     machines = [FLOW, f"instance.departments={HALL}/machines.csv", "instance.aisle=3"]
     code, output = cli(*machines, "instance.rows=1,2", "stop.iterations=1", "-m")

@@ -20,6 +20,7 @@ def methods(work):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_function_is_swept_tracked_and_resumed_until_it_changes(work, methods):
     sweep = [
         *OURS,

@@ -186,6 +186,7 @@ def damaged(text, rng):
 
 
 @pytest.mark.parametrize("form", WRITERS)
+@pytest.mark.slow
 def test_damage_is_refused_where_it_can_show_and_never_crashes(form, tmp_path):
     for seed in range(30):
         _, path = written(form, seed, tmp_path)

@@ -150,6 +150,7 @@ def test_a_method_that_answers_only_at_its_end_is_told_in_time():
     assert (result.goal, result.stop_reason) == (PROBLEM.cost(GOOD), "seconds")
 
 
+@pytest.mark.slow
 def test_numbas_compiling_of_own_code_is_outside_the_budget():
     @numba.njit
     def best_of(goals):

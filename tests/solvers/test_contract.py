@@ -91,6 +91,7 @@ PROBLEMS = {
     "shared, least": lambda: (uniform(28), groups(4), RULES | {"capacity": 9, "min_load": 6}),
     "one way": lambda: (shuffled(np.eye(60, k=1, dtype=int)), one_way_loop(60), {}),
 }
+LARGE = ["gathering", "too large", "too short", "shared, large"]
 ALONE = ["small", "maximised", "shared", "shared, sparse"]  # that each solver gets, if it can
 
 
@@ -128,7 +129,9 @@ def cases():
                     kind == "integers" and name in ("small", "shared") and solver != "multilevel"
                 )
                 case = Case(solver, name, kind)
-                yield pytest.param(case, id=str(case), marks=() if is_quick else pytest.mark.slow)
+                marks = [] if is_quick else [pytest.mark.slow]
+                marks += [pytest.mark.thorough] * (name in LARGE)
+                yield pytest.param(case, id=str(case), marks=marks)
 
 
 each_case = pytest.mark.parametrize("case", CASES := list(cases()))

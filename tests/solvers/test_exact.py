@@ -87,6 +87,7 @@ def test_cut_short_it_has_a_bound_and_claims_nothing():
 
 @needs_data
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_no_bound_is_above_a_published_value(monkeypatch):
     monkeypatch.setattr(bounds, "_iterations", lambda free: 4)  # the benchmark takes more
     for name, entry in catalogue().items():

@@ -29,6 +29,7 @@ def table(topology, **options):
         pytest.param((8, 64), "tree:8x8x8", [100, 10, 1], 0.5, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_shuffled_mesh_is_found_again(sizes, topology, costs, within):
     graph = mesh(*sizes)
     in_order = qapexp.load(flow=graph, topology=topology, level_costs=costs)

@@ -159,6 +159,7 @@ def unbeaten(points):
 
 
 @pytest.mark.parametrize("seed", range(25))
+@pytest.mark.slow
 def test_a_front_is_whole_under_every_kind_of_rule(seed, method):
     drawn, rng = drawn_problem(seed), np.random.default_rng(seed)
     drawn.asked.pop("move_cost", None)

@@ -239,6 +239,7 @@ def test_few_flows_are_put_on_the_shortest_ways():
         assert qapexp.solve(problem, iterations=1).goal == flow.sum()
 
 
+@pytest.mark.slow
 def test_a_long_run_of_auto_begins_afresh_and_keeps_its_best(monkeypatch):
     class Counted(hybrid.Elite):
         def __init__(self, twin):

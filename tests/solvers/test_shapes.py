@@ -78,6 +78,7 @@ def degenerate(rng):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.thorough
 def test_a_degenerate_problem_gets_a_valid_answer_or_a_refusal(solver):
     answered = 0
     for seed in range(150):

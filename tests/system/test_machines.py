@@ -49,6 +49,7 @@ def with_intel(tmp_path_factory):
     return python
 
 
+@pytest.mark.thorough
 def test_on_an_unknown_cpu_pips_driver_is_given_one_that_it_knows(work, native_answers):
     output = work.run(*SMALL_MAIN_JOB, OFF, "baseline=false", prefix=ZEN_5)
     ours = re.sub(r"qemu-x86_64: .*", "", output)
@@ -56,6 +57,7 @@ def test_on_an_unknown_cpu_pips_driver_is_given_one_that_it_knows(work, native_a
     assert all("PoCL" in system["driver"] for system in systems(work))
 
 
+@pytest.mark.thorough
 def test_on_an_unknown_cpu_without_avx2_the_main_job_runs_without_opencl(work, native_answers):
     # Emulation is slow, so Numba compiles beforehand, and the runs are tracked afterwards.
     portable = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
@@ -69,6 +71,7 @@ def test_on_an_unknown_cpu_without_avx2_the_main_job_runs_without_opencl(work, n
         assert "unknown target CPU" in run.data.tags["device_fallback"]
 
 
+@pytest.mark.thorough
 def test_on_an_unknown_cpu_the_intel_extra_gives_opencl(tmp_path, with_intel, native_answers):
     work = Workspace(tmp_path, with_intel)
     output = work.run(*SMALL_MAIN_JOB, OFF, "baseline=false", prefix=NO_STAND_IN)
@@ -77,6 +80,7 @@ def test_on_an_unknown_cpu_the_intel_extra_gives_opencl(tmp_path, with_intel, na
     assert not any("PoCL" in system["driver"] for system in systems(work))
 
 
+@pytest.mark.thorough
 def test_the_kernel_tests_pass_on_intels_driver(with_intel):
     command = [with_intel, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-m", "not system"]
     # The proof, the multilevel search and users' own methods have no OpenCL kernels.
@@ -129,6 +133,7 @@ def test_the_group_kernels_compile_for_nvidia_and_amd():
             compile_with_clang(source, *target, *link)
 
 
+@pytest.mark.thorough
 def test_the_item_kernels_compile_for_cpus_with_avx_512_or_without_avx():
     for source in sources_built("item"):
         compile_with_clang(source, "-target", "x86_64", "-march=skylake-avx512")

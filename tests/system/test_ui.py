@@ -41,6 +41,7 @@ def browsing(address):
         browser.close()
 
 
+@pytest.mark.thorough
 def test_the_chart_tab_opens_on_the_convergence_of_all_runs(work):
     sweep = ["sx=gmax,pcol,starget", "stop.iterations=9", "swarm.size=9", "-m"]
     work.run(*sweep, "seed=range(3)")

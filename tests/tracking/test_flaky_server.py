@@ -99,7 +99,7 @@ def contents(client, experiment):
 @pytest.mark.parametrize(
     ("fault", "sweep"),
     [
-        ("once", []),
+        pytest.param("once", [], marks=pytest.mark.thorough),
         ("answer lost", ["-m"]),
         ("from then on", []),
     ],
