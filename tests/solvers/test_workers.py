@@ -80,7 +80,11 @@ def test_a_timed_search_keeps_every_promise(name):
     assert result.saving >= 0 and result.details["workers"] == 2 and not result.trace
 
 
-@pytest.mark.parametrize("fate", quick_for(["dies"], ["dies", "silent", "slow"]))
+# The crew waits longer after each silent task, and without limit before its first reply.
+SILENT = pytest.param("silent", marks=[pytest.mark.slow, pytest.mark.thorough])
+
+
+@pytest.mark.parametrize("fate", [*quick_for(["dies"], ["dies", "slow"]), SILENT])
 @pytest.mark.parametrize("best_first", quick_for([False], [False, True]))
 def test_a_proof_that_loses_tasks_agrees_with_enumeration(monkeypatch, fate, best_first):
     """From a random answer, so that a subtree that went missing would show."""
