@@ -7,6 +7,7 @@ import signal
 import time
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from helpers import literal_cost, mesh, needs_linux, optimum, quick_for, random_problem
@@ -80,11 +81,34 @@ def test_a_timed_search_keeps_every_promise(name):
     assert result.saving >= 0 and result.details["workers"] == 2 and not result.trace
 
 
-# The crew waits longer after each silent task, and without limit before its first reply.
-SILENT = pytest.param("silent", marks=[pytest.mark.slow, pytest.mark.thorough])
+class Echo:
+    def open(self):
+        return None
 
 
-@pytest.mark.parametrize("fate", [*quick_for(["dies"], ["dies", "slow"]), SILENT])
+def test_silent_tasks_are_given_up_from_the_first_and_each_as_soon(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(crew, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    executor = Unreliable()
+    hands = crew.Crew(executor, 1, Echo())
+
+    def seconds_until_lost():
+        with monkeypatch.context() as patch:
+            patch.setattr(executor, "submit", lambda *_: Future())
+            hands.send("silent", None, None)
+        sent = now[0]
+        while not hands.collect(0):
+            now[0] += 1
+        return now[0] - sent
+
+    assert [seconds_until_lost(), seconds_until_lost()] == [61, 121]
+    for _ in range(3):
+        hands.send("answered", lambda _, task: task, 7, with_brief=True)
+        assert hands.collect(5)[0].answer == 7
+        assert seconds_until_lost() == 11
+
+
+@pytest.mark.parametrize("fate", quick_for(["dies"], ["dies", "slow", "silent"]))
 @pytest.mark.parametrize("best_first", quick_for([False], [False, True]))
 def test_a_proof_that_loses_tasks_agrees_with_enumeration(monkeypatch, fate, best_first):
     """From a random answer, so that a subtree that went missing would show."""

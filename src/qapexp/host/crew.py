@@ -20,6 +20,7 @@ from qapexp.host.processes import this_host
 Work = Callable[[Any, Any], Any]  # from a workshop and a task to the answer
 _KEPT = 2  # workshops in each worker
 _PATIENCE, _LEAST_PATIENCE = 10, 10.0  # times the longest task so far, and in seconds
+_FIRST_PATIENCE = 6  # times the least, while no reply has shown how long a task takes
 _per_thread = threading.local()
 
 
@@ -81,6 +82,7 @@ class Crew:
         self._out: dict[Future[Any], _Sent] = {}
         self._own: list[_Sent] = []
         self._is_broken, self._failures, self._longest = False, 0, 0.0
+        self._patience = _FIRST_PATIENCE * _LEAST_PATIENCE  # after which a task counts as lost
         self.tasks = self.lost = 0
         self.cpu_seconds = 0.0  # of other processes
 
@@ -121,17 +123,17 @@ class Crew:
         for future in self._out:
             future.cancel()
         self._out, self._own, self._longest = {}, [], 0.0
+        self._patience = _FIRST_PATIENCE * _LEAST_PATIENCE
 
     def _reply(self, future: "Future[Any]") -> Reply | None:
         sent = self._out[future]
         seconds = time.perf_counter() - sent.at
-        is_overdue = self._longest and seconds > max(_LEAST_PATIENCE, _PATIENCE * self._longest)
-        if not (future.done() or is_overdue):
+        if not future.done() and seconds <= self._patience:
             return None
         del self._out[future]
-        if not future.done():  # its worker may only be slow, so the next one gets longer
+        if not future.done():  # its worker may only be slow, so wait longer until a reply comes
             future.cancel()
-            self._longest, self.lost = 2 * seconds / _PATIENCE, self.lost + 1
+            self._patience, self.lost = 2 * self._patience, self.lost + 1
             return Reply(sent.label, None)
         if future.cancelled() or future.exception():
             self._failures, self.lost = self._failures + 1, self.lost + 1
@@ -142,6 +144,7 @@ class Crew:
             self.send(sent.label, sent.errand.work, sent.errand.task, with_brief=True)
             return None
         self._failures, self._longest = 0, max(self._longest, seconds)
+        self._patience = max(_LEAST_PATIENCE, _PATIENCE * self._longest)
         self.tasks += 1
         self.cpu_seconds += receipt.cpu_seconds * (receipt.process != (this_host(), os.getpid()))
         return Reply(sent.label, receipt.answer, max(0.0, seconds - receipt.seconds))

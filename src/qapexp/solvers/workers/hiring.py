@@ -64,14 +64,17 @@ def await_workers(crew: Crew, methods: list[str], is_over: Callable[[], bool]) -
             crew.send(None, _prepare, methods, with_brief=True)
         while crew.busy and not is_over():
             now = time.perf_counter()
-            if any(reply.answer for reply in crew.collect(0.02)):
-                ready = ready or now
+            for reply in crew.collect(0.02):
+                if reply.answer:
+                    ready = ready or now
+                elif not ready:  # a cluster's queue may hold the workers back for hours
+                    crew.send(None, _prepare, methods, with_brief=True)
             if ready and now > ready + _STRAGGLING:
                 break
             if not ready and now > began + _LONG_WAIT:
                 tell_once("Waiting for the first worker to start and compile.")
         crew.dismiss()
-    crew.tasks, crew.cpu_seconds = 0, 0.0
+    crew.tasks, crew.lost, crew.cpu_seconds = 0, 0, 0.0
 
 
 def _prepare(workshop: Workshop, methods: list[str]) -> bool:
