@@ -6,6 +6,7 @@ nothing is stripped from a pair. All lines must be in one form, below an optiona
 
 import json
 import re
+from collections.abc import Iterable
 
 from qapexp.errors import QapError
 from qapexp.reading.formats.common import Document, Edges
@@ -31,7 +32,7 @@ _NAMED = re.compile(
 def is_likely(text: str, file_name: str) -> bool:
     """Two-letter codes with numbers look the same, so its name or its header must say so too."""
     lines = [line for line in text[:4000].split("\n")[:-1] if line.strip()]
-    named = _NAMED.search(file_name) or (lines and _NAMED.search(lines[0]))
+    named = is_named(file_name) or (lines and is_named(lines[0]))
     return bool(named and lines[1:]) and any(
         all(map(f.fullmatch, lines[1:])) for f in (*_FORMS, _WIDE_FORM)
     )
@@ -45,10 +46,19 @@ def are_counts(value: object) -> bool:
     )
 
 
+def is_named(text: str) -> bool:
+    return _NAMED.search(text) is not None
+
+
 def read(document: Document) -> Graph:
+    return graph_of(document, _from_json(document) or _from_lines(document))
+
+
+def graph_of(document: Document, counts: Iterable[tuple[int | None, str, str]]) -> Graph:
+    """Each of the `counts` has its line, the pair and a number."""
     keys: dict[str, int] = {}
     edges = Edges(document)
-    for number, pair, count in _from_json(document) or _from_lines(document):
+    for number, pair, count in counts:
         tail, head = (keys.setdefault(key, len(keys)) for key in pair)
         edges.add(tail, head, document.number(number, count), directed=True)
     return edges.graph(tuple(keys))
@@ -59,7 +69,7 @@ def _from_json(document: Document) -> list[tuple[int | None, str, str]]:
         counts = json.loads(document.text) if re.match(r'\s*\{\s*"', document.text) else {}
     except (ValueError, RecursionError):
         return []
-    nested = [own for key, own in counts.items() if _NAMED.search(key) and isinstance(own, dict)]
+    nested = [own for key, own in counts.items() if is_named(key) and isinstance(own, dict)]
     counts = nested[0] if len(nested) == 1 else counts
     for pair in counts:
         if len(pair) != 2:
