@@ -139,3 +139,46 @@ def test_units_fences_and_curly_quotes_change_nothing(tmp_path):
     orders = flows(saved(tmp_path, "```\norder,sku,weight\n,,kg\n1,A,2\n1,B,3\n```\n"))
     guests = flows(saved(tmp_path, "guest,group\nAnn,bride's side\nBob,Bride’s side\n"))
     assert orders.flow.tolist() == guests.flow.tolist() == [[0, 1], [1, 0]]
+
+
+def test_letter_pairs_are_read_alike_however_a_spreadsheet_holds_them(tmp_path):
+    typed = flows(CASES / "letter-pairs-more-columns.csv")
+    frame = pd.read_csv(CASES / "letter-pairs-more-columns.csv")
+    frame.to_excel(sheet := tmp_path / "book.xlsx", index=False, startrow=2, startcol=1)
+    titled = saved(tmp_path, "My keys;;;\n" + frame.to_csv(index=False, sep=";", decimal=","))
+    bare = frame.iloc[:, :2].to_numpy().tolist()
+    for problem in (*map(flows, (frame, sheet, titled)), flows(bare, format="bigrams")):
+        assert problem.fingerprint() == typed.fingerprint() and problem.flow.sum() == 100
+    with pytest.raises(QapError, match=r"row 2: expected two characters.* JSON"):
+        flows([["th", 4], ["e ", 9], ["he", 3]], format="bigrams")
+
+
+TABLES = {
+    "matrix": (",Saw,Mill,Pack|Saw,0,5,2|Mill,1,0,3|Pack,0,4,0", 3, 15),
+    "list": ("from,to,amount|Saw,Mill,5|Saw,Pack,2|Mill,Saw,1|Mill,Pack,3|Pack,Mill,4", 3, 15),
+    "routes": ("Part,Route,Qty|a,Saw>Mill>Pack,3|b,Saw>Pack,2|c,Mill>Saw,1", 3, 9),
+    "orders": ("order,sku|1,x1|1,y1|2,x1|2,z1|3,y1|3,x1", 3, 6),
+    "guests": ("name,group|Bob,choir|Cy,work|Di,work|Ed,choir", 4, 4),
+}
+
+
+@pytest.mark.parametrize("kind", TABLES)
+@pytest.mark.parametrize("below", ["||Draft", "|Notes:|ok", "|||Machine,Cost|Saw,100|Mill,200"])
+def test_every_kind_of_table_has_the_same_edges_in_every_form(kind, below, tmp_path):
+    text, n, total = TABLES[kind]
+    rows = [row.split(",") for row in (text + below).split("|")]
+    width = max(map(len, rows))
+    padded = [[*row, *[""] * (width - len(row))] for row in rows]
+    sources = [padded, pd.DataFrame(padded[1:], columns=padded[0])]
+    for k, (cells, mark) in enumerate([(rows, ","), (padded, ";"), (rows, " ")]):
+        sources.append(saved(tmp_path, "\n".join(map(mark.join, cells)), f"{k}.txt"))
+    for source in sources:
+        problem = flows(source)
+        assert (problem.n, problem.flow.sum()) == (n, total)
+        assert "was left out" in " ".join(problem.notices)
+
+
+@pytest.mark.parametrize("mark", ", ")
+def test_empty_lines_between_groups_of_edges_do_not_end_their_list(mark, tmp_path):
+    text = "saw,mill|mill,pack|pack,saw|||# the others|ann,bob|bob,cy|cy,ann"
+    assert flows(saved(tmp_path, text.replace(",", mark).replace("|", "\n"))).n == 6

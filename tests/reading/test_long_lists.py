@@ -20,6 +20,10 @@ BARE = NUMBERS.to_csv(sep=" ", header=False, index=False)
 FORMS = {
     "names": NAMED.to_csv(index=False),
     "title and total": f"Moves a day\n{NAMED.to_csv(index=False)}Total,,{AMOUNTS.sum()}\n",
+    "note beside": NAMED.assign(
+        **{"": "", "Notes": ["counted in March", *[""] * (ROWS - 1)]}
+    ).to_csv(index=False),
+    "table below": f"{NAMED.to_csv(index=False)},,\nMachine,Cost,\nSaw,100,\nMill,200,\n",
     "quoted, with an index": NAMED.to_csv(quoting=2),
     "padded": NAMED.to_csv(index=False).replace(",", ", "),
     "decimal commas": NUMBERS.to_csv(sep=";", decimal=",", index=False),
@@ -89,3 +93,9 @@ def test_a_long_initial_layout_is_not_searched_for_a_chart(tmp_path, monkeypatch
     monkeypatch.setattr("qapexp.reading.places.trimmed", pytest.fail)
     found = read_layout(Problem(chain, chain, **names), tmp_path / "today.csv")
     assert found.tolist() == order.tolist()
+
+
+def test_a_second_table_that_begins_in_the_middle_is_left_out(tmp_path):
+    costs = "".join(f"M{k},{k},\n" for k in range(200))
+    problem = load(f"{NAMED.to_csv(index=False)},,\nMachine,Cost,\n{costs}", tmp_path)
+    assert (problem.n, problem.flow.sum()) == (299, AMOUNTS.sum())

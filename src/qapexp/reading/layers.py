@@ -23,7 +23,6 @@ from qapexp.reading.parts import Parts, from_own_source, located, parsed, part_o
 from qapexp.reading.source import Reading
 from qapexp.reading.tables.ends import find_ends
 from qapexp.reading.tables.grid import Grid, label
-from qapexp.reading.tables.parsed import ParsedTable
 from qapexp.reading.tables.trimming import trimmed
 
 _METRICS = {"euclidean": True, "rectilinear": False, "manhattan": False}  # whether it is straight
@@ -202,7 +201,7 @@ def _headings(flows: Any, reading: Reading) -> tuple[list[str], list[str]]:
     """Return all the headings of a list of flows, and those of its two ends."""
     if not isinstance(flows, Grid):
         return [], []
-    grid = trimmed(flows, ParsedTable(flows.origin, "flow", reading.fresh())).without_blanks()
+    grid = trimmed(flows).without_blanks()
     headings, ends = list(map(label, grid.rows[0])), find_ends(grid)
     if chosen := reading.columns.get("flow"):
         return headings, chosen[:2]

@@ -12,11 +12,12 @@ from qapexp.problem.labels import fold
 from qapexp.problem.naming import Names
 from qapexp.problem.pair_rules import Members, PairRule, Relation, pair_rule, relation_named
 from qapexp.reading.numbers import is_blank, is_number, parse_numbers
-from qapexp.reading.rosters import Roster, plain_rows, text_of
+from qapexp.reading.rosters import Roster, text_of
 from qapexp.reading.source import Reading
 from qapexp.reading.tables.grid import Grid, label
 from qapexp.reading.tables.headings import ID, LENGTH, Column, columns_of
 from qapexp.reading.tables.parsed import listed
+from qapexp.reading.tables.trimming import trimmed_names
 
 PARTY = r"party( (name|id|no|nr))?"
 # In a table that was given as the pair rules, these say the same.
@@ -39,7 +40,7 @@ def holds_rules(grid: Grid) -> bool:
     rows = [row for row in grid.rows[:200] if sum(cell != "" for cell in row) > 1]
     if any(map(_relations, rows[1:] or rows)):
         return True
-    headings = columns_of(plain_rows(grid), headed=True) if rows else []
+    headings = columns_of(trimmed_names(grid), headed=True) if rows else []
     return any(each.says("|".join([_RULE, *_BOUNDS.values()])) for each in headings) and not any(
         each.says(ANY_PARTY) for each in headings
     )
@@ -88,7 +89,7 @@ class RuleReader:
 
     def read(self, source: Any) -> list[PairRule]:
         if isinstance(source, Grid):
-            return self._from_table(plain_rows(source))
+            return self._from_table(trimmed_names(source))
         if isinstance(source, str):
             entries = filter(str.strip, re.split("[,;]", source))
             return [self._from_text(entry) for entry in entries]

@@ -195,9 +195,7 @@ def _from_bundle(bundle: Bundle, given: Parts, reading: Reading) -> Parts:
 def _holds_coordinates(grid: Grid) -> bool:
     if not any(map(used, grid.rows)):
         return False
-    return is_coordinate_list(
-        trimmed(grid, ParsedTable(grid.origin, "", Reading())).without_blanks()
-    )
+    return is_coordinate_list(trimmed(grid).without_blanks())
 
 
 def part_of(bundle: Bundle, role: str, name: str, reading: Reading) -> Any:
@@ -205,7 +203,7 @@ def part_of(bundle: Bundle, role: str, name: str, reading: Reading) -> Any:
         grid = replace(
             bundle.get(name, reading.notices), named=reading.format if role in GRAPH_ROLES else None
         )
-        return grid if "!" in name else table_for(role, grid, reading)
+        return table_for(role, grid, reading, is_range="!" in name)
     value, origin = bundle.get(name), f"{bundle.origin}, key '{name}'"
     if role == "flow" and bigrams.are_counts(value):
         return bigrams.read(Document(json.dumps(value), origin, "letter-pair counts", reading))
@@ -239,10 +237,11 @@ def _from_object(role: str, source: Any, origin: str, reading: Reading) -> Any:
         and not any(isinstance(r, dict) for r in source)
     ):
         return source
-    if role not in GRAPH_ROLES:
-        return from_memory(source, origin)
-    part = list_from_memory(source, origin, as_graph=role != "flow")
-    return replace(part, named=reading.format) if isinstance(part, Grid) else part
+    if role in GRAPH_ROLES:
+        part, named = list_from_memory(source, origin, as_graph=role != "flow"), reading.format
+    else:
+        part, named = from_memory(source, origin), None
+    return table_for(role, replace(part, named=named), reading) if isinstance(part, Grid) else part
 
 
 def from_own_source(role: str, source: Any, reading: Reading) -> Any:

@@ -11,7 +11,6 @@ from qapexp.reading.numbers import is_blank
 from qapexp.reading.parts import from_own_source
 from qapexp.reading.source import Reading
 from qapexp.reading.tables.grid import Grid, label, used
-from qapexp.reading.tables.parsed import ParsedTable
 from qapexp.reading.tables.trimming import trimmed
 
 Places = list[tuple[str, list[str]]]
@@ -32,7 +31,7 @@ def read_places(given: Any, role: str, problem: Problem, reading: Reading) -> An
     if not isinstance(given, Grid):
         return given
     facilities, locations = problem.names()
-    places = _from_chart(given, facilities, locations, reading)
+    places = _from_chart(given, facilities, locations)
     places = _from_list(given, facilities, locations, role) if places is None else places
     reading.account.append(f"{given.origin}: {role} locations, in {len(places):,} rows")
     return places
@@ -56,12 +55,12 @@ def parse_places(text: str, key: str) -> Places:
     return places
 
 
-def _from_chart(grid: Grid, facilities: Names, locations: Names, reading: Reading) -> Places | None:
+def _from_chart(grid: Grid, facilities: Names, locations: Names) -> Places | None:
     """A row for each facility and a column for each location, with ticks."""
     if not _may_be_a_chart(grid, facilities, locations):
         return None
     try:
-        grid = trimmed(grid, ParsedTable(grid.origin, "", reading.fresh())).without_blanks()
+        grid = trimmed(grid).without_blanks()
     except QapError:
         return None
     header, *rows = [list(map(label, row)) for row in grid.rows]

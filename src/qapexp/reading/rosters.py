@@ -1,7 +1,7 @@
 """Tables with a row for each facility or location, whose columns say something about it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,48 +9,18 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.problem.labels import Labels, fold, unique_labels
 from qapexp.problem.naming import Names
-from qapexp.reading.numbers import is_blank, is_number, is_text
+from qapexp.reading.numbers import is_blank
 from qapexp.reading.source import Reading
 from qapexp.reading.tables import totals
 from qapexp.reading.tables.body import canonical
-from qapexp.reading.tables.grid import COMMENT, Grid, filled, label, used
+from qapexp.reading.tables.grid import Grid, label
 from qapexp.reading.tables.headings import ID, Column, columns_of
+from qapexp.reading.tables.trimming import trimmed_names
 
 _NAME = (
     rf"{ID}|(.* )?(name|label|guest|member|person|article|sku|item|facility|department|machine"
     r"|location|slot|place|room|bay)"
 )
-
-
-def plain_rows(grid: Grid) -> Grid:
-    """Return a list without empty rows, comments, titles and units, and with rows of equal length.
-
-    Its last cells are often blank or wordy, which the readers of numbers would take for a footer.
-    """
-    kept = [k for k, row in enumerate(grid.rows) if used(row) and not _is_comment(row)]
-    if not kept:
-        raise QapError(f"{grid.origin} is empty.")
-    first = next((n for n, k in enumerate(kept) if filled(grid.rows[k]) > 1), 0)
-    kept = kept[first:]
-    if len(kept) > 2 and _is_units(grid.rows[kept[1]], grid.rows[kept[2]]):
-        del kept[1]
-    grid = grid.keep(kept)
-    width = max(map(len, grid.rows))
-    return replace(
-        grid, rows=[[*row, *[""] * (width - len(row))] for row in grid.rows]
-    ).without_blanks()
-
-
-def _is_comment(row: list[Any]) -> bool:
-    text = str(row[0])
-    is_marked = COMMENT.match(text) is not None or text.startswith("```")
-    return is_marked and (filled(row) == 1 or text[1:2] == " ")
-
-
-def _is_units(row: list[Any], following: list[Any]) -> bool:
-    """Whether it has nothing but words, and those only above numbers."""
-    stated = [pair for pair in zip(row, following, strict=False) if not is_blank(pair[0])]
-    return is_blank(row[0]) and all(is_text(own) and is_number(below) for own, below in stated)
 
 
 def text_of(cell: Any) -> str:
@@ -69,7 +39,7 @@ class Roster:
 
         Where that leaves a choice, its heading is `other_than` that pattern.
         """
-        grid = plain_rows(grid)
+        grid = trimmed_names(grid)
         body, columns, names = (
             grid.cut(1),
             columns_of(grid, headed=True),
@@ -91,9 +61,7 @@ class Roster:
             )
 
         best = max(columns, key=merit)
-        last = text_of(body.rows[-1][best.index])
-        if totals.says_total(last) and fold(last) not in names:
-            body = body.keep(range(len(body.rows) - 1))
+        body = totals.without_last_total(body, [best.index], known)
         return cls(body, columns, best if any(merit(best)) else None)
 
     @property

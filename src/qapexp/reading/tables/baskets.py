@@ -9,12 +9,12 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.problem.labels import Labels, fold
 from qapexp.problem.matrix import MAX_SPARSE_SIZE, Matrix, check_size
-from qapexp.reading.rosters import plain_rows
 from qapexp.reading.tables import headings, totals
 from qapexp.reading.tables.body import Body
 from qapexp.reading.tables.grid import Grid, label
 from qapexp.reading.tables.headings import Column, columns_of, words
 from qapexp.reading.tables.parsed import Kind, ParsedTable
+from qapexp.reading.tables.trimming import trimmed_names
 
 Array = np.ndarray
 _NUMBER = r"( ?(id|no|nr|num|number|nummer|code|key|#))?"
@@ -56,7 +56,7 @@ def parse_if_baskets(grid: Grid, table: ParsedTable) -> bool:
     wanted, is_asked = table.reading.columns.get("flow"), grid.named == "baskets"
     if wanted and not is_asked:
         return False
-    grid = plain_rows(grid)
+    grid = trimmed_names(grid, table)
     start = next((k for k, row in enumerate(grid.rows[:_TOP]) if _by_headings(row)), 0)
     grid = grid.keep(range(start, len(grid.rows)))
     found = (
@@ -127,7 +127,8 @@ def _heads(cell: Any, column: Column) -> bool:
 def _counted(grid: Grid, columns: _Columns, table: ParsedTable) -> Baskets:
     from scipy.sparse import csr_array
 
-    body = Body(_without_total(grid.cut(columns.is_headed), columns, table))
+    named = [*columns.sets, columns.member]
+    body = Body(totals.without_last_total(grid.cut(columns.is_headed), named, None, table))
     if not len(body):
         raise QapError(f"{grid.origin} has only a heading. Add a row for each member.")
     names, members = _members(body, columns.member)
@@ -153,14 +154,6 @@ def _counted(grid: Grid, columns: _Columns, table: ParsedTable) -> Baskets:
     values = values.toarray() if len(names) <= _DENSE_UP_TO else values
     roster = grid if columns.are_people and columns.is_headed and len(names) == len(body) else None
     return Baskets(values, grid.origin, names, names, False, counts, columns.are_people, roster)
-
-
-def _without_total(body: Grid, columns: _Columns, table: ParsedTable) -> Grid:
-    last = [label(body.rows[-1][k]) for k in (*columns.sets, columns.member)] if body.rows else []
-    if "" in last and any(map(totals.says_total, last)):
-        table.note(body.place(-1), "this total was left out.")
-        return body.keep(range(len(body.rows) - 1))
-    return body
 
 
 def _members(body: Body, column: int) -> tuple[Labels, Array]:

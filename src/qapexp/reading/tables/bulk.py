@@ -92,6 +92,8 @@ def split_columns(text: str, delimiter: str, width: int) -> dict[int, Any] | Non
     # One character is found far more quickly than two.
     if "#" in text or "%" in text or ("/" in text and "//" in text) or not delimiter.isascii():
         return None
+    if f"\n{delimiter * (width - 1)}\n" in text:
+        return None  # an empty row, which may end the table
     if delimiter == " ":
         text = text.replace("\t", " ").replace("\u00a0", " ")
         if "  " in text or " \n" in text or "\n " in text or text.startswith(" "):

@@ -26,9 +26,11 @@ _WORDS = {
 }
 
 
-def table_for(role: str, page: Grid, reading: Reading) -> Grid:
+def table_for(role: str, page: Grid, reading: Reading, is_range: bool = False) -> Grid:
     merit = _merit_as_parsed if role in _PARSED else _merit_as_a_list
-    return table_on(page, role, lambda table: merit(table, role, reading), reading.notices)
+    return table_on(
+        page, role, lambda table: merit(table, role, reading), reading.notices, is_range
+    )
 
 
 def _merit_as_parsed(grid: Grid, role: str, reading: Reading) -> int:

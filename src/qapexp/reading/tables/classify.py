@@ -9,6 +9,7 @@ from qapexp.reading.tables import baskets, headings, points, routes
 from qapexp.reading.tables.ends import Ends, find_ends
 from qapexp.reading.tables.evidence import IF_A_LIST
 from qapexp.reading.tables.grid import Grid, used, usual_width
+from qapexp.reading.tables.letter_pairs import parse_if_letter_pairs
 from qapexp.reading.tables.matrices import Shape, parse_matrix
 from qapexp.reading.tables.pairs import parse_pairs
 from qapexp.reading.tables.parsed import Kind, ParsedTable
@@ -36,6 +37,8 @@ def _parse_list(grid: Grid, table: ParsedTable) -> ParsedTable | None:
     """A list as programs write it: without a header, or under one that names its two ends."""
     if grid.named == "matrix" or usual_width(grid.rows[:1000]) > 64:
         return None
+    if parse_if_letter_pairs(grid, table):
+        return table
     if not table.as_graph and baskets.parse_if_baskets(grid, table):
         return table
     grid = without_remarks(grid, table)
@@ -110,7 +113,7 @@ def _parse_if_list(grid: Grid, table: ParsedTable) -> bool:
     named = ends and ends.headed and not ends.guessed
     routing = routes.find_routing(grid) if table.role == "flow" else None
     if routing and (not named or len(routing.steps) > 2):  # Step 1 and Step 2 look like two ends
-        routes.parse_routes(_all_rows(grid, table), table, routing, None)
+        routes.parse_routes(_all_rows(grid), table, routing, None)
     elif ends:
         parse_pairs(grid, table, ends, None)
     else:
@@ -118,8 +121,8 @@ def _parse_if_list(grid: Grid, table: ParsedTable) -> bool:
     return True
 
 
-def _all_rows(grid: Grid, table: ParsedTable) -> Grid:
-    return trimmed(grid.bulk.whole(), table.fresh()).without_blanks() if grid.bulk else grid
+def _all_rows(grid: Grid) -> Grid:
+    return trimmed(grid.bulk.whole()).without_blanks() if grid.bulk else grid
 
 
 def _parse_chosen(grid: Grid, table: ParsedTable, wanted: list[str]) -> None:
@@ -131,7 +134,7 @@ def _parse_chosen(grid: Grid, table: ParsedTable, wanted: list[str]) -> None:
     )
     if is_route and table.role == "flow":
         routing = routes.Routing(chosen[:1], headed=headed)
-        routes.parse_routes(_all_rows(grid, table), table, routing, chosen[1:])
+        routes.parse_routes(_all_rows(grid), table, routing, chosen[1:])
     elif len(chosen) < (2 if table.role == "flow" else 3):
         raise QapError(f"{table.columns_key} needs the columns of from, to and the {table.role}.")
     else:

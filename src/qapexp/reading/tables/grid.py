@@ -80,6 +80,10 @@ class Grid:
         rows = [[row[k] for k in columns] for row in self.rows]
         return replace(self, rows=rows, places=[self.places[k] for k in columns])
 
+    def padded(self) -> "Grid":
+        width = max(map(len, self.rows))
+        return replace(self, rows=[[*row, *[""] * (width - len(row))] for row in self.rows])
+
     def numbers(self, reading: Reading, columns: list[int] | None = None) -> np.ndarray:
         if not self.rows or not self.width:
             raise QapError(f"{self.origin} holds no numbers.")
@@ -108,6 +112,17 @@ def used(cells: list[Any]) -> bool:
 
 def filled(cells: list[Any]) -> int:
     return len(cells) - cells.count("")
+
+
+def is_marked(row: list[Any]) -> bool:
+    """Whether the row starts as a comment does, or is Markdown's fence."""
+    start = str(row[0]) if row else ""
+    return start[:1] in "#%/!`" and (COMMENT.match(start) is not None or start[:3] == "```")
+
+
+def excerpt(row: list[Any]) -> str:
+    text = " ".join(label(cell) for cell in [cell for cell in row if cell != ""][:12])
+    return f"'{text[:40]}{'…' * (len(text) > 40)}'"
 
 
 def usual_width(rows: list[list[Any]]) -> int:

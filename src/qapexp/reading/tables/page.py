@@ -13,7 +13,7 @@ from typing import Any
 from qapexp.errors import QapError
 from qapexp.problem.labels import fold
 from qapexp.reading.numbers import is_blank, is_number, is_text
-from qapexp.reading.tables.grid import Grid, column_letters, filled, label, used
+from qapexp.reading.tables.grid import Grid, column_letters, excerpt, filled, is_marked, label, used
 from qapexp.reading.tables.headings import names_the_ends
 from qapexp.reading.tables.ratings import is_rating
 from qapexp.reading.tables.totals import mentions_total
@@ -23,10 +23,19 @@ _LOOKED_AT = 30  # rows of a piece
 _MOST_GAPS = 200  # beyond which they are the way in which one table is spaced
 
 
-def table_on(page: Grid, what: str, merit: Callable[[Grid], int], notices: list[str]) -> Grid:
-    """Return the one table on a page that could be `what`, by the `merit` of each. 0 is none."""
-    if page.bulk or page.delimiter == " " or len(pieces := _pieces(page)) < 2:
+def table_on(
+    page: Grid, what: str, merit: Callable[[Grid], int], notices: list[str], is_range: bool = False
+) -> Grid:
+    """Return the one table on a page that could be `what`, by the `merit` of each. 0 is none.
+
+    A range that the user typed is one table, so only a note at its end is left out.
+    """
+    pieces = (_one_below_the_other(page) or []) if is_range else _pieces(page)
+    if len(pieces) < 2 or (is_range and _is_a_table(pieces[1])):
         return page
+    if page.bulk and sum(map(_touches_bulk, pieces)) > 1:
+        return table_on(page.bulk.whole(), what, merit, notices)
+    pieces = [each if _touches_bulk(each) else replace(each, bulk=None) for each in pieces]
     tables = [each for each in pieces if _is_a_table(each)] or [max(pieces, key=_cells)]
     if tables[1:]:
         merits = list(map(merit, tables))
@@ -44,12 +53,19 @@ def table_on(page: Grid, what: str, merit: Callable[[Grid], int], notices: list[
         notices.append(
             f"{page.origin}: the {kind} in {_range(other)}, {excerpt(_first(other))}, was left out."
         )
+    if page.bulk and tables[0].bulk:
+        whole = page.bulk.whole
+        bulk = replace(page.bulk, whole=lambda: table_on(whole(), what, merit, []))
+        return replace(tables[0], bulk=bulk)
     return tables[0]
 
 
-def excerpt(row: Row) -> str:
-    text = " ".join(label(cell) for cell in [cell for cell in row if cell != ""][:12])
-    return f"'{text[:40]}{'…' * (len(text) > 40)}'"
+def _touches_bulk(piece: Grid) -> bool:
+    """Whether some of the rows in the middle of a long page may be this piece's."""
+    if not piece.bulk:
+        return False
+    first, last = (piece.lines[k] for k in _span(piece, 1))
+    return first <= piece.bulk.first_line + len(piece.bulk) and last >= piece.bulk.first_line - 1
 
 
 def _pieces(grid: Grid) -> list[Grid]:
@@ -61,9 +77,8 @@ def _side_by_side(grid: Grid) -> list[Grid] | None:
     width = max(map(len, grid.rows), default=0)
     in_use = [k for k in range(width) if any(k < len(row) and row[k] != "" for row in grid.rows)]
     for before, after in [(a, b) for a, b in itertools.pairwise(in_use) if b > a + 1][:_MOST_GAPS]:
-        rows = [[*row, *[""] * (width - len(row))] for row in grid.rows]
-        left = replace(grid, rows=rows).cut(0, 0, before + 1)
-        right = replace(grid, rows=rows, indexed=None).cut(0, after)
+        left = grid.padded().cut(0, 0, before + 1)
+        right = replace(grid.padded(), indexed=None).cut(0, after)
         if not _goes_on_beside(left, right):
             return [_without_empty_ends(left), _without_empty_ends(right)]
     return None
@@ -91,40 +106,49 @@ def _columns_in_use(grid: Grid) -> int:
 
 def _one_below_the_other(grid: Grid) -> list[Grid] | None:
     rows = [k for k, row in enumerate(grid.rows) if used(row)]
-    gaps = [(a, b) for a, b in itertools.pairwise(rows) if grid.lines[b] > grid.lines[a] + 1]
+    gaps = [(a, b) for a, b in itertools.pairwise(rows) if _empty_rows(grid, a, b)]
     if len(gaps) > min(_MOST_GAPS, max(2, len(rows) - 2)):
         return None
     for before, after in gaps:
         above = grid.keep(range(before + 1))
         below = replace(grid.keep(range(after, len(grid.rows))), headed=None, indexed=None)
-        if _is_a_table(above) and not _goes_on_below(
-            above, below, grid.lines[after] - grid.lines[before] > 2
-        ):
+        is_far = _empty_rows(grid, before, after) > 1
+        if _is_a_table(above) and not _goes_on_below(above, below, is_far):
             return [above, below]
     return None
 
 
+def _empty_rows(grid: Grid, upper: int, lower: int) -> int:
+    first, last = grid.lines[upper], grid.lines[lower]
+    in_bulk = len(grid.bulk) if grid.bulk and first < grid.bulk.first_line <= last else 0
+    return last - first - 1 - in_bulk
+
+
 def _goes_on_below(above: Grid, below: Grid, is_far: bool) -> bool:
-    header, *body = [row for row in above.rows if filled(row) > 1]
-    rows = [row for row in below.rows if used(row)][:_LOOKED_AT]
-    words = [cell for cell in rows[0] if cell != ""]
-    known = _names(header) | {fold(label(cell)) for row in body for cell in row[:4]}
+    header, *body = [row for row in _stated(above) if filled(row) > 1]
+    if not (rows := _stated(below)[:_LOOKED_AT]):
+        return True  # comments may say something of the table
+    listed = {fold(label(cell)) for row in body for cell in row[:4]}
+    known, words = _names(header) | listed, [cell for cell in rows[0] if cell != ""]
     start = next((row for row in rows if filled(row) > 1), None)
     if start and _names(start) == _names(header) and any(map(_is_word, header)):
         return False  # the same headings again
-    if start is None or (len(words) == 2 < filled(header) and len(rows) < 3):
-        return (
-            not _is_word(words[0])
-            or fold(label(words[0])) in known
-            or mentions_total(label(words[0]))
-        )
-    were_numbers, are_numbers = _numeric_columns(body), _numeric_columns(rows[:_LOOKED_AT])
-    is_heading = not any(map(is_number, start)) and sum(map(_is_word, start)) > 1
+    widest = max(map(filled, [header, *body[-_LOOKED_AT:]]))
+    is_short = len(words) < widest and (len(words) == 2 or all(map(_is_word, words)))
+    if start is None or (is_short and len(rows) < 3):  # a note, unless it begins as a row does
+        first = label(words[0])
+        return not _is_word(words[0]) or fold(first) in known or mentions_total(first)
+    if any(map(is_number, start)) or sum(map(_is_word, start)) < 2:
+        return True  # no headings
+    headed = {k for k, cell in enumerate(start) if _is_word(cell)}
+    were_numbers, are_numbers = _numeric_columns(body), _numeric_columns(rows[1:]) & headed
     if were_numbers:
-        return not (is_heading and any(_is_word(start[k]) for k in were_numbers if k < len(start)))
+        return not (were_numbers & headed or are_numbers)
+    # A bare list of names may well have an empty row between two groups that share no name.
+    is_headed = above.delimiter != " " and not _names(header) & listed
+    is_new = names_the_ends(start) or (is_far and is_headed and not _names(start[1:]) & known)
     has_names = any(map(_is_word, _some_cells(replace(above, rows=body))))
-    is_new = names_the_ends(start) or (is_far and not _names(start[1:]) & known)
-    return not (is_heading and has_names and (are_numbers - {0} or is_new))
+    return not (has_names and (are_numbers - {0} or is_new))
 
 
 def _is_word(cell: Any) -> bool:
@@ -158,11 +182,17 @@ def _without_empty_ends(grid: Grid) -> Grid:
 
 
 def _is_a_table(grid: Grid) -> bool:
-    return sum(filled(row) > 1 for row in grid.rows[: 3 * _LOOKED_AT]) > 1
+    return sum(filled(row) > 1 for row in _stated(grid)[: 3 * _LOOKED_AT]) > 1
+
+
+def _stated(grid: Grid) -> list[Row]:
+    """Return the rows in use. Between spaces, a comment's words would pass for cells."""
+    rows = filter(used, grid.rows)
+    return list(itertools.filterfalse(is_marked, rows) if grid.delimiter == " " else rows)
 
 
 def _cells(grid: Grid) -> int:
-    return sum(map(filled, grid.rows))
+    return sum(map(filled, grid.rows)) + len(grid.bulk or ())
 
 
 def _first(grid: Grid) -> Row:

@@ -52,10 +52,8 @@ def parse_quantities(grid: Grid, table: ParsedTable, known: Labels | None) -> Qu
     if amount is None:
         amount = _only_number(grid, [column for column in columns if column is not name], table)
     body = grid.cut(headed)
+    body = totals.without_last_total(body, [name.index] if name else [], known, table)
     names = None if name is None else [canonical(label(c)) for c in body.column(name.index)]
-    if names and len(names) > 1 and totals.says_total(names[-1]) and names[-1] not in (known or ()):
-        table.note(body.place(-1), "this total was left out.")
-        body, names = body.keep(range(len(names) - 1)), names[:-1]
     for row, cells in enumerate(body.rows):
         if (is_blank(cells[amount.index]) and table.role != "min_load") or (
             names and not names[row]

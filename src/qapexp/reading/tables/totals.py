@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qapexp.problem.labels import fold
+from qapexp.reading.tables.grid import Grid, label
 from qapexp.reading.tables.parsed import ParsedTable, listed
 
 _WORDS = r"(sub-? ?|grand )?total[se]?|sums?|all|summe|gesamt|razem|suma|somm?[ae]|toplam"
@@ -30,6 +31,18 @@ def those_with_a_total(names: Sequence[str]) -> list[str]:
     """One quick search clears nearly every long list."""
     is_possible = re.search(_WORDS, "\n".join(names).casefold())
     return list(filter(mentions_total, names)) if is_possible else []
+
+
+def without_last_total(
+    body: Grid, columns: list[int], known: Sequence[str] | None, table: ParsedTable | None = None
+) -> Grid:
+    """Drop a list's last row if, in its `columns` of names, it only says "total"."""
+    said = [label(row[k]) for row in body.rows[1:][-1:] for k in columns if row[k] != ""]
+    if len(said) != 1 or not says_total(said[0]) or fold(said[0]) in map(fold, known or ()):
+        return body
+    if table:
+        table.note(body.place(-1), "this total was left out.")
+    return body.keep(range(len(body.rows) - 1))
 
 
 def adds_up_to(stated: np.ndarray, summed: np.ndarray) -> np.ndarray:

@@ -1,139 +1,96 @@
-"""Takes away what surrounds a table: titles, comments, a size line, a row of units and footers."""
+"""Takes away what touches a table: comments, titles, a size line, a row of units and a footer.
+
+What an empty row or column sets apart from it has already been left out by `page`.
+"""
 
 import itertools
 import re
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 from qapexp.errors import QapError
 from qapexp.problem.labels import fold
 from qapexp.problem.matrix import check_size
 from qapexp.reading.numbers import is_blank, is_number, is_text
-from qapexp.reading.tables.grid import COMMENT, Grid, filled, label, used, usual_width
-from qapexp.reading.tables.page import excerpt
+from qapexp.reading.source import Reading
+from qapexp.reading.tables.grid import Grid, excerpt, filled, is_marked, label, used, usual_width
 from qapexp.reading.tables.parsed import ParsedTable
 from qapexp.reading.tables.ratings import is_rating
+from qapexp.reading.tables.shapes import rectangular, with_triangle_filled
 
+Row = list[Any]
 _MOST_TITLES = _MOST_FOOTERS = 20
-_SENTENCE = re.compile(r".*:.*|\S+\s+\S+\s+\S.*|[*(].*|(notes?|source|updated|page)\b.*", re.I)
+_REMARK = r".*:.*|[*(].*|(notes?|source|updated)\b.*"
+_SENTENCE = rf"{_REMARK}|\S+\s+\S+\s+\S.*|page\b.*"  # a person's name may look like one
 _UNITS_LABEL = re.compile(r"[(\[].*[)\]]|units?:?|name|text|einheit", re.I)
 
 
-def trimmed(grid: Grid, table: ParsedTable) -> Grid:
-    """The table alone, with rows of equal length."""
-    if not any(map(used, grid.rows)):
-        raise QapError(f"{grid.origin} is empty.")
-    grid = _without_comments(grid, table)
+def trimmed(grid: Grid, table: ParsedTable | None = None) -> Grid:
+    """Return a table of numbers alone, with rows of equal length. `table` gets the notes."""
+    table, width = table or _scratch(grid), usual_width(grid.rows)
+    grid = _without_comments(grid, table, lambda row: len(row) != width)
+    grid = _without_footer(grid, table, _SENTENCE)
     if not grid.in_memory:
-        grid = _without_prose_below(grid, table)
-        grid = _with_triangle_filled(grid, table)
-        grid = _without_titles(grid, table)
-    if not any(map(used, grid.rows)):
-        raise QapError(f"{grid.origin} holds no table.")
-    return _without_units_row(_rectangular(_without_footer(grid, table)), table)
+        grid = _without_titles(with_triangle_filled(grid, table), table, _is_title)
+    return _without_units_row(rectangular(grid), table)
 
 
-def _without_comments(grid: Grid, table: ParsedTable) -> Grid:
-    width, kept = usual_width(grid.rows), []
+def trimmed_names(grid: Grid, table: ParsedTable | None = None) -> Grid:
+    """The same for a list of names, whose rows may end early and may hold nothing but words."""
+    table = table or _scratch(grid)
+    grid = _without_comments(grid, table, lambda row: row[0][1:2] == " ").padded()
+    if any(filled(row) > 1 for row in grid.rows):
+        grid = _without_footer(grid, table, _REMARK)
+        grid = _without_titles(grid, table, lambda row, *_: filled(row) == 1)
+    return _without_units_row(grid, table).without_blanks()
+
+
+def _scratch(grid: Grid) -> ParsedTable:
+    return ParsedTable(grid.origin, "", Reading())
+
+
+def _without_comments(grid: Grid, table: ParsedTable, is_no_row: Callable[[Row], bool]) -> Grid:
+    kept = []
     for k, row in enumerate(grid.rows):
-        marked = str(row[0])[:1] in "#%/!" and COMMENT.match(str(row[0])) is not None
-        if marked and (len(row) != width or filled(row) == 1):
+        if is_marked(row) and (filled(row) == 1 or is_no_row(row)):
             table.account(grid.place(k), "a comment")
         elif row != [""]:
             kept.append(k)
+    if not any(used(grid.rows[k]) for k in kept):
+        cause = "holds no table" if any(map(used, grid.rows)) else "is empty"
+        raise QapError(f"{grid.origin} {cause}.")
     return grid.keep(kept)
 
 
-def _without_prose_below(grid: Grid, table: ParsedTable) -> Grid:
-    """Text whose words or commas make it look like a row of another length."""
-    end, width = len(grid.rows), usual_width(grid.rows)
-    while end > max(2, len(grid.rows) - _MOST_FOOTERS):
-        row = grid.rows[end - 1]
-        words = [cell for cell in row if cell != ""]
-        wordy = words and is_text(words[0]) and 2 * sum(map(is_text, words)) >= len(words)
-        sentence = wordy and _SENTENCE.fullmatch(" ".join(map(label, words)))
-        if len(row) == width or not sentence or _is_named(row[0], grid.rows[: end - 1]):
+def _without_footer(grid: Grid, table: ParsedTable, wording: str) -> Grid:
+    """Words at the end, from the first line that is so worded and that no table's row could be."""
+    rows, width = [k for k, row in enumerate(grid.rows) if used(row)], usual_width(grid.rows)
+    end = len(grid.rows)
+    for k in reversed(rows[2:][-_MOST_FOOTERS:]):
+        cells = [cell for cell in grid.rows[k] if cell != ""]
+        is_wordy = is_text(cells[0]) and 2 * sum(map(is_text, cells)) >= len(cells)
+        if not is_wordy or _is_named(cells[0], grid.rows[:k]):
             break
-        end -= 1
-    return _cut_below(grid, end, table)
+        is_no_row = len(cells) == 1 or len(grid.rows[k]) != width
+        if is_no_row and re.fullmatch(wording, " ".join(map(label, cells)), re.I):
+            end = k
+        elif len(cells) == width:
+            break
+    for k in (k for k in rows[-_MOST_FOOTERS:] if k >= end):
+        table.note(grid.place(k), f"the footer {excerpt(grid.rows[k])} was left out.")
+    return grid if end == len(grid.rows) else grid.keep(range(end))
 
 
-def _is_named(cell: Any, rows: list[list[Any]]) -> bool:
+def _is_named(cell: Any, rows: list[Row]) -> bool:
     """Whether it is one of the labels in these rows."""
     near = itertools.chain(*rows[: _MOST_TITLES + 1], *(row[:4] for row in rows))
     name = fold(label(cell))
     return any(fold(label(each)) == name for each in set(near))
 
 
-def _cut_below(grid: Grid, end: int, table: ParsedTable) -> Grid:
-    for k in range(end, len(grid.rows)):
-        if used(grid.rows[k]):
-            table.note(grid.place(k), f"the footer {excerpt(grid.rows[k])} was left out.")
-    return grid if end == len(grid.rows) else grid.keep(range(end))
-
-
-def _without_footer(grid: Grid, table: ParsedTable) -> Grid:
-    """Remarks at the end: after an empty row, or alone in their row and worded as a sentence."""
-    rows = [k for k, row in enumerate(grid.rows) if used(row)]
-    end = len(grid.rows)
-    for before, k in reversed(list(itertools.pairwise(rows[1:][-_MOST_FOOTERS:]))):
-        cells = [cell for cell in grid.rows[k] if cell != ""]
-        few = len(cells) == 1 or (len(cells) == 2 and filled(grid.rows[rows[1]]) > 2)
-        prose = few or all(is_text(cell) and not is_rating(cell) for cell in cells)
-        if not (prose and is_text(cells[0])) or _is_named(cells[0], grid.rows[: before + 1]):
-            break
-        after_gap = grid.lines[k] > grid.lines[before] + 1 and _is_compact(grid, rows, before)
-        if after_gap or (len(cells) == 1 and _SENTENCE.fullmatch(cells[0])):
-            end = before + 1
-    return _cut_below(grid, end, table)
-
-
-def _is_compact(grid: Grid, rows: list[int], last: int) -> bool:
-    """Whether an empty row after `last` means something, as there is none just before it."""
-    return grid.lines[last] == grid.lines[rows[rows.index(last) - 1]] + 1
-
-
-def _with_triangle_filled(grid: Grid, table: ParsedTable) -> Grid:
-    """Rows that grow or shrink by one cell each are one half of a matrix."""
-    bare = [[cell for cell in row if cell != ""] for row in grid.rows if used(row)]
-    rated = len(bare) > 1 and all(is_rating(cell) for row in bare for cell in row)
-    if rated and sorted(map(len, bare)) == list(range(1, len(bare) + 1)):  # however it is padded
-        grid = replace(grid.keep([k for k, row in enumerate(grid.rows) if used(row)]), rows=bare)
-    lengths = [len(row) for row in grid.rows]
-    if len(lengths) < 2 or abs(step := lengths[-1] - lengths[-2]) != 1:
-        return grid
-    first = len(lengths) - 2
-    while first and lengths[first] - lengths[first - 1] == step:
-        first -= 1
-    rows = grid.rows[first:]
-    if step > 0 and len(rows[0]) == 1 and first == 0 and rows[0] == [str(len(rows) - 1)]:
-        first, rows = (1, rows[1:]) if is_text(rows[1][0]) else (first, rows)  # a size line
-    above = grid.rows[first - 1] if first else []
-    headed = len(above) > 1 and all(cell == "" or is_text(cell) for cell in above)
-    numbered = step < 0 and all(row[0] in above or row[0] in rows[0] for row in rows[1:])
-    named = is_text(rows[-1][0]) or (numbered and "" in (above[:1] + rows[0][:1]))
-    named = named and not rated
-    short, long = sorted([len(rows[0]), len(rows[-1])])
-    if len(rows) < 3 - (headed or short == 1 < step + 1) or short > 1 + (named or "" in above[:1]):
-        return grid
-    if above and not headed and "" not in above[:1] and sum(map(is_number, above)) > 1:
-        return grid  # full rows, then short ones: the file is damaged
-    width = max(
-        long, len(above) + (named and above[0] != "" and above[0] == rows[0][0]) if above else 0
-    )
-    width = width if headed or "" in above[:1] else long
-    if step > 0:
-        rows = [row + [""] * (width - len(row)) for row in rows]
-    else:
-        rows = [row[:named] + [""] * (width - len(row)) + row[named:] for row in rows]
-    table.ragged = True
-    table.note(
-        grid.origin, f"its rows were read as {'a lower' if step > 0 else 'an upper'} triangle."
-    )
-    return replace(grid, rows=grid.rows[:first] + rows)
-
-
-def _without_titles(grid: Grid, table: ParsedTable) -> Grid:
+def _without_titles(
+    grid: Grid, table: ParsedTable, is_title: Callable[[Row, Row, int], bool]
+) -> Grid:
     width, count = usual_width(grid.rows), 0
     rows = [k for k, row in enumerate(grid.rows) if used(row)]
     for number, (k, after) in enumerate(itertools.pairwise(rows[: _MOST_TITLES + 1])):
@@ -143,7 +100,7 @@ def _without_titles(grid: Grid, table: ParsedTable) -> Grid:
             if int(row[0]) != len(rows) - number - 1:
                 break
             table.account(grid.place(k), "the size")
-        elif _is_title(row, grid.rows[after], width):
+        elif is_title(row, grid.rows[after], width):
             table.account(grid.place(k), f"the title {excerpt(row)}")
         else:
             break
@@ -151,7 +108,7 @@ def _without_titles(grid: Grid, table: ParsedTable) -> Grid:
     return grid.keep(range(count, len(grid.rows))) if count else grid
 
 
-def _is_title(row: list[Any], following: list[Any], width: int) -> bool:
+def _is_title(row: Row, following: Row, width: int) -> bool:
     cells, names = ([cell for cell in each if cell != ""][:50] for each in (row, following))
     words = sum(map(is_text, cells))
     if len(row) not in (width, width - 1):
@@ -164,55 +121,6 @@ def _is_title(row: list[Any], following: list[Any], width: int) -> bool:
     return words > 0 and (
         len(cells) == 1 or (above_names and len(cells) < len(names) and not header)
     )
-
-
-def _rectangular(grid: Grid) -> Grid:
-    rows, width = list(grid.rows), usual_width(grid.rows)
-    spare = all(row[-1] == "" for row in rows if len(row) == width)  # a delimiter ends each line
-    for k, row in enumerate(rows):
-        if len(row) == width:
-            continue
-        if k == 0 and not spare and _lacks_corner(rows, width):
-            row = ["", *row]
-        elif not used(row) or (
-            not filled(row[width:]) and (len(row) > width or (spare and len(row) == width - 1))
-        ):
-            row = (row + [""] * width)[:width]
-        if len(row) != width:
-            raise _irregular(grid, k, width)
-        rows[k] = row
-    return replace(grid, rows=rows)
-
-
-def _irregular(grid: Grid, k: int, width: int) -> QapError:
-    """Return the error for a row of another length.
-
-    It suggests damage only if the file is nearly a table.
-    """
-    rows = [row for row in grid.rows if used(row)]
-    found = f"{grid.place(k)}: {len(grid.rows[k])} cells where other rows have {width}."
-    if len(rows[0]) <= 2 and len(rows) == 2 * width + 1 and label(rows[0][0]) == str(width):
-        return QapError(
-            f"{grid.origin} looks like a whole QAPLIB instance. Give it as instance.path."
-        )
-    if sum(len(row) != width for row in rows) <= max(1, len(rows) // 10):
-        return QapError(f"{found} Complete the row, or name another format with instance.format.")
-    numeric = all(label(cell).isdecimal() for row in rows[:200] for cell in row)
-    likely = "an adjacency list, METIS or a hypergraph" if numeric else "an adjacency list or prose"
-    return QapError(
-        f"{found} So it is not a format that qapexp recognises: its lines differ in length, as in "
-        f"{likely}. Save it as a table or an edge list, or name its format with instance.format."
-    )
-
-
-def _lacks_corner(rows: list[list[Any]], width: int) -> bool:
-    """Whether the first row is a header that starts above the second column."""
-    header = rows[0]
-    if len(header) != width - 1 or header[0] == "":
-        return False
-    if len(rows) == len(header):  # or else it is the first of as many rows, and short of a cell
-        return all(map(is_text, header)) and len(header) > 1
-    return all(map(is_text, header)) or all(is_text(row[0]) for row in rows[1:])
 
 
 def _without_units_row(grid: Grid, table: ParsedTable) -> Grid:
