@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from qapexp.host.guest import hold_across_fork
@@ -50,6 +50,18 @@ def in_background(jobs: Sequence[Callable[[], None]], threads: int) -> Iterator[
         wait(futures)
     for future in futures:
         future.result()
+
+
+@contextmanager
+def building_meanwhile(build: Callable[[], object]) -> Iterator[None]:
+    """Have a driver `build` its kernels, without the GIL, while Numba compiles in the block."""
+
+    def job() -> None:
+        with suppress(Exception):  # the run builds them itself then, and says what is wrong
+            build()
+
+    with in_background([job], 1):
+        yield
 
 
 def side_by_side(

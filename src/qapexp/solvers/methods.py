@@ -93,7 +93,7 @@ _SOLVERS = [
     Method(
         "relax",
         "lays one graph over the other",
-        imported("relax.solver.Relax", _RELAXATION),
+        imported("relax.solver.start_relax", _RELAXATION),
         check=memory.for_relaxation,
     ),
     Method(

@@ -1,5 +1,6 @@
 """`solver=exact`. An iteration is a round of about 10 ms."""
 
+import sys
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -9,13 +10,17 @@ import numpy as np
 from qapexp.errors import QapError
 from qapexp.host.compiling import compiling
 from qapexp.host.cores import thread_count
+from qapexp.host.threads import building_meanwhile
 from qapexp.moved import forwarding
+from qapexp.problem.generators import taillard
+from qapexp.problem.instance import Instance
+from qapexp.problem.problem import Problem
 from qapexp.solvers import memory
 from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, State, Statistics, Step, Steps
 from qapexp.solvers.core.method import imported
 from qapexp.solvers.exact.budget import FEWEST_ITERATIONS, Proof, Raced
 from qapexp.solvers.exact.limits import MOST_BOUNDED, MOST_FREE, splitting_seconds
-from qapexp.solvers.search.hybrid import Hybrid, default_generations
+from qapexp.solvers.search.hybrid import Hybrid, compile_hybrid, default_generations
 from qapexp.solvers.stop import Expired, Stop
 
 if TYPE_CHECKING:
@@ -62,6 +67,9 @@ class Exact(Searcher):
             self._hybrid = _LAWFUL(setting, rng)
             self._generations = self._hybrid.default_iterations()
         else:
+            if self._proves and "qapexp.solvers.exact.prover" not in sys.modules:
+                with compiling("the proof"), building_meanwhile(lambda: compile_hybrid(setting)):
+                    tiny_prover()
             self._hybrid = self._opener(setting)
         self._proof: Proof | None = None
 
@@ -134,6 +142,15 @@ def start_proof(searcher: Searcher, best: np.ndarray, workers: int) -> "Prover":
         from qapexp.solvers.exact.prover import Prover
     with searcher.stages.timed("root"):
         return Prover(searcher.instance, best, workers)
+
+
+def tiny_prover() -> "Prover":
+    """Return one that has searched a little, and so has compiled the proof."""
+    from qapexp.solvers.exact.prover import Prover
+
+    prover = Prover(Instance.of(Problem(*taillard(5))), np.arange(5), 1)
+    prover.round()
+    return prover
 
 
 def _roughly(seconds: float) -> str:

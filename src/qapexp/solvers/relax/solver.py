@@ -1,13 +1,18 @@
 """The uses of the relaxation: as `solver=relax`, and as four parts of `auto`."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
 
+from qapexp.host.compiling import compiling
+from qapexp.host.threads import building_meanwhile
 from qapexp.opencl.devices import sequential_device
 from qapexp.problem.instance import Instance
+from qapexp.problem.problem import Problem
 from qapexp.solvers.auto.nearest_pairs import patterns
 from qapexp.solvers.core import Allowance, Searcher, Setting, Starts, Step, Steps
+from qapexp.solvers.relax.device import DeviceRelaxation
 from qapexp.solvers.relax.matcher import Matcher
 from qapexp.solvers.relax.schedule import BALANCED
 from qapexp.solvers.search.recipes import are_clustered
@@ -28,6 +33,16 @@ class Relax(Matcher):
         self.allowance = allowance
         yield from self.converge(starts.given)
         yield from self.persist()
+
+
+def start_relax(setting: Setting, rng: np.random.Generator) -> Relax:
+    if not setting.device.sequential and "qapexp.solvers.relax.swaps" not in sys.modules:
+        with compiling("the relaxation"):
+            edge = Instance.of(Problem(*[np.array([[0, 1], [1, 0]])] * 2, maximize=True))
+            tiny = Relax(replace(setting, instance=edge), rng)
+            with building_meanwhile(lambda: DeviceRelaxation(tiny.pair, setting.device)):
+                tiny.open_swaps()
+    return Relax(setting, rng)
 
 
 class FirstAttempts(Matcher):

@@ -12,15 +12,12 @@ import numpy as np
 
 from qapexp.host.compiling import search_clock
 from qapexp.host.threads import one_blas_thread
-from qapexp.problem.generators import taillard
-from qapexp.problem.instance import Instance
-from qapexp.problem.problem import Problem
 from qapexp.solvers.core import Allowance, Searcher, Setting, Statistics, Steps
 from qapexp.solvers.exact.budget import Proof
 from qapexp.solvers.exact.limits import ROUND_SECONDS, SURELY_QUICK, WORK_A_SECOND
 from qapexp.solvers.exact.prover import Prover
 from qapexp.solvers.exact.semidefinite.search import BestFirst
-from qapexp.solvers.exact.solver import Exact
+from qapexp.solvers.exact.solver import Exact, tiny_prover
 from qapexp.solvers.stop import Expired
 from qapexp.solvers.workers.spread import SpreadHybrid, Waiting, crew_figures
 from qapexp.solvers.workers.workshop import Workshop
@@ -76,8 +73,7 @@ def search_subtrees(workshop: Workshop, task: Subtrees) -> Remainder:
 
 def prepare_proof(workshop: Workshop) -> None:
     """Compile the proof, on a tiny problem."""
-    prover = Prover(Instance.of(Problem(*taillard(5))), np.arange(5), 1)
-    prover.round()
+    prover = tiny_prover()
     if workshop.setting.instance.free > SURELY_QUICK:
         BestFirst(prover)
 
