@@ -67,7 +67,9 @@ def empty_caches(folder: str) -> dict[str, str]:
 
 def seconds_of(program: str, command: str, folder: str, **environment: str) -> float:
     """From the start of its process to the end."""
-    plain = {key: value for key, value in os.environ.items() if key != "MLFLOW_TRACKING_URI"}
+    # An installed package has its bytecode, which counts among the warm caches.
+    unwanted = ("MLFLOW_TRACKING_URI", "PYTHONDONTWRITEBYTECODE")
+    plain = {key: value for key, value in os.environ.items() if key not in unwanted}
     arguments = [sys.executable, "-c", program, *command.split()]
     run = partial(subprocess.run, env=plain | environment, capture_output=True, check=True)
     return timed(lambda: run(arguments, cwd=folder))
