@@ -16,9 +16,9 @@ def test_a_remembered_trial_chooses_between_two_drivers(tmp_path):
 
     first, (path,) = chosen(), tmp_path.glob("devices/*.json")
     kept = json.loads(path.read_text())
-    speeds = kept["moves_a_second"]
+    speeds = kept["figures"]
     assert speeds["0"] > 0 < speeds["1"] and chosen() == first
     assert json.loads(path.read_text()) == kept
     for quick, name in [("0", "basic"), ("1", "pthread")]:
-        path.write_text(json.dumps({"moves_a_second": dict.fromkeys(speeds, 1) | {quick: 2}}))
+        path.write_text(json.dumps({"figures": dict.fromkeys(speeds, 1) | {quick: 2}}))
         assert chosen().startswith(name)

@@ -51,11 +51,12 @@ def test_a_real_trial_is_off_the_clock_and_on_the_record(gpu, cli, work, tmp_pat
     result, expected = (qapexp.solve(problem, "pso", device=on) for on in ("gpu", "sequential"))
     assert result.permutation.tolist() == expected.permutation.tolist()
     (kept,) = [json.loads(path.read_text()) for path in tmp_path.glob("cache/layouts/*.json")]
-    assert set(kept["seconds"]) == {"group of 32", "group of 64", "item"}
-    assert kept["best"] == min(kept["seconds"], key=kept["seconds"].get)
-    assert result.compile_seconds > sum(kept["seconds"].values())
+    assert set(kept["figures"]) == {"group of 32", "group of 64", "item"}
+    assert result.compile_seconds > sum(1 / speed for speed in kept["figures"].values())
 
     assert cli(*TINY, "instance=nug12", "swarm.size=100", "device=gpu")[0] == 0
     system = json.loads(work.files("job.json")[0].read_text())["system"]
     layout, size = system["device_layout"], system["work_group"]
-    assert kept["best"] == (layout if size == "1" else f"{layout} of {size}")
+    assert max(kept["figures"], key=kept["figures"].get) == (
+        layout if size == "1" else f"{layout} of {size}"
+    )

@@ -182,7 +182,7 @@ def test_what_cannot_use_workers_refuses_them():
 
 def test_the_workers_of_a_machine_take_its_gpus_in_turn(monkeypatch, tmp_path):
     gpus = [replace(choose_device(), kind="gpu", name=f"GPU {k}") for k in range(2)]
-    monkeypatch.setattr(workshop, "list_devices", lambda: gpus)
+    monkeypatch.setattr("qapexp.opencl.devices.list_devices", lambda: gpus)
     monkeypatch.setattr(workshop, "temporary_cache", lambda: tmp_path)
     monkeypatch.setattr(workshop, "choose_device", lambda name, _: gpus[int(name == "1")])
     pools = [ThreadPoolExecutor(1) for _ in range(3)]

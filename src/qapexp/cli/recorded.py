@@ -20,15 +20,8 @@ from qapexp.report.finding import find_all, find_one_run, latest_sweep, require_
 from qapexp.tracking.download import from_store
 from qapexp.tracking.uris import resolve_uri
 
-_NEUTRAL = (
-    "device",
-    "tracking",
-    "hydra",
-    "baseline",
-    "landscape",
-    "max_gap",
-    "checkpoint",
-)  # to the answer
+# Sections that do not change the answer.
+_NEUTRAL = ("device", "tracking", "hydra", "baseline", "landscape", "max_gap", "checkpoint")
 URI_HELP = "the MLflow store (default: MLFLOW_TRACKING_URI, else outputs/mlflow.db)"
 
 

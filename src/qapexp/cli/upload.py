@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from filelock import FileLock
-
 from qapexp.errors import QapError
 from qapexp.host.caches import cache_folder
+from qapexp.host.files import file_lock
 from qapexp.host.processes import is_alive
 from qapexp.host.terminal import say
 from qapexp.records import folders
@@ -39,7 +38,7 @@ def upload(argv: list[str]) -> int:
     ended = [run for run in runs if run.status != "RUNNING"]
 
     uploader = _Uploader(options.uri or os.environ.get("MLFLOW_TRACKING_URI"), options.experiment)
-    with FileLock(cache_folder() / "upload.lock"):  # two uploads at once would each add a run
+    with file_lock(cache_folder() / "upload.lock"):  # two uploads at once would each add a run
         sent = [uploader.send(run) for run in ended]
         for folder, sweep in _last_resumptions(options.folders, ended):
             if sweep.status or not is_alive(sweep.process):

@@ -9,7 +9,7 @@ from qapexp.drawing import flows
 from qapexp.drawing.boxes import PADDING, Boxes, Caption, arrange
 from qapexp.drawing.canvas import font_families, new_figure, plain, rounded
 from qapexp.drawing.positions import Positions, draw_storeys, flattened
-from qapexp.problem.answer import Answer, cost_of_moving, has_moved
+from qapexp.problem.answer import Answer, cost_of_moving, goal_without_moving, has_moved
 from qapexp.problem.problem import Problem
 
 Array = np.ndarray
@@ -34,14 +34,15 @@ def layout_figure(answer: Answer, positions: Positions | Array, option: str = ""
     moved = has_moved(answer)
     if initial is not None and not option:
         moves = f"{moved.sum():,} move" + "s" * int(moved.sum() != 1)
-        paid = (cost_of_moving(answer) or 0) * (-1 if problem.maximize else 1)
         panels = [
             Panel(f"Before: goal {rounded(problem.cost(initial))}", initial),
-            Panel(f"After {moves}: goal {rounded(answer.goal - paid)}", answer.permutation),
+            Panel(
+                f"After {moves}: goal {rounded(goal_without_moving(answer))}", answer.permutation
+            ),
         ]
         saving = answer.saving or 0
         outcome = f"saves {rounded(saving)}" if saving >= 0 else f"loses {rounded(-saving)}"
-        outcome += " after the cost of moving" * bool(paid)
+        outcome += " after the cost of moving" * bool(cost_of_moving(answer))
     if option and (criteria := problem.criteria):
         goals = map(rounded, criteria.goals(answer.permutation))
         outcome = ", ".join(map(" ".join, zip(criteria.names, goals, strict=True)))

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 from qapexp.errors import QapError, require_choice, require_range
 from qapexp.host import signals
 from qapexp.host.cores import thread_count
-from qapexp.opencl.devices import Device, list_devices
+from qapexp.opencl.devices import Device, gpus_like
 from qapexp.records.config import ClusterConfig
 
 _LOOPBACK = "127.0.0.1"
@@ -104,17 +104,11 @@ def _opened(config: ClusterConfig, device: Device, folder: Path) -> Iterator[Clu
                     f"{config.address} has no workers yet. Set cluster.workers, to wait."
                 )
         else:
-            workers = config.workers or _gpus(device) or thread_count()
+            workers = config.workers or len(gpus_like(device)) or thread_count()
             start = _local if config.name == "local" else _on_slurm
             cluster = stack.enter_context(start(config, workers, folder))
             client = stack.enter_context(Client(cluster, set_as_default=False))
         yield Cluster(client.get_executor(pure=False), workers)
-
-
-def _gpus(device: Device) -> int:
-    return (
-        sum(each.driver == device.driver for each in list_devices()) if device.kind == "gpu" else 0
-    )
 
 
 @contextmanager

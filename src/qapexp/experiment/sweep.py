@@ -166,9 +166,7 @@ def _warm_up(checked: Checked) -> None:
     importlib.import_module("qapexp.report.page")
     if checked.config.solver.name == "pso" and checked.grid.launcher == "BasicLauncher":
         steps = importlib.import_module("qapexp.solvers.pso.steps")  # the baseline's
-        steps.start_positions(
-            np.zeros((0, 1), np.uint16), 0
-        )  # Numba sets itself up at a first call
+        steps.start_positions(np.zeros((0, 1), np.uint16), 0)  # a first call sets Numba up
 
 
 def _start_tracking(tracker: Tracker, job: Job) -> str | None:

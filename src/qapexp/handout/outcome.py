@@ -1,7 +1,13 @@
 """A result in the words of someone who has never seen qapexp."""
 
 from qapexp.handout.parts import Figure
-from qapexp.problem.answer import Answer, cost_of_moving, has_moved, initial_fault
+from qapexp.problem.answer import (
+    Answer,
+    cost_of_moving,
+    goal_without_moving,
+    has_moved,
+    initial_fault,
+)
 from qapexp.problem.matching import Matching
 from qapexp.problem.occasions import Occasion, occasion_of, usual_goal, wishes_of
 from qapexp.problem.precision import guarantee
@@ -50,16 +56,16 @@ def outcome(answer: Answer, bound: Goal | None) -> list[Figure]:
             Figure("Plans", len(answer.front), "of which none is better than another in every way"),
             *warnings,
         ]
-    unit, paid = _unit(problem), (cost_of_moving(answer) or 0) * (-1 if problem.maximize else 1)
+    unit, goal = _unit(problem), goal_without_moving(answer)
     name = "Option 1" if answer.alternatives[1:] else "This plan"
-    figures = [Figure(name, answer.goal - paid, f"{unit}: {verdict(answer, bound)}")]
+    figures = [Figure(name, goal, f"{unit}: {verdict(answer, bound)}")]
     if answer.initial is not None:
         fault = initial_fault(answer)
         figures.append(
             Figure("Today", problem.cost(answer.initial), f"which puts {fault}" if fault else "")
         )
     if occasion is Occasion.CLUSTER and (usual := usual_goal(problem)) is not None:
-        gain = (usual - answer.goal + paid) * (-1 if problem.maximize else 1)
+        gain = (usual - goal) * (-1 if problem.maximize else 1)
         figures += [
             Figure("Usual order", usual, "in which the launcher fills one node after another"),
             Figure("Gain", gain, _share(gain, usual, problem, "the usual order's")),

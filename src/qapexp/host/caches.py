@@ -3,15 +3,20 @@
 import atexit
 import functools
 import getpass
+import hashlib
+import json
 import os
 import shutil
 import stat
 import tempfile
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
 
-from qapexp.host.files import is_writable
+from qapexp.host.files import is_writable, write_atomically
+from qapexp.version import VERSION
 
 _ROOM = 16 * 2**20  # bytes, which is more than one run adds to any cache
 
@@ -41,6 +46,23 @@ def temporary_cache() -> Path:
     own = tempfile.mkdtemp(prefix="qapexp-cache-")
     atexit.register(shutil.rmtree, own, ignore_errors=True)
     return Path(own)
+
+
+def remembered_figures(
+    kind: str, trial: object, names: Collection[str], measure: Callable[[str], float]
+) -> dict[str, float]:
+    """Return a figure for each name. They are measured once on a machine, unless all are 0."""
+    key = repr([VERSION, trial, list(names)])
+    path = cache_folder() / kind / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        kept = json.loads(path.read_text(encoding="utf-8"))["figures"]
+        return {name: float(kept[name]) for name in names}
+    figures = {name: measure(name) for name in names}
+    if any(figures.values()):
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, json.dumps({"trial": key, "figures": figures}))
+    return figures
 
 
 def home_cache(library: str) -> Path:

@@ -153,6 +153,16 @@ def fault_of(device: Device) -> str | None:
     return device.unusable or (probe(device.handle).fault if device.handle else None)
 
 
+def gpus_like(device: Device) -> list[int]:
+    """Return the indices of the usable GPUs that could take its place. A CPU has none."""
+    return [
+        index
+        for index, each in enumerate(list_devices() if device.kind == "gpu" else ())
+        if (each.kind, each.driver, each.integrated) == ("gpu", device.driver, device.integrated)
+        and not fault_of(each)
+    ]
+
+
 def _tier(device: Device) -> int:
     if device.kind == "gpu":
         return 1 if device.integrated else 0

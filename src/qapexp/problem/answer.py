@@ -88,6 +88,12 @@ def plan_of(answer: Answer) -> np.ndarray:
     return answer.permutation if answer.blocks is None else answer.blocks
 
 
+def goal_without_moving(answer: Answer) -> Goal:
+    """Return the goal of the plan itself, once the moves have been paid for."""
+    paid = cost_of_moving(answer) or 0
+    return answer.goal + paid if answer.problem.maximize else answer.goal - paid
+
+
 def cost_of_moving(answer: Answer) -> Goal | None:
     """Return the part of the goal that `move_cost` has added, or None without one."""
     costs = answer.problem.presentation.move_costs

@@ -99,7 +99,7 @@ def with_depot(
         return flow, None
     locations = Names(ways.rows, ways.height, "location")
     place, n = locations.index(named[0] if depot is None else depot), flow.height
-    picks = np.array([flow.counts.get(name, 0) for name in flow.rows or ()])
+    picks = flow.picks
     values = with_size(flow.values, n + 1)
     if is_sparse(values):
         from scipy.sparse import coo_array

@@ -302,9 +302,8 @@ def _presentation(flows: Matrix, storeys: np.ndarray | None, has_depot: bool) ->
         return Presentation(storeys=storeys)
     if flows.are_people:
         return Presentation(members="people", storeys=storeys)
-    picks = np.array([flows.counts.get(name, 0) for name in flows.rows or ()])
     depot = flows.height - 1 if has_depot else None
-    return Presentation(members="articles", picks=picks, depot=depot, storeys=storeys)
+    return Presentation(members="articles", picks=flows.picks, depot=depot, storeys=storeys)
 
 
 def _unit(reading: Reading) -> str | None:

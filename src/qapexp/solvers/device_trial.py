@@ -1,17 +1,14 @@
 """Chooses among several devices by a short search on each, whose speeds are then remembered."""
 
 import functools
-import hashlib
-import json
 import time
 from contextlib import suppress
 
 import numpy as np
 
 from qapexp.errors import QapError
-from qapexp.host.caches import cache_folder
+from qapexp.host.caches import remembered_figures
 from qapexp.host.compiling import compiling
-from qapexp.host.files import write_atomically
 from qapexp.opencl import quirks
 from qapexp.opencl.devices import Device, choose_device, fault_of, list_devices
 from qapexp.problem.generators import taillard
@@ -21,7 +18,6 @@ from qapexp.solvers.core import Allowance
 from qapexp.solvers.search.replicas import Replicas
 from qapexp.solvers.search.table_searcher import random_permutations
 from qapexp.solvers.search.terms import terms_of
-from qapexp.version import VERSION
 
 _SIZE, _SEARCHES, _MOVES, _SECONDS = 64, 16, 200, 0.15  # of a trial
 _CLEARLY = 1.15  # times as quick as the favourite, which chance alone does not make a device
@@ -49,16 +45,15 @@ def quickest_device(layout: str, divides: bool = False) -> Device:
 @compiling("a trial of this machine's devices")
 def _speeds(listed: tuple[tuple[int, Device], ...]) -> dict[int, float]:
     """Return each one's tabu moves a second, by its index."""
-    key = repr([VERSION, *((k, device.name, device.driver, device.units) for k, device in listed)])
-    path = cache_folder() / "devices" / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
-    with suppress(OSError, ValueError, LookupError, TypeError):
-        kept = json.loads(path.read_text(encoding="utf-8"))["moves_a_second"]
-        return {k: float(kept[str(k)]) for k, _ in listed}
-    speeds = {k: 0.0 if fault_of(device) else _speed(choose_device(k)) for k, device in listed}
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, json.dumps({"trial": key, "moves_a_second": speeds}))
-    return speeds
+    devices = {str(k): device for k, device in listed}
+    trial = [(device.name, device.driver, device.units) for device in devices.values()]
+    speeds = remembered_figures(
+        "devices",
+        trial,
+        devices,
+        lambda k: 0.0 if fault_of(devices[k]) else _speed(choose_device(k)),
+    )
+    return {int(k): speed for k, speed in speeds.items()}
 
 
 def _speed(device: Device) -> float:

@@ -42,6 +42,10 @@ class Baskets(Matrix):
     are_people: bool = False
     roster: Grid | None = None  # the list itself, if it has one row for each member
 
+    @property
+    def picks(self) -> Array:
+        return np.array([self.counts.get(name, 0) for name in self.rows or ()])
+
 
 class _Columns(NamedTuple):
     sets: list[int]

@@ -126,9 +126,7 @@ def _add_change(
             scales.tables[term, old],
             0.0,
         )
-        kept = (
-            left[new] * scales.is_even[term]
-        )  # the way to a partner, which a swap leaves as it is
+        kept = left[new] * scales.is_even[term]  # a swap leaves the way to a partner as it is
         for e in range(scales.starts[i], scales.starts[i + 1]):
             there = np.uint32(places[scales.others[e]])
             total += amounts[e] * (

@@ -1,16 +1,13 @@
 """Chooses the swarm's layout and work-group size on a device that is no CPU, by timing them."""
 
-import hashlib
-import json
 import math
 import time
 from contextlib import suppress
 from dataclasses import replace
 
 from qapexp.errors import QapError
-from qapexp.host.caches import cache_folder
+from qapexp.host.caches import remembered_figures
 from qapexp.host.compiling import compiling
-from qapexp.host.files import write_atomically
 from qapexp.opencl import quirks
 from qapexp.opencl.devices import Device
 from qapexp.opencl.runtime import LANES, padded
@@ -20,7 +17,6 @@ from qapexp.problem.problem import Problem
 from qapexp.solvers.pso.device import DeviceSwarm
 from qapexp.solvers.pso.layouts import COMPILED_WIDTH
 from qapexp.solvers.pso.settings import Swarm
-from qapexp.version import VERSION
 
 _GROUP_SIZES = (32, 64, 128, 256)
 _LARGEST_N, _MOST_CELLS, _ITERATIONS = 512, 2**23, 3  # of a trial, which keep it short
@@ -33,20 +29,16 @@ def with_best_layout(device: Device, n: int, swarm: Swarm) -> Device:
     size = min(1 << (swarm.particles - 1).bit_length(), _MOST_CELLS // n**2)
     sx = swarm.sx if isinstance(swarm.sx, str) else "gmax"  # a user's kernel has no layouts
     choices = _choices(replace(device, layout_is_open=False), n)
-    key = repr((VERSION, device.name, device.driver, n, size, sx, list(choices)))
-    path = cache_folder() / "layouts" / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
-    with suppress(OSError, ValueError, LookupError, TypeError):
-        return choices[json.loads(path.read_text(encoding="utf-8"))["best"]]
 
-    model, small = build_model(Problem(*taillard(n))), Swarm(size=size, sx=sx)
-    seconds = {name: _seconds(model, small, choice) for name, choice in choices.items()}
-    if not (seconds := {name: each for name, each in seconds.items() if each < math.inf}):
-        return device  # the run itself will say what is wrong
-    best = min(seconds, key=seconds.__getitem__)
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, json.dumps({"trial": key, "best": best, "seconds": seconds}))
-    return choices[best]
+    def speed(name: str) -> float:
+        model = build_model(Problem(*taillard(n)))
+        return 1 / _seconds(model, Swarm(size=size, sx=sx), choices[name])
+
+    speeds = remembered_figures(
+        "layouts", (device.name, device.driver, n, size, sx), choices, speed
+    )
+    # If none works, the run itself will say what is wrong.
+    return choices[max(speeds, key=speeds.__getitem__)] if any(speeds.values()) else device
 
 
 def _choices(device: Device, n: int) -> dict[str, Device]:

@@ -15,7 +15,7 @@ from qapexp.errors import QapError
 from qapexp.host.caches import temporary_cache
 from qapexp.host.cores import limit_threads, thread_count, usable_cores
 from qapexp.host.processes import this_host
-from qapexp.opencl.devices import Device, choose_device, fault_of, list_devices
+from qapexp.opencl.devices import Device, choose_device, gpus_like
 from qapexp.problem.instance import Instance
 from qapexp.problem.problem import Problem
 from qapexp.solvers.core import Setting
@@ -80,15 +80,8 @@ def _is_a_slurm_worker() -> bool:
 def _own_device(wanted: str, layout: str) -> Device:
     """Return the best device. Workers on a machine with several like it take turns."""
     best = choose_device(wanted, layout)
-    if best.kind != "gpu" or wanted not in ("auto", "gpu"):
-        return best
-    alike = [
-        str(index)
-        for index, each in enumerate(list_devices())
-        if (each.kind, each.driver, each.integrated) == ("gpu", best.driver, best.integrated)
-        and not fault_of(each)
-    ]
-    return choose_device(alike[_seat() % len(alike)], layout)
+    alike = gpus_like(best) if wanted in ("auto", "gpu") else []
+    return choose_device(str(alike[_seat() % len(alike)]), layout) if alike else best
 
 
 def _seat() -> int:
