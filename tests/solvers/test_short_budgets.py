@@ -57,6 +57,17 @@ def test_the_field_of_a_permutation_is_the_slope_of_the_goal(seed):
     assert no_swap_gains(problem, model.expand(annealed(model, 30, rng)))
 
 
+def test_clusters_leave_the_whole_budget_to_the_hybrid():
+    rng, labels = np.random.default_rng(0), np.repeat(np.arange(3), 100)
+    tables = [(each + each.T)[labels][:, labels] for each in rng.integers(10, 90, (2, 3, 3))]
+    shapeless = rng.integers(100, size=(2, 300, 300))
+    plans = [
+        make_plan(Instance.of(qapexp.Problem(*each)), Stop(seconds=2))
+        for each in (tables, shapeless)
+    ]
+    assert ["mean field" in plan for plan in plans] == [False, True]
+
+
 def test_only_a_short_budget_begins_with_the_mean_field():
     problem = qapexp.load("sko100a")
     assert "mean field" not in make_plan(Instance.of(problem), Stop(seconds=10))

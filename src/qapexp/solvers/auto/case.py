@@ -97,7 +97,9 @@ class Case:
         """It is far ahead of the searches on dense flows, until those get many generations."""
         is_short = self.seconds < _MANY_GENERATIONS * estimates.evolution(self.measures)
         is_dense = self.free > QUICK and not self.measures.few_flows
-        return _MEAN_FIELD * (is_short and is_dense and self.fits("mean field", _MEAN_FIELD))
+        if not (is_short and is_dense and self.fits("mean field", _MEAN_FIELD)):
+            return 0
+        return 0 if self.fits("hybrid", 1) and self._has_clusters() else _MEAN_FIELD
 
     def is_two_graphs(self) -> bool:
         is_huge_graph = self.size > MAX_SIZE and isinstance(self.instance.distances, Sparse)
@@ -131,13 +133,16 @@ class Case:
         return estimates.tables(measures) <= 0.7 * self.seconds
 
     def is_too_short_to_evolve(self) -> bool:
-        """Whether cooling should replace the hybrid. Clusters need the hybrid however short."""
+        """Whether cooling should replace the hybrid."""
         is_short = estimates.evolution(self.measures) > self.seconds and self.free > QUICK
         no_race = self.fits("cooling", _LEADING) and not self.fits(
             "cooling", RACING * COOLING_TRIAL
         )
-        tables = self.instance.flows, self.instance.distances
-        return is_short and no_race and not are_clustered(*(each.table for each in tables))
+        return is_short and no_race and not self._has_clusters()
+
+    def _has_clusters(self) -> bool:
+        """Only the hybrid moves whole clusters, so no other search is worth its time then."""
+        return are_clustered(self.instance.flows.table, self.instance.distances.table)
 
     def probe_share(self) -> float:
         measures = self.measures
