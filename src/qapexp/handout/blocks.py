@@ -37,7 +37,7 @@ def as_dxf(problem: BlockProblem, blocks: Array) -> str:
     try:
         import ezdxf.filemanagement
     except ImportError:
-        raise QapError("Saving as DXF needs ezdxf: pip install 'qapexp[cad]'") from None
+        raise QapError("Saving as DXF needs ezdxf: pip install ezdxf") from None
     document: Any = ezdxf.filemanagement.new(units=0)
     space, floor = document.modelspace(), problem if isinstance(problem, FloorProblem) else None
     for layer, colour in _LAYERS.items():

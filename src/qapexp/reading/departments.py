@@ -1,6 +1,7 @@
 """A table of departments or machines, with the columns that a planner would write."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -119,11 +120,11 @@ class DepartmentTable:
         )
 
 
-def unused_size(grid: Any, names: set[str], of_facilities: bool) -> str | None:
+def unused_size(grid: Any, names: Sequence[str], of_facilities: bool) -> str | None:
     """Return a warning if a table of a plain QAP has a column of areas or lengths."""
     for k, row in enumerate(grid.rows[:6] if isinstance(grid, Grid) else ()):
         for index, cell in enumerate(row):
-            if not isinstance(cell, str) or fold(cell.strip()) in names or not index:
+            if not isinstance(cell, str) or not index:
                 continue
             below = [
                 each[index]
@@ -132,7 +133,8 @@ def unused_size(grid: Any, names: set[str], of_facilities: bool) -> str | None:
             ]
             column = Column(index, cell.strip(), below)
             is_area = column.says(AREA) and not column.says("size")
-            if column.is_numeric and (is_area or (of_facilities and column.says(LENGTH))):
+            is_a_size = column.is_numeric and (is_area or (of_facilities and column.says(LENGTH)))
+            if is_a_size and fold(column.heading) not in map(fold, names):
                 key = "instance.floor=WIDTHxHEIGHT" if is_area else "instance.rows=1"
                 fix = f"give it as instance.departments, with {key}"
                 fix = fix if of_facilities else "give it as instance.capacity, with instance.sizes"

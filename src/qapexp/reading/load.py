@@ -10,7 +10,6 @@ import numpy as np
 from qapexp.errors import QapError, require_choice, require_type
 from qapexp.host.guest import filters_kept
 from qapexp.problem.generators import taillard
-from qapexp.problem.labels import fold
 from qapexp.problem.matrix import Matrix
 from qapexp.problem.naming import pairs_of
 from qapexp.problem.presentation import Presentation
@@ -316,9 +315,7 @@ def _finished(problem: Problem, parts: Parts, reading: Reading) -> Problem:
     problem = with_rules(problem, parts, reading)
     problem.account = tuple(reading.account)
     if not problem.capacities:
-        names = {
-            fold(name) for each in (problem.facilities, problem.locations) for name in each or ()
-        }
+        names = [*(problem.facilities or ()), *(problem.locations or ())]
         own = [parts.get("flow"), parts.get("facility_table"), *reading.unread]
         found = [unused_size(grid, names, of_facilities=True) for grid in own]
         found += [
