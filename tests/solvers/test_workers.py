@@ -108,6 +108,26 @@ def test_silent_tasks_are_given_up_from_the_first_and_each_as_soon(monkeypatch):
         assert seconds_until_lost() == 11
 
 
+def test_a_lost_task_is_replaced_by_one_that_any_worker_can_do(monkeypatch):
+    """Without the brief it needs two trips, and every second trip is lost here."""
+    monkeypatch.setattr(crew, "_LEAST_PATIENCE", 0)
+    trips = itertools.count()
+
+    class Strangers(Executor):
+        def submit(self, function, errand):
+            if next(trips) % 2:
+                return Future()
+            with ThreadPoolExecutor(1) as newcomer:
+                return newcomer.submit(function, errand)
+
+    hands, answers = crew.Crew(Strangers(), 1, Echo()), []
+    for _ in range(2):
+        hands.send(None, lambda _, task: task, 7)
+        while hands.busy:
+            answers += [reply.answer for reply in hands.collect(0)]
+    assert answers == [None, 7]
+
+
 @pytest.mark.parametrize("fate", quick_for(["dies"], ["dies", "slow", "silent"]))
 @pytest.mark.parametrize("best_first", quick_for([False], [False, True]))
 def test_a_proof_that_loses_tasks_agrees_with_enumeration(monkeypatch, fate, best_first):

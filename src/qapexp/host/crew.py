@@ -2,6 +2,7 @@
 
 Every task needs the same large *brief*. A worker opens that once and keeps what it made of it, its
 *workshop*. A task that reaches a worker without one comes back, and is sent again with the brief.
+After a loss, tasks carry the brief until one is answered, since a new worker is then likely.
 """
 
 import os
@@ -83,6 +84,7 @@ class Crew:
         self._own: list[_Sent] = []
         self._is_broken, self._failures, self._longest = False, 0, 0.0
         self._patience = _FIRST_PATIENCE * _LEAST_PATIENCE  # after which a task counts as lost
+        self._is_missing_one = False  # a task has been lost since the last answer
         self.tasks = self.lost = 0
         self.cpu_seconds = 0.0  # of other processes
 
@@ -95,7 +97,8 @@ class Crew:
         return max(0, (1 if self._is_broken else self.workers) - self.busy)
 
     def send(self, label: Any, work: Work, task: Any, with_brief: bool = False) -> None:
-        errand = _Errand(self._key, self._brief if with_brief else None, work, task)
+        brief = self._brief if with_brief or self._is_missing_one else None
+        errand = _Errand(self._key, brief, work, task)
         sent = _Sent(label, errand, time.perf_counter())
         try:
             if not self._is_broken:
@@ -133,21 +136,25 @@ class Crew:
         del self._out[future]
         if not future.done():  # its worker may only be slow, so wait longer until a reply comes
             future.cancel()
-            self._patience, self.lost = 2 * self._patience, self.lost + 1
-            return Reply(sent.label, None)
+            self._patience *= 2
+            return self._lose(sent)
         if future.cancelled() or future.exception():
-            self._failures, self.lost = self._failures + 1, self.lost + 1
+            self._failures += 1
             if self._failures > 2 * self.workers:
                 self._give_up("cancelled" if future.cancelled() else future.exception())
-            return Reply(sent.label, None)
+            return self._lose(sent)
         if (receipt := future.result()) is None:
             self.send(sent.label, sent.errand.work, sent.errand.task, with_brief=True)
             return None
         self._failures, self._longest = 0, max(self._longest, seconds)
         self._patience = max(_LEAST_PATIENCE, _PATIENCE * self._longest)
-        self.tasks += 1
+        self.tasks, self._is_missing_one = self.tasks + 1, False
         self.cpu_seconds += receipt.cpu_seconds * (receipt.process != (this_host(), os.getpid()))
         return Reply(sent.label, receipt.answer, max(0.0, seconds - receipt.seconds))
+
+    def _lose(self, sent: _Sent) -> Reply:
+        self.lost, self._is_missing_one = self.lost + 1, True
+        return Reply(sent.label, None)
 
     def _give_up(self, cause: object) -> None:
         if not self._is_broken:
