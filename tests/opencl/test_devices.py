@@ -22,6 +22,13 @@ def fake(monkeypatch, *kinds):
     monkeypatch.setattr(devices, "list_devices", lambda: listed)
 
 
+def test_a_driver_that_is_registered_twice_is_listed_once(monkeypatch):
+    once, cl = devices.list_devices(), quirks.load_driver()
+    twice = cl.get_platforms() + cl.get_platforms()
+    monkeypatch.setattr(cl, "get_platforms", lambda: twice)
+    assert devices.list_devices.__wrapped__() == once
+
+
 def test_auto_prefers_a_gpu_and_gives_it_the_group_layout(monkeypatch):
     fake(monkeypatch, "cpu", "gpu")
     chosen = [devices.choose_device(wanted) for wanted in ("auto", "cpu", 1, "GPU 40")]

@@ -99,7 +99,8 @@ def list_devices() -> tuple[Device, ...]:
         )
 
     threads = quirks.native_threads()
-    found = [(each, listed(each.get_devices)) for each in listed(cl.get_platforms)]
+    platforms = dict.fromkeys(listed(cl.get_platforms))  # a driver may be registered twice
+    found = [(each, listed(each.get_devices)) for each in platforms]
     names = [platform.name for platform, _ in found]
     quirks.keep_threads_apart(quirks.native_threads() - threads, names)
     return tuple(
