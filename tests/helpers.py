@@ -23,6 +23,9 @@ needs_data = pytest.mark.skipif(
 
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or /proc")
 
+# Where the kernels are checked against the host. Some tests are about a CPU, and stay there.
+OPENCL = os.environ.get("QAPEXP_TEST_DEVICE", "cpu")
+
 KINDS = ["symmetric", "asymmetric", "one-sided", "negative", "float", "large", "twins"]
 TINY = ["instance.n=8", "stop.iterations=3", "swarm.size=4", "baseline=false"]
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import literal_pso
 import numpy as np
 import pytest
-from helpers import KINDS, literal_cost, quick_for, random_problem
+from helpers import KINDS, OPENCL, literal_cost, quick_for, random_problem
 
 import qapexp
 from qapexp import Swarm
@@ -16,7 +16,7 @@ from qapexp.solvers.pso.sampling import Sampling
 from qapexp.solvers.pso.solver import open_swarm
 
 PAIRS = list(itertools.product(["raw", "norm"], ["gmax", "pcol", "starget"]))
-DEVICES = [("sequential", "auto"), ("cpu", "item"), ("cpu", "group")]
+DEVICES = [("sequential", "auto"), (OPENCL, "item"), (OPENCL, "group")]
 
 
 def positions(problem, swarm, device, iterations, seed=0, fused=False):
@@ -116,12 +116,12 @@ def test_device_goals_are_exact(kind):
 def test_paired_goals_are_exact_at_the_limits_of_16_bits(n):
     signs = np.random.default_rng(n).choice([-1, 1, 1, 1], (2, n, n))
     problem = qapexp.Problem(signs[0] * (2**15 - 1), signs[1] * 2047)
-    (x,), ((cost,),) = positions(problem, Swarm(size=1), choose_device("cpu"), 0)
+    (x,), ((cost,),) = positions(problem, Swarm(size=1), choose_device(OPENCL), 0)
     assert build_model(problem).goal(cost) == literal_cost(problem, x)
 
 
 def test_splitting_v_over_buffers_changes_nothing():
-    problem, whole = random_problem("symmetric", 12), choose_device("cpu")
+    problem, whole = random_problem("symmetric", 12), choose_device(OPENCL)
     split = replace(whole, max_buffer=3000)
     assert len(open_swarm(build_model(problem), Swarm(size=10), 0, split).parts) == 4
     assert positions(problem, Swarm(size=10), split, 9) == positions(
@@ -177,7 +177,7 @@ def test_the_group_layout_agrees_at_any_size_and_in_global_memory(
     group_size, widest_local, monkeypatch
 ):
     monkeypatch.setattr(layouts, "_WIDEST_LOCAL", widest_local)
-    device = replace(choose_device("cpu", "group"), group_size=group_size)
+    device = replace(choose_device(OPENCL, "group"), group_size=group_size)
     for n, (sv, sx), c1, depth in itertools.product([3, 37, 140], PAIRS, [0, 0.5], [0.25, 1]):
         problem = random_problem("asymmetric", n)
         swarm = Swarm(size=3, sv=sv, sx=sx, c1=c1, depth=depth)
@@ -186,7 +186,7 @@ def test_the_group_layout_agrees_at_any_size_and_in_global_memory(
 
 
 def test_swarms_are_independent_unless_they_migrate():
-    problem, device = random_problem("symmetric", 14), choose_device("cpu")
+    problem, device = random_problem("symmetric", 14), choose_device(OPENCL)
     alone = positions(problem, Swarm(size=4), device, 15)[0]
     assert positions(problem, Swarm(size=4, count=5), device, 15)[0][:4] == alone
 

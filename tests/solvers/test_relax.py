@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import KINDS, optimum, quick_for, random_problem
+from helpers import KINDS, OPENCL, optimum, quick_for, random_problem
 from qapexp.solvers.auto.route import Route, choose_route
 from scipy import sparse
 
@@ -62,7 +62,7 @@ def test_a_step_follows_the_objectives_gradient(back_end, kind, n, monkeypatch):
     if back_end.startswith("host"):
         relaxation = HostRelaxation(pair, 2)
     else:
-        relaxation = DeviceRelaxation(pair, choose_device("cpu", back_end.split()[0]))
+        relaxation = DeviceRelaxation(pair, choose_device(OPENCL, back_end.split()[0]))
     relaxation.start(None, 0, 0.5, 7)
     p, m = relaxation.odds().astype(float), 0
     for attraction in (0, 0.4, 1):
@@ -113,7 +113,7 @@ FAMILIES = {
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize(("solver", "device"), [("auto", "cpu"), ("relax", "sequential")])
+@pytest.mark.parametrize(("solver", "device"), [("auto", OPENCL), ("relax", "sequential")])
 def test_planted_matchings_are_found(family, solver, device):
     a, b, truth = planted(210, **FAMILIES[family])
     problem = qapexp.Problem(a, b, maximize=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import KINDS, mesh, optimum, quick_for, random_problem
+from helpers import KINDS, OPENCL, mesh, optimum, quick_for, random_problem
 
 import qapexp
 from qapexp.opencl.devices import choose_device
@@ -22,7 +22,7 @@ from qapexp.solvers.search.table_searcher import random_permutations
 from qapexp.solvers.search.terms import build_terms
 from qapexp.solvers.solve import SOLVERS
 
-DEVICES = [("sequential", "auto"), ("cpu", "item"), ("cpu", "group")]
+DEVICES = [("sequential", "auto"), ("cpu", "item"), (OPENCL, "group")]
 
 
 def finish(steps):
@@ -91,7 +91,7 @@ def test_layouts_agree_at_n_257():
     "kind", quick_for(["asymmetric", "one-sided"], ["asymmetric", "one-sided", "large"])
 )
 def test_each_tabu_move_downhill_is_the_best_of_all_swaps(kind):
-    model, replicas = started(random_problem(kind, 10), choose_device("cpu"), 2)
+    model, replicas = started(random_problem(kind, 10), choose_device(OPENCL), 2)
     finish(replicas.start_tabu(3, 5))
     for _ in range(3):
         p, costs = replicas.permutations(False)[0], []
@@ -111,7 +111,7 @@ def test_arithmetic_is_exact_at_the_edge_of_each_width():
         flow, distance = shape * (top - rng.integers(0, 3, shape.shape))
         problem = qapexp.Problem(flow + flow.T, distance + distance.T)
         widths.add(build_terms(build_model(problem)).bits)
-        trace(problem, choose_device("cpu"), 200)
+        trace(problem, choose_device(OPENCL), 200)
     assert widths == {24, 32, 64}
 
 
@@ -146,13 +146,13 @@ def test_packed_products_are_exact_at_their_edges(flows, distances, packed, symm
     if symmetric:  # such flows count twice, so one direction gives the same terms
         problem = qapexp.Problem(np.triu(flow), distance)
     for sides in (problem, qapexp.Problem(problem.distance, problem.flow)):
-        assert trace(sides, choose_device("cpu"), 80) == trace(
+        assert trace(sides, choose_device(OPENCL), 80) == trace(
             sides, choose_device("sequential"), 80
         )
 
 
 def test_splitting_replicas_over_buffers_changes_nothing():
-    problem, whole = random_problem("symmetric", 12), choose_device("cpu")
+    problem, whole = random_problem("symmetric", 12), choose_device(OPENCL)
     assert trace(problem, replace(whole, max_buffer=2100), 80) == trace(problem, whole, 80)
 
 
@@ -164,7 +164,7 @@ def test_direct_annealing_is_the_same_however_launches_are_cut():
 
 
 def test_metropolis_samples_the_boltzmann_distribution():
-    model, replicas = started(random_problem("symmetric", 5), choose_device("cpu"), 4000)
+    model, replicas = started(random_problem("symmetric", 5), choose_device(OPENCL), 4000)
     costs = (
         np.array([model.cost(np.array(p)) for p in itertools.permutations(range(5))])
         / replicas.terms.unit
@@ -306,7 +306,7 @@ def test_few_ties_get_the_sparse_plan_unless_a_geometry_gathers_them(dimensions,
 
 
 def test_a_threads_launches_take_turns_so_that_no_time_counts_twice():
-    device = choose_device("cpu")
+    device = choose_device(OPENCL)
     first, second = Queue(device), Queue(device)
     with ThreadPoolExecutor(1) as pool:
         elsewhere = pool.submit(Queue, device).result()
