@@ -6,18 +6,20 @@ import fnmatch
 from qapexp.opencl.devices import Device, fault_of, list_devices, sequential_device
 from qapexp.reading import qaplib
 from qapexp.report.tables import Table
-from qapexp.solvers.device_trial import quickest_device
+from qapexp.solvers.device_trial import auto_devices
 
 
 def devices(argv: list[str]) -> int:
     argparse.ArgumentParser(
         "qapexp devices", description="List the devices that can run solvers."
     ).parse_args(argv)
-    found, auto = list_devices(), quickest_device("auto")  # which warns if it has to fall back
+    found, chosen = list_devices(), auto_devices("auto")  # which warns if it has to fall back
+    uses = [""] if len(chosen) == 1 else [", for pso and timed runs", ", for other runs"]
+    marks = {each.handle: f"device=auto{use}" for each, use in zip(chosen, uses, strict=True)}
 
     def note(device: Device) -> str:
-        if device.handle == auto.handle:
-            return "device=auto"
+        if device.handle in marks:
+            return marks[device.handle]
         return fault_of(device) or ("emulator" if device.emulated else "")
 
     rows = [

@@ -1,16 +1,17 @@
 """`compile`: fills the caches, so that no later run waits for a compiler."""
 
 import argparse
+import functools
 import subprocess
 import time
 
 from qapexp.errors import QapError
 from qapexp.host.cores import thread_count
 from qapexp.host.threads import side_by_side
+from qapexp.opencl.devices import Device, choose_device
 from qapexp.solvers.ahead.processes import command_for, environment
 from qapexp.solvers.ahead.rehearsals import PARTS
-from qapexp.solvers.catalogue import device_for
-from qapexp.solvers.pso.settings import Swarm
+from qapexp.solvers.device_trial import auto_devices
 
 
 def compile(argv: list[str]) -> int:
@@ -23,17 +24,19 @@ def compile(argv: list[str]) -> int:
     options = parser.parse_args(argv)
     for unknown in sorted(set(options.parts) - PARTS.keys()):
         raise QapError(f"There is no part '{unknown}'. Choose from: {', '.join(PARTS)}.")
-    device = device_for("auto", Swarm(), options.device, options.layout)
-    print(f"Compiling for {device.name}.")
-
-    def compile_part(part: str) -> None:
-        began, command = time.perf_counter(), command_for(part, device)
-        done = subprocess.run(command, env=environment(), capture_output=True, text=True)
-        if done.returncode:
-            reason = done.stderr.strip().rpartition("\n")[2] or f"exit code {done.returncode}"
-            raise QapError(f"The part '{part}' did not compile: {reason}. Try another --device.")
-        print(f"{part}: {time.perf_counter() - began:.0f} s")
-
-    side_by_side(compile_part, options.parts or list(PARTS), thread_count())
+    is_open, layout = options.device == "auto", options.layout
+    for device in auto_devices(layout) if is_open else [choose_device(options.device, layout)]:
+        print(f"Compiling for {device.name}.")
+        compile_part = functools.partial(_compile_part, device)
+        side_by_side(compile_part, options.parts or list(PARTS), thread_count())
     print("Done.")
     return 0
+
+
+def _compile_part(device: Device, part: str) -> None:
+    began, command = time.perf_counter(), command_for(part, device)
+    done = subprocess.run(command, env=environment(), capture_output=True, text=True)
+    if done.returncode:
+        reason = done.stderr.strip().rpartition("\n")[2] or f"exit code {done.returncode}"
+        raise QapError(f"The part '{part}' did not compile: {reason}. Try another --device.")
+    print(f"{part}: {time.perf_counter() - began:.0f} s")

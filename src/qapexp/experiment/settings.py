@@ -60,6 +60,8 @@ class Settings:
         device = device_for(
             self.solver,
             self.swarm,
+            self.search,
+            self.stop,
             self.config.device.name,
             self.config.device.layout,
             bool(self.config.cluster.name),

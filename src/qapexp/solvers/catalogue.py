@@ -15,7 +15,7 @@ from qapexp.solvers.auto.scheduler import Scheduler
 from qapexp.solvers.core import Setting, Statistics
 from qapexp.solvers.core.method import Driver, Method
 from qapexp.solvers.core.runner import Runner
-from qapexp.solvers.device_trial import quickest_device
+from qapexp.solvers.device_trial import is_crowded, quickest_device
 from qapexp.solvers.methods import METHODS, SOLVER_NAMES
 from qapexp.solvers.own.function import OwnSolver
 from qapexp.solvers.own.program import Program
@@ -88,6 +88,8 @@ def stop_for(
 def device_for(
     solver: str | Function,
     swarm: Swarm,
+    search: Search,
+    stop: Stop,
     wanted: str | int | Device,
     layout: str,
     has_workers: bool = False,
@@ -105,7 +107,7 @@ def device_for(
         return sequential_device()
     # Workers need their GPU, but the caller may be on a login node.
     if isinstance(wanted, str) and wanted in ("auto", *["gpu"] * has_workers):
-        return quickest_device(layout, divides=solver == "pso")
+        return quickest_device(layout, is_crowded(solver, stop, search), divides=solver == "pso")
     return choose_device(wanted, layout)
 
 

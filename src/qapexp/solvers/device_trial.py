@@ -16,14 +16,32 @@ from qapexp.problem.model import build_model
 from qapexp.problem.problem import Problem
 from qapexp.solvers.core import Allowance
 from qapexp.solvers.search.replicas import Replicas
+from qapexp.solvers.search.settings import Search
 from qapexp.solvers.search.table_searcher import random_permutations
 from qapexp.solvers.search.terms import terms_of
+from qapexp.solvers.stop import Stop
 
 _SIZE, _SEARCHES, _MOVES, _SECONDS = 64, 16, 200, 0.15  # of a trial
+_CROWD = 128  # searches at once, which keep a GPU busy
+_FILLING_SECONDS = 1.0  # a briefer run cannot finish the many searches that fill a GPU
 _CLEARLY = 1.15  # times as quick as the favourite, which chance alone does not make a device
 
 
-def quickest_device(layout: str, divides: bool = False) -> Device:
+def is_crowded(solver: str, stop: Stop, search: Search) -> bool:
+    """Whether a run has enough to do at once for a GPU, which is slow on any single search."""
+    if solver == "pso":
+        return True
+    if search.replicas:
+        return search.replicas >= _CROWD
+    return stop.is_time_alone and (stop.seconds or 0) >= _FILLING_SECONDS
+
+
+def auto_devices(layout: str) -> list[Device]:
+    """Return what `device=auto` stands for in crowded runs, and in others if that differs."""
+    return list(dict.fromkeys(quickest_device(layout, crowded) for crowded in (True, False)))
+
+
+def quickest_device(layout: str, crowded: bool, divides: bool = False) -> Device:
     """Return what `device=auto` stands for. A run that `divides` keeps to exact division."""
     favourite = choose_device("auto", layout)
     listed = {
@@ -31,7 +49,7 @@ def quickest_device(layout: str, divides: bool = False) -> Device:
     }
     if len(listed) < 2:
         return favourite
-    speeds = _speeds(tuple(listed.items()))
+    speeds = _speeds(tuple(listed.items()), crowded)
     own = next(k for k, device in listed.items() if device.handle == favourite.handle)
     is_strict = divides and favourite.exact_division
     best = max(
@@ -43,23 +61,23 @@ def quickest_device(layout: str, divides: bool = False) -> Device:
 
 @functools.cache
 @compiling("a trial of this machine's devices")
-def _speeds(listed: tuple[tuple[int, Device], ...]) -> dict[int, float]:
+def _speeds(listed: tuple[tuple[int, Device], ...], crowded: bool) -> dict[int, float]:
     """Return each one's tabu moves a second, by its index."""
     devices = {str(k): device for k, device in listed}
     trial = [(device.name, device.driver, device.units) for device in devices.values()]
     speeds = remembered_figures(
         "devices",
-        trial,
+        (trial, crowded),
         devices,
-        lambda k: 0.0 if fault_of(devices[k]) else _speed(choose_device(k)),
+        lambda k: 0.0 if fault_of(devices[k]) else _speed(choose_device(k), crowded),
     )
     return {int(k): speed for k, speed in speeds.items()}
 
 
-def _speed(device: Device) -> float:
+def _speed(device: Device, crowded: bool) -> float:
     """Return that of the quickest of some rounds, or 0 if the device cannot run them."""
     rng, times = np.random.default_rng(0), list[float]()
-    count = -(-_SEARCHES // device.lanes) * device.lanes
+    count = -(-_SEARCHES // device.lanes) * device.lanes if crowded else _SEARCHES
     with suppress(QapError), quirks.plain_errors():
         terms = terms_of(build_model(Problem(*taillard(_SIZE))))
         replicas = Replicas(device, terms, count, rng, anneals=False)

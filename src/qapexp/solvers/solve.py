@@ -187,7 +187,7 @@ def solve(
         return with_front(result, runner.fronts, alternatives) if problem.criteria else result
 
     try:
-        chosen = device_for(solver, swarm, device, layout, bool(count))
+        chosen = device_for(solver, swarm, search, stop, device, layout, bool(count))
         homes, odds = _start(problem, initial, reading := Reading())
         problem = replanned(problem, homes, move_cost, max_moves, reading)
         began, start = search_clock(), as_start(problem, homes)
