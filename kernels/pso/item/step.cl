@@ -46,7 +46,7 @@ KERNEL step_particles(int stages, int first, int count, uint iteration, int roun
             if (stages & VELOCITY) {
                 global const ushort *pg = PG + (uint)particle / size * (size_t)WIDTH;
                 const Rows rows = {v, x, PL + own, pg, resting + own, others + own};
-                accelerate(n, forces, key, now == 1 || sv == SV_OWN, rows);  // no row rests then
+                accelerate(n, forces, key, now == 1 || HAS_OWN_SV, rows);  // no row rests then
             }
             if (stages & SX)
                 select_position(n, procedure, barred[particle], key, v, next_v, x, others + own);

@@ -29,6 +29,8 @@ class ItemLayout:
         paired = flow.dtype == np.int32 and max(abs(flow).max(), abs(distance).max()) < 2**15
         self.defines: dict[str, object] = {"ENTRY": _c_type(flow), "PAIRED": int(paired)}
         self.defines |= {"TEAM": int(self.can_fuse), "EVALUATES": int(tuned)}
+        # Testing for it at run time costs up to a tenth of an iteration at n = 12.
+        self.defines["HAS_OWN_SV"] = int("sv" in state.swarm.own_kernels)
         if tuned and width <= COMPILED_WIDTH:
             self.defines["WIDTH"] = width
         files = _files("item", "velocity", "cells", "sx", "goal", "team", "step")
