@@ -69,8 +69,12 @@ class Model:
 
     def unscaled(self, cost: int) -> Goal:
         """Return the instance's cost for one of these tables."""
-        value = self.offset + self.scale * cost
-        return round(value) if self.problem.is_integer else float(value)
+        # In whole numbers, since a curve has many points, and a Fraction's arithmetic is slow.
+        (a, b), (c, d) = self.offset.as_integer_ratio(), self.scale.as_integer_ratio()
+        above, below = a * d + b * c * int(cost), b * d
+        if not self.problem.is_integer:
+            return above / below
+        return above if below == 1 else round(Fraction(above, below))
 
     def goal(self, cost: int) -> Goal:
         return self.instance.goal(self.unscaled(cost))
