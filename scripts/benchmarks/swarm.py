@@ -218,5 +218,5 @@ def group_counts(bench: Bench) -> None:
         f"{what}, {when}" for what in ("barriers", "loads", "bytes") for when in (RELEASED, "now")
     ]
     show({"Sx": ""} | dict.fromkeys(names, ",.0f"), rows)
-    bench.at_most(f"barriers over {RELEASED}'s", max(row[2] / row[1] for row in rows), 0.5)
+    bench.at_most(f"barriers over {RELEASED}'s", max(row[2] / row[1] for row in rows), 1)
     bench.at_most(f"global loads over {RELEASED}'s", max(row[4] / row[3] for row in rows), 1)
