@@ -17,12 +17,12 @@ from benchmarks.placement import graph_of
 IMBALANCE = 0.03
 # The best goal of Scotch, METIS, Mt-KaHyPar and KaHIP in an earlier run, where there was one.
 PARTITIONS = {
-    ("add20", "groups:8"): 3560,
-    ("add20", "groups:32"): 5322,
+    ("add20", "groups:8"): 3550,
+    ("add20", "groups:32"): 4874,
     ("4elt", "groups:8"): 1076,
     ("4elt", "groups:32"): 3154,
     ("add20", "grid:8x8"): 15434,
-    ("4elt", "grid:8x8"): 7690,
+    ("4elt", "grid:8x8"): 7564,
     ("add20", "tree:4x4x8"): None,
     ("4elt", "tree:4x4x8"): None,
 }
