@@ -9,8 +9,7 @@
 #pragma OPENCL FP_CONTRACT OFF
 
 #define SV_RAW 0
-#define SV_NORM 1
-#define SV_OWN 2  // equation 3's bare sum, for own/stage.cl to go on with
+#define SV_NORM 1  // any other code gives equation 3's bare sum, for own/stage.cl to go on with
 #define SX_GREEDY 0  // GlobalMax, and SecondTarget when some picks are barred
 #define SX_PICK_COLUMN 1
 
