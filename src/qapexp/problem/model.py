@@ -70,8 +70,10 @@ class Model:
     def unscaled(self, cost: int) -> Goal:
         """Return the instance's cost for one of these tables."""
         # In whole numbers, since a curve has many points, and a Fraction's arithmetic is slow.
-        (a, b), (c, d) = self.offset.as_integer_ratio(), self.scale.as_integer_ratio()
-        above, below = a * d + b * c * int(cost), b * d
+        offset, scale = self.offset, self.scale
+        above = offset.numerator * scale.denominator
+        above += scale.numerator * offset.denominator * int(cost)
+        below = offset.denominator * scale.denominator
         if not self.problem.is_integer:
             return above / below
         return above if below == 1 else round(Fraction(above, below))
